@@ -1,0 +1,36 @@
+"""Compact transistor models, written once in Python and checked in ngspice."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pinchoff.devices.simple_ekv import SimpleEkv
+    from pinchoff.devices.square_law import SquareLaw
+    from pinchoff.errors import PinchoffError
+    from pinchoff.verify.check import check
+    from pinchoff.verify.results import Report
+
+__all__ = ["PinchoffError", "Report", "SimpleEkv", "SquareLaw", "check"]
+
+# Imported on first use, so that evaluating a model never waits for SciPy.
+_HOMES = {
+    "PinchoffError": "errors",
+    "Report": "verify.results",
+    "SimpleEkv": "devices.simple_ekv",
+    "SquareLaw": "devices.square_law",
+    "check": "verify.check",
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version(__name__)
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

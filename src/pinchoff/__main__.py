@@ -1,0 +1,3 @@
+from pinchoff.cli.main import main
+
+main()

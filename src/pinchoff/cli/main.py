@@ -1,0 +1,55 @@
+"""The `pinchoff` command."""
+
+import io
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from pinchoff.cli import checking, files
+from pinchoff.cli.console import complain
+from pinchoff.errors import PinchoffError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (files.setup, checking.check, files.export):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"pinchoff {version('pinchoff')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Compact transistor models, written once in Python and checked in ngspice.
+
+    Exit status: 0 all good, 1 something disagrees, 2 the job could not be done.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    # Unwinding stops the worker and removes its folder.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="pinchoff")
+    except PinchoffError as error:
+        complain(str(error))
+        sys.exit(2)

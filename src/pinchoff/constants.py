@@ -1,0 +1,12 @@
+"""Physical constants, with ngspice's values so that both sides compute the same thing."""
+
+BOLTZMANN = 1.38064852e-23  # J/K
+CHARGE = 1.6021766208e-19  # C
+ZERO_CELSIUS = 273.15  # K
+ROOM_CELSIUS = 27.0
+
+VACUUM_PERMITTIVITY = 8.854214871e-12  # F/m
+OXIDE_PERMITTIVITY = 3.9 * VACUUM_PERMITTIVITY
+SILICON_PERMITTIVITY = 11.7 * VACUUM_PERMITTIVITY
+
+EPSILON = 2.0**-52  # the spacing of floats at 1

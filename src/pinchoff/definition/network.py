@@ -1,0 +1,119 @@
+"""What a model's `equations` method reads from and writes to."""
+
+from pinchoff.constants import BOLTZMANN, CHARGE
+from pinchoff.definition.derivative import Differentiator
+from pinchoff.definition.expression import Expr, Value, lift, walk
+from pinchoff.definition.model import Branch, Condition, Model, Noise, Output, Resistor
+from pinchoff.definition.names import require_plain
+from pinchoff.errors import ModelError
+
+
+class Network:
+    """The device's nodes and the branches between them. Write the equations for one copy."""
+
+    def __init__(self, model: Model, internal: tuple[str, ...]) -> None:
+        self._model = model
+        self._internal = internal
+        #: The device's temperature in kelvin, `dtemp` included.
+        self.kelvin = model.kelvin
+        #: The thermal voltage kT/q.
+        self.ut = lift(BOLTZMANN) * self.kelvin / CHARGE
+        self.ut.name = "ut"
+        #: The simulator's `gmin`, in siemens.
+        self.gmin = Expr("simulator", payload="gmin")
+        #: The simulator's `tnom`, in °C.
+        self.tnom = Expr("simulator", payload="tnom")
+
+    def v(self, plus: str, minus: str) -> Expr:
+        """The voltage of one node against another."""
+        self._require_pair(plus, minus)
+        return Expr("voltage", payload=(plus, minus))
+
+    def given(self, parameter: Expr) -> Expr:
+        """Whether the user set this parameter: `net.given(self.kp)`."""
+        if not isinstance(parameter, Expr) or parameter.op != "parameter":
+            raise ModelError("given takes a parameter itself; write net.given(self.name)")
+        return Expr("given", payload=parameter.payload)
+
+    def current(self, plus: str, minus: str, value: Value) -> None:
+        """A current that flows through the device from `plus` to `minus`."""
+        self._model.currents.append(Branch(plus, minus, self._contribution(plus, minus, value)))
+
+    def charge(self, plus: str, minus: str, value: Value) -> None:
+        """A charge on `plus`, and its opposite on `minus`."""
+        self._model.charges.append(Branch(plus, minus, self._contribution(plus, minus, value)))
+
+    def noise(
+        self, plus: str, minus: str, density: Value, name: str, exponent: Value | None = None
+    ) -> None:
+        """A noise current in A²/Hz: white, or falling as 1/f^`exponent`."""
+        if not name.isidentifier() or any(name == noise.name for noise in self._model.noises):
+            raise ModelError(f"noise source {name!r} needs a one-word name of its own")
+        value = self._contribution(plus, minus, density)
+        slope = None if exponent is None else lift(exponent)
+        self._model.noises.append(Noise(plus, minus, value, name, slope))
+
+    def resistor(self, terminal: str, node: str, ohms: Value, present: Expr | None = None) -> None:
+        """The series resistance, with its thermal noise, from a terminal to an internal node.
+
+        The node collapses when the resistance is 0. If that depends on the bias, `present` must
+        say from the parameters alone whether there is a resistance.
+        """
+        value = self._contribution(terminal, node, ohms)
+        if terminal not in self._model.terminals or node not in self._internal:
+            raise ModelError(
+                "resistor joins a terminal to an internal node, in that order; "
+                "for any other, write net.current(a, b, net.v(a, b) / r)"
+            )
+        if any(node == r.node or terminal == r.terminal for r in self._model.resistors):
+            raise ModelError(f"{terminal!r} or {node!r} has a series resistor already; add the two")
+        present = value > 0 if present is None else present
+        if present.biased:
+            raise ModelError(
+                "this resistance depends on a voltage; add present=..., from parameters alone"
+            )
+        self._model.resistors.append(Resistor(terminal, node, value, present))
+
+    def output(self, name: str, value: Value, unit: str, meaning: str) -> None:
+        """An operating-point output, for one copy of the device."""
+        require_plain(name, "an output")
+        taken = [*self._model.spellings, *self._model.terminals, *self._internal]
+        if name in taken or any(name == output.name for output in self._model.outputs):
+            raise ModelError(f"the name {name!r} is in use already; give the output another")
+        self._model.outputs.append(Output(name, lift(value), unit, meaning))
+
+    def ddv(self, value: Expr, node: str) -> Expr:
+        """The derivative of `value` by a node's voltage. For outputs only."""
+        self._require_node(node)
+        return Expr("ddv", (value,), payload=(node, Differentiator({node})(value)))
+
+    def require(self, condition: Expr, message: str) -> None:
+        """A condition between parameters that their own ranges cannot state."""
+        if any(node.op in ("voltage", "simulator") for node in walk([condition])):
+            raise ModelError("a requirement can depend on parameters alone")
+        self._model.requirements.append(Condition(condition, message))
+
+    def builtin_inexact(self, condition: Expr, cause: str) -> None:
+        """Where ngspice's built-in twin stamps conductances that are not its current's slopes."""
+        self._model.builtin_faults.append(Condition(condition, cause))
+
+    def _contribution(self, plus: str, minus: str, value: Value) -> Expr:
+        self._require_pair(plus, minus)
+        node = lift(value)
+        if any(part.op == "ddv" for part in walk([node])):
+            raise ModelError("net.ddv is for outputs only; write derivative(y, x) instead")
+        return node
+
+    def _require_pair(self, plus: str, minus: str) -> None:
+        self._require_node(plus)
+        self._require_node(minus)
+        if plus == minus:
+            raise ModelError(f"a branch needs two different nodes, not {plus!r} twice")
+
+    def _require_node(self, node: str) -> None:
+        nodes = self._model.terminals + self._internal
+        if node not in nodes:
+            raise ModelError(
+                f"unknown terminal {node!r}; write one of {', '.join(nodes)}, "
+                "or add it to `terminals` or `internal`"
+            )

@@ -1,0 +1,108 @@
+"""One declaration of a parameter drives its validation, its documentation and its export."""
+
+import keyword
+import math
+from typing import Any
+
+import numpy as np
+
+from pinchoff.arrays import Values
+from pinchoff.errors import ModelError, ParameterError
+
+
+class Parameter:
+    """A model parameter, declared as a class attribute.
+
+    The range is given by `above` or `at_least`, and `below` or `at_most`; or by `choices`, which
+    makes it a whole number. An `instance` parameter may stand on a device's own line. `aliases`
+    are other spellings. `absent` is the value that switches an effect off, where the default does
+    not: it is assumed of a foreign module that lacks the parameter.
+    """
+
+    def __init__(
+        self,
+        default: float,
+        unit: str,
+        meaning: str,
+        *,
+        above: float | None = None,
+        at_least: float | None = None,
+        below: float | None = None,
+        at_most: float | None = None,
+        choices: tuple[int, ...] = (),
+        instance: bool = False,
+        aliases: tuple[str, ...] = (),
+        absent: float | None = None,
+    ) -> None:
+        if None not in (above, at_least) or None not in (below, at_most):
+            raise ModelError("a range has one lower and one upper bound; remove the other")
+        self.default = default
+        self.unit = unit
+        self.meaning = meaning
+        self.low = next(x for x in (above, at_least, -math.inf) if x is not None)
+        self.high = next(x for x in (below, at_most, math.inf) if x is not None)
+        self.low_closed = at_least is not None
+        self.high_closed = at_most is not None
+        self.choices = choices
+        self.instance = instance
+        self.aliases = aliases
+        self.absent = absent
+        self.name = ""  # in SPICE and Verilog-A; set when the class is made
+        if not isinstance(default, int | float) or not self._admits(default):
+            raise ModelError(f"the default {default!r} is outside its own range {self.range}")
+
+    def __set_name__(self, owner: type, attribute: str) -> None:
+        self.name = spice_name(attribute)
+
+    def __get__(self, device: Any, owner: type | None = None) -> Any:
+        """A number or an array on a device; a symbol while its equations are traced."""
+        return self if device is None else device._values.get(self.name, self.default)
+
+    @property
+    def range(self) -> str:
+        if self.choices:
+            return " or ".join(map(str, self.choices))
+        left, right = "[" if self.low_closed else "(", "]" if self.high_closed else ")"
+        return f"{left}{self.low:g}, {self.high:g}{right}"
+
+    def validate(self, value: Any) -> Values:
+        """`value` as a float or a read-only array, if all of it is in range."""
+        if isinstance(value, float) and self._admits(value):
+            return float(value)
+        array = real_array(value, self.name)
+        inside = self._admits(array)
+        if not np.all(inside):
+            raise ParameterError(
+                f"{self.name} = {array[~inside].flat[0]:g} is out of range; "
+                f"the {self.meaning} must be {'' if self.choices else 'in '}{self.range}"
+            )
+        return float(array) if array.ndim == 0 else array
+
+    def _admits(self, value: Any) -> Any:
+        if self.choices:
+            return np.isin(value, self.choices)
+        above = value >= self.low if self.low_closed else value > self.low
+        return above & (value <= self.high if self.high_closed else value < self.high)
+
+
+def real_array(value: Any, name: str) -> Any:
+    """A read-only copy of `value` as floats, so that later changes by the caller cannot reach it."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiu":
+        raise ParameterError(f"{name} must be a real number or an array of them, not {value!r}")
+    array = array.astype(float)
+    array.flags.writeable = False
+    return array
+
+
+def spice_name(attribute: str) -> str:
+    """`lambda_` is `lambda` outside Python."""
+    stem = attribute.removesuffix("_")
+    return stem if keyword.iskeyword(stem) else attribute
+
+
+def python_name(name: str) -> str:
+    return f"{name}_" if keyword.iskeyword(name) else name

@@ -1,0 +1,67 @@
+"""Finds the models: those in this package, and those in users' files."""
+
+import importlib
+import inspect
+import pkgutil
+import sys
+import types
+import uuid
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import TypeAlias
+
+from pinchoff.definition.trace import describe_mistake
+from pinchoff.errors import ModelError
+from pinchoff.files import read_text
+from pinchoff.reference.device import Device, model_of
+
+Catalog: TypeAlias = dict[str, type[Device]]
+ModelSource: TypeAlias = type[Device] | Path | str
+
+
+def catalog(extra: Iterable[ModelSource] = ()) -> Catalog:
+    """Our models by name, with the given classes and the models in the given Python files."""
+    found = dict(_shipped())
+    for source in extra:
+        for device in [source] if isinstance(source, type) else _load(Path(source)):
+            if found.setdefault(device.name, device) is not device:
+                raise ModelError(
+                    f"{source}: there is a model called {device.name} already; rename the class"
+                )
+    return found
+
+
+@cache
+def _shipped() -> Catalog:
+    names = (module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]))
+    modules = (importlib.import_module(f"{__package__}.{name}") for name in names)
+    return {device.name: device for module in modules for device in _defined_in(module)}
+
+
+def _defined_in(module: types.ModuleType) -> list[type[Device]]:
+    return [
+        value
+        for value in vars(module).values()
+        if inspect.isclass(value)
+        and issubclass(value, Device)
+        and value.__module__ == module.__name__
+        and value.equations is not Device.equations
+    ]
+
+
+def _load(path: Path) -> list[type[Device]]:
+    text = read_text(path)
+    module = types.ModuleType(f"pinchoff_model_{uuid.uuid4().hex}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # inspect looks there for a class's source
+    try:
+        exec(compile(text, str(path), "exec"), vars(module))
+    except Exception as error:
+        raise ModelError(describe_mistake(error)) from error
+    devices = _defined_in(module)
+    if not devices:
+        raise ModelError(f"{path}: defines no model; write a subclass of Device with `equations`")
+    for device in devices:
+        model_of(device)
+    return devices

@@ -1,0 +1,66 @@
+"""pn junctions: current, depletion charge and SPICE's temperature laws."""
+
+from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
+from pinchoff.definition.expression import Expr, Value, lift
+from pinchoff.definition.functions import exp, log, maximum, minimum, where
+from pinchoff.definition.network import Network
+
+_LINEAR_ABOVE = 1e6  # A
+_LEAST_POTENTIAL = 1e-3  # V; SPICE's law lets a potential cross zero when hot
+_REFERENCE_KELVIN = 300.15
+_REFERENCE_GAP = 1.1150877  # V, as SPICE rounds it
+
+
+def diode(v: Expr, saturation: Value, nut: Value) -> Expr:
+    """saturation·(exp(v/nut) - 1), continued as a straight line above a megaampere.
+
+    No real bias gets there, but Newton's method does, and must not overflow on the way back.
+    """
+    knee = log(_LINEAR_ABOVE / maximum(saturation, 1e-200))
+    x = v / nut
+    bounded = minimum(x, knee)
+    return saturation * (exp(bounded) * (1 + (x - bounded)) - 1)
+
+
+def depletion_charge(v: Expr, c0: Value, potential: Value, grading: Value, fc: Value) -> Expr:
+    """The charge of C = c0/(1 - v/potential)^grading, with C linear in v past fc·potential."""
+    knee = minimum(v, lift(fc) * potential)
+    excess = v - knee
+    width = 1 - knee / potential
+    ratio = width ** (-lift(grading))
+    curved = potential * (1 - width * ratio) / (1 - grading)
+    straight = ratio * excess * (1 + grading * excess / (2 * width * potential))
+    return where(lift(c0) > 0, c0 * (curved + straight), 0)
+
+
+class Temperature:
+    """The device's temperature beside the one at which its parameters were measured."""
+
+    def __init__(self, net: Network, tnom: Expr) -> None:
+        kelvin_nom = where(net.given(tnom), tnom, net.tnom) + ZERO_CELSIUS
+        t_ratio = net.kelvin / kelvin_nom
+        ut_nom = BOLTZMANN * kelvin_nom / CHARGE
+        gap = _band_gap(net.kelvin)
+        gap_nom = _band_gap(kelvin_nom)
+        self.kelvin, self.nominal, self.ratio = net.kelvin, kelvin_nom, t_ratio
+        self.ut, self.ut_nominal = net.ut, ut_nom
+        self.gap, self.gap_nominal = gap, gap_nom
+
+    def potential(self, nominal: Value) -> Expr:
+        """A built-in or surface potential at the device's temperature."""
+        shift = self.gap - 3 * self.ut * log(self.ratio)
+        return maximum(self.ratio * (nominal - self.gap_nominal) + shift, _LEAST_POTENTIAL)
+
+    def capacitance_factor(self, nominal: Value, potential: Expr, grading: Value) -> Expr:
+        """What a zero-bias capacitance is multiplied by, as its potential moves."""
+        ratio = _REFERENCE_KELVIN / self.nominal
+        shift = _REFERENCE_GAP - 3 * self.ut_nominal * ratio * log(ratio)
+        reference = ratio * (nominal - self.gap_nominal) + shift
+        now = 4e-4 * (self.kelvin - _REFERENCE_KELVIN) + 1 - potential / reference
+        then = 4e-4 * (self.nominal - _REFERENCE_KELVIN) + 1 - nominal / reference
+        return (1 + grading * now) / (1 + grading * then)
+
+
+def _band_gap(kelvin: Expr) -> Expr:
+    """Silicon's, in volts (Varshni's law)."""
+    return 1.16 - 7.02e-4 * kelvin * kelvin / (kelvin + 1108)

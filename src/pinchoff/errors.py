@@ -1,0 +1,29 @@
+"""The errors that pinchoff raises on purpose. Each message is written for the user."""
+
+
+class PinchoffError(Exception):
+    """A job could not be done. The message gives the cause and the mend."""
+
+
+class ModelError(PinchoffError):
+    """A model's definition has a mistake."""
+
+
+class ParameterError(PinchoffError, ValueError):
+    """A parameter or an argument is unknown or out of range."""
+
+
+class InputError(PinchoffError):
+    """A user's file is missing or malformed."""
+
+
+class ToolError(PinchoffError):
+    """ngspice or OpenVAF is missing, crashed or ran out of time."""
+
+
+class SimulationError(ToolError):
+    """ngspice is in order, but refused a circuit or found no solution to it."""
+
+
+class ConvergenceError(PinchoffError):
+    """The Python reference found no solution."""

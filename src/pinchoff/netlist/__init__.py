@@ -1,0 +1,1 @@
+"""Decks: text in, flat circuit out; cards and decks back to text."""

@@ -1,0 +1,195 @@
+"""Turns the lines of a flat deck into a `Circuit`."""
+
+from collections.abc import Mapping
+from functools import cache
+
+from pinchoff.definition.model import Model
+from pinchoff.devices.catalog import Catalog
+from pinchoff.errors import InputError, ParameterError
+from pinchoff.netlist.circuit import GROUND, Circuit, Component, Instance, Setup
+from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.flat import FlatDeck
+from pinchoff.netlist.numbers import parse_number
+from pinchoff.netlist.statement import Fields
+from pinchoff.netlist.waveforms import parse_drive
+from pinchoff.reference.device import Device, model_of
+
+_EXTRAS = {"r": {"m", "tc1", "tc2"}, "c": {"m", "ic"}, "l": {"m", "ic"}}
+_EXTRAS |= {"g": {"m"}, "f": {"m"}, "i": {"m"}}
+_KINDS = (
+    {
+        "a": "an XSPICE code model",
+        "b": "a behavioural source",
+        "d": "a diode",
+        "j": "a JFET",
+        "k": "a mutual inductance",
+        "z": "a MESFET",
+    }
+    | dict.fromkeys("sw", "a switch")
+    | dict.fromkeys("toyup", "a transmission line")
+)
+#: Labels that vendors put on cards. They carry no physics.
+CARD_LABELS = frozenset({"level", "mfg", "vceo", "icrating"})
+#: The power of `.option scale` that a built-in's instance parameter takes, by its unit.
+SCALE_POWERS = {"m": 1, "m^2": 2}
+
+
+class _NotModelledError(Exception):
+    """The element has no Python reference. The message says what it is."""
+
+
+def interpret(flat: FlatDeck, deck: Deck, models: Catalog) -> Circuit:
+    """Raises `InputError` for a mistake on a line of one of our models."""
+    circuit = Circuit(flat)
+    setups = _Setups(flat, deck, models)
+    for name, text in flat.elements.items():
+        try:
+            if name[0] in "rclviefgh":
+                circuit.components.append(_component(name, text))
+            elif name[0] in _KINDS:
+                raise _NotModelledError(_KINDS[name[0]])
+            else:
+                circuit.instances.append(setups.instance(name, text))
+        except _NotModelledError as reason:
+            circuit.foreign[name] = str(reason)
+    return circuit
+
+
+def builtin_twin(card: Fields, models: Catalog) -> type[Device] | None:
+    """The model that a card of one of ngspice's own level-1 devices corresponds to."""
+    if parse_number(card.pairs.get("level", "1")) != 1:
+        return None
+    twins = (d for d in models.values() if d.builtin and card.words[2] in d.builtin.polarities)
+    return next(twins, None)
+
+
+def _component(name: str, text: str) -> Component:
+    letter, fields = name[0], Fields.of(text)
+    pairs = dict(fields.pairs)
+    if letter in "vi":
+        multiplier = pairs.get("m", "1")
+        words = text.replace(f" m= {multiplier}", "").replace(f" m={multiplier}", "").split(None, 3)
+        drive = parse_drive(" ".join(words[3:]))
+        if drive is None or len(words) < 3:
+            raise _NotModelledError("a source with a waveform that is not modelled")
+        return Component(name, tuple(words[1:3]), drive=drive, extras=_numbers({"m": multiplier}))
+    count = {"e": 4, "g": 4, "f": 3, "h": 3}.get(letter, 2)
+    ends, rest = fields.words[1 : 1 + count], list(fields.words[1 + count :])
+    if letter in pairs:
+        rest.append(pairs.pop(letter))
+    if "tc" in pairs:
+        pairs["tc1"] = pairs.pop("tc")
+        if len(rest) == 2:
+            pairs["tc2"] = rest.pop()
+    value = parse_number(rest[0]) if len(rest) == 1 else None
+    if value is None or not pairs.keys() <= _EXTRAS.get(letter, set()):
+        raise _NotModelledError("a component with a card or a parameter that is not modelled")
+    if letter == "r" and value == 0:
+        raise _NotModelledError("a resistor of 0 ohms, which ngspice replaces")
+    nodes, control = (ends[:2], ends[2]) if letter in "fh" else (ends, "")
+    return Component(name, nodes, value, control=control, extras=_numbers(pairs))
+
+
+def _numbers(pairs: Mapping[str, str]) -> dict[str, float]:
+    values = {}
+    for name, text in pairs.items():
+        value = parse_number(text)
+        if value is None:
+            raise _NotModelledError(f"an element whose {name} is not a plain number")
+        values[name] = value
+    return values
+
+
+class _Setups:
+    def __init__(self, flat: FlatDeck, deck: Deck, models: Catalog) -> None:
+        self._flat, self._deck, self._models = flat, deck, models
+        self._card = cache(lambda name: Fields.of(flat.cards[name]))
+        self._known: dict[tuple[str, ...], Setup] = {}
+
+    def instance(self, name: str, text: str) -> Instance:
+        fields = Fields.of(text)
+        words = fields.words
+        at = next((n for n in range(len(words) - 1, 1, -1) if words[n] in self._flat.cards), 0)
+        if not at:
+            raise _NotModelledError("a device on a binned card")
+        card = self._card(words[at])
+        ours = self._models.get(card.words[2]) if name[0] == "n" else None
+        device = ours or builtin_twin(card, self._models)
+        if device is None:
+            level = f" level {card.pairs['level']}" if "level" in card.pairs else ""
+            raise _NotModelledError(f"a device of type {card.words[2]}{level}")
+        nodes = words[1:at]
+        if not ours:
+            nodes += (GROUND,) * (len(device.terminals) - len(nodes))
+        if len(nodes) != len(device.terminals):
+            raise InputError(
+                f"{self._deck.origin(name)}: {name} has {len(nodes)} nodes; "
+                f"{device.name} needs {' '.join(device.terminals)}"
+            )
+        key = (*words[at:], *(f"{k}={v}" for k, v in fields.pairs.items()))
+        if key not in self._known:
+            line = Fields(words[at + 1 :], fields.pairs)
+            build = self._ours if ours else self._builtin
+            self._known[key] = build(name, device, card, line)
+        return Instance(name, nodes, self._known[key])
+
+    def _ours(self, name: str, device: type[Device], card: Fields, line: Fields) -> Setup:
+        model = model_of(device)
+        pairs = {"dtemp" if key == "dt" else key: text for key, text in line.pairs.items()}
+        on_line = False
+        try:
+            card_values = _validated(model, Fields(card.words[3:], card.pairs), on_line)
+            on_line = True
+            line_values = _validated(model, Fields(line.words, pairs), on_line)
+            made = device(**card_values | line_values)
+        except ParameterError as error:
+            origin = self._deck.origin(name) if on_line else self._deck.card_origin(name)
+            raise InputError(f"{origin}: {error}") from None
+        return Setup(made, False, card.words[1], card_values, line_values)
+
+    def _builtin(self, name: str, device: type[Device], card: Fields, line: Fields) -> Setup:
+        assert device.builtin
+        model, options = model_of(device), self._flat.options
+        # `off` and `ic` only tell Newton where to start.
+        bare = [word for word in line.words if word != "off"]
+        pairs = dict(zip(device.builtin.positional, bare, strict=False))
+        pairs |= {k: v for k, v in line.pairs.items() if k not in ("ic", "off")}
+        temp = _numbers({"temp": pairs.pop("temp")})["temp"] if "temp" in pairs else None
+        typed = {k: v for k, v in card.pairs.items() if k not in CARD_LABELS}
+        unknown = [key for key in (*typed, *pairs) if key not in model.spellings or key == "type"]
+        if unknown:
+            raise _NotModelledError(f"a device with {', '.join(unknown)}, which {model.name} lacks")
+        card_values = {model.spellings[k]: v for k, v in _numbers(typed).items()}
+        line_values = {model.spellings[k]: v for k, v in _numbers(pairs).items()}
+        values = {k: options[f"def{k}"] for k in model.parameters if f"def{k}" in options}
+        for key, value in (card_values | line_values).items():
+            parameter = model.parameters[key]
+            power = SCALE_POWERS.get(parameter.unit, 0) * parameter.instance
+            values[key] = value * options.get("scale", 1.0) ** power
+        if temp is not None:
+            values.pop("dtemp", None)
+        try:
+            made = device(**values, type=device.builtin.polarities[card.words[2]])
+        except ParameterError as error:
+            raise _NotModelledError(f"a device that {model.name} cannot follow: {error}") from None
+        return Setup(made, True, card.words[1], card_values, line_values, temp)
+
+
+def _validated(model: Model, fields: Fields, on_line: bool) -> dict[str, float]:
+    if fields.words:
+        raise ParameterError(f"{fields.words[0]!r} is not a parameter; write name=value")
+    values = {}
+    for spelling, text in fields.pairs.items():
+        parameter = model.parameter(spelling)
+        value = parse_number(text)
+        if value is None and "temper" in text:
+            raise _NotModelledError(f"a device whose {spelling} is an expression of temperature")
+        if value is None:
+            raise ParameterError(f"{spelling} needs a number, not {text!r}")
+        if on_line and not parameter.instance:
+            raise ParameterError(f"{spelling} is a card parameter; move it to the .model line")
+        if parameter.name == "m" and not on_line:
+            raise ParameterError("m is an instance parameter; move it to the device's own line")
+        parameter.validate(value)
+        values[parameter.name] = value
+    return values

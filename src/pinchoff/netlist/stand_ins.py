@@ -1,0 +1,111 @@
+"""Lets ngspice expand a deck that holds our models, even where it cannot load them.
+
+Each such device is swapped for resistors and sources that carry its nodes, card and parameters
+through the expansion, and is put together again afterwards. None of them is ever simulated.
+"""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from pinchoff.devices.catalog import Catalog
+from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.flat import FlatDeck
+from pinchoff.netlist.hierarchy import Scope
+from pinchoff.netlist.numbers import parse_number
+from pinchoff.netlist.statement import Fields, Statement
+from pinchoff.reference.device import model_of
+
+_PART = re.compile(r"(?:[rv]\.(?P<path>.*\.))?[rv]pinchoff(?P<device>\d+)_(?P<part>\w+)")
+
+
+@dataclass(frozen=True)
+class _Hidden:
+    line: Statement
+    model: str
+    is_call: bool
+    parameters: tuple[str, ...]
+    leftovers: tuple[str, ...]
+
+
+class StandIns:
+    """Hides the N lines of the `hidden` models, and every X line that calls one of our models."""
+
+    def __init__(self, deck: Deck, models: Catalog, hidden: Collection[str]) -> None:
+        self._models = models
+        self._devices: list[_Hidden] = []
+        self._swaps: dict[Statement, list[str]] = {}
+        for scope in deck.top.walk():
+            for card in scope.cards.values():
+                if card.fields.words[2] in hidden:
+                    words = (*card.fields.words[:2], "r", *card.fields.words[3:])
+                    self._swaps[card] = [str(Fields(words, card.fields.pairs))]
+            for element in scope.elements:
+                named = scope.card_of(element) if element.keyword[0] == "n" else None
+                if named and named[1].fields.words[2] in hidden:
+                    self._hide(element, named[0], named[1].fields.words[2], is_call=False)
+                elif model := called_model(scope, element, models):
+                    self._hide(element, len(element.fields.words) - 1, model, is_call=True)
+
+    def lines(self, statement: Statement) -> list[str]:
+        return self._swaps.get(statement, [statement.text])
+
+    def _hide(self, element: Statement, at: int, model: str, is_call: bool) -> None:
+        stem, fields = f"pinchoff{len(self._devices)}", element.fields
+        card = "" if is_call else fields.words[at]
+        lines = [f"r{stem}_{n} {node} 0 1 {card}" for n, node in enumerate(fields.words[1:at])]
+        for number, value in enumerate(fields.pairs.values()):
+            plain = parse_number(value) is not None or value.startswith(("{", "'"))
+            lines.append(f"v{stem}_p{number} {stem} 0 {value if plain else f'{{{value}}}'}")
+        self._swaps[element] = lines
+        leftovers = fields.words[at + 1 :]
+        self._devices.append(_Hidden(element, model, is_call, tuple(fields.pairs), leftovers))
+
+    def restore(self, flat: FlatDeck) -> None:
+        """Put N lines and their cards in place of the stand-ins."""
+        found: dict[tuple[str, int], dict[str, Fields]] = {}
+        for name in list(flat.elements):
+            if part := _PART.fullmatch(name):
+                key = part["path"] or "", int(part["device"])
+                found.setdefault(key, {})[part["part"]] = Fields.of(flat.elements.pop(name))
+        for (path, number), parts in found.items():
+            device = self._devices[number]
+            name = f"n.{path}" * bool(path or device.is_call) + device.line.keyword
+            ends = [fields for part, fields in parts.items() if part.isdigit()]
+            pairs = {key: parts[f"p{n}"].words[3] for n, key in enumerate(device.parameters)}
+            if device.is_call:
+                card = f"{path}{device.line.keyword}:card"
+                flat.cards[card] = self._card_of_call(device, card, pairs, ends[0], flat)
+            else:
+                card = ends[0].words[4]
+                flat.cards[card] = re.sub(
+                    r"^(\S+ \S+) r\b", rf"\1 {device.model}", flat.cards[card]
+                )
+            words = (name, *(end.words[1] for end in ends), card, *device.leftovers)
+            flat.elements[name] = str(Fields(words, pairs))
+            flat.stood_in.add(name)
+
+    def _card_of_call(
+        self, device: _Hidden, card: str, pairs: dict[str, str], end: Fields, flat: FlatDeck
+    ) -> str:
+        """Moves a call's card parameters out of `pairs`."""
+        model = model_of(self._models[device.model])
+        if "m" in end.pairs and "m" not in pairs:
+            pairs["m"] = end.pairs["m"]
+        if "gmin" in pairs:
+            flat.own_gmin[card] = parse_number(pairs.pop("gmin")) or 0.0
+        on_line = [k for k in pairs if k in model.parameters and model.parameters[k].instance]
+        moved = {key: pairs.pop(key) for key in list(pairs) if key not in on_line}
+        flat.called_cards.add(card)
+        return str(Fields((".model", card, device.model), moved))
+
+
+def called_model(scope: Scope, element: Statement, models: Catalog) -> str | None:
+    """The model that an X line calls in its subcircuit form."""
+    words = element.fields.words if element.keyword[0] == "x" else ()
+    if len(words) > 2 and words[-1] in models:
+        callee = scope.called_by(element)
+        known = model_of(models[words[-1]]).parameters.keys()
+        if callee and callee.header and known <= callee.header.fields.pairs.keys():
+            return words[-1]
+    return None

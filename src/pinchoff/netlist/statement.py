@@ -1,0 +1,65 @@
+"""One logical line of a deck, and its words."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from pinchoff.errors import InputError
+
+_EXPRESSION = r"""\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|"[^"]*\""""
+_WORD = rf"""(?:{_EXPRESSION}|[^\s=(),{{'"])+"""
+# A bare value may be a call, as in w=max(a,b).
+_VALUE = rf"""\w+\((?:[^()]|\([^()]*\))*\)(?:{_WORD})?|{_WORD}|\([^()]*\)"""
+_TOKEN = re.compile(rf"({_WORD})(?:\s*=\s*({_VALUE})?|(?=[\s(),]|$)|)")
+
+
+@dataclass(frozen=True)
+class Fields:
+    """A line's bare words, and its name=value pairs. Brackets and commas only separate."""
+
+    words: tuple[str, ...]
+    pairs: dict[str, str]
+
+    @classmethod
+    def of(cls, text: str) -> "Fields":
+        words, pairs = [], {}
+        for token in _TOKEN.finditer(text):
+            if token.end() > token.end(1):
+                pairs[token[1]] = token[2] or ""
+            elif token[1].lower() != "params:":
+                words.append(token[1])
+        return cls(tuple(words), pairs)
+
+    def __str__(self) -> str:
+        return " ".join([*self.words, *(f"{name}={value}" for name, value in self.pairs.items())])
+
+
+@dataclass(frozen=True)
+class Statement:
+    """The text has its continuations joined and its comments removed."""
+
+    text: str
+    path: Path
+    line: int
+    last_line: int
+
+    @cached_property
+    def keyword(self) -> str:
+        """The first word, in lower case."""
+        return self.text.split(None, 1)[0].lower()
+
+    @cached_property
+    def fields(self) -> Fields:
+        """In lower case."""
+        return Fields.of(self.text.lower())
+
+    @property
+    def origin(self) -> str:
+        return f"{self.path}:{self.line}"
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.origin}: {message}")
+
+    def with_text(self, text: str) -> "Statement":
+        return Statement(text, self.path, self.line, self.last_line)

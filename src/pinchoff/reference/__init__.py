@@ -1,0 +1,1 @@
+"""The NumPy reference: the `Device` that users evaluate, and its operating points."""

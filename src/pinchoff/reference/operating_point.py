@@ -1,0 +1,134 @@
+"""What `Device.evaluate` returns. Each quantity is computed when it is first read."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import product
+from typing import Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinchoff.arrays import Array, Values
+from pinchoff.definition.expression import Expr
+from pinchoff.definition.parameter import real_array
+from pinchoff.errors import ParameterError
+from pinchoff.reference.kernel import Kernel
+from pinchoff.reference.series import Interior, solve_interior
+
+_Key = TypeVar("_Key")
+
+
+class _Table(Mapping[_Key, Array], Generic[_Key]):
+    """A read-only mapping whose values are computed on demand."""
+
+    def __init__(self, keys: Iterable[_Key], compute: Callable[[_Key], Array]) -> None:
+        self._keys = list(keys)
+        self._compute = compute
+
+    def __getitem__(self, key: _Key) -> Array:
+        if key not in self._keys:
+            raise KeyError(f"{key!r} is not one of {self._keys}")
+        return self._compute(key)[()]  # a scalar, if all inputs were
+
+    def __iter__(self) -> Iterator[_Key]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+
+class OperatingPoint:
+    """A device at some terminal voltages. Currents are positive into a terminal."""
+
+    def __init__(self, kernel: Kernel, volts: Sequence[Values]) -> None:
+        self._kernel = kernel
+        self._volts = volts
+        self._terminals = kernel.model.terminals
+        self._totals: dict[Expr, Array] = {}
+        self._gradients: dict[Expr, Array] = {}
+
+    @property
+    def voltage(self) -> Mapping[str, Array]:
+        """The voltage of each terminal and internal node, in volts."""
+        nodes = self._kernel.model.nodes
+        return _Table(nodes, lambda node: np.asarray(self._interior.volts[nodes.index(node)]))
+
+    @property
+    def current(self) -> Mapping[str, Array]:
+        """`current["d"]`: the DC current into a terminal, in amperes."""
+        return self._vector(self._kernel.model.terminal_currents)
+
+    @property
+    def charge(self) -> Mapping[str, Array]:
+        """`charge["g"]`: the charge on a terminal, in coulombs."""
+        return self._vector(self._kernel.model.terminal_charges)
+
+    @property
+    def g(self) -> Mapping[tuple[str, str], Array]:
+        """`g[a, b]` = dIa/dVb, in siemens."""
+        return self._matrix(self._kernel.model.terminal_currents)
+
+    @property
+    def c(self) -> Mapping[tuple[str, str], Array]:
+        """`c[a, b]` = dQa/dVb, in farads, with no sign flipped."""
+        return self._matrix(self._kernel.model.terminal_charges)
+
+    @property
+    def outputs(self) -> Mapping[str, Array]:
+        """The model's operating-point outputs, as a simulator shows them: for one copy."""
+        return self._vector({output.name: output.value for output in self._kernel.model.outputs})
+
+    def admittance(self, frequency: ArrayLike) -> Mapping[tuple[str, str], Array]:
+        """`[a, b]`: the complex current into a for a volt on b, at a frequency in hertz."""
+        interior = self._interior
+        matrix = interior.at_terminals(interior.node_admittance(_frequency(frequency, zero=True)))
+        index = self._terminals.index
+        return self._pairs(lambda a, b: matrix[..., index(a), index(b)])
+
+    def noise(self, frequency: ArrayLike) -> Mapping[str, Array]:
+        """`["d"]`: a terminal's short-circuit current noise in A²/Hz, at a frequency in hertz."""
+        densities = self._interior.noise(_frequency(frequency, zero=False))
+        return _Table(self._terminals, lambda t: densities[..., self._terminals.index(t)])
+
+    @cached_property
+    def _interior(self) -> Interior:
+        return solve_interior(self._kernel, self._volts)
+
+    def _pairs(self, compute: Callable[[str, str], Array]) -> Mapping[tuple[str, str], Array]:
+        return _Table(product(self._terminals, self._terminals), lambda pair: compute(*pair))
+
+    def _rows(self, quantities: Sequence[Expr]) -> Array:
+        rows = self._kernel.rows(quantities, self._interior.volts)
+        rows.flags.writeable = False  # they are kept, and handed out again
+        return rows
+
+    def _total(self, quantity: Expr) -> Array:
+        if quantity not in self._totals:
+            self._totals[quantity] = self._rows([quantity])[0]
+        return self._totals[quantity]
+
+    def _slopes(self, quantity: Expr) -> Array:
+        """The derivatives of a quantity by each terminal's voltage, along the first axis."""
+        if quantity not in self._gradients:
+            model = self._kernel.model
+            if self._kernel.has_resistor.any():
+                by_node = np.moveaxis(self._rows(model.jacobian((quantity,))), 0, -1)
+                response = self._interior.response(self._interior.static[1])
+                slopes = np.einsum("...n,...nt->t...", by_node, response)
+            else:
+                slopes = self._rows(model.collapsed_gradient(quantity))
+            self._gradients[quantity] = slopes
+        return self._gradients[quantity]
+
+    def _vector(self, quantities: Mapping[str, Expr]) -> Mapping[str, Array]:
+        return _Table(quantities, lambda name: self._total(quantities[name]))
+
+    def _matrix(self, quantities: Mapping[str, Expr]) -> Mapping[tuple[str, str], Array]:
+        return self._pairs(lambda a, b: self._slopes(quantities[a])[self._terminals.index(b)])
+
+
+def _frequency(value: ArrayLike, zero: bool) -> Array:
+    frequency: Array = real_array(value, "frequency")
+    if not np.all(np.isfinite(frequency) & ((frequency >= 0) if zero else (frequency > 0))):
+        raise ParameterError("frequency must be a positive number of hertz")
+    return frequency

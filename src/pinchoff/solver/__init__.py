@@ -1,0 +1,1 @@
+"""Modified nodal analysis on the NumPy reference. It knows nothing of ngspice."""

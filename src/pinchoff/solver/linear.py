@@ -1,0 +1,100 @@
+"""Many sparse systems with one pattern, factored together as one block-diagonal matrix."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pinchoff.arrays import Array, Indices
+
+
+class Pattern:
+    """Where the entries of a matrix go. An index equal to `size` is ground, and is dropped."""
+
+    def __init__(self, rows: Indices, columns: Indices, size: int) -> None:
+        self.size = size
+        kept = np.flatnonzero((rows < size) & (columns < size))
+        cells, targets = np.unique(columns[kept] * size + rows[kept], return_inverse=True)
+        self.rows, self.columns = cells % size, cells // size
+        self._merge = scatter_matrix(targets, len(cells), kept, len(rows))
+        self._by_row = scatter_matrix(self.rows, size)
+
+    def matrices(self, entries: Array) -> "Matrices":
+        """From one row of entries for each system. Entries at the same place add up."""
+        return Matrices(self, np.asarray((self._merge @ entries.T).T))
+
+    def row_sums(self, values: Array) -> Array:
+        return np.asarray((self._by_row @ values.T).T)
+
+
+class Matrices:
+    def __init__(self, pattern: Pattern, values: Array) -> None:
+        self.pattern = pattern
+        self.values = values
+
+    def times(self, x: Array) -> Array:
+        return self.pattern.row_sums(self.values * x[:, self.pattern.columns])
+
+    def factored(self) -> "Factors":
+        return Factors(self)
+
+
+class Factors:
+    """A singular system, or one that is not finite, gives NaN and leaves the others alone."""
+
+    def __init__(self, matrices: Matrices) -> None:
+        self._pattern = pattern = matrices.pattern
+        # Rows are scaled, since an off transistor's are 1e-20 of a source's.
+        with np.errstate(all="ignore"):
+            self._scale = 1 / pattern.row_sums(abs(matrices.values))
+            self._values = matrices.values * self._scale[:, pattern.rows]
+        sound = np.isfinite(self._values).all(axis=1) & np.isfinite(self._scale).all(axis=1)
+        self._parts: list[tuple[Indices, sparse.linalg.SuperLU]] = []
+        self._factor(np.flatnonzero(sound))
+
+    def _factor(self, chosen: Indices) -> None:
+        if not len(chosen):
+            return
+        pattern, count = self._pattern, len(chosen)
+        rows = (pattern.rows + pattern.size * np.arange(count)[:, None]).ravel()
+        per_column = np.tile(np.bincount(pattern.columns, minlength=pattern.size), count)
+        starts = np.concatenate([[0], np.cumsum(per_column)])
+        shape = (count * pattern.size,) * 2
+        matrix = sparse.csc_array((self._values[chosen].ravel(), rows, starts), shape)
+        matrix.eliminate_zeros()
+        try:
+            self._parts.append((chosen, splu(matrix)))
+        except RuntimeError:
+            if count > 1:
+                self._factor(chosen[: count // 2])
+                self._factor(chosen[count // 2 :])
+
+    def solve(self, rhs: Array, transposed: bool = False) -> Array:
+        rhs = np.broadcast_to(rhs, self._scale.shape).astype(self._values.dtype)
+        result = np.full_like(rhs, np.nan)
+        with np.errstate(all="ignore"):
+            for chosen, factors in self._parts:
+                scale = self._scale[chosen]
+                if transposed:
+                    result[chosen] = factors.solve(rhs[chosen].ravel(), "T").reshape(scale.shape)
+                    result[chosen] *= scale
+                else:
+                    result[chosen] = factors.solve((rhs[chosen] * scale).ravel()).reshape(
+                        scale.shape
+                    )
+        return result
+
+    def spread(self, slack: Array, transposed: bool = False) -> Array:
+        """How far the solution may move if each equation is off by `slack`, either way."""
+        signs = np.random.default_rng(0).uniform(-2, 2, (4, slack.shape[-1]))
+        trials = [abs(self.solve(slack * sign, transposed)) for sign in (1.0, *signs)]
+        return np.asarray(np.max(trials, axis=0))
+
+
+def scatter_matrix(
+    targets: Indices, size: int, sources: Indices | None = None, count: int | None = None
+) -> sparse.csr_array:
+    """The matrix that adds each source into its target. A target of `size` is dropped."""
+    sources = np.arange(len(targets)) if sources is None else sources
+    kept = targets < size
+    shape = size, len(targets) if count is None else count
+    return sparse.csr_array((np.ones(kept.sum()), (targets[kept], sources[kept])), shape)

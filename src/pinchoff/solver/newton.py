@@ -1,0 +1,49 @@
+"""Newton's method on many independent points at once."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from pinchoff.arrays import Array, Indices, Mask
+from pinchoff.constants import EPSILON
+from pinchoff.solver.system import Terms
+
+#: The equations at some of the points, given by number.
+Equations: TypeAlias = Callable[[Array, Indices], Terms]
+
+#: The share of a row's size that two correct programs may differ by.
+ROUNDING = 64 * EPSILON
+_SMALL_STEP = 1e-13
+_LARGEST_STEP = 0.4  # V, and half of the node's own voltage on top
+
+
+def newton(
+    equations: Equations, start: Array, is_voltage: Mask, iterations: int = 100
+) -> tuple[Array, Mask]:
+    """The last iterate at each point, and whether it is a solution to within rounding."""
+    x = start.copy()
+    solved = np.zeros(len(x), dtype=bool)
+    active = np.arange(len(x))
+    with np.errstate(all="ignore"):
+        for _ in range(iterations):
+            if not len(active):
+                break
+            here = x[active]
+            terms = equations(here, active)
+            step = -terms.jacobian.factored().solve(terms.value)
+            # An unknown that should be 0 only ever gets near it, so steps are judged by its kind.
+            typical = np.where(is_voltage, _largest(here, is_voltage), _largest(here, ~is_voltage))
+            balanced = abs(terms.value) <= ROUNDING / 8 * terms.size
+            still = abs(step) <= _SMALL_STEP * (abs(here) + 1e-6 * typical)
+            sound = np.isfinite(step).all(axis=1)
+            done = sound & (balanced.all(axis=1) | still.all(axis=1))
+            bound = np.where(is_voltage, _LARGEST_STEP + abs(here) / 2, np.inf)
+            x[active[sound]] += np.clip(step, -bound, bound)[sound]
+            solved[active[done]] = True
+            active = active[sound & ~done]
+    return x, solved
+
+
+def _largest(x: Array, chosen: Mask) -> Array:
+    return np.asarray(abs(x[:, chosen]).max(axis=1, initial=0.0, keepdims=True))

@@ -1,0 +1,237 @@
+"""A circuit's equations, f(x) + dq(x)/dt = 0, for many points at once."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from pinchoff.arrays import Array, Indices, Mask, Values
+from pinchoff.netlist.circuit import GROUND, Circuit, Component
+from pinchoff.solver.group import DeviceGroup
+from pinchoff.solver.linear import Matrices, Pattern, scatter_matrix
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What varies from point to point, with a row for each."""
+
+    temp: Array
+    #: The value of each independent source, in the order of `System.sources`.
+    drives: Array
+    #: Swept resistances, by name.
+    resistances: Mapping[str, Array] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.temp)
+
+    def __getitem__(self, points: Indices | slice) -> Self:
+        swept = {name: values[points] for name, values in self.resistances.items()}
+        return replace(self, temp=self.temp[points], drives=self.drives[points], resistances=swept)
+
+    @property
+    def device_temp(self) -> Values:
+        return float(self.temp[0]) if (self.temp == self.temp[0]).all() else self.temp[:, None]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """f or q, and its Jacobian, at each point."""
+
+    value: Array
+    jacobian: Matrices
+    #: The size of what was summed into each row, which rounding errors are a share of.
+    size: Array
+    #: The same for the devices alone, which is what an unfinished Newton iteration is a share of.
+    device_size: Array
+
+    def plus(self, weight: Array, other: "Terms") -> "Terms":
+        """These terms and a multiple of others, with a weight for each point."""
+        factor = weight[:, None]
+        return Terms(
+            self.value + factor * other.value,
+            Matrices(self.jacobian.pattern, self.jacobian.values + factor * other.jacobian.values),
+            self.size + abs(factor) * other.size,
+            self.device_size + abs(factor) * other.device_size,
+        )
+
+
+class System:
+    """The unknowns are node voltages, branch currents and then the devices' internal nodes."""
+
+    def __init__(self, circuit: Circuit, groups: Sequence[DeviceGroup]) -> None:
+        self.circuit, self.groups = circuit, groups
+        elements = (*circuit.components, *circuit.instances)
+        nodes = dict.fromkeys(n for element in elements for n in element.nodes if n != GROUND)
+        branches = [f"{c.name}#branch" for c in circuit.components if c.name[0] in "vleh"]
+        #: The unknowns that a simulator reports too, by its names for them.
+        self.names = [*nodes, *branches]
+        present = [group.has_resistor(circuit.temp) for group in groups]
+        self.size = len(self.names) + sum(int(mask.sum()) for mask in present)
+        self.index = {name: n for n, name in enumerate(self.names)} | {GROUND: self.size}
+        self.is_voltage: Mask = np.ones(self.size, dtype=bool)
+        self.is_voltage[len(nodes) : len(self.names)] = False
+        #: For each group, the unknown at each node of each instance.
+        self.places: list[Indices] = []
+        free = len(self.names)
+        for group, mask in zip(groups, present, strict=True):
+            terminals = np.array([[self.index[n] for n in each.nodes] for each in group.instances])
+            places = terminals[:, group.kernel(circuit.temp).owners]
+            places[:, group.terminal_count :][mask] = free + np.arange(mask.sum())
+            free += int(mask.sum())
+            self.places.append(places)
+        self.sources = [c for c in circuit.components if c.drive]
+        self.resistors = [c for c in circuit.components if c.name[0] == "r"]
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        fixed = [entry for c in self.circuit.components for entry in self._entries(c)]
+        ends = self.ends(self.resistors)
+        blocks = [ends, *self.places]
+        diagonal = np.arange(self.size)
+        rows = [np.array([e[0] for e in fixed], dtype=np.intp), diagonal]
+        columns = [np.array([e[1] for e in fixed], dtype=np.intp), diagonal]
+        rows += [np.repeat(block, block.shape[1], axis=1).ravel() for block in blocks]
+        columns += [np.tile(block, block.shape[1]).ravel() for block in blocks]
+        self.pattern = Pattern(np.concatenate(rows), np.concatenate(columns), self.size)
+        self.diagonal = np.flatnonzero(self.pattern.rows == self.pattern.columns)
+        padding = np.zeros(self.size)
+        self._conductances = np.concatenate([[e[2] for e in fixed], padding])
+        self._capacitances = np.concatenate(
+            [[e[3] for e in fixed], padding, np.zeros(4 * len(ends))]
+        )
+        self._gather = [scatter_matrix(places.ravel(), self.size) for places in self.places]
+        self.device_entries = sum(places.size * places.shape[1] for places in self.places)
+
+    def _entries(self, component: Component) -> list[tuple[int, int, float, float]]:
+        """Row, column, conductance and capacitance of all but resistors and current sources."""
+        letter, copies = component.name[0], component.extras.get("m", 1.0)
+        a, b, *sense = (self.index[node] for node in component.nodes)
+        if letter in "fh":
+            sense = [self.index[f"{component.control}#branch"], self.size]
+        if letter in "cgf":
+            plus, minus = sense or (a, b)
+            corners = [(a, plus, 1), (a, minus, -1), (b, plus, -1), (b, minus, 1)]
+            value = component.value * copies
+            g, c = (0.0, value) if letter == "c" else (value, 0.0)
+            return [(row, column, sign * g, sign * c) for row, column, sign in corners]
+        if letter not in "vleh":
+            return []
+        own = self.index[f"{component.name}#branch"]
+        entries = [(a, own, 1.0, 0.0), (b, own, -1.0, 0.0), (own, a, 1.0, 0.0), (own, b, -1.0, 0.0)]
+        if letter == "l":
+            entries.append((own, own, 0.0, -component.value / copies))
+        elif sense:
+            entries += [
+                (own, sense[0], -component.value, 0.0),
+                (own, sense[1], component.value, 0.0),
+            ]
+        return entries
+
+    def ends(self, components: Sequence[Component]) -> Indices:
+        pairs = [[self.index[node] for node in component.nodes[:2]] for component in components]
+        return np.array(pairs, dtype=np.intp).reshape(-1, 2)
+
+    def conditions(self, points: int = 1, swept: Mapping[str, Array] | None = None) -> Conditions:
+        """The circuit's DC values, but for the swept sources, resistors or "temp"."""
+        swept = swept or {}
+        drives = np.empty((points, len(self.sources)))
+        for column, source in enumerate(self.sources):
+            assert source.drive
+            drives[:, column] = swept.get(source.name, source.drive.dc)
+        resistances = {name: values for name, values in swept.items() if name[0] == "r"}
+        temp = np.broadcast_to(swept.get("temp", self.circuit.temp), points)
+        return Conditions(temp, drives, resistances)
+
+    def excitation(self, drives: Array) -> Array:
+        """What the independent sources add to f."""
+        rows = np.zeros((len(drives), self.size + 1), dtype=drives.dtype)
+        for values, source in zip(drives.T, self.sources, strict=True):
+            if source.name[0] == "v":
+                rows[:, self.index[f"{source.name}#branch"]] -= values
+            else:
+                rows[:, self.index[source.nodes[0]]] += values * source.extras["m"]
+                rows[:, self.index[source.nodes[1]]] -= values * source.extras["m"]
+        return rows[:, :-1]
+
+    def resistor_conductances(self, conditions: Conditions) -> Array:
+        table = [
+            (r.value, r.extras.get("m", 1.0), r.extras.get("tc1", 0.0), r.extras.get("tc2", 0.0))
+            for r in self.resistors
+        ]
+        nominal, copies, tc1, tc2 = np.array(table).reshape(-1, 4).T
+        ohms = np.tile(nominal, (len(conditions), 1))
+        for name, values in conditions.resistances.items():
+            ohms[:, [r.name for r in self.resistors].index(name)] = values
+        rise = conditions.temp[:, None] - self.circuit.tnom
+        return np.asarray(copies / (ohms * (1 + rise * (tc1 + rise * tc2))))
+
+    def device_volts(self, x: Array) -> list[Array]:
+        grounded = np.pad(x, ((0, 0), (0, self.size + 1 - x.shape[1])))
+        return [grounded[:, places] for places in self.places]
+
+    def with_internal_nodes(self, visible: Array, volts: Sequence[Array]) -> Array:
+        """All unknowns, from those in `names` and from each group's node voltages."""
+        x = np.pad(visible, ((0, 0), (0, self.size + 1 - visible.shape[1])))
+        for places, values in zip(self.places, volts, strict=True):
+            internal = (places >= len(self.names)) & (places < self.size)
+            x[:, places[internal]] = values[:, internal]
+        return x[:, :-1]
+
+    def settled(self, visible: Array, conditions: Conditions) -> Array:
+        """All unknowns, with the internal nodes solved for at DC."""
+        volts = [
+            group.settle(values[..., : group.terminal_count], conditions.device_temp)
+            for group, values in zip(self.groups, self.device_volts(visible), strict=True)
+        ]
+        return self.with_internal_nodes(visible, volts)
+
+    def static(self, x: Array, conditions: Conditions) -> Terms:
+        siemens = self.resistor_conductances(conditions)
+        resistors = (siemens[:, :, None] * np.array([1, -1, -1, 1])).reshape(len(x), -1)
+        linear = np.hstack([np.tile(self._conductances, (len(x), 1)), resistors])
+        stamps = [
+            group.static(volts, conditions.device_temp)
+            for group, volts in zip(self.groups, self.device_volts(x), strict=True)
+        ]
+        parts = [(each.current, each.conductance, each.curved) for each in stamps]
+        return self._assemble(x, linear, parts, self.excitation(conditions.drives))
+
+    def dynamic(self, x: Array, conditions: Conditions) -> Terms:
+        parts = []
+        for group, volts in zip(self.groups, self.device_volts(x), strict=True):
+            charge, capacitance = group.dynamic(volts, conditions.device_temp)
+            parts.append((charge, capacitance, abs(capacitance)))
+        return self._assemble(x, np.tile(self._capacitances, (len(x), 1)), parts, np.zeros_like(x))
+
+    def linear_charges(self, x: Array) -> Array:
+        """The part of q that capacitors and inductors hold."""
+        return self._matrices(self._capacitances[None], []).times(x)
+
+    def gathered(self, per_node: Sequence[Array]) -> Array:
+        """Sums each group's values, one for each node of each instance, into the unknowns' rows."""
+        sums = (
+            (gather @ values.reshape(len(values), -1).T).T
+            for gather, values in zip(self._gather, per_node, strict=True)
+        )
+        return np.asarray(sum(sums, np.zeros((1, self.size))))
+
+    def _matrices(self, linear: Array, blocks: Sequence[Array]) -> Matrices:
+        flat = [block.reshape(len(linear), -1) for block in blocks]
+        rest = flat or [np.zeros((len(linear), self.device_entries))]
+        return self.pattern.matrices(np.hstack([linear, *rest]))
+
+    def _assemble(
+        self, x: Array, linear: Array, parts: Sequence[tuple[Array, Array, Array]], constant: Array
+    ) -> Terms:
+        values, slopes, curved = ([part[n] for part in parts] for n in range(3))
+        value = self._matrices(linear, []).times(x) + self.gathered(values) + constant
+        # A device works with differences, whose rounding goes by the largest of its voltages.
+        reach = [abs(v).max(axis=-1, keepdims=True) for v in self.device_volts(x)]
+
+        def sizes(blocks: Sequence[Array]) -> Array:
+            rows = zip(values, blocks, reach, strict=True)
+            return self.gathered([abs(v) + abs(block).sum(axis=-1) * r for v, block, r in rows])
+
+        size = self._matrices(abs(linear), []).times(abs(x)) + sizes(slopes) + abs(constant)
+        return Terms(value, self._matrices(linear, slopes), size, sizes(curved) + 0 * size)

@@ -1,0 +1,60 @@
+"""Finds the wiring mistakes that leave a circuit's DC equations singular."""
+
+from pinchoff.definition.model import Model
+from pinchoff.netlist.circuit import GROUND, Circuit
+from pinchoff.reference.device import model_of
+
+
+class _Islands:
+    """Nodes that are joined to each other. SciPy's DisjointSet takes 0.1 s to import."""
+
+    def __init__(self) -> None:
+        self._parents: dict[str, str] = {}
+
+    def find(self, node: str) -> str:
+        while (parent := self._parents.get(node, node)) != node:
+            self._parents[node] = node = self._parents.get(parent, parent)
+        return node
+
+    def merge(self, a: str, b: str) -> bool:
+        """False if they were joined already."""
+        a, b = self.find(a), self.find(b)
+        self._parents[a] = b
+        return a != b
+
+
+def find_singularity(circuit: Circuit, transient: bool, uic: bool) -> tuple[str, str] | None:
+    """An element at fault and what is wrong there. A transient may lean on `.ic` or on `uic`."""
+    joined, stiff = _Islands(), _Islands()
+    users: dict[str, str] = {}
+    for element in (*circuit.components, *circuit.instances):
+        for node in element.nodes:
+            users.setdefault(node, element.name)
+    for component in circuit.components:
+        letter, ends = component.name[0], component.nodes[:2]
+        if (letter in "ve" or (letter == "l" and not uic)) and not stiff.merge(*ends):
+            return component.name, (
+                f"{component.name} closes a loop of voltage sources and inductors, so the circuit "
+                "is singular; remove one, or add a series resistance"
+            )
+        if letter in "rlvehgf" or (letter == "c" and uic):
+            joined.merge(*ends)
+    for instance in circuit.instances:
+        for a, b in _paths(model_of(type(instance.setup.device)), uic):
+            joined.merge(instance.nodes[a], instance.nodes[b])
+    for node in circuit.flat.initial if transient else ():
+        if node in users:
+            joined.merge(node, GROUND)
+    for node, user in users.items():
+        if joined.find(node) != joined.find(GROUND):
+            return user, (
+                f"node {node} has no DC path to ground, so the circuit is singular; "
+                "check its spelling, or add a large resistor to node 0"
+            )
+    return None
+
+
+def _paths(model: Model, through_charges: bool) -> set[tuple[int, int]]:
+    branches = [*model.currents, *(model.charges if through_charges else ())]
+    place = {node: model.terminals.index(owner) for node, owner in model.owners.items()}
+    return {(place[branch.plus], place[branch.minus]) for branch in branches}

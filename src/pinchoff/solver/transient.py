@@ -1,0 +1,128 @@
+"""Transient analysis on a given grid of time steps.
+
+Step n solves  rate·(q[n] - q[n-1]) + f[n] + carry·f[n-1] = 0,  which is backward Euler for
+rate = 1/h, carry = 0 and the trapezoidal rule for rate = 2/h, carry = 1.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pinchoff.arrays import Array, Indices, Mask
+from pinchoff.constants import EPSILON
+from pinchoff.errors import ConvergenceError
+from pinchoff.solver.group import DeviceGroup
+from pinchoff.solver.newton import ROUNDING, newton
+from pinchoff.solver.system import Conditions, System, Terms
+
+_MAX_ITERATIONS = 100
+_LARGEST_STEP = 0.2  # V
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The times from 0 on, and for each step between them whether it is trapezoidal."""
+
+    time: Array
+    trapezoidal: Mask
+
+    @property
+    def carry(self) -> Array:
+        return self.trapezoidal.astype(float)
+
+    @property
+    def rate(self) -> Array:
+        return np.asarray((1 + self.carry) / np.diff(self.time))
+
+    @property
+    def jitter(self) -> Array:
+        """The share of each step's length that the rounding of its two times may be."""
+        return np.asarray(4 * EPSILON * self.time[1:] / np.diff(self.time))
+
+    def steps(self, first: int, last: int) -> "Grid":
+        return Grid(self.time[first : last + 1], self.trapezoidal[first:last])
+
+
+def conditions_at(system: System, time: Array, step: float, stop: float) -> Conditions:
+    """The sources at these times. `step` and `stop` fill in what their waveforms leave out."""
+    waves = {s.name: s.drive.waveform for s in system.sources if s.drive and s.drive.waveform}
+    values = {name: wave.completed(step, stop)(time) for name, wave in waves.items()}
+    return system.conditions(len(time), values)
+
+
+def follow_interior(
+    group: DeviceGroup, volts: Array, grid: Grid, temp: float, first_charge: Array
+) -> Array:
+    """Integrate the internal nodes along the terminals' path, all steps in one Newton solve.
+
+    `volts` holds all nodes at all times: the terminals, the start, and a guess at the rest.
+    """
+    present = group.has_resistor(temp)
+    if not present.any():
+        return volts
+    volts, count, width = volts.copy(), group.terminal_count, present.shape[1]
+    rate, carry = grid.rate[:, None, None], grid.carry[:, None, None]
+    both = present[:, :, None] & present[:, None, :]
+    for _ in range(_MAX_ITERATIONS):
+        stamps, (charge, capacitance) = group.static(volts, temp), group.dynamic(volts, temp)
+        charge[0] = first_charge
+        f, q = stamps.current[..., count:], charge[..., count:]
+        g, c = stamps.conductance[..., count:, count:], capacitance[..., count:, count:]
+        residual = (rate * np.diff(q, axis=0) + f[1:] + carry * f[:-1]) * present
+        now = np.where(both, g[1:] + rate[..., None] * c[1:], np.eye(width))
+        before = np.where(both, carry[..., None] * g[:-1] - rate[..., None] * c[:-1], 0)
+        step = _solve_chain(now, before[1:], -residual)
+        volts[1:, :, count:] += np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
+        if abs(step).max() <= 1e-11 * max(1.0, abs(volts).max()):
+            return volts
+    raise ConvergenceError("the Python reference could not follow the internal nodes in time")
+
+
+def _solve_chain(now: Array, before: Array, rhs: Array) -> Array:
+    """Solves now[n]·x[n] + before[n-1]·x[n-1] = rhs[n], for each instance."""
+    index = np.arange(rhs.size).reshape(rhs.shape)
+    rows = np.broadcast_to(index[..., None], now.shape)
+    columns = np.broadcast_to(index[..., None, :], now.shape)
+    # With the diagonal blocks divided out, the matrix is triangular.
+    inverse = np.linalg.inv(now)
+    entries = (inverse[1:] @ before).ravel(), (rows[1:].ravel(), columns[:-1].ravel())
+    matrix = sparse.csc_array(entries, (rhs.size,) * 2) + sparse.identity(rhs.size, format="csc")
+    factors = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0)
+    return np.asarray(factors.solve((inverse @ rhs[..., None]).ravel()).reshape(rhs.shape))
+
+
+def take_steps(
+    system: System,
+    path: Array,
+    grid: Grid,
+    conditions: Conditions,
+    first_charge: Array | None,
+    slack: Array,
+    unfinished: float,
+) -> tuple[Array, Mask, Array]:
+    """Take each step from the point before it on `path`.
+
+    Returns the end of each step, whether it was solved, and how far it may move when each row is
+    off by `slack`, by rounding, and by the share `unfinished` of the devices' terms.
+    """
+    rate, carry = grid.rate, grid.carry[:, None]
+    f, q = system.static(path[:-1], conditions[:-1]), system.dynamic(path[:-1], conditions[:-1])
+    if first_charge is not None:
+        q.value[0] = first_charge
+    history = carry * f.value - rate[:, None] * q.value
+    history_size = carry * f.size + rate[:, None] * q.size
+    ends = conditions[1:]
+
+    def equations(x: Array, steps: Indices) -> Terms:
+        terms = system.static(x, ends[steps]).plus(rate[steps], system.dynamic(x, ends[steps]))
+        size = terms.size + history_size[steps]
+        return replace(terms, value=terms.value + history[steps], size=size)
+
+    x, solved = newton(equations, path[1:], system.is_voltage)
+    terms = equations(x, np.arange(len(x)))
+    devices = terms.device_size + carry * f.device_size + rate[:, None] * q.device_size
+    moved = rate[:, None] * abs(system.dynamic(x, ends).value - q.value) * grid.jitter[:, None]
+    slack = slack + ROUNDING * terms.size + unfinished * devices + moved
+    return x, solved, terms.jacobian.factored().spread(slack)

@@ -1,0 +1,1 @@
+"""Finds and drives OpenVAF and ngspice."""

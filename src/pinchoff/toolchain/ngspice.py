@@ -1,0 +1,200 @@
+"""ngspice as the rest of pinchoff uses it: load, run and read, with every failure an exception."""
+
+import hashlib
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.errors import InputError, ParameterError, SimulationError, ToolError
+from pinchoff.toolchain.locations import ngspice_library
+from pinchoff.toolchain.openvaf import Binary
+from pinchoff.toolchain.process import Reply, WorkerProcess
+
+DEFAULT_TIMEOUT = 600.0
+_FAILURE = re.compile(
+    r"(?i)^\W*(fatal\b|error\b|mif-error|doanalyses|netlist line no)|simulation\(s\) aborted"
+)
+
+
+class RefusedError(SimulationError):
+    """ngspice would not load or finish a circuit. `lines` is all that it said."""
+
+    def __init__(self, lines: Sequence[str]) -> None:
+        self.lines = [" ".join(line.split()) for line in lines if line.strip()]
+        start = next((n for n, line in enumerate(self.lines) if _FAILURE.search(line)), 0)
+        super().__init__(" ".join(self.lines[start : start + 4])[:400] or "no reason given")
+
+
+@dataclass(frozen=True)
+class DeviceType:
+    """What ngspice says of a kind of device."""
+
+    card_parameters: frozenset[str]
+    line_parameters: frozenset[str]
+    outputs: frozenset[str]
+
+
+class Ngspice:
+    """One worker process, replaced with its modules loaded again whenever it cannot be trusted."""
+
+    def __init__(self, timeout: float = DEFAULT_TIMEOUT, library: str | None = None) -> None:
+        if not 0 < timeout < 1e9:
+            raise ParameterError(f"timeout must be a positive number of seconds, not {timeout:g}")
+        self.library = library or ngspice_library()
+        self._timeout = timeout
+        self._worker: WorkerProcess | None = WorkerProcess(self.library, timeout)
+        self._configured = False
+        self._binaries: list[Binary] = []
+        self._has_circuit = False
+        self._titles = (f"pinchoff{number}" for number in itertools.count())
+        self._version: str | None = None
+        self._builtin_types: dict[str, DeviceType] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End the process. The next call starts a new one."""
+        if self._worker:
+            self._worker.close()
+        self._worker, self._configured, self._has_circuit = None, False, False
+
+    def require_working(self) -> None:
+        """Raise `ToolError` unless the library loads and answers."""
+        self._call("plots")
+
+    @property
+    def version(self) -> str:
+        if self._version is None:
+            text = " ".join(self._call("commands", ["version -s"]).output)
+            match = re.search(r"ngspice-(\S+)", text)
+            self._version = match[1] if match else "unknown"
+        return self._version
+
+    def modules_in(self, binary: Binary) -> list[str]:
+        """The names of the modules in a compiled file, which is not registered by this."""
+        self.require_working()
+        try:
+            return list(self._call("modules", self._place(binary)).value)
+        except ToolError:
+            raise InputError(
+                f"{binary.origin}: is not an OSDI file that this machine can load; compile it again"
+            ) from None
+
+    def use_modules(self, binaries: Sequence[Binary]) -> None:
+        """Have exactly these files loaded. ngspice cannot unload one, so that may need a restart."""
+        if any(binary not in binaries for binary in self._binaries):
+            self._binaries = []
+            self.close()
+        for binary in binaries:
+            if binary not in self._binaries:
+                self.require_working()
+                self._register(binary)
+                self._binaries.append(binary)
+
+    def device_type(self, name: str) -> DeviceType:
+        text = "\n".join(self._call("commands", [f"devhelp -csv {name}"]).output).lower()
+        card, _, line = text.partition("instance parameters")
+
+        def named(part: str, direction: str) -> frozenset[str]:
+            return frozenset(re.findall(rf"(?m)^\d+, (\S+), (?:{direction}),", part))
+
+        return DeviceType(named(card, "in|inout"), named(line, "in|inout"), named(line, "out"))
+
+    def builtin_type(self, name: str) -> DeviceType:
+        if name not in self._builtin_types:
+            self._builtin_types[name] = self.device_type(name)
+        return self._builtin_types[name]
+
+    def load(self, lines: Iterable[str], behaviour: str | None = None) -> list[str]:
+        """Load a circuit, given without title or end, in place of the last. Returns the warnings."""
+        mode = f"set ngbehavior={behaviour}" if behaviour else "unset ngbehavior"
+        self._call("commands", ["destroy all", *["remcirc"] * self._has_circuit, mode])
+        title = next(self._titles)
+        self._has_circuit = True
+        reply = self._call("load", "\n".join([title, *lines, ".end"]))
+        loaded = any(line.strip() == f"Circuit: {title}" for line in reply.output)
+        if reply.gave_up or not loaded or any(map(_FAILURE.search, reply.complaints)):
+            self.close()
+            raise RefusedError([*filter(_FAILURE.search, reply.output), *reply.complaints])
+        return reply.complaints
+
+    def listing(self, warned: bool) -> list[str]:
+        """The loaded circuit, expanded."""
+        lines = self._call("commands", ["listing runnable"]).output
+        if warned:
+            # Warnings are mixed into the text. This other listing cuts long lines short, but
+            # numbers them, which tells the two apart.
+            numbered = self._call("commands", ["listing expand"]).output
+            remarks = {line for line in numbered if not re.match(r"\s*\d+ : ", line)}
+            lines = [line for line in lines if line not in remarks]
+        return lines
+
+    def run(self, *commands: str) -> list[str]:
+        """Drop the old results and run commands. Returns what ngspice printed."""
+        # Left on, optran would pass off the end of a short transient as an operating point.
+        reply = self._call("commands", ["destroy all", "optran 1 1 1 0 0 0", *commands])
+        failed = [line for line in reply.output if re.match(r"(?i)(osdi\W*)?(error|fatal)", line)]
+        if reply.gave_up or failed or any(map(_FAILURE.search, reply.complaints)):
+            self.close()
+            raise RefusedError([*failed, *reply.complaints])
+        return reply.output
+
+    def results(self, kind: str, names: Sequence[str] | None = None) -> dict[str, Array]:
+        """The vectors of the first plot of a kind, such as "ac". Named ones must all be there."""
+        plots = [plot for plot in self._call("plots").value if re.fullmatch(rf"{kind}\d+", plot)]
+        if not plots:
+            raise SimulationError(f"ngspice gave no result for the {kind} analysis")
+        vectors = self._vectors(plots[-1], names)
+        if missing := [name for name in names or () if name not in vectors]:
+            raise SimulationError(f"ngspice gave no value for {missing[0]}")
+        return vectors
+
+    def ask(self, names: Sequence[str]) -> dict[str, float]:
+        """Values such as @n1[w]. Those that ngspice does not have are left out."""
+        return {name: float(values[0].real) for name, values in self._vectors("", names).items()}
+
+    def _vectors(self, plot: str, names: Sequence[str] | None) -> dict[str, Array]:
+        found = self._call("vectors", plot, names).value
+        return {name.lower(): np.frombuffer(data, kind) for name, (kind, data) in found.items()}
+
+    def _call(self, name: str, *arguments: Any) -> Reply:
+        try:
+            self._worker = self._worker or WorkerProcess(self.library, self._timeout)
+            if not self._configured:
+                self._configured = True
+                for binary in self._binaries:
+                    self._register(binary)
+            return self._worker.call(name, *arguments)
+        except BaseException:
+            self.close()
+            raise
+
+    def _place(self, binary: Binary) -> str:
+        """ngspice mangles paths with spaces or capitals, so it gets a copy with a plain name."""
+        assert self._worker
+        name = f"{hashlib.sha256(binary.content).hexdigest()[:16]}.osdi"
+        if not (self._worker.folder / name).exists():
+            (self._worker.folder / name).write_bytes(binary.content)
+        return f"./{name}"
+
+    def _register(self, binary: Binary) -> None:
+        reply = self._call("commands", [f"osdi {self._place(binary)}"])
+        if reply.gave_up or any("no such command" in line for line in reply.complaints):
+            reason = "it was built without OSDI"
+        elif any(re.search(r"(?i)error|couldn't", line) for line in reply.complaints):
+            reason = " ".join(" ".join([*reply.output, *reply.complaints]).split())[:200]
+        else:
+            return
+        raise ToolError(
+            f"ngspice {self.version} cannot load {binary.origin} ({reason}); "
+            "run `pinchoff setup` to get one that can"
+        )

@@ -1,0 +1,124 @@
+"""The process that holds the ngspice library. It answers pickled calls on its standard streams."""
+
+import ctypes
+import logging
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
+
+_MAX_ERROR_LINES = 5000
+
+
+class Library(NgSpiceShared):  # type: ignore[misc]
+    """PySpice takes any remark for a failure; this collects them for the caller to judge."""
+
+    def __init__(self) -> None:
+        self.said: list[str] = []
+        self.complained: list[str] = []
+        self.gave_up = False
+        super().__init__()
+
+    @staticmethod
+    def _send_char(message: Any, _: int, handle: Any) -> int:
+        self = ffi.from_handle(handle)
+        stream, _, text = ffi.string(message).decode(errors="replace").partition(" ")
+        if stream != "stderr":
+            self.said.append(text)
+        elif len(self.complained) < _MAX_ERROR_LINES:
+            self.complained.append(text)
+        else:
+            self.complained[-20:] = [*self.complained[-19:], text]
+        return 0
+
+    @staticmethod
+    def _exit(status: int, _unload: bool, _quit: bool, _: int, handle: Any) -> int:
+        ffi.from_handle(handle).gave_up = True
+        return status
+
+    def call_load(self, text: str) -> None:
+        self._guarded(self.load_circuit, text)
+
+    def call_commands(self, commands: Sequence[str]) -> None:
+        for command in commands:
+            self._guarded(self.exec_command, command)
+
+    def call_plots(self) -> list[str]:
+        return list(self.plot_names)
+
+    def call_vectors(self, plot: str, names: Sequence[str] | None) -> dict[str, Any]:
+        """The vectors that exist and hold something. An empty `plot` reads @device[parameter]."""
+        if names is None:
+            names = self._convert_string_array(self._ngspice_shared.ngSpice_AllVecs(plot.encode()))
+        found = {}
+        for name in names:
+            info = self._ngspice_shared.ngGet_Vec_Info(f"{plot}.{name}".lstrip(".").encode())
+            if info == ffi.NULL or not info.v_length:
+                continue
+            real = info.v_realdata != ffi.NULL
+            data, kind = (info.v_realdata, "f8") if real else (info.v_compdata, "c16")
+            size = info.v_length * np.dtype(kind).itemsize
+            found[name] = kind, bytes(ffi.buffer(data, size))
+        return found
+
+    def call_modules(self, path: str) -> list[str]:
+        """The names of the modules in an .osdi file: the first field of each descriptor."""
+        binary = ctypes.CDLL(path)
+        count = ctypes.c_uint32.in_dll(binary, "OSDI_NUM_DESCRIPTORS").value
+        start = ctypes.addressof(ctypes.c_char.in_dll(binary, "OSDI_DESCRIPTORS"))
+        try:
+            size = ctypes.c_uint32.in_dll(binary, "OSDI_DESCRIPTOR_SIZE").value
+        except ValueError:  # OSDI 0.3 does not say
+            count, size = min(count, 1), 0
+        names = (ctypes.c_char_p.from_address(start + n * size).value for n in range(count))
+        return [name.decode().lower() for name in names if name]
+
+    def _guarded(self, method: Any, argument: str) -> None:
+        if self.gave_up:
+            return
+        try:
+            method(argument)
+        except NameError as error:  # PySpice's class for a call that returned a failure
+            self.complained.append(f"Error: {error}")
+            self.gave_up = True
+
+
+def _listen(calls: "queue.Queue[Any]") -> None:
+    """Ends the process when the caller goes, even in the middle of a simulation."""
+    try:
+        while True:
+            calls.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.disable()
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # ngspice prints some things itself
+    calls: queue.Queue[Any] = queue.Queue()
+    threading.Thread(target=_listen, args=(calls,), daemon=True).start()
+    library: Library | None = None
+    while True:
+        name, arguments = calls.get()
+        try:
+            library = library or Library()
+            library.said, library.complained = [], []
+            value = getattr(library, f"call_{name}")(*arguments)
+            reply: Any = value, library.said, library.complained, library.gave_up
+        except (OSError, ValueError, NameError, AttributeError) as error:
+            reply = str(error)
+        pickle.dump(reply, replies)
+        replies.flush()
+
+
+if __name__ == "__main__":
+    main()

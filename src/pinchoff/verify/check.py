@@ -1,0 +1,189 @@
+"""`check`: runs decks in ngspice, and compares them with the Python reference."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from pinchoff.devices.catalog import ModelSource, catalog
+from pinchoff.errors import ParameterError, PinchoffError
+from pinchoff.netlist.deck import Deck, read_deck
+from pinchoff.netlist.flat import FlatDeck
+from pinchoff.netlist.interpret import interpret
+from pinchoff.netlist.traps import find_traps
+from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
+from pinchoff.verify.analysis_check import check_analysis
+from pinchoff.verify.comparison import Tolerances
+from pinchoff.verify.flatten import flatten, misspelt_on_builtin_cards, read_back
+from pinchoff.verify.implementations import Backend, Provider, supplied_binaries
+from pinchoff.verify.inputs import DeckInput, Decks, deck_inputs
+from pinchoff.verify.jobs import Job, plan_jobs
+from pinchoff.verify.results import DeckResult, Report, Result
+from pinchoff.verify.subjects import Subjects
+from pinchoff.verify.versions import tool_versions
+
+Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+#: Called with the number done, the number in all, and what comes next.
+Progress: TypeAlias = Callable[[int, int, str], None]
+
+
+def check(
+    path: Decks,
+    *,
+    va: Paths = (),
+    osdi: Paths = (),
+    models: ModelSource | Iterable[ModelSource] = (),
+    rtol: float | None = None,
+    backend: str = "auto",
+    compat: str | None = None,
+    strict: bool = False,
+    timeout: float = DEFAULT_TIMEOUT,
+) -> Report:
+    """Check a deck, a folder of decks, a PySpice `Circuit`, or a list of those.
+
+    The keywords mean what the command's options do. A deck that cannot be checked shows in the
+    report, which then has not passed. `PinchoffError` is raised if no deck could be.
+    """
+    with Checker(va, osdi, models, rtol, backend, compat, timeout) as checker:
+        return checker.report(list(deck_inputs(path)), strict)
+
+
+class Checker:
+    """Checks decks one after another in one ngspice."""
+
+    def __init__(
+        self,
+        va: Paths = (),
+        osdi: Paths = (),
+        models: ModelSource | Iterable[ModelSource] = (),
+        rtol: float | None = None,
+        backend: str = "auto",
+        compat: str | None = None,
+        timeout: float = DEFAULT_TIMEOUT,
+        ngspice: Ngspice | None = None,
+    ) -> None:
+        if rtol is not None and not 0 < rtol < 1:
+            raise ParameterError(f"rtol must be between 0 and 1, not {rtol:g}")
+        if backend not in list(Backend):
+            raise ParameterError(f"backend must be one of {', '.join(Backend)}, not {backend!r}")
+        self._tolerances = Tolerances(rtol, max(rtol, Tolerances.circuit)) if rtol else Tolerances()
+        self._compat = compat
+        self._ngspice = ngspice or Ngspice(timeout)
+        #: Every file that has been read, which no output may replace.
+        self.inputs = {*_paths(va), *_paths(osdi)}
+        try:
+            sources = [models] if isinstance(models, str | os.PathLike | type) else list(models)
+            self.inputs |= {Path(source) for source in sources if not isinstance(source, type)}
+            self._models = catalog(sources)
+            supplied = supplied_binaries(_paths(va), _paths(osdi))
+            self._provider = Provider(self._ngspice, self._models, Backend(backend), supplied)
+            self._ngspice.require_working()
+        except BaseException:
+            self._ngspice.close()
+            raise
+
+    def __enter__(self) -> "Checker":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._ngspice.close()
+
+    def report(
+        self, decks: Sequence[DeckInput], strict: bool = False, progress: Progress | None = None
+    ) -> Report:
+        report = Report([], strict=strict)
+        for done, deck in enumerate(decks):
+            if progress:
+                progress(done, len(decks), str(deck.path))
+            report.decks.append(self.check(deck))
+        if not decks:
+            report.errors.append("no deck was given")
+        for name, binary in self._provider.unused().items():
+            report.errors.append(
+                f"{binary.origin}: no deck has a card for its module {name}, so it was not checked"
+            )
+        report.tools = tool_versions(self._ngspice)
+        return report
+
+    def check(self, given: DeckInput) -> DeckResult:
+        outcome = DeckResult(str(given.path), error=given.problem)
+        self.inputs.add(given.path)
+        if not given.problem:
+            try:
+                self._check(read_deck(given.path, given.text, self._compat), outcome)
+            except PinchoffError as error:
+                outcome.error = _placed(error, given.path)
+            except MemoryError:
+                outcome.error = f"{given.path}: there is not enough memory; check a part of it"
+        return outcome
+
+    def _check(self, deck: Deck, outcome: DeckResult) -> None:
+        self.inputs |= deck.source.files.keys()
+        outcome.title, outcome.notes = deck.source.title, list(deck.source.notes)
+        outcome.traps = list(map(str, find_traps(deck, self._models)))
+        if outcome.traps:
+            return
+        implementations = self._provider.provide(deck, outcome.notes)
+        hidden = [name for name, each in implementations.items() if not each.device_type]
+        flat, warnings = flatten(self._ngspice, deck, self._models, hidden)
+        circuit = interpret(flat, deck, self._models)
+        traps = [
+            *misspelt_on_builtin_cards(deck, flat, self._models, warnings),
+            *read_back(self._ngspice, deck, circuit),
+        ]
+        outcome.traps = list(map(str, traps))
+        if outcome.traps:
+            return
+        jobs, not_followed = plan_jobs(deck, flat)
+        outcome.not_checked += [f"{s.origin}: not followed: {s.text[:60]}" for s in not_followed]
+        prepared: tuple[FlatDeck, Subjects] | None = None
+        for job in jobs:
+            if not prepared or prepared[0] is not job.flat:
+                current = circuit if job.flat is flat else interpret(job.flat, deck, self._models)
+                prepared = job.flat, Subjects(self._ngspice, deck, current, implementations)
+            outcome.results.append(self._run(deck, job, prepared[1]))
+            self._describe(prepared[1], outcome)
+
+    def _run(self, deck: Deck, job: Job, subjects: Subjects) -> Result:
+        result = Result(job.label)
+        if job.analysis is None:
+            result.leave_out(f"{job.label.split()[0]} is not an analysis that can be checked")
+            return result
+        try:
+            check_analysis(self._ngspice, deck, subjects, job.analysis, self._tolerances, result)
+        except PinchoffError as error:
+            result.error = _placed(error, job.origin, deck.source.files)
+        return result
+
+    def _describe(self, subjects: Subjects, outcome: DeckResult) -> None:
+        outcome.implementations |= subjects.origins
+        notes = list(subjects.notes)
+        circuit = subjects.circuit
+        if not circuit.instances and not circuit.foreign:
+            notes.append("the deck has no transistor: only its linear circuit was compared")
+        if any(subject.is_subcircuit for subject in subjects.all()):
+            if self._provider.fallback:
+                left_out = (
+                    f"the Verilog-A: subcircuits ran instead, since {self._provider.fallback}"
+                )
+                outcome.not_checked += [left_out] * (left_out not in outcome.not_checked)
+            notes.append("the models ran as subcircuits: the Verilog-A was not exercised")
+        notes += [
+            f"{name} was taken from {origin}"
+            for name, origin in subjects.origins.items()
+            if not origin.startswith(("the ", "ngspice's"))
+        ]
+        outcome.notes = list(dict.fromkeys([*outcome.notes, *notes]))
+
+
+def _paths(names: Paths) -> list[Path]:
+    return [Path(names)] if isinstance(names, str | os.PathLike) else [Path(n) for n in names]
+
+
+def _placed(error: Exception, place: Path | str, files: Iterable[Path] = ()) -> str:
+    """The message, led by a file's name unless it is already."""
+    message = str(error)
+    named = (
+        message.startswith((str(place), *map(str, files))) or ": " in message.split(" ")[0] + " "
+    )
+    return message if named else f"{place}: {message}"

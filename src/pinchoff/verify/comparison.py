@@ -1,0 +1,84 @@
+"""The one rule by which a simulated value is compared with its reference."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from pinchoff.arrays import Array, Values
+from pinchoff.verify.results import Curve, Mismatch, Result
+
+_MISMATCHES_KEPT = 20
+_CURVE_POINTS = 1000
+#: Below any quantity that a circuit has, and above where floats lose digits.
+TINY = 1e-45
+
+#: From a row and a column: the subject, the quantity, and where.
+Describe: TypeAlias = Callable[[int, int], tuple[str, str, dict[str, float]]]
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    device: float = 1e-9
+    circuit: float = 1e-6
+
+
+def relative_error(simulated: Array, reference: Array, floor: Values, tolerance: float) -> Array:
+    """At most `tolerance` exactly when |simulated - reference| <= tolerance·|reference| + floor.
+
+    Anything that is not finite, the floor included, has an infinite error.
+    """
+    with np.errstate(all="ignore"):
+        error = abs(simulated - reference) / (abs(reference) + (floor + TINY) / tolerance)
+    return np.asarray(np.where(np.isfinite(error) & np.isfinite(floor), error, np.inf))
+
+
+def compare(
+    result: Result,
+    level: str,
+    simulated: Array,
+    reference: Array,
+    floor: Values,
+    tolerance: float,
+    describe: Describe,
+    counted: Array | None = None,
+) -> Array:
+    """Add to `result` a table with a row for each point, and return its errors.
+
+    `counted` says how many comparisons each entry stands for; 0 leaves it out.
+    """
+    error = relative_error(simulated, reference, floor, tolerance)
+    weights = np.broadcast_to(1 if counted is None else counted, error.shape)
+    error = np.where(weights > 0, error, 0.0)
+    if not weights.any():
+        return error
+    result.comparisons += int(weights.sum())
+    result.failures += int(weights[error > tolerance].sum())
+    result.worst[level] = max(result.worst.get(level, 0.0), float(error.max()))
+    worst = error.max(axis=0)
+    for column in np.argsort(-worst, kind="stable")[:_MISMATCHES_KEPT]:
+        if worst[column] > tolerance:
+            row = int(error[:, column].argmax())
+            values = simulated[row, column].item(), reference[row, column].item()
+            place = describe(row, int(column))
+            result.mismatches.append(
+                Mismatch(level, *place, *values, float(worst[column]), tolerance)
+            )
+    # A device's own fault explains what follows in the circuit, so it goes first.
+    result.mismatches.sort(key=lambda mismatch: (mismatch.level != "device", -mismatch.error))
+    kept = [m for m in result.mismatches if m.level == "device"][:_MISMATCHES_KEPT]
+    result.mismatches = (
+        kept + [m for m in result.mismatches if m.level != "device"][:_MISMATCHES_KEPT]
+    )
+    return error
+
+
+def make_curve(
+    title: str, axis: tuple[str, Array], values: tuple[Array, Array, Array], tolerance: float
+) -> Curve:
+    """`values` are the simulated ones, the reference and the error. The worst point is kept."""
+    count = len(axis[1])
+    rows = np.linspace(0, count - 1, min(count, _CURVE_POINTS)).round().astype(int)
+    rows = np.union1d(rows, [values[2].argmax()])
+    return Curve(title, axis[0], axis[1][rows], *(array[rows] for array in values), tolerance)  # type: ignore[call-arg]

@@ -1,0 +1,184 @@
+"""The device level: each instance on the bench, at the voltages that it has in the circuit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from pinchoff.arrays import Array, Indices, Mask
+from pinchoff.netlist.analyses import Frequencies
+from pinchoff.solver.group import DeviceGroup
+from pinchoff.solver.small_signal import Estimate
+from pinchoff.verify.bench import Bench, Biases
+from pinchoff.verify.comparison import compare, make_curve
+from pinchoff.verify.expectation import Expectation
+from pinchoff.verify.results import Result
+from pinchoff.verify.subjects import Subject, Subjects
+
+_BATCH = 4000
+_AC = Frequencies("lin", 3, 0, 2e6)  # 0 Hz gives the conductances, and 1 MHz the capacitances
+_NOISE = Frequencies("dec", 1, 1, 1e9)
+_NOISE_WITHOUT_CHARGES = Frequencies("lin", 1, 1, 1)
+_DIFFERENCE = 1e-3  # V
+
+
+@dataclass(frozen=True)
+class _Points:
+    """Distinct biases, each standing for `repeats` pairs of an instance and an analysis point."""
+
+    subjects: list[Subject]
+    volts: Array
+    temp: Array
+    names: list[str]
+    rows: Indices
+    repeats: Indices
+
+    def __getitem__(self, chosen: Indices) -> "_Points":
+        subjects, names = ([items[n] for n in chosen] for items in (self.subjects, self.names))
+        arrays = (array[chosen] for array in (self.volts, self.temp))
+        return _Points(subjects, *arrays, names, self.rows[chosen], self.repeats[chosen])  # type: ignore[arg-type, call-arg]
+
+
+class DeviceCheck:
+    """`axes` gives the swept values or the time at each point, for messages."""
+
+    def __init__(
+        self, bench: Bench, result: Result, tolerance: float, axes: Mapping[str, Array]
+    ) -> None:
+        self._bench, self._result, self._tolerance, self._axes = bench, result, tolerance, axes
+
+    def run(
+        self, subjects: Subjects, group: DeviceGroup, volts: Array, temp: Array, noise: bool
+    ) -> None:
+        """`volts` is (points, instances, terminals); `temp` has a value for each point."""
+        self._terminals = group.model.terminals
+        self._pairs = list(product(self._terminals, self._terminals))
+        points = _distinct(subjects, group, volts, temp)
+        for start in range(0, len(points.temp), _BATCH):
+            batch = points[np.arange(start, min(start + _BATCH, len(points.temp)))]
+            self._check(batch, noise)
+            if twins := [subject.plain_twin for subject in batch.subjects if subject.plain_twin]:
+                self._result.leave_out(f"gate capacitance: {batch.subjects[0].no_charges}")
+                self._check(replace(batch, subjects=twins), noise)
+
+    def _check(self, points: _Points, noise: bool) -> None:
+        first = points.subjects[0]
+        expected = Expectation(points.subjects, points.volts, points.temp)
+        biases = _biases(points, expected)
+        measured = self._bench.measure(biases, _AC, first.outputs)
+        names = [f"current into {t}" for t in self._terminals]
+        self._compare(points, names, measured.current, expected.current, plot=True)
+        if first.outputs:
+            names = [f"output {name}" for name in first.outputs]
+            self._compare(points, names, measured.outputs, expected.outputs(first.outputs))
+        inexact = self._inexact(points, expected)
+        names = [f"conductance g[{a},{b}]" for a, b in self._pairs]
+        self._compare(
+            points, names, measured.admittance[:, 0].real, expected.conductance(), ~inexact
+        )
+        # Behind a series resistor, a wrong conductance shows in everything small-signal.
+        sound = ~(inexact & expected.has_resistor)
+        if not sound.all():
+            self._result.leave_out("capacitance and noise where the built-in's slopes are inexact")
+        if not first.no_charges:
+            frequency = float(measured.frequency[1])
+            farads = measured.admittance[:, 1].imag / (2 * np.pi * frequency)
+            names = [f"capacitance c[{a},{b}]" for a, b in self._pairs]
+            self._compare(points, names, farads, expected.capacitance(frequency), sound)
+        if noise and first.no_noise:
+            self._result.leave_out(f"noise: {first.no_noise}")
+        elif noise:
+            sweep = _NOISE_WITHOUT_CHARGES if first.no_charges else _NOISE
+            hertz, densities = self._bench.noise(biases, sweep, range(len(self._terminals)))
+            names = [f"noise into {t} at {f:g} Hz" for f in hertz for t in self._terminals]
+            estimate = expected.noise(hertz)
+            if first.no_charges:  # even at 1 Hz, the gate's noise is all through its capacitance
+                spill = 1e-12 * estimate.value.sum(axis=-1, keepdims=True)
+                estimate = Estimate(estimate.value, estimate.uncertainty + spill)
+            self._compare(points, names, densities, estimate, sound)
+
+    def _inexact(self, points: _Points, expected: Expectation) -> Mask:
+        """Where a built-in's stamps are known to be off, compare differences of currents instead."""
+        inexact = np.zeros(len(points.temp), dtype=bool)
+        for cause, mask in (
+            expected.builtin_faults().items() if points.subjects[0].setup.builtin else ()
+        ):
+            if mask.any():
+                self._result.note(f"{cause}; there, differences of the currents were compared")
+                inexact |= mask
+        if inexact.any():
+            chosen = points[np.flatnonzero(inexact)]
+            count, terminals = chosen.volts.shape
+            around = chosen[np.repeat(np.arange(count), 2 * terminals)]
+            offsets = _DIFFERENCE * np.vstack([np.eye(terminals), -np.eye(terminals)])
+            around = replace(around, volts=around.volts + np.tile(offsets, (count, 1)))
+            nearby = Expectation(around.subjects, around.volts, around.temp)
+            measured = self._bench.measure(_biases(around, nearby)).current
+
+            def slopes(currents: Array, sign: int = -1) -> Array:
+                sides = currents.reshape(count, 2, terminals, terminals).swapaxes(-1, -2)
+                return np.asarray((sides[:, 0] + sign * sides[:, 1]) / (2 * _DIFFERENCE))
+
+            estimate = Estimate(slopes(nearby.current.value), slopes(nearby.current.uncertainty, 1))
+            names = [f"difference quotient g[{a},{b}]" for a, b in self._pairs]
+            self._compare(chosen, names, slopes(measured), estimate)
+        return inexact
+
+    def _compare(
+        self,
+        points: _Points,
+        quantities: Sequence[str],
+        simulated: Array,
+        expected: Estimate,
+        chosen: Mask | None = None,
+        plot: bool = False,
+    ) -> None:
+        def describe(row: int, column: int) -> tuple[str, str, dict[str, float]]:
+            where = {name: float(values[points.rows[row]]) for name, values in self._axes.items()}
+            volts = zip(self._terminals, points.volts[row], strict=True)
+            where |= {f"V({terminal})": float(v) for terminal, v in volts}
+            return points.names[row], quantities[column], where | {"temp": float(points.temp[row])}
+
+        shape = len(points.temp), len(quantities)
+        simulated, reference, floor = (array.reshape(shape) for array in (simulated, *expected))
+        counted = (points.repeats * (True if chosen is None else chosen))[:, None]
+        error = compare(
+            self._result, "device", simulated, reference, floor, self._tolerance, describe, counted
+        )
+        row, column = np.unravel_index(error.argmax(), shape)
+        if self._axes and (plot or error[row, column] > self._tolerance):
+            column = column if error[row, column] > self._tolerance else 0
+            own = np.flatnonzero(np.array(points.names) == points.names[row])
+            own = own[np.argsort(points.rows[own])]
+            label, values = next(iter(self._axes.items()))
+            title = f"{points.names[row]}: {quantities[column]}"
+            columns = simulated[own, column], reference[own, column], error[own, column]
+            axis = label, values[points.rows[own]]
+            self._result.curves.append(make_curve(title, axis, columns, self._tolerance))
+
+
+def _biases(points: _Points, expected: Expectation) -> Biases:
+    abstol = np.nan_to_num(expected.current.uncertainty.max(axis=1), nan=0.0, posinf=0.0)
+    return Biases(
+        [subject.specimen for subject in points.subjects], points.volts, points.temp, abstol
+    )
+
+
+def _distinct(subjects: Subjects, group: DeviceGroup, volts: Array, temp: Array) -> _Points:
+    count, width, terminals = volts.shape
+    ranks: dict[Subject, int] = {}
+    kinds = [ranks.setdefault(subjects[instance], len(ranks)) for instance in group.instances]
+    table = np.column_stack(
+        [np.repeat(temp, width), np.tile(kinds, count), volts.reshape(-1, terminals)]
+    )
+    _, first, repeats = np.unique(table, axis=0, return_index=True, return_counts=True)
+    instances = [group.instances[column] for column in first % width]
+    return _Points(
+        [subjects[instance] for instance in instances],
+        table[first, 2:],
+        table[first, 0],
+        [instance.name for instance in instances],
+        first // width,
+        repeats,
+    )

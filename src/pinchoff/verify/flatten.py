@@ -1,0 +1,124 @@
+"""Has ngspice expand a deck, and reads back what it made of the parameters."""
+
+import math
+import re
+from collections.abc import Collection, Iterator
+
+from pinchoff.devices.catalog import Catalog
+from pinchoff.errors import InputError
+from pinchoff.netlist.analyses import CHECKABLE
+from pinchoff.netlist.circuit import Circuit
+from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.flat import FlatDeck
+from pinchoff.netlist.interpret import CARD_LABELS, SCALE_POWERS, builtin_twin
+from pinchoff.netlist.stand_ins import StandIns
+from pinchoff.netlist.statement import Fields, Statement
+from pinchoff.netlist.traps import Trap
+from pinchoff.reference.device import model_of
+from pinchoff.toolchain.ngspice import Ngspice, RefusedError
+
+
+def flatten(
+    ngspice: Ngspice, deck: Deck, models: Catalog, hidden: Collection[str]
+) -> tuple[FlatDeck, list[str]]:
+    """The flat deck and ngspice's warnings. ngspice is not shown the `hidden` models."""
+    _require_definitions(deck)
+    try:
+        return _expand(ngspice, deck, StandIns(deck, models, hidden))
+    except InputError:
+        types = {card.fields.words[2] for s in deck.top.walk() for card in s.cards.values()}
+        if types & models.keys() <= set(hidden):
+            raise
+    # If the mistake is on a line of ours, `interpret` will have a better message for it.
+    return _expand(ngspice, deck, StandIns(deck, models, models))
+
+
+def _expand(ngspice: Ngspice, deck: Deck, stand_ins: StandIns) -> tuple[FlatDeck, list[str]]:
+    sent = [(line, s) for s in deck.circuit for line in stand_ins.lines(s)]
+    sent += [(f".options {name}={value}", s) for name, (value, s) in deck.options.items()]
+    sent += [(s.text, s) for s in deck.analyses if s.keyword[1:] in CHECKABLE]
+    try:
+        warnings = ngspice.load([line for line, _ in sent], deck.behaviour)
+    except RefusedError as refusal:
+        raise _located(refusal, deck, [statement for _, statement in sent]) from None
+    flat = FlatDeck.from_listing(ngspice.listing(warned=bool(warnings)))
+    stand_ins.restore(flat)
+    return flat, warnings
+
+
+def _require_definitions(deck: Deck) -> None:
+    """ngspice's own words for these mistakes do not say where they are."""
+    for scope in deck.top.used():
+        for element in scope.elements:
+            letter, words = element.keyword[0], element.fields.words
+            if letter == "x" and not scope.called_by(element) and not deck.compat:
+                raise element.error(
+                    f"there is no subcircuit called {words[-1] if words else '(nothing)'}; "
+                    "define it, or .include its file"
+                )
+            if letter == "n" and not scope.card_of(element):
+                raise element.error(
+                    "this device names no card; write its nodes, then the name of a .model"
+                )
+
+
+def _located(refusal: RefusedError, deck: Deck, sent: list[Statement]) -> InputError:
+    text = "\n".join(refusal.lines)
+    if undefined := re.search(r"(?i)undefined (?:parameter|number) \[(.*?)\]", text):
+        pattern = re.compile(rf"\b{re.escape(undefined[1])}\b(?!\s*=)", re.IGNORECASE)
+        user = next((s for s in sent if pattern.search(s.text.partition(" ")[2])), None)
+        cause = f"parameter {undefined[1]} is not defined; add a .param, or correct the name"
+        return InputError(f"{user.origin if user else deck.path}: {cause}")
+    for number, line in enumerate(refusal.lines):
+        words = line.split()
+        found = deck.top.locate(words[0]) if number and not words[0].endswith(":") else None
+        statement = found[1] if found else None
+        if words[0] == ".model" and len(words) > 1:
+            name = words[1].rpartition(":")[2]
+            statement = next((s.cards[name] for s in deck.top.walk() if name in s.cards), None)
+        if statement:
+            cause = " ".join(refusal.lines[number + 1 : number + 3])
+            if re.search("find (a valid|definition of) model|can't find model", text):
+                cause = "its model is missing or of an unknown type"
+            return statement.error(f"ngspice refuses this line: {cause}; correct it")
+    return InputError(f"{deck.path}: ngspice refuses this deck: {refusal}")
+
+
+def misspelt_on_builtin_cards(
+    deck: Deck, flat: FlatDeck, models: Catalog, warnings: list[str]
+) -> Iterator[Trap]:
+    ignored = set(re.findall(r"unrecognized parameter \((\w+)\)", " ".join(warnings))) - CARD_LABELS
+    for name, text in flat.cards.items() if ignored else ():
+        card = Fields.of(text)
+        for parameter in ignored & card.pairs.keys() if builtin_twin(card, models) else ():
+            local = name.rpartition(":")[2]
+            typed = next((s.cards[local] for s in deck.top.walk() if local in s.cards), None)
+            yield Trap(
+                typed.origin if typed else str(deck.path),
+                f"ngspice does not know the parameter {parameter}, and ignores it",
+                "correct its spelling, or remove it",
+            )
+
+
+def read_back(ngspice: Ngspice, deck: Deck, circuit: Circuit) -> Iterator[Trap]:
+    """Compares the typed parameters with those in the deck that ngspice has just loaded."""
+    typed: dict[str, tuple[float, str, bool]] = {}
+    scale = circuit.flat.options.get("scale", 1.0)
+    for setup, instance in {each.setup: each for each in circuit.instances}.items():
+        if instance.name in circuit.flat.stood_in:
+            continue
+        parameters = model_of(type(setup.device)).parameters
+        for name, value in (setup.card_values | setup.line_values).items():
+            parameter = parameters[name]
+            if parameter.instance and setup.builtin:
+                value *= scale ** SCALE_POWERS.get(parameter.unit, 0)
+            holder = instance.name if parameter.instance else setup.card_name
+            typed[f"@{holder}[{name}]"] = value, instance.name, name in setup.line_values
+    for query, taken in ngspice.ask(list(typed)).items():
+        value, name, on_line = typed[query]
+        if not math.isclose(taken, value, rel_tol=1e-12, abs_tol=1e-12 * ("tnom" in query)):
+            yield Trap(
+                deck.origin(name) if on_line else deck.card_origin(name),
+                f"ngspice has {query} = {taken:g}, where {value:g} was typed",
+                "write it as a plain name=value",
+            )

@@ -1,0 +1,137 @@
+"""Decides what stands for each of our models in ngspice, and loads it."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cache
+from pathlib import Path
+
+from pinchoff.codegen.subcircuit import subcircuit
+from pinchoff.codegen.verilog_a import verilog_a
+from pinchoff.devices.catalog import Catalog
+from pinchoff.errors import InputError, ParameterError, ToolError
+from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.source import arguments, find_file
+from pinchoff.reference.device import Device, model_of
+from pinchoff.toolchain.ngspice import DeviceType, Ngspice
+from pinchoff.toolchain.openvaf import Binary, compile_file, compile_text
+
+
+class Backend(StrEnum):
+    AUTO = "auto"
+    OSDI = "osdi"
+    SPICE = "spice"
+
+
+@dataclass(frozen=True)
+class Implementation:
+    """A compiled module, which has a `device_type`, or else a subcircuit."""
+
+    origin: str
+    device_type: DeviceType | None = None
+    #: The subcircuit's name and its lines.
+    subcircuit: str = ""
+    lines: tuple[str, ...] = ()
+
+
+@cache
+def compiled(device: type[Device]) -> Binary:
+    return compile_text(verilog_a(model_of(device)), device.name)
+
+
+@cache
+def as_subcircuit(device: type[Device]) -> Implementation:
+    # Under another name, in case the deck brings its own copy too.
+    name = f"pinchoff_{device.name}"
+    header, *body = subcircuit(model_of(device))
+    lines = (header.replace(device.name, name, 1), *body)
+    return Implementation("the generated subcircuit", subcircuit=name, lines=lines)
+
+
+def supplied_binaries(va: Sequence[Path], osdi: Sequence[Path]) -> list[Binary]:
+    return [*map(compile_file, va), *map(Binary.read, osdi)]
+
+
+class Provider:
+    """For each model: a file from the command line, else the deck's own, else the generated one."""
+
+    def __init__(
+        self, ngspice: Ngspice, models: Catalog, backend: Backend, supplied: Sequence[Binary] = ()
+    ) -> None:
+        if supplied and backend == Backend.SPICE:
+            raise ParameterError("--va and --osdi need OSDI; leave out --backend spice")
+        self.ngspice, self.models, self.backend = ngspice, models, backend
+        #: Why `auto` fell back on subcircuits, if it did.
+        self.fallback: str | None = None
+        self._modules = cache(ngspice.modules_in)
+        self._type = cache(lambda name, binary: ngspice.device_type(name))
+        self._generated: dict[str, Binary] = {}
+        self._used: set[Binary] = set()
+        self._supplied: dict[str, Binary] = {}
+        for binary in supplied:
+            for name in self._modules(binary):
+                if self._supplied.setdefault(name, binary) != binary:
+                    raise InputError(f"{binary.origin}: module {name} is given twice; give it once")
+        ngspice.use_modules(list(supplied))
+
+    def unused(self) -> dict[str, Binary]:
+        """The modules in the supplied files that no deck has asked for."""
+        return {name: binary for name, binary in self._supplied.items() if binary not in self._used}
+
+    def provide(self, deck: Deck, notes: list[str]) -> dict[str, Implementation]:
+        """Load what the deck's cards need. Returns what stands for each of our models in it."""
+        types = {card.fields.words[2] for s in deck.top.walk() for card in s.cards.values()}
+        wanted = [name for name in self.models if name in types]
+        self._used |= {binary for name, binary in self._supplied.items() if name in types}
+        chosen = dict(self._supplied)
+        for binary in self._named_by(deck, notes):
+            modules = self._modules(binary)
+            if not chosen.keys() & modules and self._is_wanted(modules):
+                chosen |= dict.fromkeys(modules, binary)
+        self._load(chosen, wanted)
+        found = {name: as_subcircuit(self.models[name]) for name in wanted if name not in chosen}
+        for name in chosen.keys() & wanted:
+            found[name] = Implementation(chosen[name].origin, self._type(name, chosen[name]))
+        return found
+
+    def _is_wanted(self, modules: Collection[str]) -> bool:
+        """With subcircuits, a deck's file is loaded only for the sake of other people's models."""
+        subcircuits = self.backend == Backend.SPICE or self.fallback
+        return not (subcircuits and self.models.keys() & modules)
+
+    def _load(self, chosen: dict[str, Binary], wanted: Sequence[str]) -> None:
+        """Adds the generated modules to `chosen`, unless subcircuits must do."""
+        if wanted and self.backend != Backend.SPICE and not self.fallback:
+            try:
+                for name in wanted:
+                    if name not in chosen:
+                        self._generated[name] = compiled(self.models[name])
+                # Those of earlier decks stay, which saves a restart.
+                self.ngspice.use_modules(list(dict.fromkeys((self._generated | chosen).values())))
+            except ToolError as error:
+                if self.backend == Backend.OSDI or self._supplied:
+                    raise
+                self.fallback = str(error)
+                for name in self.models:
+                    chosen.pop(name, None)
+            else:
+                chosen |= self._generated | chosen
+                return
+        self.ngspice.use_modules(list(dict.fromkeys(chosen.values())))
+
+    def _named_by(self, deck: Deck, notes: list[str]) -> list[Binary]:
+        binaries = []
+        for statement in deck.control.osdi:
+            words = arguments(statement)
+            for name in [" ".join(words)] if find_file(" ".join(words), statement) else words:
+                path = find_file(name, statement) or Path(name)
+                if path.exists():
+                    binaries.append(Binary.read(path))
+                elif Path(name.replace("\\", "/")).stem.lower() not in self.models | self._supplied:
+                    raise statement.error(f"cannot find {name}; compile it, or correct the path")
+                if " " in name:
+                    notes.append(
+                        f"{statement.origin}: plain ngspice cannot load a path with a space; "
+                        "move the file"
+                    )
+        return binaries

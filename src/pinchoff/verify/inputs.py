@@ -1,0 +1,55 @@
+"""What `check` may be given: files, folders and PySpice circuits."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from pinchoff.errors import ParameterError
+
+DECK_SUFFIXES = (".cir", ".ckt", ".net", ".sp", ".spi", ".spice", ".cki")
+
+#: A path, a PySpice `Circuit` or simulator, or several of them.
+Decks: TypeAlias = str | os.PathLike[str] | Iterable[Any] | Any
+
+
+@dataclass(frozen=True)
+class DeckInput:
+    """A file, or `text` that stands for one."""
+
+    path: Path
+    text: str | None = None
+    #: Why there is nothing to read.
+    problem: str | None = None
+
+
+def deck_inputs(decks: Decks) -> Iterator[DeckInput]:
+    if isinstance(decks, str | os.PathLike):
+        yield from _from_path(decks)
+    elif any(base.__module__.startswith("PySpice.") for base in type(decks).__mro__):
+        yield DeckInput(Path("<circuit>"), str(decks))
+    elif isinstance(decks, Iterable) and not isinstance(decks, bytes):
+        for each in decks:
+            yield from deck_inputs(each)
+    else:
+        raise ParameterError(f"check takes paths or PySpice circuits, not {type(decks).__name__}")
+
+
+def _from_path(name: str | os.PathLike[str]) -> Iterator[DeckInput]:
+    path = Path(name)
+    if not os.fspath(name):
+        yield DeckInput(path, problem="the path is empty; name a deck or a folder")
+    elif not os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
+        yield DeckInput(path)
+    else:
+        found = [
+            each
+            for each in sorted(path.rglob("*"))
+            if each.suffix.lower() in DECK_SUFFIXES
+            and not each.is_dir()
+            and not any(part.startswith(".") for part in each.relative_to(path).parts)
+        ]
+        yield from map(DeckInput, found)
+        if not found:
+            yield DeckInput(path, problem=f"{path}: holds no deck ({', '.join(DECK_SUFFIXES)})")

@@ -1,0 +1,64 @@
+"""Works out which analyses a deck asks for, and on which state of the circuit."""
+
+from dataclasses import dataclass
+
+from pinchoff.errors import InputError
+from pinchoff.netlist.analyses import CHECKABLE, Analysis, Op, parse_analysis
+from pinchoff.netlist.control import Request
+from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.flat import FlatDeck
+from pinchoff.netlist.statement import Statement
+
+
+@dataclass(frozen=True)
+class Job:
+    """`analysis` is None for one that cannot be checked."""
+
+    label: str
+    origin: str
+    analysis: Analysis | None
+    flat: FlatDeck
+
+
+def plan_jobs(deck: Deck, flat: FlatDeck) -> tuple[list[Job], list[Statement]]:
+    """The jobs in order, and the statements that could not be followed."""
+    not_followed = dict.fromkeys(deck.not_followed)
+    cards = _dot_cards(deck, flat)
+    runs = any(request.statement.keyword == "run" for request in deck.control.requests)
+    jobs = [] if runs else [_job(text, card, flat, "") for text, card in cards]
+    for request in deck.control.requests:
+        altered, lost = flat.altered(request)
+        not_followed |= dict.fromkeys(change.statement for change in lost)
+        statement = request.statement
+        suffix = f" (line {statement.line})" * (altered is not flat)
+        asked = cards if statement.keyword == "run" else [(f".{statement.text.lower()}", statement)]
+        jobs += [_job(text, card, altered, suffix) for text, card in asked]
+    if not any(job.analysis for job in jobs):
+        start = Statement("op", deck.path, 1, 1)
+        options = tuple(deck.control.options.items())
+        jobs.insert(
+            0, Job(".op", str(deck.path), Op(), flat.altered(Request(start, (), options))[0])
+        )
+    return list({(job.label, job.analysis): job for job in jobs}.values()), list(not_followed)
+
+
+def _dot_cards(deck: Deck, flat: FlatDeck) -> list[tuple[str, Statement]]:
+    """Each analysis card with its parameters expanded, and where it was typed."""
+    cards = []
+    for kind in dict.fromkeys(statement.keyword for statement in deck.analyses):
+        typed = [statement for statement in deck.analyses if statement.keyword == kind]
+        expanded = [text for text in flat.analyses if text.split()[0] == kind]
+        if kind[1:] not in CHECKABLE:
+            expanded = [statement.text.lower() for statement in typed]
+        cards += [(text, typed[min(n, len(typed) - 1)]) for n, text in enumerate(expanded)]
+    return cards
+
+
+def _job(text: str, statement: Statement, flat: FlatDeck, suffix: str) -> Job:
+    label = "." + " ".join(statement.text.lower().lstrip(".").split()) + suffix
+    if text.split()[0][1:] not in CHECKABLE:
+        return Job(label, statement.origin, None, flat)
+    try:
+        return Job(label, statement.origin, parse_analysis(text), flat)
+    except InputError as error:
+        raise statement.error(str(error)) from None

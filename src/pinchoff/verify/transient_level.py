@@ -1,0 +1,184 @@
+"""A transient, step by step: each device's charge, and then the whole circuit.
+
+Both sides use the same rule on the same step from the same start. The integration error is then the
+same on both and cancels, and nothing accumulates, in an oscillator or anywhere else.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.errors import ConvergenceError
+from pinchoff.netlist.analyses import Tran
+from pinchoff.solver.dc import DcProblem
+from pinchoff.solver.group import DeviceGroup
+from pinchoff.solver.newton import ROUNDING
+from pinchoff.solver.system import System
+from pinchoff.solver.transient import conditions_at, follow_interior, take_steps
+from pinchoff.verify.circuit_level import CircuitCheck, batches
+from pinchoff.verify.comparison import compare
+from pinchoff.verify.results import Result
+from pinchoff.verify.simulation import Simulation
+from pinchoff.verify.subjects import Subjects
+
+_NEWTON_MARGIN = 4  # on ngspice's tolerances: two points, each accepted an iteration early
+
+
+@dataclass(frozen=True)
+class Path:
+    """A group's node voltages at every time from 0, and its charges at the start."""
+
+    volts: Array
+    first_charge: Array
+
+
+class TransientCheck:
+    def __init__(
+        self,
+        subjects: Subjects,
+        analysis: Tran,
+        simulation: Simulation,
+        result: Result,
+        tolerance: float,
+    ) -> None:
+        self._subjects, self._analysis, self._simulation = subjects, analysis, simulation
+        self._result, self._tolerance = result, tolerance
+        self._circuit = subjects.circuit
+        self._grid = simulation.grid()
+        self._unfinished = _NEWTON_MARGIN * simulation.precision.reltol
+        self._paths: dict[DeviceGroup, Path] = {}
+
+    def _from_zero(self, values: Array, start: Array) -> Array:
+        """Under uic, the start is what the deck says, not something that ngspice reports."""
+        if not self._analysis.uic:
+            return values
+        return np.concatenate([start[None], values[len(values) + 1 - len(self._grid.time) :]])
+
+    def _path(self, group: DeviceGroup) -> Path:
+        temp, initial = self._circuit.temp, self._circuit.flat.initial
+        start = np.array([[initial.get(node, 0.0) for node in i.nodes] for i in group.instances])
+        terminals = self._from_zero(self._simulation.terminal_volts(group.instances), start)
+        volts = group.settle(terminals, temp)
+        subject = self._subjects[group.instances[0]]
+        if self._analysis.uic:
+            # A built-in starts with no drop across its resistors; a module's own nodes start at 0.
+            volts[0] = start[:, group.kernel(temp).owners]
+            if not subject.setup.builtin:
+                volts[0, :, group.terminal_count :][group.has_resistor(temp)] = 0
+        first_charge = group.dynamic(volts[:1], temp)[0][0]
+        if self._analysis.uic and subject.is_subcircuit:
+            first_charge = 0 * first_charge
+            self._result.note("under uic, the subcircuits start uncharged whatever .ic says")
+        return Path(follow_interior(group, volts, self._grid, temp, first_charge), first_charge)
+
+    def devices(self, group: DeviceGroup) -> None:
+        """The charge that each step moves into each terminal, as the mean current over the step."""
+        grid, temp = self._grid, self._circuit.temp
+        path = self._paths[group] = self._path(group)
+        into_terminals = np.eye(group.terminal_count)[group.kernel(temp).owners]
+        rate, carry = grid.rate[:, None, None], grid.carry[:, None, None]
+        current, conductance = group.intrinsic(path.volts, temp)
+        charge, capacitance = group.dynamic(path.volts, temp)
+        charge[0] = path.first_charge
+
+        def over_step(values: Array) -> Array:
+            return np.asarray(values[1:] + carry * values[:-1])
+
+        reach = abs(path.volts).max(axis=-1, keepdims=True)
+        stored = abs(charge) + abs(capacitance).sum(axis=-1) * reach
+        stored = rate * (stored[1:] + stored[:-1])
+        size = over_step(abs(current) + abs(conductance).sum(axis=-1) * reach) + stored
+        with_resistors = over_step(
+            abs(group.static(path.volts, temp).conductance).sum(axis=-1) * reach
+        )
+        moved = rate * np.diff(charge, axis=0)
+        floor = (
+            self._unfinished * size
+            + ROUNDING * with_resistors
+            + grid.jitter[:, None, None] * abs(moved)
+        )
+        floor = floor @ into_terminals + _NEWTON_MARGIN * self._simulation.precision.abstol
+        metered = self._simulation.terminal_currents(group.instances)
+        simulated = over_step(self._from_zero(metered, 0 * metered[0]))
+        reference = (moved + over_step(current)) @ into_terminals
+        terminals = group.model.terminals
+
+        def describe(row: int, column: int) -> tuple[str, str, dict[str, float]]:
+            number, terminal = divmod(column, len(terminals))
+            volts = zip(terminals, path.volts[row + 1, number], strict=False)
+            where = {"time": float(grid.time[row + 1])} | {f"V({t})": float(v) for t, v in volts}
+            return group.instances[number].name, f"mean current into {terminals[terminal]}", where
+
+        sides = [(x / (1 + carry)).reshape(len(x), -1) for x in (simulated, reference, floor)]
+        compare(self._result, "path", sides[0], sides[1], sides[2], self._tolerance, describe)
+
+    def circuit(self, system: System) -> None:
+        """Call `devices` on each of the system's groups first."""
+        check = CircuitCheck(system, self._result, self._tolerance)
+        analysis, grid, precision = self._analysis, self._grid, self._simulation.precision
+        initial = self._circuit.flat.initial
+        start = np.array([initial.get(name, 0.0) for name in system.names])
+        visible = self._from_zero(self._simulation.table(system.names), start)
+        x = system.with_internal_nodes(visible, [self._paths[g].volts for g in system.groups])
+        conditions = conditions_at(system, grid.time, analysis.step, analysis.stop)
+        if not analysis.uic:
+            problem = DcProblem(system, conditions[:1], initial)
+            check.dc(problem, visible[:1], precision, {"time": grid.time[:1]})
+        # A source's value is no more certain than the time at which it is taken.
+        later = conditions_at(system, grid.time * (1 + ROUNDING), analysis.step, analysis.stop)
+        doubt = abs(system.excitation(later.drives - conditions.drives))
+        doubt += ROUNDING * abs(
+            system.excitation(abs(conditions.drives).max(axis=0, keepdims=True))
+        )
+        slack = doubt[1:] + doubt[:-1]
+        parts = []
+        for rows in batches(len(slack), system):
+            both = slice(rows.start, rows.stop + 1)
+            first_charge = self._first_charge(system, x) if rows.start == 0 else None
+            steps = grid.steps(rows.start, rows.stop)
+            parts.append(
+                take_steps(
+                    system,
+                    x[both],
+                    steps,
+                    conditions[both],
+                    first_charge,
+                    slack[rows],
+                    self._unfinished,
+                )
+            )
+        ends, solved, floor = map(np.concatenate, zip(*parts, strict=True))
+        floor = floor[:, : check.visible] + _NEWTON_MARGIN * check.simulator_floor(precision)
+        floor += self._unfinished * np.maximum(abs(visible[1:]), abs(visible[:-1]))
+        check.compare(
+            [f"step of {name}" for name in check.labels],
+            np.diff(visible, axis=0)[solved],
+            (ends[:, : check.visible] - visible[:-1])[solved],
+            floor[solved],
+            {"time": grid.time[1:][solved]},
+            base=visible[:-1][solved],
+        )
+        if not solved.all():
+            raise ConvergenceError(
+                f"the Python reference cannot take the step to {grid.time[1:][~solved][0]:g} s"
+            )
+
+    def _first_charge(self, system: System, x: Array) -> Array:
+        charge = system.linear_charges(x[:1])
+        charge = charge + system.gathered(
+            [self._paths[g].first_charge[None] for g in system.groups]
+        )
+        rows, volts = np.append(charge[0], 0.0), np.append(x[0], 0.0)
+        for component in self._circuit.components if self._analysis.uic else ():
+            if "ic" not in component.extras:
+                continue
+            copies, given = component.extras.get("m", 1.0), component.extras["ic"]
+            if component.name[0] == "l":
+                rows[system.index[f"{component.name}#branch"]] -= component.value / copies * given
+            else:
+                plus, minus = (system.index[node] for node in component.nodes)
+                extra = component.value * copies * (given - (volts[plus] - volts[minus]))
+                rows[plus] += extra
+                rows[minus] -= extra
+        return rows[:-1]
