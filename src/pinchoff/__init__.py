@@ -7,10 +7,11 @@ if TYPE_CHECKING:
     from pinchoff.devices.simple_ekv import SimpleEkv
     from pinchoff.devices.square_law import SquareLaw
     from pinchoff.errors import PinchoffError
+    from pinchoff.netlist.pyspice_circuit import add_device
     from pinchoff.verify.check import check
     from pinchoff.verify.results import Report
 
-__all__ = ["PinchoffError", "Report", "SimpleEkv", "SquareLaw", "check"]
+__all__ = ["PinchoffError", "Report", "SimpleEkv", "SquareLaw", "add_device", "check"]
 
 # Imported on first use, so that evaluating a model never waits for SciPy.
 _HOMES = {
@@ -18,6 +19,7 @@ _HOMES = {
     "Report": "verify.results",
     "SimpleEkv": "devices.simple_ekv",
     "SquareLaw": "devices.square_law",
+    "add_device": "netlist.pyspice_circuit",
     "check": "verify.check",
 }
 

@@ -1,11 +1,23 @@
 """The commands that put tools and models in place."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from pinchoff.cli import options
+from pinchoff.cli.console import complain
+
+
+class Target(StrEnum):
+    SQUARE_LAW = "square_law"
+    SIMPLE_EKV = "simple_ekv"
+
+
+class Form(StrEnum):
+    OSDI = "osdi"
+    SPICE = "spice"
 
 
 def setup() -> None:
@@ -25,4 +37,25 @@ def export(
     from pinchoff.verify.export import export
 
     for path in export(folder, catalog(model or ())):
+        print(path)
+
+
+def convert(
+    deck: Annotated[Path, Argument(metavar="DECK", help="The deck, which is left as it is.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT", help="The new deck.")],
+    to: Annotated[Target, Option(help="What level-1 MOSFETs become.")] = Target.SQUARE_LAW,
+    backend: Annotated[
+        Form, Option(help="Use our models compiled (osdi) or as subcircuits (spice).")
+    ] = Form.OSDI,
+    model: options.Models = None,
+    compat: options.CompatOption = None,
+) -> None:
+    """Turn a deck's level-1 devices into ours, and write the files that it needs beside it."""
+    from pinchoff.devices.catalog import catalog
+    from pinchoff.verify.export import convert
+
+    written, notices = convert(deck, output, catalog(model or ()), to, backend == "spice", compat)
+    for notice in notices:
+        complain(notice, "note")
+    for path in written:
         print(path)

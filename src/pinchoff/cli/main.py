@@ -18,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (files.setup, checking.check, files.export):
+for command in (files.setup, checking.check, files.export, files.convert):
     app.command()(command)
 
 

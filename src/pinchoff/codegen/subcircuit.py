@@ -9,14 +9,15 @@ from pinchoff.constants import ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.definition.expression import Expr, lift, walk
 from pinchoff.definition.model import MULTIPLICITY, Branch, Model
 
+LIBRARY_NAME = "pinchoff.lib"
 DEFAULT_GMIN = 1e-12
 _UNSET = "1e99"  # the default of a parameter whose absence means something
 # A behavioural source shares nothing between the uses of a value. Past these many operations, a
 # shared value gets a node of its own. That slows Newton, so currents put it off for longer.
 _CURRENT_INLINE, _CHARGE_INLINE = 400, 25
 _FUNCTIONS = {
-    "softplus": "x > 3 ? x + ln(1 + exp(-x)) : 2*atanh(1/(1 + 2*exp(-x)))",
-    "sigmoid": "x > 0 ? 1/(1 + exp(-x)) : exp(x)/(1 + exp(x))",
+    "softplus": "(({x} > 3) ? {x} + ln(1 + exp(-{x})) : 2*atanh(1/(1 + 2*exp(-{x}))))",
+    "sigmoid": "(({x} > 0) ? 1/(1 + exp(-{x})) : exp({x})/(1 + exp({x})))",
 }
 _HEADER = f"""\
 * pinchoff's models as subcircuits, generated from the Python models. For example:
@@ -64,10 +65,10 @@ class _Spice(InfixPrinter):
             arguments = ", ".join([f"max({base}, 1e-200)", *rest])
             return Text(f"{self.functions.get(node.op, node.op)}({arguments})")
         if node.op in _FUNCTIONS:
-            return Text(f"f_{node.op}({self.operand(node.args[0]).text})")
+            return Text(_FUNCTIONS[node.op].format(x=self.operand(node.args[0]).within(8)))
         text = super().spell(node)
-        # ngspice's two parsers rank comparisons and ?: differently.
-        return Text(f"({text.text})") if text.binding < 5 else text
+        # ngspice's two parsers rank comparisons, ?: and a leading minus differently.
+        return Text(f"({text.text})") if text.binding < 5 or node.op == "neg" else text
 
 
 class _Constants(_Spice):
@@ -106,7 +107,7 @@ class _Constants(_Spice):
 
     def spell(self, node: Expr) -> Text:
         if node.op == "number":
-            return number(node.payload)
+            return Text(number(node.payload).within(8))
         if node.op == "simulator":
             return Text("gmin") if node.payload == "gmin" else number(ROOM_CELSIUS)
         if node.op not in ("parameter", "given"):
@@ -115,23 +116,22 @@ class _Constants(_Spice):
         spellings = [parameter.name, *parameter.aliases]
         if node.op == "given":
             return Text("({})".format(" || ".join(f"({name} < 1e98)" for name in spellings)))
-        text = number(parameter.default).text
+        text = number(parameter.default).within(8)
         for name in spellings:
             text = f"(({name} < 1e98) ? {name} : {text})"
         return Text(text)
 
 
 class _Sources(_Spice):
-    """Prints some branches. `lines` gains the functions and nodes that they need."""
+    """Prints branches, spelt out in full: ngspice loses its way in nested `.func` calls."""
 
     def __init__(
         self, roots: Sequence[Expr], constants: _Constants, namer: _Namer, inline: int
     ) -> None:
         self._constants, self._namer = constants, namer
-        self._names: dict[Expr, str] = {}
-        self.functions_made: list[str] = []
+        self._texts: dict[Expr, Text] = {}
         self.nodes_made: dict[Expr, str] = {}
-        self.lifted = _choose_nodes(walk(roots), constants, inline)
+        self._lifted = _choose_nodes(walk(roots), constants, inline)
 
     def reference(self, node: Expr) -> Text | None:
         if self._constants.covers(node):
@@ -140,15 +140,13 @@ class _Sources(_Spice):
             return Text("v({},{})".format(*node.payload))
         if node.op == "simulator":
             return Text(f"(temper + {ZERO_CELSIUS})")
-        if node not in self._names and (node.name or node in self.lifted):
-            text = self.spell(node).text
-            name = self._namer(node, "n" if node in self.lifted else "f")
-            if node in self.lifted:
-                self.nodes_made[node] = f"B{name} {name} 0 v={{{text}}}"
-            else:
-                self.functions_made.append(f".func {name}() {{{text}}}")
-            self._names[node] = f"v({name})" if node in self.lifted else f"{name}()"
-        return Text(self._names[node]) if node in self._names else None
+        if node not in self._texts:
+            self._texts[node] = text = self.spell(node)
+            if node in self._lifted:
+                name = self._namer(node, "n")
+                self.nodes_made[node] = f"B{name} {name} 0 v={{{text.text}}}"
+                self._texts[node] = Text(f"v({name})")
+        return self._texts[node]
 
 
 def _choose_nodes(nodes: Sequence[Expr], constants: _Constants, inline: int) -> set[Expr]:
@@ -172,10 +170,10 @@ def _choose_nodes(nodes: Sequence[Expr], constants: _Constants, inline: int) -> 
             0 if constants.covers(node) else copies * sum(map(sizes.__getitem__, node.args))
         )
         smooth = node.op not in ("<", "<=", ">", ">=", "==", "!=", "&&", "||", "!")
-        if sizes[node] * (uses[node] - 1) > inline and smooth and node not in fragile:
-            if not constants.covers(node) and node.args:
-                lifted.add(node)
-                sizes[node] = 1
+        liftable = smooth and node.args and node not in fragile and not constants.covers(node)
+        if liftable and sizes[node] * (uses[node] - 1) > inline:
+            lifted.add(node)
+            sizes[node] = 1
     return lifted
 
 
@@ -208,13 +206,9 @@ class _Subcircuit:
             for p in model.parameters.values()
             for name in (p.name, *p.aliases)
         ]
-        ops = {node.op for node in self._nodes}
         return [
             " ".join([".subckt", model.name, *model.terminals, *defaults, f"gmin={DEFAULT_GMIN}"]),
             *self._constants.lines,
-            *(f".func f_{name}(x) {{{text}}}" for name, text in _FUNCTIONS.items() if name in ops),
-            *self._static.functions_made,
-            *self._dynamic.functions_made,
             *elements,
             ".ends",
         ]

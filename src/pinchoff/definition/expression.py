@@ -122,9 +122,9 @@ class Expr:
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Expr:
         # A NumPy scalar on the left of an operator arrives here.
-        if ufunc.__name__ in _NUMPY_ARITHMETIC and method == "__call__":
-            return _NUMPY_ARITHMETIC[ufunc.__name__](*map(lift, inputs))
-        self.__array_function__(ufunc)
+        if ufunc.__name__ not in _NUMPY_ARITHMETIC or method != "__call__":
+            self.__array_function__(ufunc)
+        return _NUMPY_ARITHMETIC[ufunc.__name__](*map(lift, inputs))
 
     def __array_function__(self, function: Any, *_: Any) -> NoReturn:
         raise ModelError(

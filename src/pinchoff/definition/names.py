@@ -70,7 +70,7 @@ def naming_variables() -> Iterator[None]:
         if event == "call" and not frame.f_globals.get("__name__", "").startswith(__package__):
             texts = (value for value in frame.f_locals.values() if isinstance(value, str))
             caller = active.get(frame.f_back) if frame.f_back else None
-            inherited = caller and (caller.tag or caller.inherited_tag)
+            inherited = (caller.tag or caller.inherited_tag) if caller else None
             active[frame] = _Call(code, next(texts, None), inherited)
             calls.append(active[frame])
         elif event == "return" and (call := active.pop(frame, None)):

@@ -86,7 +86,7 @@ class Parameter:
 
 
 def real_array(value: Any, name: str) -> Any:
-    """A read-only copy of `value` as floats, so that later changes by the caller cannot reach it."""
+    """A read-only copy of `value` as floats, which the caller's later changes cannot reach."""
     try:
         array = np.asarray(value)
     except ValueError:

@@ -33,6 +33,8 @@ class SquareLaw(BulkMosfet):
         unlike_charges=("tox",),
         unlike_charges_name="Meyer gate capacitance",
         noise_needs="nlev",
+        complete=True,
+        gmin_once=True,
     )
 
     vto = Parameter(0.0, "V", "threshold voltage, else from nsub", aliases=("vt0",))
@@ -54,11 +56,14 @@ class SquareLaw(BulkMosfet):
         leff = self.l - 2 * self.ld
         net.require(leff > 0, "l must be more than 2*ld")
         cox = OXIDE_PERMITTIVITY / where(self.tox > 0, self.tox, FLICKER_TOX)
-        kp_nom, phi_nom, body_factor, vto_nom = self._from_process(net, temperature, cox)
+        kp_nom, phi_nom, gamma_nom, vto_nom = self._from_process(net, temperature, cox)
+        net.output("kp_nom", kp_nom, "A/V^2", "kp, as given or derived")
+        net.output("gamma_nom", gamma_nom, "V^0.5", "gamma, as given or derived")
+        net.output("phi_nom", phi_nom, "V", "phi, as given or derived")
         beta = kp_nom / temperature.ratio**1.5 * self.w / leff
         phi_t = temperature.potential(phi_nom)
         gap_shift = self.type * (temperature.gap_nominal - temperature.gap) / 2
-        vbi = self.type * vto_nom - body_factor * sqrt(phi_nom) + gap_shift + (phi_t - phi_nom) / 2
+        vbi = self.type * vto_nom - gamma_nom * sqrt(phi_nom) + gap_shift + (phi_t - phi_nom) / 2
 
         # Source and drain trade places, so that vds is never negative.
         v_across = self.type * net.v("di", "si")
@@ -71,7 +76,7 @@ class SquareLaw(BulkMosfet):
         root_phi = sqrt(phi_t)
         tangent = maximum(root_phi + vsb / (2 * root_phi), 0)
         root_bias = where(vsb >= 0, sqrt(phi_t + vsb), tangent)
-        vt = vbi + body_factor * root_bias
+        vt = vbi + gamma_nom * root_bias
         vov = maximum(vgs - vt, 0)
         vds_eff = minimum(vds, vov)
         beta_eff = beta * (1 + self.lambda_ * vds)
@@ -81,18 +86,20 @@ class SquareLaw(BulkMosfet):
         net.output("vth", self.type * vt, "V", "threshold voltage, with the sign of vto")
         net.output("vdsat", vov, "V", "saturation voltage")
         net.builtin_inexact(
-            (vsb < 0) & (body_factor > 0) & (vov > 0),
+            (vsb < -1e-10) & (gamma_nom > 0) & (vov > 0),
             "under forward body bias, level 1's gmb is not the slope of its current",
         )
 
         c_gate = self.w * leff * cox
-        pinch = where(vov > 0, 1 - vds_eff / vov, 0)  # the drain's charge over the source's
+        vov_far = vov - vds_eff  # what is left of the overdrive at the drain
         v_bulk = vgs + vsb - (vbi - phi_t)
-        self._gate_charge(net, c_gate, v_across, vov, pinch, v_bulk, body_factor, root_bias)
+        depleted = gamma_nom * minimum(sqrt(gamma_nom**2 / 4 + v_bulk) - gamma_nom / 2, root_bias)
+        # The bulk's charge runs from accumulation to the depletion that holds once a channel forms.
+        self._gate_charge(net, c_gate, v_across, vov, vov_far, where(v_bulk > 0, depleted, v_bulk))
         ibd = self._extrinsic(net, temperature, leff)
 
         gm_core = derivative(channel, vov)
-        g_all_regions = self.gdsnoi * beta * vov * (1 + pinch + pinch**2) / (1 + pinch)
+        g_all_regions = self.gdsnoi * beta * where(vov > 0, vov + vov_far**2 / (vov + vov_far), 0)
         g_noise = 2 / 3 * where(self.nlev < 3, gm_core, g_all_regions)
         by_current = maximum(abs(self.type * ids - ibd), 1e-38) ** self.af
         flicker = self.kf * where(
@@ -119,29 +126,15 @@ class SquareLaw(BulkMosfet):
         return [kp, phi, gamma, where(doped & ~net.given(self.vto), vto_doping, self.vto)]
 
     def _gate_charge(
-        self,
-        net: Network,
-        c_gate: Expr,
-        v_across: Expr,
-        vov: Expr,
-        pinch: Expr,
-        v_bulk: Expr,
-        gamma: Expr,
-        root_bias: Expr,
+        self, net: Network, c_gate: Expr, v_across: Expr, near: Expr, far: Expr, body: Expr
     ) -> None:
-        """Ward and Dutton's shares of the channel, and the bulk's charge down to accumulation.
-
-        `v_bulk` is the gate's voltage above flat band. Once the channel forms, the depletion
-        charge stays at gamma·`root_bias`.
-        """
+        """Ward and Dutton's shares of the channel, from the overdrives at its two ends."""
         q_unit = self.type * c_gate
-        q_scale = 2 / 15 * q_unit * vov / (1 + pinch) ** 2
-        q_near = q_scale * (3 + pinch * (6 + pinch * (4 + 2 * pinch)))
-        q_far = q_scale * (2 + pinch * (4 + pinch * (6 + 3 * pinch)))
-        depleted = gamma * minimum(sqrt(gamma**2 / 4 + v_bulk) - gamma / 2, root_bias)
-        q_body = q_unit * where(v_bulk > 0, depleted, v_bulk)
-        shares = select(v_across >= 0, (q_near, q_far), (q_far, q_near))
-        q_gs, q_gd, q_gb = select(self.tox > 0, (*shares, q_body), (0, 0, 0))
+        bow = where(near + far > 0, ((near - far) / (near + far)) ** 2 / 60, 0)
+        q_near = near / 3 + far / 6 + bow * (4 * near + 6 * far)
+        q_far = far / 3 + near / 6 + bow * (4 * far + 6 * near)
+        shares = [*select(v_across >= 0, (q_near, q_far), (q_far, q_near)), body]
+        q_gs, q_gd, q_gb = select(self.tox > 0, [q_unit * share for share in shares], (0, 0, 0))
         net.charge("g", "si", q_gs)
         net.charge("g", "di", q_gd)
         net.charge("g", "b", q_gb)

@@ -55,6 +55,10 @@ class Circuit:
     foreign: dict[str, str] = field(default_factory=dict)
 
     @property
+    def modelled(self) -> list[Component | Instance]:
+        return [*self.components, *self.instances]
+
+    @property
     def temp(self) -> float:
         return self.flat.options.get("temp", ROOM_CELSIUS)
 

@@ -15,7 +15,8 @@ from pinchoff.netlist.statement import Statement
 COMPAT_MODES = {"hspice": "hsa", "pspice": "psa", "ltspice": "lta"}
 #: The options that change the circuit. The others steer the solver or the output, and are dropped.
 CIRCUIT_OPTIONS = frozenset(
-    ["temp", "tnom", "gmin", "scale", "defl", "defw", "defad", "defas", "wnflag", "badmos3", "seed", "rshunt", "gshunt", "cshunt", "rseries"]
+    {"temp", "tnom", "gmin", "scale", "defl", "defw", "defad", "defas", "wnflag", "badmos3", "seed"}
+    | {"rshunt", "gshunt", "cshunt", "rseries"}
 )
 _CIRCUIT_CARDS = """.model .subckt .ends .param .params .func .global .ic .nodeset
     .if .elseif .else .endif"""
@@ -83,6 +84,14 @@ def read_deck(
     if titled and not deck.top.elements:
         raise InputError(f"{path}: holds no circuit; note that a deck's first line is its title")
     return deck
+
+
+def needs_expanding(analysis: Statement) -> bool:
+    """Whether an analysis card may hold a parameter, in braces or as a bare name."""
+    if analysis.keyword[1:] not in CHECKABLE:
+        return False
+    bare = analysis.keyword == ".tran" and re.search(r"\s(?!uic)[a-z_]", analysis.text.lower())
+    return bool(bare or re.search("[{']", analysis.text))
 
 
 def _sort(statement: Statement, deck: Deck) -> None:

@@ -17,17 +17,33 @@ _ARGUMENT = re.compile(rf"{_QUOTED}|\S+")
 _INCLUDES = (".include", ".inc", ".incl")
 
 
+@dataclass(frozen=True)
+class Inclusion:
+    """What an `.include` or a `.lib` brought in."""
+
+    path: Path
+    section: str | None
+    #: The numbers of the file's lines that were taken.
+    lines: range
+    #: Their place in `Source.statements`, with those of deeper includes.
+    statements: range
+
+
 @dataclass
 class Source:
     """A deck with its includes read in place."""
 
     path: Path
+    pspice: bool = False
+    #: Whether the first line was taken as the title.
+    titled: bool = False
     title: str = ""
     statements: list[Statement] = field(default_factory=list)
     #: The text of each file that was read.
     files: dict[Path, str] = field(default_factory=dict)
-    #: Each include statement, and the range of `statements` that it brought in.
-    includes: list[tuple[Statement, range]] = field(default_factory=list)
+    includes: dict[Statement, Inclusion] = field(default_factory=dict)
+    #: The statements with a Greek μ for micro, which plain ngspice ignores.
+    greek_mu: list[Statement] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -72,9 +88,9 @@ def arguments(statement: Statement) -> list[str]:
 
 class _Reader:
     def __init__(self, path: Path, pspice: bool) -> None:
-        self._source = Source(path)
-        self._pspice = pspice
+        self._source = Source(path, pspice)
         self._parsed: dict[Path, list[Statement]] = {}
+        self._included = 0
         self._open: list[tuple[Path, str | None]] = []
 
     def read(self, text: str, titled: bool) -> Source:
@@ -85,7 +101,7 @@ class _Reader:
         first, _, rest = text.partition("\n")
         if titled and not first.lower().startswith((*_INCLUDES, ".lib ")):
             source.title = re.sub(r"(?i)^\.title\b", "", first.strip()).lstrip("* ")
-            text = "\n" + rest
+            text, source.titled = "\n" + rest, True
             if re.match(r"(?i)\.(model|param|temp|opt)|[rclvi]\w*(\s+\w+){2}\s+(dc )?\d", first):
                 source.notes.append(
                     f"{source.path}:1: the first line is the title, and not part of the circuit"
@@ -98,7 +114,7 @@ class _Reader:
         first = last = 0
         in_control = False
         for number, line in enumerate(text.split("\n"), 1):
-            code = split_comment(line.lstrip("\ufeff"), self._pspice or in_control)[0]
+            code = split_comment(line.lstrip("\ufeff"), self._source.pspice or in_control)[0]
             code = " ".join(code.split()) if '"' not in code else code.strip()
             if not code:
                 continue
@@ -121,14 +137,16 @@ class _Reader:
 
     def _statement(self, parts: list[str], path: Path, first: int, last: int) -> Statement:
         text = " ".join(parts).strip() or "\\\\"
-        if not text.isascii() and not text.lower().startswith((*_INCLUDES, ".lib", "pre_osdi")):
-            if re.search(r"\dμ", text):
-                self._source.notes.append(
-                    f"{path}:{first}: the Greek letter μ was read as micro, but plain ngspice "
-                    "ignores it; write u"
-                )
-            text = re.sub(r"(?<=[\d.])[µμ]", "u", text)
-        return Statement(text, path, first, last)
+        if text.isascii() or text.lower().startswith((*_INCLUDES, ".lib", "pre_osdi")):
+            return Statement(text, path, first, last)
+        statement = Statement(re.sub(r"(?<=[\d.])[µμ]", "u", text), path, first, last)
+        if re.search(r"[\d.]μ", text):
+            self._source.greek_mu.append(statement)
+            self._source.notes.append(
+                f"{statement.origin}: the Greek letter μ was read as micro, but plain ngspice "
+                "ignores it; write u"
+            )
+        return statement
 
     def _expand(self, statements: list[Statement], path: Path, section: str | None) -> None:
         """Take the statements of one `.lib` section, or those outside any."""
@@ -154,9 +172,10 @@ class _Reader:
     def _include(self, statement: Statement) -> None:
         source = self._source
         path, section = _target(statement)
+        self._included += 1
         if (path.resolve(), section) in self._open:
             raise statement.error(f"{path} includes itself, in a cycle; remove this line")
-        if len(self._open) > limits.INCLUDE_DEPTH or len(source.includes) >= limits.INCLUDES:
+        if len(self._open) > limits.INCLUDE_DEPTH or self._included > limits.INCLUDES:
             raise statement.error(
                 f"includes go past the limit of {limits.INCLUDE_DEPTH} deep or "
                 f"{limits.INCLUDES:,} in all; look for a file that is included again and again"
@@ -168,15 +187,21 @@ class _Reader:
                 raise statement.error(str(error)) from None
             self._parsed[path] = list(self._split(path, source.files[path]))
         statements = self._parsed[path]
+        lines = range(1, source.files[path].count("\n") + 2)
         if section is not None:
-            openers = (s for s in statements if s.keyword == ".lib" and _opens_section(s))
-            sections = [arguments(opener)[0].lower() for opener in openers]
-            if section not in sections:
-                listed = ", ".join(sections[:20]) or "none"
+            openers = [s for s in statements if s.keyword == ".lib" and _opens_section(s)]
+            starts = {arguments(opener)[0].lower(): opener.last_line + 1 for opener in openers}
+            if section not in starts:
+                listed = ", ".join(list(starts)[:20]) or "none"
                 raise statement.error(f"{path} has no section {section!r}; it has: {listed}")
+            ends = (
+                s.line for s in statements if s.keyword == ".endl" and s.line >= starts[section]
+            )
+            lines = range(starts[section], next(ends, lines.stop))
         start = len(source.statements)
         self._expand(statements, path, section)
-        source.includes.append((statement, range(start, len(source.statements))))
+        taken = range(start, len(source.statements))
+        source.includes[statement] = Inclusion(path, section, lines, taken)
 
 
 def _opens_section(statement: Statement) -> bool:

@@ -52,14 +52,17 @@ class StandIns:
 
     def _hide(self, element: Statement, at: int, model: str, is_call: bool) -> None:
         stem, fields = f"pinchoff{len(self._devices)}", element.fields
-        card = "" if is_call else fields.words[at]
+        pairs = dict(fields.pairs)
+        card = fields.words[at]
+        if is_call:  # ngspice treats the m of an R line as it does that of an X line
+            card = f"m={pairs.pop('m')}" if "m" in pairs else ""
         lines = [f"r{stem}_{n} {node} 0 1 {card}" for n, node in enumerate(fields.words[1:at])]
-        for number, value in enumerate(fields.pairs.values()):
+        for number, value in enumerate(pairs.values()):
             plain = parse_number(value) is not None or value.startswith(("{", "'"))
             lines.append(f"v{stem}_p{number} {stem} 0 {value if plain else f'{{{value}}}'}")
         self._swaps[element] = lines
         leftovers = fields.words[at + 1 :]
-        self._devices.append(_Hidden(element, model, is_call, tuple(fields.pairs), leftovers))
+        self._devices.append(_Hidden(element, model, is_call, tuple(pairs), leftovers))
 
     def restore(self, flat: FlatDeck) -> None:
         """Put N lines and their cards in place of the stand-ins."""
@@ -90,7 +93,7 @@ class StandIns:
     ) -> str:
         """Moves a call's card parameters out of `pairs`."""
         model = model_of(self._models[device.model])
-        if "m" in end.pairs and "m" not in pairs:
+        if "m" in end.pairs:
             pairs["m"] = end.pairs["m"]
         if "gmin" in pairs:
             flat.own_gmin[card] = parse_number(pairs.pop("gmin")) or 0.0

@@ -11,7 +11,7 @@ _EXPRESSION = r"""\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|"[^"]*\""""
 _WORD = rf"""(?:{_EXPRESSION}|[^\s=(),{{'"])+"""
 # A bare value may be a call, as in w=max(a,b).
 _VALUE = rf"""\w+\((?:[^()]|\([^()]*\))*\)(?:{_WORD})?|{_WORD}|\([^()]*\)"""
-_TOKEN = re.compile(rf"({_WORD})(?:\s*=\s*({_VALUE})?|(?=[\s(),]|$)|)")
+TOKEN = re.compile(rf"({_WORD})(?:\s*=\s*({_VALUE})?|(?=[\s(),]|$)|)")
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Fields:
     @classmethod
     def of(cls, text: str) -> "Fields":
         words, pairs = [], {}
-        for token in _TOKEN.finditer(text):
+        for token in TOKEN.finditer(text):
             if token.end() > token.end(1):
                 pairs[token[1]] = token[2] or ""
             elif token[1].lower() != "params:":

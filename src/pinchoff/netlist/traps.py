@@ -5,12 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pinchoff.devices.catalog import Catalog
+from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.hierarchy import Scope
 from pinchoff.netlist.numbers import INFIX_NUMBER, parse_number
 from pinchoff.netlist.statement import Statement
+from pinchoff.reference.device import model_of
 
 _TOUCHING_BRACKET = re.compile(r"(?i)\.model\s+\S+\s+\w+\((?!\s)")
+AMPERES = re.compile(r"(?i)([-+.\d]+(?:e[-+]?\d+)?)a(mps?)?")
+SMALLEST_LENGTH = 1e-9  # m
 
 
 @dataclass(frozen=True)
@@ -25,28 +29,66 @@ class Trap:
 
 def find_traps(deck: Deck, models: Catalog) -> list[Trap]:
     multiplied = multiplied_scopes(deck.top)
-    traps = list(_temperature_traps(deck))
+    traps = list(temperature_traps(deck))
     for scope in deck.top.used():
         for element in scope.elements:
-            traps += _number_traps(element, deck)
+            traps += number_traps(element, deck)
+            if scope in multiplied and loses_own_m(element, deck):
+                traps.append(
+                    Trap(
+                        element.origin,
+                        f"ngspice replaces this m with the one at {multiplied[scope].origin}",
+                        "use --compat hspice, or declare m=1 on the .subckt line and pass it on",
+                    )
+                )
             named = scope.card_of(element) if element.keyword[0] == "n" else None
             if named and named[1].fields.words[2] in models:
-                traps += _osdi_traps(element, named[1], deck, multiplied.get(scope))
+                traps += _osdi_traps(element, named[1], multiplied.get(scope))
     return list(dict.fromkeys(traps))
 
 
+def scale_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
+    """Sizes that only make sense in metres are taken as meant, beside the scaled built-ins."""
+    scale = circuit.flat.options.get("scale", 1.0)
+    for instance in circuit.instances if scale != 1 else ():
+        setup = instance.setup
+        parameters = model_of(type(setup.device)).parameters
+        for name, value in (setup.card_values | setup.line_values).items():
+            is_length = parameters[name].instance and parameters[name].unit == "m"
+            if is_length and not setup.builtin and value * scale >= SMALLEST_LENGTH:
+                yield Trap(
+                    deck.options["scale"][1].origin,
+                    f"ngspice does not apply .option scale to {instance.name} "
+                    f"({deck.origin(instance.name)}), so {name} is {value:g} m",
+                    "write the sizes of N devices in metres",
+                )
+                return
+
+
 def multiplied_scopes(top: Scope) -> dict[Scope, Statement]:
-    """The subcircuits that ngspice multiplies by itself, each with the call whose m= asks for it."""
+    """The subcircuits that ngspice multiplies by itself, each with the call that asks for it."""
     found: dict[Scope, Statement] = {}
-    for scope in top.used():
-        for call in scope.elements:
-            callee = scope.called_by(call)
-            if not callee or not callee.header or "m" in callee.header.fields.pairs:
-                continue
-            if parse_number(call.fields.pairs.get("m", "1")) != 1:
-                for inner in callee.used():
-                    found.setdefault(inner, call)
+    pending = [(s, x, x) for s in top.used() for x in s.elements if "m" in x.fields.pairs]
+    while pending:
+        scope, call, cause = pending.pop()
+        callee = scope.called_by(call)
+        if not callee or not callee.header or "m" in callee.header.fields.pairs:
+            continue
+        if callee not in found or (_is_single(found[callee]) and not _is_single(cause)):
+            found[callee] = cause
+            pending += [(callee, inner, cause) for inner in callee.elements]
     return found
+
+
+def _is_single(call: Statement) -> bool:
+    return parse_number(call.fields.pairs["m"]) == 1
+
+
+def loses_own_m(element: Statement, deck: Deck) -> bool:
+    """Whether ngspice, when it multiplies the element's subcircuit, overwrites its m."""
+    own = element.fields.pairs.get("m", "m").strip("{}' ")
+    differs = own != "m" and parse_number(own) != 1
+    return differs and element.keyword[0] != "n" and deck.compat != "hspice"
 
 
 def uses_m(element: Statement) -> bool:
@@ -54,9 +96,7 @@ def uses_m(element: Statement) -> bool:
     return bool(re.search(r"\bm\b", element.fields.pairs.get("m", "")))
 
 
-def _osdi_traps(
-    element: Statement, card: Statement, deck: Deck, call: Statement | None
-) -> Iterator[Trap]:
+def _osdi_traps(element: Statement, card: Statement, call: Statement | None) -> Iterator[Trap]:
     if _TOUCHING_BRACKET.match(card.text) and card.fields.pairs:
         yield Trap(
             card.origin,
@@ -70,13 +110,7 @@ def _osdi_traps(
             f"ngspice takes temp={element.fields.pairs['temp']} on an N line as kelvin, not °C",
             "write dtemp, the rise above the circuit's temperature",
         )
-    if "scale" in deck.options and parse_number(deck.options["scale"][0]) != 1:
-        yield Trap(
-            deck.options["scale"][1].origin,
-            "ngspice does not apply .option scale to N devices",
-            "remove the option and write their sizes in metres",
-        )
-    if call and not uses_m(element):
+    if call and not _is_single(call) and not uses_m(element):
         yield Trap(
             call.origin,
             f"ngspice does not pass this m on to {element.keyword} ({element.origin})",
@@ -84,7 +118,7 @@ def _osdi_traps(
         )
 
 
-def _number_traps(element: Statement, deck: Deck) -> Iterator[Trap]:
+def number_traps(element: Statement, deck: Deck) -> Iterator[Trap]:
     letter, fields = element.keyword[0], element.fields
     values = [*(fields.words[3:] if letter in "rclvi" else ()), *fields.pairs.values()]
     for value in values:
@@ -95,7 +129,7 @@ def _number_traps(element: Statement, deck: Deck) -> Iterator[Trap]:
                 f"ngspice reads {value} as {infix[1]}{infix[2]}",
                 f"write {infix[1]}.{infix[3]}{infix[2]}, or use --compat ltspice",
             )
-        amperes = re.fullmatch(r"([-+.\d]+(?:e[-+]?\d+)?)a(mps?)?", value)
+        amperes = AMPERES.fullmatch(value)
         if letter == "i" and amperes and parse_number(amperes[1]):
             yield Trap(
                 element.origin,
@@ -104,7 +138,7 @@ def _number_traps(element: Statement, deck: Deck) -> Iterator[Trap]:
             )
 
 
-def _temperature_traps(deck: Deck) -> Iterator[Trap]:
+def temperature_traps(deck: Deck) -> Iterator[Trap]:
     if "temp" in deck.options:
         statement = deck.options["temp"][1]
         if statement.keyword == ".temp" and len(statement.fields.words) > 2:

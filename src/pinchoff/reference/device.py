@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
@@ -34,6 +33,10 @@ class Builtin:
     noise_needs: str = ""
     #: The built-in's name in ngspice's list of devices.
     device: str = ""
+    #: Whether the built-in adds gmin once, however large its m.
+    gmin_once: bool = False
+    #: Whether the model has every parameter of the built-in, which then ignores any other.
+    complete: bool = False
     #: Instance parameters that may follow the model's name as bare numbers.
     positional: tuple[str, ...] = ()
 
@@ -51,6 +54,7 @@ class Device:
     m = Parameter(1.0, "", "number of devices in parallel", above=0, instance=True)
     dtemp = Parameter(0.0, "K", "temperature above the circuit's", instance=True)
 
+    _model: ClassVar[Model]
     _values: dict[str, Values]
 
     def __init_subclass__(cls) -> None:
@@ -144,10 +148,11 @@ class Device:
         return f"{type(self).__name__}({', '.join(pairs)})"
 
 
-@cache
 def model_of(device: type[Device]) -> Model:
-    """The traced equations of a device class."""
-    return trace(device)
+    """The equations of a device class, traced once."""
+    if "_model" not in vars(device):
+        device._model = trace(device)
+    return device._model
 
 
 def _finite(value: ArrayLike, name: str) -> Values:

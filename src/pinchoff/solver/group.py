@@ -41,7 +41,7 @@ def bind(setups: Sequence[Setup], around: Sequence[Surroundings], temp: Values) 
     def column(values: Sequence[Values | None], index: Sequence[int] | slice = which) -> Values:
         array = np.array(values, dtype=float)
         same = (array == array[0]).all() or np.isnan(array).all()
-        return float(array[0]) if same else array[index]  # type: ignore[index]
+        return float(array[0]) if same else array[index]
 
     names = {name for values in given for name in values}
     parameters = {name: column([values.get(name) for values in given]) for name in names}

@@ -6,7 +6,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.constants import BOLTZMANN, ZERO_CELSIUS
-from pinchoff.solver.linear import Matrices
+from pinchoff.solver.linear import Matrices, scatter_matrix
 from pinchoff.solver.newton import ROUNDING
 from pinchoff.solver.system import System
 
@@ -44,9 +44,8 @@ class SmallSignal:
             probe[system.index[node]] += sign
         # One transposed solve gives the output's response to a current at every node.
         response = self._factors.solve(probe[:-1], transposed=True)
-        size = np.zeros(response.shape)
         terms = abs(self._matrices.values * response[:, pattern.rows])
-        np.add.at(size, (slice(None), pattern.columns), terms)
+        size = terms @ scatter_matrix(pattern.columns, pattern.size).T
         doubt = self._factors.spread(ROUNDING * size, transposed=True)
         response, doubt = (np.pad(array, ((0, 0), (0, 1))) for array in (response, doubt))
         power, power_doubt = np.zeros((2, len(response)))

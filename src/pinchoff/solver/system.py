@@ -61,7 +61,7 @@ class System:
 
     def __init__(self, circuit: Circuit, groups: Sequence[DeviceGroup]) -> None:
         self.circuit, self.groups = circuit, groups
-        elements = (*circuit.components, *circuit.instances)
+        elements = circuit.modelled
         nodes = dict.fromkeys(n for element in elements for n in element.nodes if n != GROUND)
         branches = [f"{c.name}#branch" for c in circuit.components if c.name[0] in "vleh"]
         #: The unknowns that a simulator reports too, by its names for them.

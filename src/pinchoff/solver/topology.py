@@ -27,7 +27,7 @@ def find_singularity(circuit: Circuit, transient: bool, uic: bool) -> tuple[str,
     """An element at fault and what is wrong there. A transient may lean on `.ic` or on `uic`."""
     joined, stiff = _Islands(), _Islands()
     users: dict[str, str] = {}
-    for element in (*circuit.components, *circuit.instances):
+    for element in circuit.modelled:
         for node in element.nodes:
             users.setdefault(node, element.name)
     for component in circuit.components:

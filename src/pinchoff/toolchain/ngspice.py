@@ -52,6 +52,7 @@ class Ngspice:
         self._binaries: list[Binary] = []
         self._has_circuit = False
         self._titles = (f"pinchoff{number}" for number in itertools.count())
+        self._title = ""
         self._version: str | None = None
         self._builtin_types: dict[str, DeviceType] = {}
 
@@ -90,7 +91,7 @@ class Ngspice:
             ) from None
 
     def use_modules(self, binaries: Sequence[Binary]) -> None:
-        """Have exactly these files loaded. ngspice cannot unload one, so that may need a restart."""
+        """Have exactly these files loaded. To unload one takes a restart."""
         if any(binary not in binaries for binary in self._binaries):
             self._binaries = []
             self.close()
@@ -115,10 +116,10 @@ class Ngspice:
         return self._builtin_types[name]
 
     def load(self, lines: Iterable[str], behaviour: str | None = None) -> list[str]:
-        """Load a circuit, given without title or end, in place of the last. Returns the warnings."""
+        """Load a circuit, without title or end, in place of the last. Returns the warnings."""
         mode = f"set ngbehavior={behaviour}" if behaviour else "unset ngbehavior"
         self._call("commands", ["destroy all", *["remcirc"] * self._has_circuit, mode])
-        title = next(self._titles)
+        title = self._title = next(self._titles)
         self._has_circuit = True
         reply = self._call("load", "\n".join([title, *lines, ".end"]))
         loaded = any(line.strip() == f"Circuit: {title}" for line in reply.output)
@@ -130,6 +131,7 @@ class Ngspice:
     def listing(self, warned: bool) -> list[str]:
         """The loaded circuit, expanded."""
         lines = self._call("commands", ["listing runnable"]).output
+        lines = [line for line in lines if line.strip() != self._title]
         if warned:
             # Warnings are mixed into the text. This other listing cuts long lines short, but
             # numbers them, which tells the two apart.
@@ -164,7 +166,11 @@ class Ngspice:
 
     def _vectors(self, plot: str, names: Sequence[str] | None) -> dict[str, Array]:
         found = self._call("vectors", plot, names).value
-        return {name.lower(): np.frombuffer(data, kind) for name, (kind, data) in found.items()}
+        # A node whose name starts with a digit comes as V(name).
+        return {
+            (name[2:-1] if name.startswith("V(") else name).lower(): np.frombuffer(data, kind)
+            for name, (kind, data) in found.items()
+        }
 
     def _call(self, name: str, *arguments: Any) -> Reply:
         try:
@@ -187,7 +193,9 @@ class Ngspice:
         return f"./{name}"
 
     def _register(self, binary: Binary) -> None:
-        reply = self._call("commands", [f"osdi {self._place(binary)}"])
+        # ngspice crashes on removing a circuit that was loaded before the module was.
+        removal, self._has_circuit = ["destroy all", "remcirc"] * self._has_circuit, False
+        reply = self._call("commands", [*removal, f"osdi {self._place(binary)}"])
         if reply.gave_up or any("no such command" in line for line in reply.complaints):
             reason = "it was built without OSDI"
         elif any(re.search(r"(?i)error|couldn't", line) for line in reply.complaints):

@@ -53,7 +53,9 @@ def check_analysis(
     if obstacle:
         result.leave_out(f"the circuit as a whole: {obstacle}")
     if isinstance(analysis, Tran):
-        if simulation.precision is DEFAULT:
+        # Such options would put their elements behind the ammeters too.
+        if simulation.precision is DEFAULT or _added_elements(subjects):
+            result.leave_out("charge along the path, for the same reason")
             return
         transient = TransientCheck(subjects, analysis, simulation, result, tolerances.circuit)
         unlike = [subjects[group.instances[0]].no_charges for group in groups]
@@ -85,7 +87,7 @@ def _require_solvable(deck: Deck, subjects: Subjects, analysis: Analysis) -> Non
             f"{analysis.points:.0f} points of {len(circuit.flat.elements)} elements are past the "
             f"limit of {limits.POINTS_TIMES_ELEMENTS:,} values; take larger steps"
         )
-    if circuit.foreign or any(name in circuit.flat.options for name in _ADDED_ELEMENTS):
+    if circuit.foreign or _added_elements(subjects):
         return
     transient = isinstance(analysis, Tran)
     if found := find_singularity(circuit, transient, isinstance(analysis, Tran) and analysis.uic):
@@ -120,11 +122,15 @@ def _spread_along(volts: Array) -> Indices:
     return np.unique(np.searchsorted(distance, marks).clip(0, len(volts) - 1))
 
 
+def _added_elements(subjects: Subjects) -> list[str]:
+    return [name for name in _ADDED_ELEMENTS if subjects.circuit.flat.options.get(name)]
+
+
 def _circuit_obstacle(subjects: Subjects, analysis: Analysis, simulation: Simulation) -> str:
     circuit = subjects.circuit
     if circuit.foreign:
         return "it holds elements that have no Python reference"
-    if added := [name for name in _ADDED_ELEMENTS if circuit.flat.options.get(name)]:
+    if added := _added_elements(subjects):
         return f"option {added[0]} is not modelled"
     if simulation.precision is DEFAULT:
         return "ngspice converges only at tolerances too loose to compare"

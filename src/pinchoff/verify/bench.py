@@ -98,12 +98,12 @@ class Bench:
     def _decks(self, biases: Biases, single: bool) -> Iterator[tuple[list[int], "_Deck"]]:
         """Each batch of points, with a deck that is biased for it."""
         ranks: dict[Specimen, int] = {}
-        order = np.lexsort(
-            ([ranks.setdefault(s, len(ranks)) for s in biases.specimens], biases.temp)
-        )
+        kinds = [ranks.setdefault(specimen, len(ranks)) for specimen in biases.specimens]
+        temps: list[float] = biases.temp.tolist()
+        order = sorted(range(len(temps)), key=lambda point: (temps[point], kinds[point]))
         abstol = np.broadcast_to(biases.abstol, biases.temp.shape)
         deck: _Deck | None = None
-        for temp, same in groupby(order.tolist(), key=biases.temp.__getitem__):
+        for temp, same in groupby(order, key=temps.__getitem__):
             rest = list(same)
             size = 1 if single else biases.specimens[rest[0]].copies
             for start in range(0, len(rest), size):

@@ -10,7 +10,7 @@ from pinchoff.errors import ParameterError, PinchoffError
 from pinchoff.netlist.deck import Deck, read_deck
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.interpret import interpret
-from pinchoff.netlist.traps import find_traps
+from pinchoff.netlist.traps import find_traps, scale_trap
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 from pinchoff.verify.analysis_check import check_analysis
 from pinchoff.verify.comparison import Tolerances
@@ -129,6 +129,7 @@ class Checker:
         circuit = interpret(flat, deck, self._models)
         traps = [
             *misspelt_on_builtin_cards(deck, flat, self._models, warnings),
+            *scale_trap(deck, circuit),
             *read_back(self._ngspice, deck, circuit),
         ]
         outcome.traps = list(map(str, traps))

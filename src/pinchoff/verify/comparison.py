@@ -66,11 +66,10 @@ def compare(
                 Mismatch(level, *place, *values, float(worst[column]), tolerance)
             )
     # A device's own fault explains what follows in the circuit, so it goes first.
-    result.mismatches.sort(key=lambda mismatch: (mismatch.level != "device", -mismatch.error))
-    kept = [m for m in result.mismatches if m.level == "device"][:_MISMATCHES_KEPT]
-    result.mismatches = (
-        kept + [m for m in result.mismatches if m.level != "device"][:_MISMATCHES_KEPT]
-    )
+    levels = sorted({m.level for m in result.mismatches}, key=lambda name: (name != "device", name))
+    ranked = sorted(result.mismatches, key=lambda mismatch: -mismatch.error)
+    by_level = ([m for m in ranked if m.level == name][:_MISMATCHES_KEPT] for name in levels)
+    result.mismatches = [mismatch for kept in by_level for mismatch in kept]
     return error
 
 

@@ -19,7 +19,7 @@ from pinchoff.verify.subjects import Subject, Subjects
 _BATCH = 4000
 _AC = Frequencies("lin", 3, 0, 2e6)  # 0 Hz gives the conductances, and 1 MHz the capacitances
 _NOISE = Frequencies("dec", 1, 1, 1e9)
-_NOISE_WITHOUT_CHARGES = Frequencies("lin", 1, 1, 1)
+_NOISE_WITHOUT_CHARGES = Frequencies("lin", 1, 1e-3, 1e-3)
 _DIFFERENCE = 1e-3  # V
 
 
@@ -93,13 +93,15 @@ class DeviceCheck:
             hertz, densities = self._bench.noise(biases, sweep, range(len(self._terminals)))
             names = [f"noise into {t} at {f:g} Hz" for f in hertz for t in self._terminals]
             estimate = expected.noise(hertz)
-            if first.no_charges:  # even at 1 Hz, the gate's noise is all through its capacitance
-                spill = 1e-12 * estimate.value.sum(axis=-1, keepdims=True)
+            if (
+                first.no_charges
+            ):  # however slow, a little noise passes through the unlike capacitance
+                spill = 1e-12 * estimate.value.sum(axis=-1, keepdims=True) + 1e-38
                 estimate = Estimate(estimate.value, estimate.uncertainty + spill)
             self._compare(points, names, densities, estimate, sound)
 
     def _inexact(self, points: _Points, expected: Expectation) -> Mask:
-        """Where a built-in's stamps are known to be off, compare differences of currents instead."""
+        """Where a built-in's stamps are known to be off, compare differences of currents."""
         inexact = np.zeros(len(points.temp), dtype=bool)
         for cause, mask in (
             expected.builtin_faults().items() if points.subjects[0].setup.builtin else ()
@@ -146,7 +148,7 @@ class DeviceCheck:
         error = compare(
             self._result, "device", simulated, reference, floor, self._tolerance, describe, counted
         )
-        row, column = np.unravel_index(error.argmax(), shape)
+        row, column = divmod(int(error.argmax()), shape[1])
         if self._axes and (plot or error[row, column] > self._tolerance):
             column = column if error[row, column] > self._tolerance else 0
             own = np.flatnonzero(np.array(points.names) == points.names[row])

@@ -6,9 +6,8 @@ from collections.abc import Collection, Iterator
 
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import InputError
-from pinchoff.netlist.analyses import CHECKABLE
 from pinchoff.netlist.circuit import Circuit
-from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.deck import Deck, needs_expanding
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.interpret import CARD_LABELS, SCALE_POWERS, builtin_twin
 from pinchoff.netlist.stand_ins import StandIns
@@ -36,7 +35,8 @@ def flatten(
 def _expand(ngspice: Ngspice, deck: Deck, stand_ins: StandIns) -> tuple[FlatDeck, list[str]]:
     sent = [(line, s) for s in deck.circuit for line in stand_ins.lines(s)]
     sent += [(f".options {name}={value}", s) for name, (value, s) in deck.options.items()]
-    sent += [(s.text, s) for s in deck.analyses if s.keyword[1:] in CHECKABLE]
+    # Only those with a parameter to expand; `plan_jobs` reads the others, with better messages.
+    sent += [(s.text, s) for s in deck.analyses if needs_expanding(s)]
     try:
         warnings = ngspice.load([line for line, _ in sent], deck.behaviour)
     except RefusedError as refusal:
@@ -69,7 +69,8 @@ def _located(refusal: RefusedError, deck: Deck, sent: list[Statement]) -> InputE
         user = next((s for s in sent if pattern.search(s.text.partition(" ")[2])), None)
         cause = f"parameter {undefined[1]} is not defined; add a .param, or correct the name"
         return InputError(f"{user.origin if user else deck.path}: {cause}")
-    for number, line in enumerate(refusal.lines):
+    start = next((n for n, line in enumerate(refusal.lines) if line.startswith("Error")), 0)
+    for number, line in list(enumerate(refusal.lines))[start:]:
         words = line.split()
         found = deck.top.locate(words[0]) if number and not words[0].endswith(":") else None
         statement = found[1] if found else None
@@ -119,6 +120,6 @@ def read_back(ngspice: Ngspice, deck: Deck, circuit: Circuit) -> Iterator[Trap]:
         if not math.isclose(taken, value, rel_tol=1e-12, abs_tol=1e-12 * ("tnom" in query)):
             yield Trap(
                 deck.origin(name) if on_line else deck.card_origin(name),
-                f"ngspice has {query} = {taken:g}, where {value:g} was typed",
+                f"ngspice did not take {query} = {value:g} as it was typed",
                 "write it as a plain name=value",
             )

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from pinchoff.codegen.subcircuit import subcircuit
 from pinchoff.codegen.verilog_a import verilog_a
+from pinchoff.definition.model import Model
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import InputError, ParameterError, ToolError
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.source import arguments, find_file
-from pinchoff.reference.device import Device, model_of
+from pinchoff.reference.device import model_of
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
 from pinchoff.toolchain.openvaf import Binary, compile_file, compile_text
 
@@ -35,16 +36,16 @@ class Implementation:
 
 
 @cache
-def compiled(device: type[Device]) -> Binary:
-    return compile_text(verilog_a(model_of(device)), device.name)
+def compiled(model: Model) -> Binary:
+    return compile_text(verilog_a(model), model.name)
 
 
 @cache
-def as_subcircuit(device: type[Device]) -> Implementation:
+def as_subcircuit(model: Model) -> Implementation:
     # Under another name, in case the deck brings its own copy too.
-    name = f"pinchoff_{device.name}"
-    header, *body = subcircuit(model_of(device))
-    lines = (header.replace(device.name, name, 1), *body)
+    name = f"pinchoff_{model.name}"
+    header, *body = subcircuit(model)
+    lines = (header.replace(model.name, name, 1), *body)
     return Implementation("the generated subcircuit", subcircuit=name, lines=lines)
 
 
@@ -89,10 +90,25 @@ class Provider:
             if not chosen.keys() & modules and self._is_wanted(modules):
                 chosen |= dict.fromkeys(modules, binary)
         self._load(chosen, wanted)
-        found = {name: as_subcircuit(self.models[name]) for name in wanted if name not in chosen}
+        self._require_modules(deck, chosen.keys() | self.models.keys())
+        found = {
+            name: as_subcircuit(model_of(self.models[name]))
+            for name in wanted
+            if name not in chosen
+        }
         for name in chosen.keys() & wanted:
             found[name] = Implementation(chosen[name].origin, self._type(name, chosen[name]))
         return found
+
+    def _require_modules(self, deck: Deck, known: Collection[str]) -> None:
+        for scope in deck.top.used():
+            named = (scope.card_of(each) for each in scope.elements if each.keyword[0] == "n")
+            for _, card in filter(None, named):
+                if card.fields.words[2] not in known:
+                    raise card.error(
+                        f"no loaded module is called {card.fields.words[2]}; write one of "
+                        f"{', '.join(self.models)}, or load it with pre_osdi, --osdi or --va"
+                    )
 
     def _is_wanted(self, modules: Collection[str]) -> bool:
         """With subcircuits, a deck's file is loaded only for the sake of other people's models."""
@@ -105,7 +121,7 @@ class Provider:
             try:
                 for name in wanted:
                     if name not in chosen:
-                        self._generated[name] = compiled(self.models[name])
+                        self._generated[name] = compiled(model_of(self.models[name]))
                 # Those of earlier decks stay, which saves a restart.
                 self.ngspice.use_modules(list(dict.fromkeys((self._generated | chosen).values())))
             except ToolError as error:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pinchoff.errors import InputError
 from pinchoff.netlist.analyses import CHECKABLE, Analysis, Op, parse_analysis
 from pinchoff.netlist.control import Request
-from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.deck import Deck, needs_expanding
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.statement import Statement
 
@@ -44,14 +44,9 @@ def plan_jobs(deck: Deck, flat: FlatDeck) -> tuple[list[Job], list[Statement]]:
 
 def _dot_cards(deck: Deck, flat: FlatDeck) -> list[tuple[str, Statement]]:
     """Each analysis card with its parameters expanded, and where it was typed."""
-    cards = []
-    for kind in dict.fromkeys(statement.keyword for statement in deck.analyses):
-        typed = [statement for statement in deck.analyses if statement.keyword == kind]
-        expanded = [text for text in flat.analyses if text.split()[0] == kind]
-        if kind[1:] not in CHECKABLE:
-            expanded = [statement.text.lower() for statement in typed]
-        cards += [(text, typed[min(n, len(typed) - 1)]) for n, text in enumerate(expanded)]
-    return cards
+    expanded = iter(flat.analyses)
+    texts = [next(expanded, s.text) if needs_expanding(s) else s.text for s in deck.analyses]
+    return [(text.lower(), s) for text, s in zip(texts, deck.analyses, strict=True)]
 
 
 def _job(text: str, statement: Statement, flat: FlatDeck, suffix: str) -> Job:

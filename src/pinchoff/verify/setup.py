@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pinchoff.devices.simple_ekv import SimpleEkv
 from pinchoff.errors import PinchoffError, ToolError
+from pinchoff.reference.device import model_of
 from pinchoff.toolchain import debian
 from pinchoff.toolchain.locations import (
     chosen_library,
@@ -29,7 +30,7 @@ V1 d 0 1
 def set_up() -> Iterator[tuple[str, str]]:
     """Yields each finding as a heading and a text. Raises `ToolError` on what it cannot mend."""
     yield "OpenVAF", f"{openvaf_version()} ({openvaf_program()})"
-    compiled(SimpleEkv)
+    compiled(model_of(SimpleEkv))
     try:
         version = _prove(ngspice_library())
     except PinchoffError as problem:

@@ -84,7 +84,7 @@ class Simulation:
         return self.table(names).reshape(len(self), len(instances), -1)
 
     def grid(self) -> Grid:
-        """The steps of a transient. The clock capacitor's current shows which rule each one used."""
+        """A transient's steps. The clock capacitor's current shows which rule each one used."""
         time, volts, amps = self.table(["time", "pinchoff_clock", "vpinchoff_clock#branch"]).T
         if time[0] > 0:  # under uic, the start is not reported
             time, volts, amps = (np.append(0.0, values) for values in (time, volts, amps))

@@ -162,11 +162,9 @@ class Subjects:
         card, block = self._card(kind, setup.card_values)
         on_line = setup.line_values | ({} if setup.temp is None else {"temp": setup.temp})
         options = self._options("gmin", "tnom", *_BUILTIN_OPTIONS)
-        subject = Subject(
-            setup,
-            self._around,
-            Specimen(twin.letter, f"{card} {_pairs(on_line)}", (options, block)),
-        )
+        specimen = Specimen(twin.letter, f"{card} {_pairs(on_line)}", (options, block))
+        gmin = self._around.gmin / (setup.device.m if twin.gmin_once else 1)
+        subject = Subject(setup, replace(self._around, gmin=gmin), specimen)
         known = self._ngspice.builtin_type(twin.device).card_parameters
         if twin.noise_needs and twin.noise_needs not in known:
             subject = replace(

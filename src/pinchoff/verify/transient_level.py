@@ -48,6 +48,7 @@ class TransientCheck:
         self._grid = simulation.grid()
         self._unfinished = _NEWTON_MARGIN * simulation.precision.reltol
         self._paths: dict[DeviceGroup, Path] = {}
+        self._unsettled: dict[DeviceGroup, Array] = {}
 
     def _from_zero(self, values: Array, start: Array) -> Array:
         """Under uic, the start is what the deck says, not something that ngspice reports."""
@@ -98,9 +99,16 @@ class TransientCheck:
             + ROUNDING * with_resistors
             + grid.jitter[:, None, None] * abs(moved)
         )
-        floor = floor @ into_terminals + _NEWTON_MARGIN * self._simulation.precision.abstol
         metered = self._simulation.terminal_currents(group.instances)
-        simulated = over_step(self._from_zero(metered, 0 * metered[0]))
+        metered = self._from_zero(metered, 0 * metered[0])
+        # The trapezoidal rule can leave a current ringing, far larger than its mean.
+        unsettled = self._unfinished * over_step(abs(metered))
+        unsettled += _NEWTON_MARGIN * self._simulation.precision.abstol
+        self._unsettled[group] = np.pad(
+            unsettled, ((0, 0), (0, 0), (0, len(group.model.resistors)))
+        )
+        floor = floor @ into_terminals + unsettled
+        simulated = over_step(metered)
         reference = (moved + over_step(current)) @ into_terminals
         terminals = group.model.terminals
 
@@ -131,7 +139,9 @@ class TransientCheck:
         doubt += ROUNDING * abs(
             system.excitation(abs(conditions.drives).max(axis=0, keepdims=True))
         )
-        slack = doubt[1:] + doubt[:-1]
+        slack = (
+            doubt[1:] + doubt[:-1] + system.gathered([self._unsettled[g] for g in system.groups])
+        )
         parts = []
         for rows in batches(len(slack), system):
             both = slice(rows.start, rows.stop + 1)

@@ -1,0 +1,57 @@
+"""The mends that `convert` makes beside changing devices."""
+
+import os
+import re
+from pathlib import Path
+
+from pinchoff.devices.catalog import Catalog
+from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.editing import Editor
+from pinchoff.netlist.numbers import INFIX_NUMBER
+from pinchoff.netlist.source import arguments, find_file
+from pinchoff.netlist.traps import AMPERES, number_traps, temperature_traps
+
+
+def mend_numbers(deck: Deck, editor: Editor) -> None:
+    """4k7, 1A, a Greek μ and a list of temperatures."""
+    for element in (element for scope in deck.top.walk() for element in scope.elements):
+        if any(number_traps(element, deck)):
+            edit, nodes = editor[element], 3 if element.keyword[0] in "rclvi" else 10**6
+            for position in range(nodes, edit.word_count()):
+                edit.set_word(position, _mended(edit.word(position), element.keyword))
+            for name, value in edit.pairs().items():
+                edit.set(name, _mended(value, element.keyword))
+    for statement in deck.source.greek_mu:
+        editor[statement].substitute(r"(?<=[\d.])μ", "u")
+    if any(temperature_traps(deck)):
+        value, statement = deck.options["temp"]
+        editor[statement].replace_with([f".temp {value}"])
+
+
+def _mended(value: str, element: str) -> str:
+    if infix := INFIX_NUMBER.fullmatch(value):
+        return f"{infix[1]}.{infix[3]}{infix[2]}"
+    amperes = AMPERES.fullmatch(value) if element[0] == "i" else None
+    return amperes[1] if amperes else value
+
+
+def mend_loading(
+    deck: Deck, editor: Editor, models: Catalog, folder: Path, subcircuits: bool
+) -> set[Path]:
+    """Drop the old loading of our models, and point the rest at `folder`. Returns files named."""
+    named = set()
+    for statement in deck.control.osdi:
+        whole = " ".join(arguments(statement))
+        kept = []
+        for name in [whole] if find_file(whole, statement) else arguments(statement):
+            path = find_file(name, statement) or statement.path.parent / name
+            named.add(path)
+            if Path(name.replace("\\", "/")).stem.lower() not in models:
+                kept.append(Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix())
+        if any(not re.fullmatch(r"[\w./+\-]+", name) for name in kept):
+            raise statement.error("ngspice cannot load this path from the new deck; move the file")
+        editor[statement].replace_with([f"pre_osdi {name}" for name in kept])
+    for statement, inclusion in deck.source.includes.items():
+        if subcircuits and inclusion.path.name == "pinchoff.lib":
+            editor[statement].replace_with([])
+    return named

@@ -1,0 +1,32 @@
+import pytest
+from hypothesis import settings
+
+from pinchoff.verify.check import Checker
+from pinchoff.verify.inputs import DeckInput
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def checker():
+    """One ngspice for many tests, as one run of the command has for many decks."""
+    with Checker(backend="osdi") as shared:
+        yield shared
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="deck.cir"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def check_text(checker, write):
+    """Checks a deck given as text, and returns its `DeckResult`."""
+    return lambda content: checker.check(DeckInput(write(content)))

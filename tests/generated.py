@@ -1,0 +1,37 @@
+"""The files that are made from the models. Run this to rewrite them; a test fails when stale."""
+
+import re
+
+from support import ROOT
+
+from pinchoff.devices.catalog import catalog
+from pinchoff.reference.device import model_of
+from pinchoff.verify.export import text_files
+
+_TABLE = re.compile(r"(<!-- table: (\w+)( without (\w+))? -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def _table(name, without):
+    model = model_of(catalog()[name])
+    shared = model_of(catalog()[without]).parameters if without else {}
+    rows = ["| parameter | default | unit | range | meaning |", "|---|---|---|---|---|"]
+    for p in model.parameters.values():
+        if shared.get(p.name) is not p:
+            names = ", ".join(f"`{spelling}`" for spelling in (p.name, *p.aliases))
+            meaning = p.meaning.replace("*", "·") + " (instance)" * p.instance
+            rows.append(f"| {names} | {p.default:g} | {p.unit} | {p.range} | {meaning} |")
+    outputs = ", ".join(f"`{output.name}`" for output in model.outputs)
+    return "\n".join([*rows, "", f"Operating-point outputs: {outputs}.", ""])
+
+
+def expected_files():
+    files = {ROOT / "verilog-a" / name: text for name, text in text_files(catalog()).items()}
+    page = ROOT / "docs/models.md"
+    files[page] = _TABLE.sub(lambda m: m[1] + _table(m[2], m[4]) + m[5], page.read_text())
+    return files
+
+
+if __name__ == "__main__":
+    for path, text in expected_files().items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)

@@ -1,0 +1,57 @@
+"""What several test files need."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from pinchoff.toolchain.locations import ngspice_program
+
+ROOT = Path(__file__).parent.parent
+NETLISTS = sorted((ROOT / "netlists").glob("*.cir"))
+K, Q = 1.38064852e-23, 1.6021766208e-19
+KT = K * 300.15
+UT = KT / Q
+EPS_OX = 3.9 * 8.854214871e-12
+
+
+def run_pinchoff(*arguments, cwd=None, env=None, **options):
+    result = subprocess.run(
+        [sys.executable, "-m", "pinchoff", *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        timeout=200,
+        **options,
+    )
+    assert "Traceback" not in result.stderr, result.stderr
+    return result
+
+
+def plain_ngspice(deck, cwd):
+    """Runs `ngspice -b`, and returns all that it printed."""
+    program = ngspice_program()
+    assert program, "the tests need the ngspice program; run `pinchoff setup`"
+    result = subprocess.run(
+        [program, "-b", deck],
+        capture_output=True,
+        text=True,
+        errors="replace",
+        cwd=cwd,
+        timeout=100,
+    )
+    return result.stdout + result.stderr
+
+
+def assert_passed(outcome, verdict="pass"):
+    left_out = [*outcome.not_checked, *(x for r in outcome.results for x in r.not_checked)]
+    assert outcome.verdict == verdict, (outcome.problems(), left_out)
+    assert sum(result.comparisons for result in outcome.results) > 0
+
+
+def close(actual, expected, rtol, atol=0.0):
+    """Unlike NumPy's own, this never accepts NaN."""
+    np.testing.assert_allclose(actual, expected, rtol=rtol, atol=atol, equal_nan=False)
