@@ -14,6 +14,8 @@ NETLISTS = sorted((ROOT / "netlists").glob("*.cir"))
 K, Q = 1.38064852e-23, 1.6021766208e-19
 KT = K * 300.15
 UT = KT / Q
+SECOND_ORDER = {"theta": 0.3, "thetab": 0.1, "ucrit": 4e6, "sigma": 0.03, "sigmab": 0.02}
+SECOND_ORDER |= {"phi": 0.9, "share": 0.1, "nweak": 0.2}
 EPS_OX = 3.9 * 8.854214871e-12
 
 
@@ -23,11 +25,11 @@ def run_pinchoff(*arguments, cwd=None, env=None, **options):
         capture_output=True,
         text=True,
         cwd=cwd,
-        env=os.environ | (env or {}),
+        env=os.environ | {"PINCHOFF_DEBUG": "1"} | (env or {}),
         timeout=200,
         **options,
     )
-    assert "Traceback" not in result.stderr, result.stderr
+    assert "Traceback" not in result.stderr and "internal error" not in result.stderr, result.stderr
     return result
 
 

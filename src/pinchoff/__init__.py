@@ -4,21 +4,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pinchoff.devices.electrostatics import MosCapacitor, ThinBody
+    from pinchoff.devices.gummel_poon import GummelPoon
     from pinchoff.devices.simple_ekv import SimpleEkv
     from pinchoff.devices.square_law import SquareLaw
+    from pinchoff.devices.virtual_source import VirtualSource
     from pinchoff.errors import PinchoffError
     from pinchoff.netlist.pyspice_circuit import add_device
     from pinchoff.verify.check import check
     from pinchoff.verify.results import Report
 
-__all__ = ["PinchoffError", "Report", "SimpleEkv", "SquareLaw", "add_device", "check"]
+__all__ = [
+    "GummelPoon",
+    "MosCapacitor",
+    "PinchoffError",
+    "Report",
+    "SimpleEkv",
+    "SquareLaw",
+    "ThinBody",
+    "VirtualSource",
+    "add_device",
+    "check",
+]
 
 # Imported on first use, so that evaluating a model never waits for SciPy.
 _HOMES = {
+    "GummelPoon": "devices.gummel_poon",
+    "MosCapacitor": "devices.electrostatics",
     "PinchoffError": "errors",
     "Report": "verify.results",
     "SimpleEkv": "devices.simple_ekv",
     "SquareLaw": "devices.square_law",
+    "ThinBody": "devices.electrostatics",
+    "VirtualSource": "devices.virtual_source",
     "add_device": "netlist.pyspice_circuit",
     "check": "verify.check",
 }

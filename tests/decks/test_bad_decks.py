@@ -15,7 +15,7 @@ from pinchoff.devices.catalog import catalog
 from pinchoff.netlist.convert import Converter
 from pinchoff.netlist.deck import read_deck
 from pinchoff.netlist.traps import find_traps
-from pinchoff.verify import check as check_module
+from pinchoff.verify import flatten
 from pinchoff.verify.inputs import DeckInput
 
 GOOD = """stage
@@ -88,7 +88,7 @@ def test_a_trap_fails_the_check(check_text, old, new, message):
 
 
 def test_reading_back_catches_a_dropped_parameter_by_itself(check_text, monkeypatch):
-    monkeypatch.setattr(check_module, "find_traps", lambda *_: [])
+    monkeypatch.setattr(flatten, "find_traps", lambda *_: [])
     outcome = check_text(GOOD.replace("ekv vto=0.45", "ekv(vto=0.45)"))
     assert ":2: ngspice did not take @nch[vto] = 0.45" in outcome.traps[0]
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import close
 
-from pinchoff import SimpleEkv, SquareLaw
+from pinchoff import SimpleEkv, SquareLaw, VirtualSource
 
 mp.mp.dps = 120
 
@@ -38,6 +38,19 @@ def square_law(p, temp, vd, vg, vs, vb):
     if vov <= 0:
         return mp.mpf(0)
     return sign * beta * ((vov - vds / 2) * vds if vds < vov else vov**2 / 2)
+
+
+def virtual_source(p, temp, vd, vg, vs, vb):
+    sign, ut = p["type"], thermal_voltage(temp)
+    if sign * (vd - vs) < 0:
+        return -virtual_source(p, temp, vs, vg, vd, vb)
+    vds, beta = sign * (vd - vs), mp.mpf(p["beta"])
+    over = sign * (vg - vs) - (sign * p["vto"] - p["delta"] * vds)
+    x = vds / (mp.mpf(p["vsat"]) * p["l"] / p["mu"])
+    ff = 1 / (1 + mp.exp((over + p["alpha"] * ut / 2) / (p["alpha"] * ut)))
+    smooth = p["n"] * ut * mp.log1p(mp.exp((over + p["alpha"] * ut * ff) / (p["n"] * ut)))
+    charge = p["cinv"] * (smooth if p["vslevel"] else mp.mpf(max(over, 0)))
+    return sign * p["w"] * charge * p["vsat"] * x / (1 + x**beta) ** (1 / beta)
 
 
 def assert_equal_with_slopes(device, equation, parameters, temp, volts):
@@ -78,3 +91,19 @@ def test_square_law(sign, vto):
         for vd, vs, vb in [(3, 0.01, 0), (0.05, 0.01, 0), (0.1, 0.8, -0.3), (1.5, 0.2, -2)]
     ]
     assert min(currents) == 0 and max(currents) > 1e-3
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("level", [0, 1])
+@pytest.mark.parametrize("delta", [0, 0.12])
+def test_virtual_source(sign, level, delta):
+    p = {"type": sign, "vslevel": level, "vto": sign * 0.4, "delta": delta, "n": 1.4, "cinv": 0.018}
+    p |= {"vsat": 1.1e5, "mu": 0.025, "alpha": 3.5, "beta": 1.8, "w": 1e-6, "l": 3e-8}
+    currents = [
+        assert_equal_with_slopes(
+            VirtualSource, virtual_source, p, 60, sign * np.array([vd, vg, vs, 0])
+        )
+        for vg in np.linspace(-2.5, 1.3, 14)
+        for vd, vs in [(1, 0), (1e-4, 0), (0.1, 0.02), (0.1, 0.7), (20, 0)]
+    ]
+    assert min(currents) < 1e-30 and max(currents) > 1e-3

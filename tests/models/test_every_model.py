@@ -4,16 +4,21 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import close
+from support import SECOND_ORDER, close
 
 from pinchoff.devices.catalog import catalog
 
 EXTRINSIC = {"tox": 1e-8, "cj": 1e-3, "cjsw": 2e-10, "cgso": 2e-10, "cgdo": 2e-10, "cgbo": 1e-10}
 EXTRINSIC |= {"ad": 4e-12, "as": 4e-12, "pd": 8e-6, "ps": 8e-6, "is": 1e-15, "kf": 1e-25}
 EXTRINSIC |= {"w": 1e-5, "l": 1e-6, "vto": 0.5}
+BIPOLAR = {"vaf": 50, "var": 10, "ikf": 0.01, "ikr": 1e-3, "ise": 1e-15, "isc": 1e-14, "subs": 1}
+BIPOLAR |= {"cje": 1e-12, "cjc": 1e-12, "xcjc": 0.5, "cjs": 1e-12, "mjs": 0.3, "kf": 1e-15}
+BIPOLAR |= {"tf": 1e-10, "tr": 1e-8, "xtf": 2, "vtf": 3, "itf": 0.02, "xtb": 1.5}
 #: Every effect switched on, and then the series resistances.
 CARDS = {
-    "simple_ekv": (EXTRINSIC | {"va": 10, "bex": -1.5}, {"rd": 40, "rs": 40}),
+    "gummel_poon": (BIPOLAR, {"rb": 100, "rbm": 10, "irb": 1e-4, "re": 2, "rc": 20}),
+    "virtual_source": ({"w": 1e-6, "l": 3e-8, "vto": 0.4, "delta": 0.1}, {"rsd": 2e-4}),
+    "simple_ekv": (EXTRINSIC | SECOND_ORDER | {"va": 10, "bex": -1.5}, {"rd": 40, "rs": 40}),
     "square_law": (EXTRINSIC | {"gamma": 0.5, "lambda": 0.05}, {"rd": 40, "rs": 40}),
 }
 DEVICES = [

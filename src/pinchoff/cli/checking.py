@@ -22,7 +22,9 @@ def check(
     model: options.Models = None,
     rtol: Annotated[
         float | None,
-        Option(help="The relative tolerance. [default: 1e-9 for devices, 1e-6 for circuits]"),
+        options.number(
+            "--rtol", "The relative tolerance, else 1e-9 (devices) and 1e-6 (circuits)."
+        ),
     ] = None,
     backend: Annotated[
         Backend, Option(help="Run our models compiled (osdi) or as subcircuits (spice).")

@@ -1,13 +1,15 @@
 """The `pinchoff` command."""
 
 import io
+import os
 import signal
 import sys
+import traceback
 from typing import Annotated
 
 import typer
 
-from pinchoff.cli import checking, files
+from pinchoff.cli import checking, design, files
 from pinchoff.cli.console import complain
 from pinchoff.errors import PinchoffError
 
@@ -18,7 +20,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (files.setup, checking.check, files.export, files.convert):
+for command in (
+    files.setup,
+    checking.check,
+    files.export,
+    files.convert,
+    design.op,
+    design.size,
+    design.plot,
+):
     app.command()(command)
 
 
@@ -52,4 +62,10 @@ def main() -> None:
         app(prog_name="pinchoff")
     except PinchoffError as error:
         complain(str(error))
+        sys.exit(2)
+    except Exception as error:
+        # Python's own status for this is 1, which would read as "ran, and disagrees".
+        if os.environ.get("PINCHOFF_DEBUG"):
+            traceback.print_exc()
+        complain(f"internal error: {error!r}; set PINCHOFF_DEBUG=1 for details, and report it")
         sys.exit(2)

@@ -2,9 +2,11 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, BadParameter, Option
+
+from pinchoff.netlist.numbers import parse_number
 
 
 class Compat(StrEnum):
@@ -27,7 +29,44 @@ Osdi = Annotated[
 CompatOption = Annotated[
     Compat | None, Option("--compat", help="Read decks in another simulator's dialect.")
 ]
-Timeout = Annotated[
-    float, Option("--timeout", metavar="SECONDS", help="The longest that one ngspice run may take.")
-]
 JsonFile = Annotated[Path | None, Option("--json", metavar="FILE", help="Write a JSON report.")]
+
+
+def spice_number(text: str | float) -> float:
+    value = parse_number(str(text))
+    if value is None:
+        raise BadParameter(f"{text!r} is not a number; write it as 0.5, 1e-6, 10u or 1meg")
+    return value
+
+
+def number(flag: str, help: str) -> Any:
+    """An option whose value may have a SPICE suffix."""
+    return Option(flag, parser=spice_number, metavar="NUMBER", help=help)
+
+
+def assignments(texts: list[str] | None) -> dict[str, float]:
+    """The values of a repeated NAME=VALUE option."""
+    pairs = [text.lower().partition("=") for text in texts or ()]
+    for name, equals, _ in pairs:
+        if not equals or not name.strip().isidentifier():
+            raise BadParameter(f"{name!r} needs the form NAME=VALUE, such as w=10u")
+    return {name.strip(): spice_number(value.strip()) for name, _, value in pairs}
+
+
+Timeout = Annotated[float, number("--timeout", "The most seconds that one ngspice run may take.")]
+Temp = Annotated[float, number("--temp", "The temperature in °C.")]
+Vdd = Annotated[float, number("--vdd", "The supply voltage, positive for either polarity.")]
+Cards = Annotated[
+    Path, Argument(metavar="CARDS", help="A file of cards, or a ready card or process by name.")
+]
+DeviceName = Annotated[
+    str | None,
+    Option("--device", metavar="NAME", help="The card or subcircuit, if there are several."),
+]
+Section = Annotated[str | None, Option("--section", metavar="NAME", help="The library's section.")]
+Parameters = Annotated[
+    list[str] | None,
+    Option(
+        "--param", metavar="NAME=VALUE", help="An instance parameter, such as w=10u. Repeatable."
+    ),
+]

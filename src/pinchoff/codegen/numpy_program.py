@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pinchoff.arrays import Array, Values
-from pinchoff.definition.expression import Expr
+from pinchoff.definition.expression import CONDITIONS, Expr
 
 #: An input: ("voltage", node), ("parameter", name), ("given", name) or ("simulator", name).
 Key: TypeAlias = tuple[str, str]
@@ -43,7 +43,6 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "where": np.where,
     "real": lambda x: np.asarray(x, dtype=float),
 }
-_CONDITIONS = frozenset({"<", "<=", ">", ">=", "==", "!=", "&&", "||", "!"})
 
 
 class _Slot(NamedTuple):
@@ -67,7 +66,7 @@ class _Compiler:
 
     def value(self, node: Expr) -> _Operand:
         result = self._operand(node)
-        return self._call("real", result) if node.op in _CONDITIONS else result
+        return self._call("real", result) if node.op in CONDITIONS else result
 
     def _operand(self, node: Expr) -> _Operand:
         if node not in self._done:
@@ -84,6 +83,8 @@ class _Compiler:
                 return self._input((node.op, node.payload))
             case "ddv":
                 return self.value(node.payload[1])
+            case "omitted":
+                return self.value(node.args[0])
             case "where":
                 test, then, otherwise = self._operand(node.args[0]), *node.args[1:]
                 if isinstance(test, float):

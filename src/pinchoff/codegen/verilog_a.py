@@ -15,6 +15,7 @@ _INDENT = "    "
 _WIDTH = 100
 _SIMULATOR = {
     "kelvin": "$temperature",
+    "true_slopes": "1.0",
     "gmin": '$simparam("gmin", 0.0)',
     "tnom": '$simparam("tnom", 27.0)',
 }

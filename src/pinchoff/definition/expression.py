@@ -14,6 +14,7 @@ from typing import Any, NoReturn, TypeAlias
 
 from pinchoff.errors import ModelError
 
+CONDITIONS = frozenset({"<", "<=", ">", ">=", "==", "!=", "&&", "||", "!"})
 _serials = itertools.count()
 
 

@@ -97,6 +97,10 @@ class Network:
         """Where ngspice's built-in twin stamps conductances that are not its current's slopes."""
         self._model.builtin_faults.append(Condition(condition, cause))
 
+    def builtin_omits_slope(self, value: Expr) -> Expr:
+        """`value`, marked as one that ngspice's built-in twin leaves out of its AC stamps."""
+        return Expr("omitted", (value,))
+
     def _contribution(self, plus: str, minus: str, value: Value) -> Expr:
         self._require_pair(plus, minus)
         node = lift(value)

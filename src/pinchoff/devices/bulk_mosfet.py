@@ -5,12 +5,12 @@ from pinchoff.definition.functions import exp, where
 from pinchoff.definition.network import Network
 from pinchoff.definition.parameter import Parameter
 from pinchoff.devices.junction import Temperature, depletion_charge, diode
-from pinchoff.devices.mosfet import Mosfet
+from pinchoff.devices.mosfet import Mosfet, Point
 
 FLICKER_TOX = 1e-7  # m; what SPICE assumes for flicker noise when there is no tox
 
 
-class BulkMosfet(Mosfet):
+class BulkMosfet(Mosfet[Point]):
     """A MOSFET with overlap capacitances, junctions to the bulk and series resistances."""
 
     tox = Parameter(0.0, "m", "oxide thickness, 0 for no channel charge", at_least=0)

@@ -18,8 +18,7 @@ def diode(v: Expr, saturation: Value, nut: Value) -> Expr:
     """
     knee = log(_LINEAR_ABOVE / maximum(saturation, 1e-200))
     x = v / nut
-    bounded = minimum(x, knee)
-    return saturation * (exp(bounded) * (1 + (x - bounded)) - 1)
+    return saturation * (where(x < knee, exp(x), exp(knee) * (1 + x - knee)) - 1)
 
 
 def depletion_charge(v: Expr, c0: Value, potential: Value, grading: Value, fc: Value) -> Expr:

@@ -1,18 +1,24 @@
 """The simple EKV model."""
 
-from pinchoff.constants import BOLTZMANN, OXIDE_PERMITTIVITY
+from numpy.typing import ArrayLike
+
+from pinchoff.arrays import Array
+from pinchoff.constants import BOLTZMANN, OXIDE_PERMITTIVITY, ROOM_CELSIUS
 from pinchoff.definition.derivative import derivative
 from pinchoff.definition.expression import Expr
-from pinchoff.definition.functions import select, softplus, sqrt, tanh, where
+from pinchoff.definition.functions import exp, select, softplus, sqrt, tanh, where
 from pinchoff.definition.network import Network
-from pinchoff.definition.parameter import Parameter
+from pinchoff.definition.parameter import Parameter, real_array
 from pinchoff.devices.bulk_mosfet import FLICKER_TOX, BulkMosfet
+from pinchoff.devices.ekv_point import EkvPoint, saturation_voltage
 from pinchoff.devices.junction import Temperature
 
 _ABS_WIDTH = 0.05  # V; v·tanh(v/width) is even, smooth, and within 5e-9 of |v| from 0.5 V on
+_BIAS_REACH = 4.0  # V
+_TINY = 1e-100  # V; keeps the slope of a root finite
 
 
-class SimpleEkv(BulkMosfet):
+class SimpleEkv(BulkMosfet[EkvPoint]):
     """A long-channel MOSFET, in one equation from weak to strong inversion.
 
     With voltages taken from the bulk, and negated for a pMOS, as is vto:
@@ -21,8 +27,10 @@ class SimpleEkv(BulkMosfet):
         Is = 2*(w/l)*kp*UT^2/kappa
         F(V) = ln^2(1 + exp((kappa*(Vg - vto) - V)/(2*UT)))
 
-    Accumulation is not modelled.
+    The effects beyond this equation are off by default. Accumulation is not modelled.
     """
+
+    point = EkvPoint
 
     vto = Parameter(0.5, "V", "threshold voltage, negative for an enhancement pMOS")
     kappa = Parameter(0.7, "", "gate coupling, 1/n", above=0, at_most=1)
@@ -31,6 +39,14 @@ class SimpleEkv(BulkMosfet):
     val = Parameter(0.0, "V/m", "Early voltage per length", at_least=0)
     tcv = Parameter(0.0, "V/K", "fall of vto with temperature")
     bex = Parameter(0.0, "", "temperature exponent of mobility")
+    theta = Parameter(0.0, "1/V", "mobility reduction by channel charge", at_least=0)
+    thetab = Parameter(0.0, "1/V", "mobility reduction by body bias", at_least=0, at_most=2)
+    ucrit = Parameter(0.0, "V/m", "field at which velocity saturates, 0 for none", at_least=0)
+    sigma = Parameter(0.0, "", "DIBL, the fall of vto per volt of Vds", at_least=0, at_most=1)
+    sigmab = Parameter(0.0, "1/V", "rise of sigma with body bias", at_least=0, at_most=1)
+    phi = Parameter(0.0, "V", "surface potential, 0 for a linear body effect", at_least=0)
+    share = Parameter(0.0, "", "charge sharing, which weakens the body effect", above=-1, below=1)
+    nweak = Parameter(0.0, "", "relative rise of the subthreshold swing", above=-0.5)
 
     def equations(self, net: Network) -> None:
         ut = net.ut
@@ -40,37 +56,83 @@ class SimpleEkv(BulkMosfet):
         ispec = 2 * (self.w / self.l) * kp_t * ut**2 / self.kappa
         v_early = self.va + self.val * self.l
 
-        vg = self.type * net.v("g", "b")
+        overdrive = self.type * net.v("g", "b") - vto_t
         vs = self.type * net.v("si", "b")
         vd = self.type * net.v("di", "b")
-        vds = net.v("di", "si")
-        vp = self.kappa * (vg - vto_t)
+        vds = self.type * net.v("di", "si")
+        # Smooth stand-ins for the sign of vds, its size, and the lower of vs and vd.
+        vds_sign = tanh(vds / _ABS_WIDTH)
+        vds_size = vds * vds_sign
+        v_low = (vs + vd - vds_size) / 2
+
+        shifted = (self.sigma > 0) | (self.sigmab > 0) | (self.share != 0)
+        shifted = shifted | (self.phi > 0) | (self.nweak != 0)
+        vp, slope_ratio = select(
+            shifted, self._pinch_off(overdrive, vds_size, v_low, ut), (self.kappa * overdrive, 1)
+        )
         x_forward = (vp - vs) / (2 * ut)
         x_reverse = (vp - vd) / (2 * ut)
         root_forward = softplus(x_forward)
         root_reverse = softplus(x_reverse)
         forward = root_forward**2
         reverse = root_reverse**2
-        early = where(v_early > 0, 1 + vds * tanh(vds / _ABS_WIDTH) / v_early, 1)
-        ids = self.type * ispec * early * (forward - reverse)
+
+        early = where(v_early > 0, 1 + vds_size / v_early, 1)
+        slowed = (self.theta > 0) | (self.thetab > 0) | (self.ucrit > 0)
+        mobility = where(slowed, self._mobility(root_forward, root_reverse, vds_sign, v_low, ut), 1)
+        i_unit = ispec * slope_ratio * early * mobility
+        ids = self.type * i_unit * (forward - reverse)
         self._channel(net, ids)
         net.output("ispec", ispec, "A", "specific current")
         net.output("i_forward", ispec * forward, "A", "forward current")
         net.output("i_reverse", ispec * reverse, "A", "reverse current")
 
+        # The charges are always those of the plain equation, which keeps them reciprocal.
+        plain = [softplus((self.kappa * overdrive - v) / (2 * ut)) ** 2 for v in (vs, vd)]
+        f_source, f_drain = select(shifted, plain, (forward, reverse))
         cox = OXIDE_PERMITTIVITY / where(self.tox > 0, self.tox, FLICKER_TOX)
         c_gate = self.w * self.l * cox
-        self._channel_charge(net, c_gate, forward, reverse, vg - vto_t)
+        self._channel_charge(net, c_gate, f_source, f_drain, overdrive)
 
-        # The channel's conductance at each end, in units of ispec/ut.
+        # The channel's conductance at each end, in units of i_unit/ut.
         g_source = derivative(forward, x_forward) / 2
         g_drain = derivative(reverse, x_reverse) / 2
-        g_noise = ispec * early / ut * _channel_mean(g_source, g_drain)
-        gm_core = self.kappa * ispec * early / ut * (g_source - g_drain)
+        g_noise = i_unit / ut * _channel_mean(g_source, g_drain)
+        gm_core = self.kappa * i_unit / ut * (g_source - g_drain)
         net.noise("di", "si", 4 * (BOLTZMANN * net.kelvin) * g_noise, "thermal")
         net.noise("di", "si", self.kf / c_gate * gm_core**2, "flicker", exponent=self.af)
 
         self._extrinsic(net, temperature, self.l)
+
+    def vdsat(self, id: ArrayLike, ratio: float = 100.0, temp: ArrayLike = ROOM_CELSIUS) -> Array:
+        """The Vds at which a saturation current `id` is `ratio` times the reverse current."""
+        op = self.evaluate(temp=temp)
+        coefficient = abs(real_array(id, "id")) / (op.outputs["ispec"] * self.m)
+        return saturation_voltage(coefficient, ratio, op.thermal_voltage)
+
+    def _pinch_off(self, overdrive: Expr, vds_size: Expr, v_low: Expr, ut: Expr) -> list[Expr]:
+        """The pinch-off voltage with its second-order terms, and n over its value at threshold."""
+        dibl = self.sigma * vds_size + self.sigmab * _bounded(v_low) * _bounded(vds_size)
+        drive = overdrive + dibl + self.share * v_low
+        # The gate's drive is psi + gamma*sqrt(psi), with gamma such that n = 1/kappa at psi = phi.
+        gamma = 2 * sqrt(self.phi) * (1 / self.kappa - 1)
+        above_flat_band = 4 * ut * softplus((drive + self.phi + gamma * sqrt(self.phi)) / (4 * ut))
+        psi = (sqrt(above_flat_band + gamma**2 / 4 + _TINY) - gamma / 2) ** 2
+        n = 1 + gamma / (2 * sqrt(psi + 4 * ut))
+        vp_body, n_ratio = select(
+            self.phi > 0, (psi - self.phi, self.kappa * n), (self.kappa * drive, 1)
+        )
+        below_threshold = 4 * ut * softplus((v_low - vp_body) / (4 * ut))
+        stretch = where(self.nweak != 0, self.nweak / (1 + self.nweak) * below_threshold, 0)
+        return [vp_body + stretch, n_ratio]
+
+    def _mobility(self, source: Expr, drain: Expr, vds_sign: Expr, v_low: Expr, ut: Expr) -> Expr:
+        """Mobility over its low-field value, from the root of F at each end."""
+        vertical = exp(-self.thetab * _bounded(v_low)) / (1 + self.theta * ut * (source + drain))
+        # The current over the most that the fuller end can carry at the saturation velocity.
+        fuller = (source + drain + vds_sign * (source - drain)) / 2
+        load = vertical * (source**2 - drain**2) * ut / (self.ucrit * self.l * (fuller + 1))
+        return where(self.ucrit > 0, vertical / sqrt(1 + load**2), vertical)
 
     def _channel_charge(
         self, net: Network, c_gate: Expr, forward: Expr, reverse: Expr, overdrive: Expr
@@ -90,6 +152,11 @@ class SimpleEkv(BulkMosfet):
         net.charge("si", "b", q_source)
         net.charge("di", "b", q_drain)
         net.charge("g", "b", q_gate)
+
+
+def _bounded(bias: Expr) -> Expr:
+    """The same in real use; but a linear law carried out to 100 V would turn the current round."""
+    return _BIAS_REACH * tanh(bias / _BIAS_REACH)
 
 
 def _channel_mean(source: Expr, drain: Expr) -> Expr:

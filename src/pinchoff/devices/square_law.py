@@ -8,12 +8,14 @@ from pinchoff.definition.network import Network
 from pinchoff.definition.parameter import Parameter
 from pinchoff.devices.bulk_mosfet import FLICKER_TOX, BulkMosfet
 from pinchoff.devices.junction import Temperature, diode
+from pinchoff.devices.mosfet import ward_dutton
+from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.reference.device import Builtin
 
 _INTRINSIC_DENSITY = 1.45e10  # 1/cm^3, as SPICE has it
 
 
-class SquareLaw(BulkMosfet):
+class SquareLaw(BulkMosfet[MosfetPoint]):
     """SPICE's level-1 MOSFET, with gate charges that are conserved.
 
     With Vov = Vgs - Vt, and source and drain swapped when Vds < 0:
@@ -26,6 +28,7 @@ class SquareLaw(BulkMosfet):
     where leff = l - 2*ld. No current flows in the channel below threshold.
     """
 
+    point = MosfetPoint
     builtin = Builtin(
         letter="m",
         device="mos1",
@@ -85,6 +88,8 @@ class SquareLaw(BulkMosfet):
         self._channel(net, ids)
         net.output("vth", self.type * vt, "V", "threshold voltage, with the sign of vto")
         net.output("vdsat", vov, "V", "saturation voltage")
+        ispec = 2 * (1 + gamma_nom / (2 * root_phi)) * beta * net.ut**2
+        net.output("ispec", ispec, "A", "specific current, as EKV would have it")
         net.builtin_inexact(
             (vsb < -1e-10) & (gamma_nom > 0) & (vov > 0),
             "under forward body bias, level 1's gmb is not the slope of its current",
@@ -130,9 +135,7 @@ class SquareLaw(BulkMosfet):
     ) -> None:
         """Ward and Dutton's shares of the channel, from the overdrives at its two ends."""
         q_unit = self.type * c_gate
-        bow = where(near + far > 0, ((near - far) / (near + far)) ** 2 / 60, 0)
-        q_near = near / 3 + far / 6 + bow * (4 * near + 6 * far)
-        q_far = far / 3 + near / 6 + bow * (4 * far + 6 * near)
+        q_near, q_far = ward_dutton(near, far)
         shares = [*select(v_across >= 0, (q_near, q_far), (q_far, q_near)), body]
         q_gs, q_gd, q_gb = select(self.tox > 0, [q_unit * share for share in shares], (0, 0, 0))
         net.charge("g", "si", q_gs)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pinchoff.codegen.subcircuit import LIBRARY_NAME
+from pinchoff.codegen.subcircuit_text import subcircuit_name
 from pinchoff.constants import ROOM_CELSIUS
 from pinchoff.definition.model import Model
 from pinchoff.devices.catalog import Catalog
@@ -173,7 +174,8 @@ class Converter:
         seen = {k: self._options[k] for k in ("gmin", "tnom") if k in self._options}
         seen = {k: v for k, v in seen.items() if k == "gmin" or k in card.new.parameters}
         nodes = " ".join(card.new.terminals)
-        passed = seen | values | {k: f"{{{k}}}" for k in own}
+        passed = seen | {subcircuit_name(k): v for k, v in values.items()}
+        passed |= {k: f"{{{k}}}" for k in own}
         if card.has_copies:
             own["copies"], passed["m"] = "1", "{m*copies}"
         return [

@@ -59,12 +59,19 @@ class Deck:
 
 
 def read_deck(
-    path: Path, text: str | None = None, compat: str | None = None, *, titled: bool = True
+    path: Path,
+    text: str | None = None,
+    compat: str | None = None,
+    *,
+    titled: bool = True,
+    section: str | None = None,
 ) -> Deck:
     """Read the deck at `path`, or `text` as if it stood there."""
     if compat is not None and compat not in COMPAT_MODES:
         raise ParameterError(f"compat must be one of {', '.join(COMPAT_MODES)}, not {compat!r}")
-    deck = Deck(read_source(path, text, titled=titled, pspice=compat == "pspice"), compat)
+    deck = Deck(
+        read_source(path, text, titled=titled, section=section, pspice=compat == "pspice"), compat
+    )
     commands: list[Statement] = []
     opened: Statement | None = None
     for statement in deck.source.statements:

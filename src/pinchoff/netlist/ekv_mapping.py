@@ -15,7 +15,7 @@ _PROCESS = ("tox", "uo", "nsub", "nss", "tpg", "tnom")
 
 def ekv_card(level1: Mapping[str, str], polarity: int) -> dict[str, str]:
     """Values are text, since they may be expressions."""
-    shared = model_of(SimpleEkv).parameters.keys() - {"vto", "kp"}
+    shared = model_of(SimpleEkv).parameters.keys() - {"vto", "kp", "phi"}
     card = {name: text for name, text in level1.items() if name in shared}
     if parse_number(level1.get("nlev", "2")) in (0, 1):  # that kf means something else
         card.pop("kf", None)

@@ -156,7 +156,11 @@ class _Setups:
         pairs |= {k: v for k, v in line.pairs.items() if k not in ("ic", "off")}
         temp = _numbers({"temp": pairs.pop("temp")})["temp"] if "temp" in pairs else None
         typed = {k: v for k, v in card.pairs.items() if k not in CARD_LABELS}
-        unknown = [key for key in (*typed, *pairs) if key not in model.spellings or key == "type"]
+        unknown = [
+            key
+            for key in (*typed, *pairs)
+            if key not in model.spellings or key in device.builtin.own
+        ]
         if unknown:
             raise _NotModelledError(f"a device with {', '.join(unknown)}, which {model.name} lacks")
         card_values = {model.spellings[k]: v for k, v in _numbers(typed).items()}

@@ -32,3 +32,15 @@ def parse_number(text: str) -> float | None:
 def format_number(value: float) -> str:
     """The shortest text that reads back as the same float."""
     return repr(float(value)).removesuffix(".0")
+
+
+def with_prefix(value: float, unit: str, digits: int = 4) -> str:
+    """For people to read: 12.3 uA."""
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else "inf"
+    rounded = float(f"{value:.{digits}g}") + 0.0  # never -0
+    exponent = 3 * math.floor(math.log10(abs(rounded)) / 3) if rounded else 0
+    prefix = dict(zip(range(-18, 13, 3), [*"afpnum", "", *"kMGT"], strict=True)).get(exponent)
+    if prefix is None or not unit:
+        return f"{value:.{digits}g} {unit}".rstrip()
+    return f"{rounded / 10.0**exponent:.{digits}g} {prefix}{unit}"

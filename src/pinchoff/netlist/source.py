@@ -48,10 +48,15 @@ class Source:
 
 
 def read_source(
-    path: Path, text: str | None = None, *, titled: bool = True, pspice: bool = False
+    path: Path,
+    text: str | None = None,
+    *,
+    titled: bool = True,
+    section: str | None = None,
+    pspice: bool = False,
 ) -> Source:
     """Read the deck at `path`, or `text` as if it stood there. A library has no title line."""
-    return _Reader(path, pspice).read(read_text(path) if text is None else text, titled)
+    return _Reader(path, pspice).read(read_text(path) if text is None else text, titled, section)
 
 
 def split_comment(line: str, pspice: bool = False) -> tuple[str, str]:
@@ -93,7 +98,7 @@ class _Reader:
         self._included = 0
         self._open: list[tuple[Path, str | None]] = []
 
-    def read(self, text: str, titled: bool) -> Source:
+    def read(self, text: str, titled: bool, section: str | None) -> Source:
         source = self._source
         if not text.strip():
             raise InputError(f"{source.path}: is empty; a deck needs a title line and a circuit")
@@ -106,7 +111,11 @@ class _Reader:
                 source.notes.append(
                     f"{source.path}:1: the first line is the title, and not part of the circuit"
                 )
-        self._expand(list(self._split(source.path, text)), source.path, None)
+        statements = list(self._split(source.path, text))
+        if section is not None:
+            section = section.lower()
+            _section_lines(statements, source.path, section, 0)
+        self._expand(statements, source.path, section)
         return source
 
     def _split(self, path: Path, text: str) -> Iterator[Statement]:
@@ -189,19 +198,24 @@ class _Reader:
         statements = self._parsed[path]
         lines = range(1, source.files[path].count("\n") + 2)
         if section is not None:
-            openers = [s for s in statements if s.keyword == ".lib" and _opens_section(s)]
-            starts = {arguments(opener)[0].lower(): opener.last_line + 1 for opener in openers}
-            if section not in starts:
-                listed = ", ".join(list(starts)[:20]) or "none"
-                raise statement.error(f"{path} has no section {section!r}; it has: {listed}")
-            ends = (
-                s.line for s in statements if s.keyword == ".endl" and s.line >= starts[section]
-            )
-            lines = range(starts[section], next(ends, lines.stop))
+            try:
+                lines = _section_lines(statements, path, section, lines.stop)
+            except InputError as error:
+                raise statement.error(str(error)) from None
         start = len(source.statements)
         self._expand(statements, path, section)
         taken = range(start, len(source.statements))
         source.includes[statement] = Inclusion(path, section, lines, taken)
+
+
+def _section_lines(statements: list[Statement], path: Path, section: str, end: int) -> range:
+    openers = [s for s in statements if s.keyword == ".lib" and _opens_section(s)]
+    starts = {arguments(opener)[0].lower(): opener.last_line + 1 for opener in openers}
+    if section not in starts:
+        listed = ", ".join(list(starts)[:20]) or "none"
+        raise InputError(f"{path} has no section {section!r}; it has: {listed}")
+    ends = (s.line for s in statements if s.keyword == ".endl" and s.line >= starts[section])
+    return range(starts[section], next(ends, end))
 
 
 def _opens_section(statement: Statement) -> bool:

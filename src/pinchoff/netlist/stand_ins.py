@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from pinchoff.codegen.subcircuit_text import subcircuit_name
 from pinchoff.devices.catalog import Catalog
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
@@ -97,6 +98,12 @@ class StandIns:
             pairs["m"] = end.pairs["m"]
         if "gmin" in pairs:
             flat.own_gmin[card] = parse_number(pairs.pop("gmin")) or 0.0
+        for name in model.parameters:
+            spelt = subcircuit_name(name)
+            if spelt != name and name in pairs:
+                raise device.line.error(f"ngspice ignores {name} on an X line; write {spelt}")
+            if spelt in pairs:
+                pairs[name] = pairs.pop(spelt)
         on_line = [k for k in pairs if k in model.parameters and model.parameters[k].instance]
         moved = {key: pairs.pop(key) for key in list(pairs) if key not in on_line}
         flat.called_cards.add(card)
@@ -108,7 +115,7 @@ def called_model(scope: Scope, element: Statement, models: Catalog) -> str | Non
     words = element.fields.words if element.keyword[0] == "x" else ()
     if len(words) > 2 and words[-1] in models:
         callee = scope.called_by(element)
-        known = model_of(models[words[-1]]).parameters.keys()
+        known = set(map(subcircuit_name, model_of(models[words[-1]]).parameters))
         if callee and callee.header and known <= callee.header.fields.pairs.keys():
             return words[-1]
     return None

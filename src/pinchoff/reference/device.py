@@ -1,7 +1,7 @@
 """The base of every model."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NoReturn, Self
 
@@ -17,6 +17,17 @@ from pinchoff.definition.trace import check_declarations, trace
 from pinchoff.errors import ModelError, ParameterError
 from pinchoff.reference.kernel import Kernel
 from pinchoff.reference.operating_point import OperatingPoint
+
+
+@dataclass(frozen=True)
+class Quirk:
+    """A fault that some versions of a built-in have, and the parameters that imitate it."""
+
+    description: str
+    changes: Callable[[Mapping[str, Values]], Mapping[str, Values]]
+    #: Instance parameters and terminal voltages at which it shows.
+    probe: Mapping[str, float]
+    volts: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,10 @@ class Builtin:
     complete: bool = False
     #: Instance parameters that may follow the model's name as bare numbers.
     positional: tuple[str, ...] = ()
+    #: Parameters that the built-in lacks, and those that it takes but does not report.
+    own: tuple[str, ...] = ("type",)
+    unreadable: tuple[str, ...] = ()
+    quirk: Quirk | None = None
 
 
 class Device:
@@ -58,6 +73,7 @@ class Device:
     _values: dict[str, Values]
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if "name" not in vars(cls):
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
         if "builtin" not in vars(cls):

@@ -1,6 +1,7 @@
 """A model bound to parameter values, evaluated at the voltages of all its nodes."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +33,7 @@ class Kernel:
             ("simulator", "kelvin"): temp + ZERO_CELSIUS,
             ("simulator", "gmin"): gmin,
             ("simulator", "tnom"): tnom,
+            ("simulator", "true_slopes"): 1.0,
         }
         for name, parameter in model.parameters.items():
             value = parameters.get(name, np.nan)
@@ -43,6 +45,12 @@ class Kernel:
                 value = parameter.default
             self.inputs["parameter", name] = value
             self.inputs["given", name] = given
+
+    def as_builtin_stamps(self) -> "Kernel":
+        """The same, without the slopes that ngspice's built-in twin leaves out of an AC analysis."""
+        twin = copy(self)
+        twin.inputs = self.inputs | {("simulator", "true_slopes"): 0.0}
+        return twin
 
     def rows(self, quantities: Sequence[Expr], volts: Sequence[Values] = ()) -> Array:
         """The quantities along the first axis."""

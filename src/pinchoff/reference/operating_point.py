@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchoff.arrays import Array, Values
+from pinchoff.constants import BOLTZMANN, CHARGE
 from pinchoff.definition.expression import Expr
 from pinchoff.definition.parameter import real_array
 from pinchoff.errors import ParameterError
@@ -78,6 +79,11 @@ class OperatingPoint:
         """The model's operating-point outputs, as a simulator shows them: for one copy."""
         return self._vector({output.name: output.value for output in self._kernel.model.outputs})
 
+    @property
+    def thermal_voltage(self) -> Array:
+        """kT/q at the device's temperature."""
+        return np.asarray(BOLTZMANN * self._kernel.kelvin / CHARGE)[()]
+
     def admittance(self, frequency: ArrayLike) -> Mapping[tuple[str, str], Array]:
         """`[a, b]`: the complex current into a for a volt on b, at a frequency in hertz."""
         interior = self._interior
@@ -93,6 +99,13 @@ class OperatingPoint:
     @cached_property
     def _interior(self) -> Interior:
         return solve_interior(self._kernel, self._volts)
+
+    def _parameter(self, name: str) -> Values:
+        return self._kernel.inputs["parameter", name]
+
+    def _whole(self, output: str) -> Array:
+        """An output that grows with the number of copies, for all of them."""
+        return np.asarray(self.outputs[output] * self._parameter("m"))[()]
 
     def _pairs(self, compute: Callable[[str, str], Array]) -> Mapping[tuple[str, str], Array]:
         return _Table(product(self._terminals, self._terminals), lambda pair: compute(*pair))
@@ -125,6 +138,12 @@ class OperatingPoint:
 
     def _matrix(self, quantities: Mapping[str, Expr]) -> Mapping[tuple[str, str], Array]:
         return self._pairs(lambda a, b: self._slopes(quantities[a])[self._terminals.index(b)])
+
+
+def quotient(a: Values, b: Values) -> Array:
+    """a/b, which may be infinite or NaN without a warning."""
+    with np.errstate(all="ignore"):
+        return np.asarray(np.divide(a, b))[()]
 
 
 def _frequency(value: ArrayLike, zero: bool) -> Array:

@@ -24,11 +24,15 @@ class Interior:
     def __init__(self, kernel: Kernel, terminals: Sequence[Values], drops: Array | None) -> None:
         self.kernel = kernel
         self._count = count = len(terminals)
+        self._drops = drops
         self.volts = [terminals[owner] for owner in kernel.owners]
         if drops is not None:
             self.volts[count:] = [v - drops[..., k] for k, v in enumerate(self.volts[count:])]
         #: Maps terminal voltages to node voltages; its transpose sums currents into terminals.
         self.spread = np.eye(count)[kernel.owners]
+
+    def as_builtin_stamps(self) -> "Interior":
+        return Interior(self.kernel.as_builtin_stamps(), self.volts[: self._count], self._drops)
 
     @cached_property
     def static(self) -> tuple[Array, Array]:

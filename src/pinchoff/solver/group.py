@@ -82,11 +82,13 @@ class DeviceGroup:
         """Currents and conductances, without the series resistors."""
         return self.kernel(temp).linearised(self.model.node_currents, _by_node(volts))
 
-    def static(self, volts: Array, temp: Values) -> Stamps:
+    def static(self, volts: Array, temp: Values, ac: bool = False) -> Stamps:
         """Currents and conductances, with the series resistors."""
-        current, conductance = self.intrinsic(volts, temp)
-        curved = abs(conductance)
         kernel = self.kernel(temp)
+        if ac and self._setups[0].builtin:
+            kernel = kernel.as_builtin_stamps()
+        current, conductance = kernel.linearised(self.model.node_currents, _by_node(volts))
+        curved = abs(conductance)
         if kernel.has_resistor.any():
             ohms, slopes = kernel.linearised(self.model.resistances, _by_node(volts))
             for number, (outer, inner) in enumerate(self._resistor_ends(kernel)):

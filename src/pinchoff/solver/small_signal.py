@@ -24,7 +24,7 @@ class SmallSignal:
     def __init__(self, system: System, x: Array, frequency: Array) -> None:
         self._system, self._x, self._frequency = system, x, frequency
         conditions = system.conditions()
-        g = system.static(x, conditions).jacobian.values
+        g = system.static(x, conditions, ac=True).jacobian.values
         c = system.dynamic(x, conditions).jacobian.values
         self._matrices = Matrices(system.pattern, g + 2j * np.pi * frequency[:, None] * c)
         self._factors = self._matrices.factored()

@@ -186,12 +186,12 @@ class System:
         ]
         return self.with_internal_nodes(visible, volts)
 
-    def static(self, x: Array, conditions: Conditions) -> Terms:
+    def static(self, x: Array, conditions: Conditions, ac: bool = False) -> Terms:
         siemens = self.resistor_conductances(conditions)
         resistors = (siemens[:, :, None] * np.array([1, -1, -1, 1])).reshape(len(x), -1)
         linear = np.hstack([np.tile(self._conductances, (len(x), 1)), resistors])
         stamps = [
-            group.static(volts, conditions.device_temp)
+            group.static(volts, conditions.device_temp, ac)
             for group, volts in zip(self.groups, self.device_volts(x), strict=True)
         ]
         parts = [(each.current, each.conductance, each.curved) for each in stamps]

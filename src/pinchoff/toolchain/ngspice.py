@@ -53,6 +53,8 @@ class Ngspice:
         self._has_circuit = False
         self._titles = (f"pinchoff{number}" for number in itertools.count())
         self._title = ""
+        #: What callers have found out about this library by trying it.
+        self.findings: dict[str, bool] = {}
         self._version: str | None = None
         self._builtin_types: dict[str, DeviceType] = {}
 
@@ -145,9 +147,11 @@ class Ngspice:
         # Left on, optran would pass off the end of a short transient as an operating point.
         reply = self._call("commands", ["destroy all", "optran 1 1 1 0 0 0", *commands])
         failed = [line for line in reply.output if re.match(r"(?i)(osdi\W*)?(error|fatal)", line)]
-        if reply.gave_up or failed or any(map(_FAILURE.search, reply.complaints)):
+        # A value out of range spoils one Newton iteration, and ngspice goes on to try again.
+        complaints = [line for line in reply.complaints if " out of range for " not in line]
+        if reply.gave_up or failed or any(map(_FAILURE.search, complaints)):
             self.close()
-            raise RefusedError([*failed, *reply.complaints])
+            raise RefusedError([*failed, *complaints])
         return reply.output
 
     def results(self, kind: str, names: Sequence[str] | None = None) -> dict[str, Array]:

@@ -43,7 +43,7 @@ def check_analysis(
         result.leave_out(f"{_listed(names)}: {reason}")
     if circuit.foreign and not circuit.instances:
         return
-    _require_solvable(deck, subjects, analysis)
+    require_solvable(deck, subjects, analysis)
     simulation = simulate(ngspice, subjects, analysis, deck.behaviour)
     groups = subjects.groups(
         max(1, _PATH_POINTS // len(simulation)) if isinstance(analysis, Tran) else None
@@ -79,7 +79,7 @@ def check_analysis(
                 check.small_signal(simulation, analysis if isinstance(analysis, Noise) else None)
 
 
-def _require_solvable(deck: Deck, subjects: Subjects, analysis: Analysis) -> None:
+def require_solvable(deck: Deck, subjects: Subjects, analysis: Analysis) -> None:
     circuit = subjects.circuit
     size = analysis.points * len(circuit.flat.elements)
     if size > limits.POINTS_TIMES_ELEMENTS:

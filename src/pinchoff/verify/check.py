@@ -10,11 +10,10 @@ from pinchoff.errors import ParameterError, PinchoffError
 from pinchoff.netlist.deck import Deck, read_deck
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.interpret import interpret
-from pinchoff.netlist.traps import find_traps, scale_trap
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 from pinchoff.verify.analysis_check import check_analysis
 from pinchoff.verify.comparison import Tolerances
-from pinchoff.verify.flatten import flatten, misspelt_on_builtin_cards, read_back
+from pinchoff.verify.flatten import load_deck
 from pinchoff.verify.implementations import Backend, Provider, supplied_binaries
 from pinchoff.verify.inputs import DeckInput, Decks, deck_inputs
 from pinchoff.verify.jobs import Job, plan_jobs
@@ -120,21 +119,12 @@ class Checker:
     def _check(self, deck: Deck, outcome: DeckResult) -> None:
         self.inputs |= deck.source.files.keys()
         outcome.title, outcome.notes = deck.source.title, list(deck.source.notes)
-        outcome.traps = list(map(str, find_traps(deck, self._models)))
-        if outcome.traps:
+        loaded = load_deck(self._provider, deck, outcome.notes)
+        if isinstance(loaded, list):
+            outcome.traps = list(map(str, loaded))
             return
-        implementations = self._provider.provide(deck, outcome.notes)
-        hidden = [name for name, each in implementations.items() if not each.device_type]
-        flat, warnings = flatten(self._ngspice, deck, self._models, hidden)
-        circuit = interpret(flat, deck, self._models)
-        traps = [
-            *misspelt_on_builtin_cards(deck, flat, self._models, warnings),
-            *scale_trap(deck, circuit),
-            *read_back(self._ngspice, deck, circuit),
-        ]
-        outcome.traps = list(map(str, traps))
-        if outcome.traps:
-            return
+        circuit, implementations = loaded
+        flat = circuit.flat
         jobs, not_followed = plan_jobs(deck, flat)
         outcome.not_checked += [f"{s.origin}: not followed: {s.text[:60]}" for s in not_followed]
         prepared: tuple[FlatDeck, Subjects] | None = None

@@ -31,6 +31,8 @@ class Expectation:
         offsets = np.vstack([0 * unit[:1], unit, -unit])[:, None, :]
         nudged = volts + _NUDGE * self._reach[:, None] * offsets
         self._state = solve_interior(self._kernel, list(np.moveaxis(nudged, -1, 0)))
+        if subjects[0].setup.builtin:
+            self._state = self._state.as_builtin_stamps()
 
     @cached_property
     def has_resistor(self) -> Mask:

@@ -9,12 +9,32 @@ from pinchoff.errors import InputError
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck, needs_expanding
 from pinchoff.netlist.flat import FlatDeck
-from pinchoff.netlist.interpret import CARD_LABELS, SCALE_POWERS, builtin_twin
+from pinchoff.netlist.interpret import CARD_LABELS, SCALE_POWERS, builtin_twin, interpret
 from pinchoff.netlist.stand_ins import StandIns
 from pinchoff.netlist.statement import Fields, Statement
-from pinchoff.netlist.traps import Trap
+from pinchoff.netlist.traps import Trap, find_traps, scale_trap
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.ngspice import Ngspice, RefusedError
+from pinchoff.verify.implementations import Implementation, Provider
+
+
+def load_deck(
+    provider: Provider, deck: Deck, notes: list[str]
+) -> tuple[Circuit, dict[str, Implementation]] | list[Trap]:
+    """The circuit and what stands for our models in it, or else the traps that it falls into."""
+    ngspice, models = provider.ngspice, provider.models
+    if traps := find_traps(deck, models):
+        return traps
+    implementations = provider.provide(deck, notes)
+    hidden = [name for name, each in implementations.items() if not each.device_type]
+    flat, warnings = flatten(ngspice, deck, models, hidden)
+    circuit = interpret(flat, deck, models)
+    traps = [
+        *_misspelt_on_builtin_cards(deck, flat, models, warnings),
+        *scale_trap(deck, circuit),
+        *_read_back(ngspice, deck, circuit),
+    ]
+    return traps or (circuit, implementations)
 
 
 def flatten(
@@ -85,7 +105,7 @@ def _located(refusal: RefusedError, deck: Deck, sent: list[Statement]) -> InputE
     return InputError(f"{deck.path}: ngspice refuses this deck: {refusal}")
 
 
-def misspelt_on_builtin_cards(
+def _misspelt_on_builtin_cards(
     deck: Deck, flat: FlatDeck, models: Catalog, warnings: list[str]
 ) -> Iterator[Trap]:
     ignored = set(re.findall(r"unrecognized parameter \((\w+)\)", " ".join(warnings))) - CARD_LABELS
@@ -101,7 +121,7 @@ def misspelt_on_builtin_cards(
             )
 
 
-def read_back(ngspice: Ngspice, deck: Deck, circuit: Circuit) -> Iterator[Trap]:
+def _read_back(ngspice: Ngspice, deck: Deck, circuit: Circuit) -> Iterator[Trap]:
     """Compares the typed parameters with those in the deck that ngspice has just loaded."""
     typed: dict[str, tuple[float, str, bool]] = {}
     scale = circuit.flat.options.get("scale", 1.0)
@@ -110,7 +130,9 @@ def read_back(ngspice: Ngspice, deck: Deck, circuit: Circuit) -> Iterator[Trap]:
             continue
         parameters = model_of(type(setup.device)).parameters
         for name, value in (setup.card_values | setup.line_values).items():
-            parameter = parameters[name]
+            parameter, twin = parameters[name], setup.device.builtin if setup.builtin else None
+            if twin and name in twin.unreadable:
+                continue
             if parameter.instance and setup.builtin:
                 value *= scale ** SCALE_POWERS.get(parameter.unit, 0)
             holder = instance.name if parameter.instance else setup.card_name

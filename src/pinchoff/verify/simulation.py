@@ -101,7 +101,8 @@ def simulate(
     require_targets(circuit, analysis)
     lines = [*_circuit_lines(subjects, analysis), *circuit.flat.settings(), str(analysis)]
     if isinstance(analysis, Ac | Noise):
-        lines.append(".op")
+        # The very point that is linearised. A separate .op after .ac is wrong for bipolars.
+        lines.append(".options keepopinfo")
     for precision in (*(_DYNAMIC if isinstance(analysis, Tran) else _STATIC), DEFAULT):
         try:
             ngspice.load([*lines, str(precision)], behaviour)

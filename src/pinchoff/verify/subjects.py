@@ -1,18 +1,22 @@
 """Pairs each instance's reference with the text that puts it into ngspice."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+import numpy as np
+
 from pinchoff.codegen.subcircuit import DEFAULT_GMIN
+from pinchoff.codegen.subcircuit_text import subcircuit_name
 from pinchoff.constants import ROOM_CELSIUS
 from pinchoff.netlist.circuit import Circuit, Instance, Setup
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.numbers import format_number
-from pinchoff.reference.device import model_of
+from pinchoff.reference.device import Device, model_of
 from pinchoff.solver.group import DeviceGroup, Surroundings
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
-from pinchoff.verify.bench import Specimen
+from pinchoff.verify.bench import Bench, Biases, Specimen
 from pinchoff.verify.implementations import Implementation
 
 _BUILTIN_OPTIONS = ("scale", "defl", "defw", "defad", "defas")
@@ -150,6 +154,7 @@ class Subjects:
         values = setup.card_values | setup.line_values | {"gmin": around.gmin}
         if "tnom" in model_of(type(setup.device)).parameters:
             values.setdefault("tnom", around.tnom)
+        values = {subcircuit_name(name): value for name, value in values.items()}
         specimen = Specimen("x", f"{form.subcircuit} {_pairs(values)}", (form.lines,), copies=4)
         return Subject(setup, around, specimen, no_noise="the subcircuits have no noise")
 
@@ -163,6 +168,11 @@ class Subjects:
         on_line = setup.line_values | ({} if setup.temp is None else {"temp": setup.temp})
         options = self._options("gmin", "tnom", *_BUILTIN_OPTIONS)
         specimen = Specimen(twin.letter, f"{card} {_pairs(on_line)}", (options, block))
+        changes = twin.quirk.changes(setup.device.parameters) if twin.quirk else {}
+        differs = any(getattr(setup.device, name) != value for name, value in changes.items())
+        if differs and twin.quirk and _has_quirk(self._ngspice, setup.device):
+            setup = replace(setup, device=setup.device.replace(**changes))
+            self.notes[twin.quirk.description] = None
         gmin = self._around.gmin / (setup.device.m if twin.gmin_once else 1)
         subject = Subject(setup, replace(self._around, gmin=gmin), specimen)
         known = self._ngspice.builtin_type(twin.device).card_parameters
@@ -180,6 +190,23 @@ class Subjects:
         )
         reason = f"the built-in's {twin.unlike_charges_name} is not comparable with ours"
         return replace(subject, no_charges=reason, plain_twin=self._builtin(plain))
+
+
+def _has_quirk(ngspice: Ngspice, device: Device) -> bool:
+    """Tries the built-in once, on its default card."""
+    twin = device.builtin
+    assert twin and twin.quirk
+    quirk = twin.quirk
+    if quirk.description not in ngspice.findings:
+        card = (f".model probe {next(iter(twin.polarities))}", ".options gmin=0")
+        specimen = Specimen(twin.letter, f"probe {_pairs(quirk.probe)}", (card,))
+        biases = Biases([specimen], np.array([quirk.volts]), np.array([ROOM_CELSIUS]))
+        simulated = Bench(ngspice).measure(biases).current[0, 0]
+        imitation = type(device)(**quirk.probe, **quirk.changes(quirk.probe))
+        volts = {f"v{t}": v for t, v in zip(device.terminals, quirk.volts, strict=True)}
+        expected = imitation.evaluate(**volts).current[device.terminals[0]]
+        ngspice.findings[quirk.description] = math.isclose(simulated, expected, rel_tol=1e-6)
+    return ngspice.findings[quirk.description]
 
 
 def _pairs(values: Mapping[str, float]) -> str:

@@ -1,0 +1,99 @@
+"""The designer's commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pinchoff.cli import options
+from pinchoff.cli.console import complain
+
+
+def op(
+    deck: Annotated[Path, Argument(metavar="DECK")],
+    va: options.VerilogA = None,
+    osdi: options.Osdi = None,
+    model: options.Models = None,
+    compat: options.CompatOption = None,
+    timeout: options.Timeout = 600,
+) -> None:
+    """Print every transistor of a deck at its operating point."""
+    from pinchoff.design.operating_table import operating_table
+    from pinchoff.devices.catalog import catalog
+    from pinchoff.report.design_text import operating_text
+    from pinchoff.toolchain.ngspice import Ngspice
+    from pinchoff.verify.implementations import Backend, Provider, supplied_binaries
+
+    with Ngspice(timeout) as ngspice:
+        supplied = supplied_binaries(va or (), osdi or ())
+        provider = Provider(ngspice, catalog(model or ()), Backend.AUTO, supplied)
+        table = operating_table(provider, deck, compat)
+    print(operating_text(table))
+    for note in table.notes:
+        complain(note, "note")
+
+
+def size(
+    cards: options.Cards,
+    current: Annotated[float, options.number("--id", "The drain current.")],
+    efficiency: Annotated[float, options.number("--gm-id", "gm/Id, in 1/V.")],
+    length: Annotated[float | None, options.number("--l", "The length, else the card's.")] = None,
+    device: options.DeviceName = None,
+    vds: Annotated[float, options.number("--vds", "The size of Vds.")] = 1.0,
+    vsb: Annotated[float, options.number("--vsb", "The reverse body bias.")] = 0.0,
+    temp: options.Temp = 27.0,
+    section: options.Section = None,
+    param: options.Parameters = None,
+    model: options.Models = None,
+    compat: options.CompatOption = None,
+) -> None:
+    """Find the width and gate voltage that give a current at a gm/Id."""
+    from pinchoff.design.sizing import size
+    from pinchoff.devices.catalog import catalog
+    from pinchoff.errors import ParameterError
+    from pinchoff.netlist.library import choose
+    from pinchoff.report.design_text import sizing_text
+    from pinchoff.verify.card_device import card_device
+
+    parameters = options.assignments(param) | ({} if length is None else {"l": length})
+    chosen = card_device(choose(cards, device, section, compat), catalog(model or ()), parameters)
+    if hasattr(chosen, "l") and "l" not in chosen.parameters:
+        raise ParameterError("the card gives no length; add --l, such as --l 1u")
+    sizing = size(chosen, current, efficiency, vds, vsb, temp)
+    print(sizing_text(sizing))
+    if sizing.op.region != "saturation":
+        complain("the transistor is not saturated there; raise --vds or --gm-id", "note")
+
+
+def plot(
+    cards: options.Cards,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf.")],
+    device: options.DeviceName = None,
+    vdd: options.Vdd = 1.8,
+    temp: options.Temp = 27.0,
+    section: options.Section = None,
+    param: options.Parameters = None,
+    model: options.Models = None,
+    compat: options.CompatOption = None,
+) -> None:
+    """Draw a device's characteristic curves."""
+    from pinchoff.design.characteristics import characteristics
+    from pinchoff.devices.catalog import catalog
+    from pinchoff.files import refuse_overwrite, write_atomically
+    from pinchoff.netlist.library import choose
+    from pinchoff.netlist.numbers import with_prefix
+    from pinchoff.report.plots import draw, image_format
+    from pinchoff.verify.card_device import card_device
+
+    file_format = image_format(output)
+    choice = choose(cards, device, section, compat)
+    refuse_overwrite(output, [*choice.deck.source.files, *(model or ())])
+    chosen = card_device(choice, catalog(model or ()), options.assignments(param))
+    sizes = [
+        f"{n.upper()} = {with_prefix(getattr(chosen, n), 'm')}" for n in "wl" if hasattr(chosen, n)
+    ]
+    title = ", ".join([f"{choice.name} ({chosen.name})", *sizes, f"{temp:g} °C"]).replace(
+        " um", " µm"
+    )
+    write_atomically(output, draw(characteristics(chosen, vdd, temp), title, file_format))
+    print(output)

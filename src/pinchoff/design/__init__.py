@@ -1,0 +1,1 @@
+"""A designer's calculations: sizes, operating-point tables and characteristic curves."""

@@ -1,0 +1,103 @@
+"""Every transistor of a deck at its operating point."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.devices.bipolar_point import BipolarPoint
+from pinchoff.devices.mosfet_point import MosfetPoint
+from pinchoff.errors import InputError
+from pinchoff.netlist.analyses import Op
+from pinchoff.netlist.circuit import Instance
+from pinchoff.netlist.deck import read_deck
+from pinchoff.netlist.statement import Fields
+from pinchoff.reference.device import model_of
+from pinchoff.reference.operating_point import quotient
+from pinchoff.verify.analysis_check import require_solvable
+from pinchoff.verify.flatten import load_deck
+from pinchoff.verify.implementations import Provider
+from pinchoff.verify.simulation import Simulation, simulate
+from pinchoff.verify.subjects import Subjects
+
+#: Each column's heading, and its text or its value and unit.
+Row = dict[str, str | tuple[float | Array, str]]
+
+
+@dataclass
+class OperatingTable:
+    #: Rows by kind of device, since each kind has its own columns.
+    kinds: dict[str, list[Row]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def operating_table(provider: Provider, path: Path, compat: str | None) -> OperatingTable:
+    """The voltages are ngspice's. The rest is the reference's, or ngspice's where there is none."""
+    table, deck = OperatingTable(), read_deck(path, compat=compat)
+    loaded = load_deck(provider, deck, table.notes)
+    if isinstance(loaded, list):
+        raise InputError(str(loaded[0]))
+    subjects = Subjects(provider.ngspice, deck, *loaded)
+    require_solvable(deck, subjects, Op())
+    simulation = simulate(provider.ngspice, subjects, Op(), deck.behaviour)
+    for instance in subjects.circuit.instances:
+        kind, row = _row(instance, subjects, simulation)
+        table.kinds.setdefault(kind, []).append(row)
+    for name, reason in subjects.circuit.foreign.items():
+        if name[0] in "mnqjz":
+            text = subjects.circuit.flat.elements[name]
+            table.kinds.setdefault("other", []).append(_reported_row(provider, text, simulation))
+            table.notes.append(f"{reason} has no Python model; its values are ngspice's own")
+    if not table.kinds:
+        raise InputError(f"{path}: has no transistor")
+    table.notes = list(dict.fromkeys(table.notes))
+    return table
+
+
+def _row(instance: Instance, subjects: Subjects, simulation: Simulation) -> tuple[str, Row]:
+    setup, circuit = instance.setup, subjects.circuit
+    device = setup.device
+    if "tnom" in model_of(type(device)).parameters and "tnom" not in device.parameters:
+        device = device.replace(tnom=subjects[instance].around.tnom)
+    v = dict(zip(device.terminals, simulation.terminal_volts([instance])[0, 0], strict=True))
+    temp = circuit.temp if setup.temp is None else setup.temp
+    op = device.evaluate(
+        temp=temp, gmin=subjects[instance].around.gmin, **{f"v{t}": v[t] for t in v}
+    )
+    row: Row = {"device": instance.name, "card": setup.card_name}
+    if isinstance(op, MosfetPoint):
+        row |= {"region": str(op.region), "Id": (op.id, "A")}
+        row |= {f"V{t}s": (v[t] - v["s"], "V") for t in "gdb"} | {"Vdsat": (op.vdsat, "V")}
+        row |= {"IC": (op.inversion_coefficient, ""), "gm": (op.gm, "S"), "gds": (op.gds, "S")}
+        row |= {"gm/Id": (op.gm_over_id, ""), "gain": (op.intrinsic_gain, "")}
+        return "mosfet", row | {"fT": (op.ft if op.c["g", "g"] else np.nan, "Hz")}
+    if isinstance(op, BipolarPoint):
+        row |= {"region": str(op.region), "Ic": (op.ic, "A"), "Ib": (op.ib, "A")}
+        row |= {f"V{t}e": (v[t] - v["e"], "V") for t in "bc"} | {"beta": (op.beta, "")}
+        row |= {"gm": (op.gm, "S"), "rpi": (op.rpi, "Ohm"), "ro": (op.ro, "Ohm")}
+        row |= {"Cpi": (op.cpi, "F"), "Cmu": (op.cmu, "F")}
+        return "bipolar", row | {"fT": (op.ft if op.cpi + op.cmu else np.nan, "Hz")}
+    row |= {f"V({t})": (v[t], "V") for t in v} | {f"I({t})": (op.current[t], "A") for t in v}
+    outputs = model_of(type(device)).outputs
+    return device.name, row | {o.name: (op.outputs[o.name], o.unit) for o in outputs}
+
+
+def _reported_row(provider: Provider, text: str, simulation: Simulation) -> Row:
+    name, *nodes = Fields.of(text).words
+    found = provider.ngspice.ask(
+        [f"@{name}[{key}]" for key in ("id", "ids", "ic", "gm", "gds", "go", "vdsat")]
+    )
+
+    def first(*keys: str) -> float:
+        return next((found[f"@{name}[{k}]"] for k in keys if f"@{name}[{k}]" in found), np.nan)
+
+    output, control, common = simulation.table(nodes[:3])[0] if len(nodes) > 3 else [np.nan] * 3
+    current, gm, gds = first("id", "ids", "ic"), first("gm"), first("gds", "go")
+    row: Row = {"device": name, "I": (current, "A"), "Vin": (control - common, "V")}
+    row |= {"Vout": (output - common, "V"), "Vdsat": (first("vdsat"), "V"), "gm": (gm, "S")}
+    return row | {
+        "gds": (gds, "S"),
+        "gm/I": (abs(quotient(gm, current)), ""),
+        "gain": (quotient(gm, gds), ""),
+    }

@@ -1,0 +1,239 @@
+"""SPICE's bipolar transistor."""
+
+import math
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinchoff.constants import CHARGE, ROOM_CELSIUS, ZERO_CELSIUS
+from pinchoff.definition.expression import Expr, Value
+from pinchoff.definition.functions import exp, log, maximum, minimum, sqrt, tan, where
+from pinchoff.definition.network import Network
+from pinchoff.definition.parameter import Parameter
+from pinchoff.devices.bipolar_point import BipolarPoint
+from pinchoff.devices.electrostatics import intrinsic_density
+from pinchoff.devices.junction import Temperature, depletion_charge, diode
+from pinchoff.reference.device import Builtin, Device, Quirk
+
+_LEAST_BASE = 1e-4  # of the base's width that the Early effect may leave
+
+
+class GummelPoon(Device):
+    """The Gummel-Poon bipolar transistor, as SPICE's level 1 has it.
+
+    Inside the series resistances, and negated for a pnp:
+
+        If = is*(exp(Vbe/(nf*UT)) - 1)        Ir = is*(exp(Vbc/(nr*UT)) - 1)
+        qb = (1 + sqrt(1 + 4*(If/ikf + Ir/ikr)))/(2*(1 - Vbc/vaf - Vbe/var))
+        Ib = If/bf + Ir/br + leakage          Ic = (If - Ir)/qb - Ir/br - leakage
+
+    A value of 0 for vaf, var, ikf, ikr, irb, vtf or itf switches that effect off.
+    """
+
+    terminals = ("c", "b", "e", "s")
+    internal = ("ci", "bi", "ei")
+    builtin = Builtin(
+        letter="q",
+        device="bjt",
+        polarities={"npn": 1, "pnp": -1},
+        positional=("area",),
+        unreadable=("subs",),
+        quirk=Quirk(
+            "this ngspice's bipolar applies area twice to Ir, and the reference was made to do so",
+            changes=lambda values: {"arear": values.get("area", 1.0)},
+            probe={"area": 2.0},
+            volts=(0.0, 0.6, 0.6, 0.0),
+        ),
+        own=("type", "arear"),
+    )
+
+    type = Parameter(1, "", "polarity, 1 for npn and -1 for pnp", choices=(1, -1))
+    is_ = Parameter(1e-16, "A", "saturation current", above=0)
+    bf = Parameter(100.0, "", "forward current gain", above=0)
+    br = Parameter(1.0, "", "reverse current gain", above=0)
+    nf = Parameter(1.0, "", "forward emission coefficient", above=0)
+    nr = Parameter(1.0, "", "reverse emission coefficient", above=0)
+    vaf = Parameter(0.0, "V", "forward Early voltage", at_least=0, aliases=("va",))
+    var = Parameter(0.0, "V", "reverse Early voltage", at_least=0, aliases=("vb",))
+    ikf = Parameter(0.0, "A", "forward knee current", at_least=0, aliases=("ik",))
+    ikr = Parameter(0.0, "A", "reverse knee current", at_least=0)
+    ise = Parameter(0.0, "A", "base-emitter leakage current", at_least=0)
+    ne = Parameter(1.5, "", "base-emitter leakage emission coefficient", above=0)
+    isc = Parameter(0.0, "A", "base-collector leakage current", at_least=0)
+    nc = Parameter(2.0, "", "base-collector leakage emission coefficient", above=0)
+    rb = Parameter(0.0, "Ohm", "base resistance at low current", at_least=0)
+    rbm = Parameter(0.0, "Ohm", "base resistance at high current, else rb", at_least=0)
+    irb = Parameter(0.0, "A", "base current at which rb is halfway to rbm", at_least=0)
+    re = Parameter(0.0, "Ohm", "emitter resistance", at_least=0)
+    rc = Parameter(0.0, "Ohm", "collector resistance", at_least=0)
+    cje = Parameter(0.0, "F", "base-emitter capacitance", at_least=0)
+    vje = Parameter(0.75, "V", "base-emitter potential", above=0, aliases=("pe",))
+    mje = Parameter(0.33, "", "base-emitter grading", at_least=0, below=1, aliases=("me",))
+    cjc = Parameter(0.0, "F", "base-collector capacitance", at_least=0)
+    vjc = Parameter(0.75, "V", "base-collector potential", above=0, aliases=("pc",))
+    mjc = Parameter(0.33, "", "base-collector grading", at_least=0, below=1, aliases=("mc",))
+    xcjc = Parameter(1.0, "", "share of cjc behind rb", at_least=0, at_most=1)
+    cjs = Parameter(0.0, "F", "substrate capacitance", at_least=0, aliases=("ccs",))
+    vjs = Parameter(0.75, "V", "substrate potential", above=0, aliases=("ps",))
+    mjs = Parameter(0.0, "", "substrate grading", at_least=0, below=1, aliases=("ms",))
+    subs = Parameter(
+        1, "", "substrate at the collector (1) or base (-1), else type", choices=(1, -1)
+    )
+    fc = Parameter(0.5, "", "share of a potential past which C is linear", at_least=0, below=1)
+    tf = Parameter(0.0, "s", "forward transit time", at_least=0)
+    xtf = Parameter(0.0, "", "rise of tf with bias", at_least=0)
+    vtf = Parameter(0.0, "V", "Vbc scale of that rise", at_least=0)
+    itf = Parameter(0.0, "A", "current scale of that rise", at_least=0)
+    tr = Parameter(0.0, "s", "reverse transit time", at_least=0)
+    eg = Parameter(1.11, "V", "band gap for the temperature law of is", above=0)
+    xti = Parameter(3.0, "", "temperature exponent of is")
+    xtb = Parameter(0.0, "", "temperature exponent of the gains")
+    kf = Parameter(0.0, "", "flicker noise coefficient", at_least=0)
+    af = Parameter(1.0, "", "flicker noise exponent", above=0)
+    tnom = Parameter(
+        ROOM_CELSIUS, "degC", "temperature of the card, else the simulator's", above=-ZERO_CELSIUS
+    )
+    area = Parameter(1.0, "", "area factor", above=0, instance=True)
+    arear = Parameter(1.0, "", "further area factor on Ir alone", above=0, instance=True)
+
+    def equations(self, net: Network) -> None:
+        ut = net.ut
+        temperature = Temperature(net, self.tnom)
+        growth = (temperature.ratio - 1) * self.eg / ut + self.xti * log(temperature.ratio)
+        gain_factor = temperature.ratio**self.xtb
+        is_t = self.area * self.is_ * exp(growth)
+        ise_t = self.area * self.ise * exp(growth / self.ne) / gain_factor
+        isc_t = self.area * self.isc * exp(growth / self.nc) / gain_factor
+
+        vbe = self.type * net.v("bi", "ei")
+        vbc = self.type * net.v("bi", "ci")
+        forward = _junction(vbe, is_t, self.nf * ut)
+        reverse = _junction(vbc, is_t * self.arear, self.nr * ut)
+        leak_e = where(self.ise > 0, _junction(vbe, ise_t, self.ne * ut), 0)
+        leak_c = where(self.isc > 0, _junction(vbc, isc_t, self.nc * ut), 0)
+        base_width = maximum(1 - vbc * _inverse(self.vaf) - vbe * _inverse(self.var), _LEAST_BASE)
+        injection = (forward * _inverse(self.ikf) + reverse * _inverse(self.ikr)) / self.area
+        qb = (1 + sqrt(maximum(1 + 4 * injection, 1e-30))) / (2 * base_width)
+        i_ce = self.type * (forward - reverse) / qb
+        i_be = self.type * (forward / (self.bf * gain_factor) + leak_e + net.gmin * vbe)
+        i_bc = self.type * (reverse / (self.br * gain_factor) + leak_c + net.gmin * vbc)
+        net.current("ci", "ei", i_ce)
+        net.current("bi", "ei", i_be)
+        net.current("bi", "ci", i_bc)
+        self._resistances(net, qb, self.type * (i_be + i_bc))
+
+        q_be = self._depletion(temperature, vbe, self.cje, self.vje, self.mje, self.fc)
+        q_be_all = self.type * (q_be + self.tf * self._stored_current(forward, vbe, vbc, qb))
+        q_bc = self._depletion(temperature, vbc, self.xcjc * self.cjc, self.vjc, self.mjc, self.fc)
+        q_bc_all = self.type * (q_bc + self.tr * reverse)
+        vbx, cbx = self.type * net.v("b", "ci"), (1 - self.xcjc) * self.cjc
+        q_bx = self.type * self._depletion(temperature, vbx, cbx, self.vjc, self.mjc, self.fc)
+        net.charge("bi", "ei", q_be_all)
+        net.charge("bi", "ci", q_bc_all)
+        net.charge("b", "ci", q_bx)
+        self._substrate(net, temperature)
+
+        i_c, i_b = i_ce - i_bc, i_be + i_bc
+        net.noise("ci", "ei", 2 * (CHARGE * abs(i_c)), "collector")
+        net.noise("bi", "ei", 2 * (CHARGE * abs(i_b)), "base")
+        net.noise("bi", "ei", self.kf * maximum(abs(i_b), 1e-38) ** self.af, "flicker", exponent=1)
+        net.output("ic", i_c, "A", "current into the collector")
+        net.output("ib", i_b, "A", "current into the base")
+        net.output("gm", net.ddv(i_ce, "bi"), "S", "transconductance")
+        net.output("go", net.ddv(i_ce, "ci"), "S", "output conductance")
+        net.output("gpi", net.ddv(i_be, "bi"), "S", "base-emitter conductance")
+        net.output("gmu", net.ddv(i_bc, "bi"), "S", "base-collector conductance")
+        net.output("cpi", -net.ddv(q_be_all, "ei"), "F", "base-emitter capacitance")
+        net.output("cmu", -net.ddv(q_bc_all + q_bx, "ci"), "F", "base-collector capacitance")
+
+    def _resistances(self, net: Network, qb: Expr, i_base: Expr) -> None:
+        r_least = where(net.given(self.rbm), self.rbm, self.rb)
+        # Current crowding. The constants are SPICE's roundings of 144/pi^2 and 24/pi^2.
+        level = maximum(i_base / (self.irb * self.area), 1e-9)
+        z = 14.59025 / 2.4317 * sqrt(level) / (1 + sqrt(1 + 14.59025 * level))
+        z2 = z * z
+        series = 1 - z2 * (4 / 15 + z2 * (4 / 105 + z2 * 8 / 1575))
+        crowding = where(z < 0.03, series, abs(3 * (tan(z) - z) / (z * tan(z) ** 2)))
+        r_base = (r_least + (self.rb - r_least) * where(self.irb > 0, crowding, 1 / qb)) / self.area
+        net.resistor("c", "ci", self.rc / self.area)
+        net.resistor("b", "bi", r_base, present=self.rb > 0)
+        net.resistor("e", "ei", self.re / self.area)
+        net.builtin_inexact(
+            (self.rb > 0) & (r_least != self.rb),
+            "the built-in bipolar leaves the slope of its base resistance out of its conductances",
+        )
+
+    def _stored_current(self, forward: Expr, vbe: Expr, vbc: Expr, qb: Expr) -> Expr:
+        """What the forward transit time multiplies."""
+        by_voltage = exp(minimum(vbc * _inverse(1.44 * self.vtf), 50))
+        by_current = where(self.itf > 0, forward / (forward + self.itf * self.area), 1) ** 2
+        return where(vbe > 0, forward * (1 + self.xtf * by_voltage * by_current) / qb, forward)
+
+    def _depletion(
+        self, temperature: Temperature, v: Expr, c0: Expr, nominal: Expr, grading: Expr, fc: Value
+    ) -> Expr:
+        potential = temperature.potential(nominal)
+        c_t = self.area * c0 * temperature.capacitance_factor(nominal, potential, grading)
+        return depletion_charge(v, c_t, potential, grading, fc)
+
+    def _substrate(self, net: Network, temperature: Temperature) -> None:
+        """As in ngspice, a pnp is lateral unless `subs` says otherwise."""
+        vertical = where(net.given(self.subs), self.subs, self.type) > 0
+        sign = where(vertical, self.type, -self.type)
+        v_sub = where(vertical, net.v("s", "ci"), net.v("s", "bi"))
+        q_sub = sign * self._depletion(temperature, sign * v_sub, self.cjs, self.vjs, self.mjs, 0)
+        for node, here in (("ci", vertical), ("bi", ~vertical)):
+            net.current("s", node, where(here, net.builtin_omits_slope(net.gmin * v_sub), 0))
+            net.charge("s", node, where(here, q_sub, 0))
+
+    def evaluate(  # type: ignore[override]
+        self,
+        vc: ArrayLike = 0.0,
+        vb: ArrayLike = 0.0,
+        ve: ArrayLike = 0.0,
+        vs: ArrayLike = 0.0,
+        temp: ArrayLike = ROOM_CELSIUS,
+        *,
+        gmin: ArrayLike = 0.0,
+    ) -> BipolarPoint:
+        """The transistor at these voltages and `temp` (°C), which broadcast with its parameters.
+
+        `gmin` is the conductance that a simulator puts across the junctions.
+        """
+        return BipolarPoint(*self._bind(temp, gmin, {"vc": vc, "vb": vb, "ve": ve, "vs": vs}))
+
+    @classmethod
+    def from_structure(
+        cls,
+        *,
+        emitter_area: ArrayLike,
+        base_width: ArrayLike,
+        base_doping: ArrayLike,
+        base_diffusivity: ArrayLike,
+        emitter_width: ArrayLike,
+        emitter_doping: ArrayLike,
+        emitter_diffusivity: ArrayLike,
+        base_lifetime: ArrayLike = math.inf,
+        ni: ArrayLike | None = None,
+    ) -> Self:
+        """The `is`, `bf` and `tf` of a uniformly doped npn at 27 °C. Use `replace` for the rest.
+
+        All units are SI. The diffusivities and the lifetime are those of the minority carriers.
+        """
+        density = intrinsic_density(ROOM_CELSIUS) if ni is None else ni
+        base = np.multiply(base_doping, base_width) / np.asarray(base_diffusivity)
+        emitter = np.multiply(emitter_doping, emitter_width) / np.asarray(emitter_diffusivity)
+        tf = np.square(base_width) / (2 * np.asarray(base_diffusivity))
+        saturation = CHARGE * np.multiply(emitter_area, np.square(density)) / base
+        return cls(is_=saturation, bf=1 / (tf / np.asarray(base_lifetime) + base / emitter), tf=tf)
+
+
+def _junction(v: Expr, saturation: Expr, nut: Expr) -> Expr:
+    """Under reverse bias, SPICE nears the saturation current along a cubic."""
+    cubic = -saturation * (1 + (3 / math.e * nut / v) ** 3)
+    return where(v >= -3 * nut, diode(v, saturation, nut), cubic)
+
+
+def _inverse(value: Expr) -> Expr:
+    return where(value > 0, 1 / value, 0)

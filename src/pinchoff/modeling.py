@@ -1,0 +1,45 @@
+"""All that a file with your own model needs. docs/own-models.md is the tutorial."""
+
+from pinchoff.constants import BOLTZMANN, CHARGE
+from pinchoff.definition.derivative import derivative
+from pinchoff.definition.expression import Expr
+from pinchoff.definition.functions import (
+    exp,
+    log,
+    maximum,
+    minimum,
+    select,
+    sigmoid,
+    softplus,
+    sqrt,
+    tan,
+    tanh,
+    where,
+)
+from pinchoff.definition.network import Network
+from pinchoff.definition.parameter import Parameter
+from pinchoff.devices.junction import depletion_charge, diode
+from pinchoff.reference.device import Device
+
+__all__ = [
+    "BOLTZMANN",
+    "CHARGE",
+    "Device",
+    "Expr",
+    "Network",
+    "Parameter",
+    "depletion_charge",
+    "derivative",
+    "diode",
+    "exp",
+    "log",
+    "maximum",
+    "minimum",
+    "select",
+    "sigmoid",
+    "softplus",
+    "sqrt",
+    "tan",
+    "tanh",
+    "where",
+]

@@ -1,0 +1,86 @@
+"""A file of cards and subcircuits, from which one device is picked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from importlib.resources import files
+from pathlib import Path
+
+from pinchoff.errors import InputError
+from pinchoff.netlist.control import Control
+from pinchoff.netlist.deck import Deck, read_deck
+from pinchoff.netlist.hierarchy import build_hierarchy
+from pinchoff.netlist.numbers import format_number
+from pinchoff.netlist.statement import Statement
+
+_LISTED = 12
+
+
+def ready_cards() -> dict[str, Path]:
+    """The card files in the package, by name."""
+    folder = Path(str(files("pinchoff"))) / "cards"
+    return {path.stem: path for path in sorted(folder.glob("*.lib"))}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A card or a subcircuit, and the definitions around it with no circuit."""
+
+    deck: Deck
+    statement: Statement
+    name: str
+
+    @property
+    def is_subcircuit(self) -> bool:
+        return self.statement.keyword == ".subckt"
+
+    @property
+    def kind(self) -> str:
+        """A card's type."""
+        return "" if self.is_subcircuit else self.statement.fields.words[2]
+
+    def instantiated(self, letter: str, nodes: int, parameters: Mapping[str, float]) -> Deck:
+        """The definitions and one instance, called `letter` + "dut", on nodes t0, t1 and so on."""
+        pairs = (f"{name}={format_number(value)}" for name, value in parameters.items())
+        words = [f"{letter}dut", *(f"t{n}" for n in range(nodes)), self.name, *pairs]
+        circuit = [*self.deck.circuit, self.statement.with_text(" ".join(words))]
+        return replace(self.deck, circuit=circuit, top=build_hierarchy(circuit))
+
+
+def choose(
+    cards: Path, name: str | None, section: str | None = None, compat: str | None = None
+) -> Choice:
+    """`cards` is a file, or the name of a ready file or card. With one card, `name` may be None."""
+    if not cards.exists():
+        for stem, path in ready_cards().items():
+            if str(cards) == stem or str(cards).startswith(f"{stem}_"):
+                cards, name = path, name if str(cards) == stem else str(cards)
+                break
+    deck = _definitions(cards, section, compat)
+    offered = {key.partition(".")[0]: card for key, card in deck.top.cards.items()}
+    offered |= {key: scope.header for key, scope in deck.top.subcircuits.items() if scope.header}
+    name = name.lower() if name else next(iter(offered)) if len(offered) == 1 else None
+    if name not in offered:
+        near = sorted(offered, key=lambda key: not (name and name in key))
+        listed = ", ".join(near[:_LISTED]) + ", ..." * (len(near) > _LISTED)
+        mend = f"give --device one of: {listed}" if near else "a library may need --section"
+        raise InputError(
+            f"{cards}: has no device called {name}; {mend}"
+            if name or not near
+            else f"{cards}: has several devices; {mend}"
+        )
+    assert name
+    return Choice(deck, offered[name], name)
+
+
+def _definitions(path: Path, section: str | None, compat: str | None) -> Deck:
+    try:
+        deck = read_deck(path, compat=compat, titled=False, section=section)
+    except InputError as error:
+        if not str(error).startswith(f"{path}:1:"):
+            raise
+        deck = read_deck(path, compat=compat, section=section)  # a deck, with a title
+    dropped = set(deck.top.elements)
+    circuit = [s for s in deck.circuit if s not in dropped and s.keyword not in (".ic", ".nodeset")]
+    options = {name: value for name, value in deck.options.items() if name != "temp"}
+    control = Control(osdi=deck.control.osdi)
+    return Deck(deck.source, compat, build_hierarchy(circuit), circuit, [], options, control)

@@ -1,0 +1,40 @@
+"""A card from a file, as a Python `Device`."""
+
+from collections.abc import Mapping
+
+from pinchoff.devices.catalog import Catalog
+from pinchoff.netlist.flat import FlatDeck
+from pinchoff.netlist.interpret import builtin_twin, interpret
+from pinchoff.netlist.library import Choice
+from pinchoff.netlist.numbers import parse_number
+from pinchoff.reference.device import Device, model_of
+from pinchoff.toolchain.ngspice import Ngspice
+from pinchoff.verify.flatten import flatten
+
+
+def card_device(choice: Choice, models: Catalog, parameters: Mapping[str, float]) -> Device:
+    """For a card of ours or of a level-1 built-in. Sizes in `parameters` are in metres."""
+    fields = choice.statement.fields
+    ours = models.get(choice.kind)
+    model = ours or (None if choice.is_subcircuit else builtin_twin(fields, models))
+    if model is None:
+        raise choice.statement.error(
+            f"{choice.name} has no Python model; use a card of {', '.join(models)} or of level 1, "
+            "or make one with `pinchoff fit`"
+        )
+    letter = model.builtin.letter if model.builtin and not ours else "n"
+    deck = choice.instantiated(letter, len(model.terminals), {})
+    texts = [*fields.pairs.values(), *(value for value, _ in deck.options.values())]
+    if all(parse_number(text) is not None for text in texts):
+        options = (f".options {name}={value}" for name, (value, _) in deck.options.items())
+        flat = FlatDeck.from_listing([str(fields), deck.circuit[-1].text.lower(), *options])
+    else:
+        with Ngspice() as ngspice:
+            flat = flatten(ngspice, deck, models, hidden=models)[0]
+    circuit = interpret(flat, deck, models)
+    for reason in circuit.foreign.values():
+        raise choice.statement.error(f"{choice.name} is {reason}")
+    device = circuit.instances[0].setup.device
+    if "tnom" in flat.options and "tnom" in model_of(model).parameters:
+        device = type(device)(**{"tnom": circuit.tnom} | device.parameters)
+    return device.replace(**parameters)
