@@ -1,0 +1,97 @@
+"""Collects decks and QA suites as tests, under `pytest --pinchoff`. Otherwise it does nothing."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+if TYPE_CHECKING:
+    from pinchoff.verify.results import Report
+
+_CHECKER: "pytest.StashKey[Checker]" = pytest.StashKey()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("pinchoff")
+    group.addoption("--pinchoff", action="store_true", help="Collect decks and qaSpec files.")
+    group.addoption("--pinchoff-strict", action="store_true", help="Fail if anything is left out.")
+    group.addoption("--pinchoff-baseline", metavar="DIR", help="Compare decks with baselines too.")
+    group.addoption("--pinchoff-model", metavar="FILE", action="append", help="Your own models.")
+
+
+def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
+    if not parent.config.getoption("pinchoff"):
+        return None
+    from pinchoff.verify.inputs import DECK_SUFFIXES
+
+    if file_path.name == "qaSpec":
+        return SuiteFile.from_parent(parent, path=file_path)
+    if file_path.suffix.lower() in DECK_SUFFIXES:
+        return DeckFile.from_parent(parent, path=file_path)
+    return None
+
+
+class Job(pytest.Item):
+    def __init__(self, *, run: Callable[[], "Report"], **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self._run = run
+
+    def runtest(self) -> None:
+        from pinchoff.errors import PinchoffError
+
+        try:
+            report = self._run()
+        except PinchoffError as error:
+            raise pytest.fail.Exception(str(error), pytrace=False) from None
+        if not report.passed:
+            pytest.fail(repr(report), pytrace=False)
+
+    def reportinfo(self) -> tuple[Path, None, str]:
+        return self.path, None, f"{self.path.name} {self.name}"
+
+
+class DeckFile(pytest.File):
+    def collect(self) -> Iterator[Job]:
+        yield Job.from_parent(self, name="check", run=self._check)
+
+    def _check(self) -> "Report":
+        from pinchoff.verify.baseline import baselines
+        from pinchoff.verify.check import Checker
+        from pinchoff.verify.inputs import DeckInput
+
+        config = self.config
+        if _CHECKER not in config.stash:
+            stored = baselines(None, config.getoption("pinchoff_baseline"))
+            checker = Checker(models=config.getoption("pinchoff_model") or (), stored=stored)
+            config.add_cleanup(checker.__exit__)
+            config.stash[_CHECKER] = checker
+        # A baseline is named as it is by `check --record` on the same folder.
+        folders = ((config.invocation_params.dir / name).resolve() for name in config.args)
+        top = next((each for each in folders if each in self.path.parents), self.path.parent)
+        deck = DeckInput(self.path, name=self.path.relative_to(top).as_posix())
+        return config.stash[_CHECKER].report([deck], config.getoption("pinchoff_strict"))
+
+
+class SuiteFile(pytest.File):
+    def collect(self) -> Iterator[Job]:
+        from pinchoff.errors import PinchoffError
+        from pinchoff.qa.spec import read_suite
+
+        try:
+            self._suite = read_suite(self.path)
+        except PinchoffError as error:
+            raise self.CollectError(str(error)) from None
+        for test in self._suite.tests:
+            yield Job.from_parent(self, name=test.name, run=lambda name=test.name: self._run(name))
+
+    def _run(self, name: str) -> "Report":
+        from pinchoff.devices.catalog import catalog
+        from pinchoff.qa.runner import QaRun
+        from pinchoff.toolchain.ngspice import Ngspice
+
+        with Ngspice() as ngspice:
+            models = catalog(self.config.getoption("pinchoff_model") or ())
+            report = QaRun(self._suite, models, ngspice).report([name])
+        report.strict = self.config.getoption("pinchoff_strict")
+        return report

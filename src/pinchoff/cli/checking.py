@@ -1,18 +1,28 @@
-"""The command that checks decks."""
+"""The commands that give verdicts."""
 
+from contextlib import nullcontext
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from pinchoff.cli import options
-from pinchoff.cli.console import complain, progress_bar
+from pinchoff.cli.console import progress_bar, wants_colour
+from pinchoff.cli.reports import ReportFiles
+from pinchoff.toolchain.ngspice import Ngspice
 
 
 class Backend(StrEnum):
     AUTO = "auto"
     OSDI = "osdi"
     SPICE = "spice"
+
+
+Force = Annotated[bool, Option("--force", help="Let --record replace what is there.")]
+Tests = Annotated[
+    list[str] | None, Option("--test", metavar="NAME", help="Run only this test. Repeatable.")
+]
 
 
 def check(
@@ -31,32 +41,125 @@ def check(
     ] = Backend.AUTO,
     compat: options.CompatOption = None,
     strict: Annotated[bool, Option("--strict", help="Exit 2 if anything is left out.")] = False,
+    record: Annotated[
+        Path | None, Option(metavar="DIR", help="Store the results as baselines.")
+    ] = None,
+    baseline: Annotated[
+        Path | None, Option(metavar="DIR", help="Compare with these baselines too.")
+    ] = None,
+    force: Force = False,
     timeout: options.Timeout = 600,
     json: options.JsonFile = None,
+    junit: options.JunitFile = None,
+    html: options.HtmlFile = None,
 ) -> None:
     """Run decks in ngspice and compare them with the Python reference."""
-    from pinchoff.toolchain.ngspice import Ngspice
+    with Ngspice(timeout) as ngspice:  # it starts up while the rest is imported
+        from pinchoff.report.terminal import check_text
+        from pinchoff.verify.baseline import baselines
+        from pinchoff.verify.check import Checker
+        from pinchoff.verify.inputs import deck_inputs
 
-    ngspice = Ngspice(timeout)  # it starts up while the rest is imported
-
-    from pinchoff.files import refuse_overwrite, write_atomically
-    from pinchoff.report.json_report import check_json
-    from pinchoff.report.terminal import check_errors, check_text, wants_colour
-    from pinchoff.verify.check import Checker
-    from pinchoff.verify.inputs import deck_inputs
-
-    decks = list(deck_inputs(paths))
-    with Checker(
-        va or (), osdi or (), model or (), rtol, backend, compat, ngspice=ngspice
-    ) as checker:
-        if json:
-            refuse_overwrite(json, [*checker.inputs, *(deck.path for deck in decks)])
+        files, decks = ReportFiles(json, junit, html), list(deck_inputs(paths))
+        stored = baselines(record, baseline, force)
+        checker = Checker(
+            va or (), osdi or (), model or (), rtol, backend, compat, ngspice=ngspice, stored=stored
+        )
+        files.protect([*checker.inputs, *(deck.path for deck in decks)])
         with progress_bar() as progress:
             report = checker.report(decks, strict, progress)
-    print(check_text(report, wants_colour()))
-    for error in check_errors(report):
-        complain(error)
-    if json:
-        refuse_overwrite(json, checker.inputs)
-        write_atomically(json, check_json(report))
-    raise Exit(report.exit_code)
+    files.finish(report, check_text(report, wants_colour()), checker.inputs)
+
+
+def qa(
+    suite: Annotated[Path, Argument(metavar="SUITE", help="A qaSpec file, or its folder.")],
+    test: Tests = None,
+    variant: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Run only this variant. Repeatable.")
+    ] = None,
+    define: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Set a flag, or take another simulator's branch."),
+    ] = None,
+    gmin: Annotated[
+        float | None, options.number("--gmin", "The gmin, else ngspice's 1e-12.")
+    ] = None,
+    record: Annotated[
+        bool, Option("--record", help="Store the results as the references.")
+    ] = False,
+    force: Force = False,
+    reference: Annotated[
+        Path | None, Option(metavar="DIR", help="The references, else SUITE/reference.")
+    ] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="DIR", help="Write the result files here.")
+    ] = None,
+    python: Annotated[
+        bool, Option("--python", help="Run the Python reference in ngspice's place.")
+    ] = False,
+    va: options.VerilogA = None,
+    osdi: options.Osdi = None,
+    model: options.Models = None,
+    timeout: options.Timeout = 600,
+    json: options.JsonFile = None,
+    junit: options.JunitFile = None,
+    html: options.HtmlFile = None,
+) -> None:
+    """Run a Compact Model Coalition QA suite."""
+    with nullcontext() if python else Ngspice(timeout) as ngspice:
+        from pinchoff.devices.catalog import catalog
+        from pinchoff.errors import ParameterError
+        from pinchoff.qa.runner import QaRun
+        from pinchoff.qa.spec import read_suite
+        from pinchoff.report.model_text import qa_text
+        from pinchoff.verify.implementations import supplied_binaries
+
+        if python and (va or osdi):
+            raise ParameterError("--python runs no compiled model; leave out --va and --osdi")
+        files, spec = ReportFiles(json, junit, html), read_suite(suite, define or ())
+        spec.files.update(va or (), osdi or (), model or ())
+        files.protect(spec.files)
+        supplied = supplied_binaries(va or (), osdi or ())
+        run = QaRun(
+            spec, catalog(model or ()), ngspice, supplied, gmin, record, force, reference, output
+        )
+        with progress_bar() as progress:
+            report = run.report(test or (), variant or (), progress)
+    files.finish(report, qa_text(report, wants_colour()), spec.files | run.read)
+
+
+def physics(
+    cards: options.Cards,
+    device: options.DeviceName = None,
+    test: Tests = None,
+    param: options.Parameters = None,
+    section: options.Section = None,
+    vdd: options.Vdd = 1.8,
+    temp: options.Temp = 27.0,
+    va: options.VerilogA = None,
+    osdi: options.Osdi = None,
+    model: options.Models = None,
+    compat: options.CompatOption = None,
+    timeout: options.Timeout = 600,
+    json: options.JsonFile = None,
+    junit: options.JunitFile = None,
+    html: options.HtmlFile = None,
+) -> None:
+    """Run the standard physical tests on any device. --html has their plots."""
+    with Ngspice(timeout) as ngspice:
+        from pinchoff.devices.catalog import catalog
+        from pinchoff.netlist.library import choose
+        from pinchoff.physics.runner import physics
+        from pinchoff.report.model_text import physics_text
+        from pinchoff.verify import implementations
+
+        files, choice = ReportFiles(json, junit, html), choose(cards, device, section, compat)
+        inputs = [*choice.deck.source.files, *(va or ()), *(osdi or ()), *(model or ())]
+        files.protect(inputs)
+        supplied = implementations.supplied_binaries(va or (), osdi or ())
+        provider = implementations.Provider(ngspice, catalog(model or ()), supplied=supplied)
+        with progress_bar() as progress:
+            report = physics(
+                provider, choice, options.assignments(param), test or (), vdd, temp, progress
+            )
+    files.finish(report, physics_text(report, wants_colour()), inputs)

@@ -1,5 +1,6 @@
 """Messages and progress, which go to standard error."""
 
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -9,6 +10,10 @@ from contextlib import contextmanager
 def complain(message: str, kind: str = "error") -> None:
     sys.stdout.flush()
     print(f"{kind}: " + re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", message), file=sys.stderr)
+
+
+def wants_colour() -> bool:
+    return sys.stdout.isatty() and not os.environ.get("NO_COLOR")
 
 
 @contextmanager

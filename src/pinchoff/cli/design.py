@@ -22,11 +22,11 @@ def op(
     from pinchoff.devices.catalog import catalog
     from pinchoff.report.design_text import operating_text
     from pinchoff.toolchain.ngspice import Ngspice
-    from pinchoff.verify.implementations import Backend, Provider, supplied_binaries
+    from pinchoff.verify.implementations import Provider, supplied_binaries
 
     with Ngspice(timeout) as ngspice:
         supplied = supplied_binaries(va or (), osdi or ())
-        provider = Provider(ngspice, catalog(model or ()), Backend.AUTO, supplied)
+        provider = Provider(ngspice, catalog(model or ()), supplied=supplied)
         table = operating_table(provider, deck, compat)
     print(operating_text(table))
     for note in table.notes:

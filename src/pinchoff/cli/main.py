@@ -23,6 +23,8 @@ app = typer.Typer(
 for command in (
     files.setup,
     checking.check,
+    checking.qa,
+    checking.physics,
     files.export,
     files.convert,
     design.op,

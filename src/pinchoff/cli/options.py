@@ -70,3 +70,5 @@ Parameters = Annotated[
         "--param", metavar="NAME=VALUE", help="An instance parameter, such as w=10u. Repeatable."
     ),
 ]
+JunitFile = Annotated[Path | None, Option("--junit", metavar="FILE", help="Write a JUnit report.")]
+HtmlFile = Annotated[Path | None, Option("--html", metavar="FILE", help="Write a page with plots.")]

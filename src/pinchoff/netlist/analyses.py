@@ -5,6 +5,9 @@ import re
 from dataclasses import dataclass
 from typing import ClassVar, TypeAlias
 
+import numpy as np
+
+from pinchoff.arrays import Array
 from pinchoff.errors import InputError
 from pinchoff.netlist import limits
 from pinchoff.netlist.numbers import format_number, parse_number
@@ -76,6 +79,12 @@ class Frequencies:
         if self.spacing == "lin":
             return self.count
         return self.count * math.log(self.stop / self.start, 10 if self.spacing == "dec" else 2) + 1
+
+    def values(self) -> Array:
+        if self.spacing == "lin":
+            return np.linspace(self.start, self.stop, self.count)
+        base = 10.0 if self.spacing == "dec" else 2.0
+        return np.asarray(self.start * base ** (np.arange(int(self.points + 1e-6)) / self.count))
 
     def __str__(self) -> str:
         return _text(self.spacing, self.count, self.start, self.stop)

@@ -38,11 +38,26 @@ class Choice:
         """A card's type."""
         return "" if self.is_subcircuit else self.statement.fields.words[2]
 
+    def _needed(self) -> list[Statement]:
+        """Without the subcircuits that the device never calls, which in a PDK are most."""
+        top = self.deck.top
+        used = top.subcircuits[self.name].used() if self.is_subcircuit else []
+        wanted = {scope.header for scope in used}
+        kept, depth, skipping = [], 0, False
+        for statement in self.deck.circuit:
+            if statement.keyword == ".subckt":
+                skipping = skipping if depth else statement not in wanted
+                depth += 1
+            if not (depth and skipping):
+                kept.append(statement)
+            depth -= statement.keyword == ".ends"
+        return kept
+
     def instantiated(self, letter: str, nodes: int, parameters: Mapping[str, float]) -> Deck:
         """The definitions and one instance, called `letter` + "dut", on nodes t0, t1 and so on."""
         pairs = (f"{name}={format_number(value)}" for name, value in parameters.items())
         words = [f"{letter}dut", *(f"t{n}" for n in range(nodes)), self.name, *pairs]
-        circuit = [*self.deck.circuit, self.statement.with_text(" ".join(words))]
+        circuit = [*self._needed(), self.statement.with_text(" ".join(words))]
         return replace(self.deck, circuit=circuit, top=build_hierarchy(circuit))
 
 

@@ -10,9 +10,9 @@ from pinchoff.verify.results import Report
 FORMAT_VERSION = 1
 
 
-def check_json(report: Report) -> str:
+def json_text(report: Report) -> str:
     content = {
-        "format": "pinchoff-check",
+        "format": f"pinchoff-{report.job}",
         "format_version": FORMAT_VERSION,
         "passed": report.passed,
         "exit_code": report.exit_code,
@@ -24,7 +24,7 @@ def _plain(value: Any) -> Any:
     """JSON has no complex numbers, NaN or infinity."""
     if dataclasses.is_dataclass(value):
         names = [field.name for field in dataclasses.fields(value) if field.repr]
-        names += ["verdict"] * hasattr(value, "verdict")
+        names += [name for name in ("verdict", "word") if hasattr(value, name)]
         return {name: _plain(getattr(value, name)) for name in names}
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}

@@ -1,8 +1,6 @@
 """Plain text for the terminal. Users' text is never read as markup, nor as an escape code."""
 
-import os
 import re
-import sys
 from collections.abc import Collection, Sequence
 
 from pinchoff.verify.results import DeckResult, Report, Result, Verdict
@@ -16,22 +14,19 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
 
 
-def table(rows: Sequence[Sequence[str]], right: Collection[int] = (), colour: bool = False) -> str:
-    """Aligned columns under a heading row. With `colour`, the last column holds verdicts."""
+def table(
+    rows: Sequence[Sequence[str]], right: Collection[int] = (), verdicts: int | None = None
+) -> str:
+    """Aligned columns under a heading row. The column numbered `verdicts` is coloured."""
     cells = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = []
     for row in cells:
         padded = [(str.rjust if n in right else str.ljust)(c, widths[n]) for n, c in enumerate(row)]
-        if colour and row[-1].lower() in _COLOURS:
-            padded[-1] = f"\x1b[{_COLOURS[row[-1].lower()]}m{row[-1]}\x1b[0m"
+        if verdicts is not None and row[verdicts].lower() in _COLOURS:
+            padded[verdicts] = f"\x1b[{_COLOURS[row[verdicts].lower()]}m{padded[verdicts]}\x1b[0m"
         lines.append("  ".join(padded).rstrip())
     return "\n".join(lines)
-
-
-def wants_colour() -> bool:
-
-    return sys.stdout.isatty() and not os.environ.get("NO_COLOR")
 
 
 def check_text(report: Report, colour: bool = False) -> str:
@@ -40,7 +35,7 @@ def check_text(report: Report, colour: bool = False) -> str:
     details = []
     for deck in report.decks:
         if deck.error or deck.traps:
-            rows.append((deck.path, "", "", "", "", _word(deck.verdict)))
+            rows.append((deck.path, "", "", "", "", deck.verdict.word))
         rows += [_row(deck, result) for result in deck.results]
         if lines := _details(deck):
             details += ["", deck.path, *(f"  {line}" for line in lines)]
@@ -48,23 +43,9 @@ def check_text(report: Report, colour: bool = False) -> str:
     summary = ", ".join(f"{count} {verdict}" for count, verdict in counts if count)
     decks = f"{len(report.decks)} deck{'s' * (len(report.decks) != 1)}"
     closing = f"{decks}: {summary} (ngspice {report.tools.get('ngspice')})"
-    return "\n".join([table(rows, (2, 3, 4), colour), *map(printable, details), "", closing])
-
-
-def check_errors(report: Report) -> list[str]:
-    """Why the job could not be done, for standard error."""
-    errors = list(report.errors)
-    for deck in report.decks:
-        errors += filter(None, [deck.error, *(result.error for result in deck.results)])
-        if deck.verdict == Verdict.NOT_CHECKED:
-            errors.append(f"{deck.path}: nothing in it could be compared")
-        if deck.verdict == Verdict.PARTIAL and report.strict:
-            errors.append(f"{deck.path}: not all of it was checked, which --strict asks for")
-    return list(dict.fromkeys(errors))
-
-
-def _word(verdict: Verdict) -> str:
-    return verdict.upper() if verdict in (Verdict.FAIL, Verdict.ERROR) else verdict
+    return "\n".join(
+        [table(rows, (2, 3, 4), 5 if colour else None), *map(printable, details), "", closing]
+    )
 
 
 def _row(deck: DeckResult, result: Result) -> tuple[str, str, str, str, str, str]:
@@ -73,13 +54,14 @@ def _row(deck: DeckResult, result: Result) -> tuple[str, str, str, str, str, str
     verdict = result.verdict
     if verdict == Verdict.PASS and deck.not_checked:
         verdict = Verdict.PARTIAL
-    return deck.path, label, str(result.devices), f"{result.comparisons:,}", worst, _word(verdict)
+    return deck.path, label, str(result.devices), f"{result.comparisons:,}", worst, verdict.word
 
 
 def _details(deck: DeckResult) -> list[str]:
     lines = [f"FAIL {trap}" for trap in deck.traps]
     for result in deck.results:
-        if result.failures:
+        lines += [f"FAIL {result.analysis}: {text}" for text in result.differences]
+        if result.mismatches:
             lines.append(
                 f"FAIL {result.analysis}: {result.failures:,} of {result.comparisons:,} "
                 "comparisons are out of tolerance. The worst:"
@@ -87,7 +69,6 @@ def _details(deck: DeckResult) -> list[str]:
             for level in dict.fromkeys(mismatch.level for mismatch in result.mismatches):
                 worst = [m for m in result.mismatches if m.level == level][:_SHOWN_MISMATCHES]
                 lines += [f"  {mismatch}" for mismatch in worst]
-    left_out = [*deck.not_checked, *(x for result in deck.results for x in result.not_checked)]
     notes = [*deck.notes, *(note for result in deck.results for note in result.notes)]
-    lines += [f"not checked: {text}" for text in dict.fromkeys(left_out)]
+    lines += [f"not checked: {text}" for text in deck.left_out()]
     return lines + [f"note: {text}" for text in dict.fromkeys(notes)]

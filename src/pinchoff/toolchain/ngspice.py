@@ -29,6 +29,18 @@ class RefusedError(SimulationError):
         start = next((n for n, line in enumerate(self.lines) if _FAILURE.search(line)), 0)
         super().__init__(" ".join(self.lines[start : start + 4])[:400] or "no reason given")
 
+    @property
+    def is_about_convergence(self) -> bool:
+        """Whether looser tolerances might help."""
+        return bool(
+            re.search("(?i)converge|iteration|too small|stepping|singular", " ".join(self.lines))
+        )
+
+
+def ignored_parameters(warnings: Sequence[str]) -> set[str]:
+    """The card parameters that ngspice said it does not know, on loading a circuit."""
+    return set(re.findall(r"unrecognized parameter \((\w+)\)", " ".join(warnings)))
+
 
 @dataclass(frozen=True)
 class DeviceType:
@@ -75,6 +87,11 @@ class Ngspice:
         self._call("plots")
 
     @property
+    def circuit(self) -> str | None:
+        """A name for the circuit that is loaded, which no other has had."""
+        return self._title if self._has_circuit else None
+
+    @property
     def version(self) -> str:
         if self._version is None:
             text = " ".join(self._call("commands", ["version -s"]).output)
@@ -82,11 +99,11 @@ class Ngspice:
             self._version = match[1] if match else "unknown"
         return self._version
 
-    def modules_in(self, binary: Binary) -> list[str]:
-        """The names of the modules in a compiled file, which is not registered by this."""
+    def modules_in(self, binary: Binary) -> dict[str, tuple[str, ...]]:
+        """The modules in a compiled file, with their terminals. It is not registered by this."""
         self.require_working()
         try:
-            return list(self._call("modules", self._place(binary)).value)
+            return dict(self._call("modules", self._place(binary)).value)
         except ToolError:
             raise InputError(
                 f"{binary.origin}: is not an OSDI file that this machine can load; compile it again"
@@ -163,6 +180,11 @@ class Ngspice:
         if missing := [name for name in names or () if name not in vectors]:
             raise SimulationError(f"ngspice gave no value for {missing[0]}")
         return vectors
+
+    def table(self, kind: str, names: Sequence[str]) -> Array:
+        """Named vectors of the first plot of a kind, as columns."""
+        vectors = self.results(kind, names)
+        return np.array([vectors[name] for name in names]).T
 
     def ask(self, names: Sequence[str]) -> dict[str, float]:
         """Values such as @n1[w]. Those that ngspice does not have are left out."""

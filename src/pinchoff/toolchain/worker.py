@@ -17,6 +17,26 @@ from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
 _MAX_ERROR_LINES = 5000
 
 
+class _Node(ctypes.Structure):
+    _fields_ = (
+        ("name", ctypes.c_char_p),
+        ("units", ctypes.c_char_p * 2),
+        ("offsets", ctypes.c_uint32 * 4),
+        ("is_flow", ctypes.c_bool),
+    )
+
+
+class _Descriptor(ctypes.Structure):
+    """How an OSDI descriptor starts."""
+
+    _fields_ = (
+        ("name", ctypes.c_char_p),
+        ("node_count", ctypes.c_uint32),
+        ("terminal_count", ctypes.c_uint32),
+        ("nodes", ctypes.POINTER(_Node)),
+    )
+
+
 class Library(NgSpiceShared):  # type: ignore[misc]
     """PySpice takes any remark for a failure; this collects them for the caller to judge."""
 
@@ -68,8 +88,8 @@ class Library(NgSpiceShared):  # type: ignore[misc]
             found[name] = kind, bytes(ffi.buffer(data, size))
         return found
 
-    def call_modules(self, path: str) -> list[str]:
-        """The names of the modules in an .osdi file: the first field of each descriptor."""
+    def call_modules(self, path: str) -> dict[str, tuple[str, ...]]:
+        """The modules in an .osdi file, with their terminals."""
         binary = ctypes.CDLL(path)
         count = ctypes.c_uint32.in_dll(binary, "OSDI_NUM_DESCRIPTORS").value
         start = ctypes.addressof(ctypes.c_char.in_dll(binary, "OSDI_DESCRIPTORS"))
@@ -77,8 +97,13 @@ class Library(NgSpiceShared):  # type: ignore[misc]
             size = ctypes.c_uint32.in_dll(binary, "OSDI_DESCRIPTOR_SIZE").value
         except ValueError:  # OSDI 0.3 does not say
             count, size = min(count, 1), 0
-        names = (ctypes.c_char_p.from_address(start + n * size).value for n in range(count))
-        return [name.decode().lower() for name in names if name]
+        descriptors = (_Descriptor.from_address(start + n * size) for n in range(count))
+        return {
+            each.name.decode().lower(): tuple(
+                node.name.decode().lower() for node in each.nodes[: each.terminal_count]
+            )
+            for each in descriptors
+        }
 
     def _guarded(self, method: Any, argument: str) -> None:
         if self.gave_up:

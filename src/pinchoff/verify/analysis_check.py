@@ -36,15 +36,33 @@ def check_analysis(
     analysis: Analysis,
     tolerances: Tolerances,
     result: Result,
-) -> None:
+    for_baseline: bool = False,
+) -> Simulation | None:
     """Fills in `result`, which keeps what was found before any error."""
     circuit = subjects.circuit
+    has_reference = bool(circuit.instances or not circuit.foreign)
     for reason, names in _by_reason(circuit.foreign).items():
-        result.leave_out(f"{_listed(names)}: {reason}")
-    if circuit.foreign and not circuit.instances:
-        return
+        text = f"{_listed(names)}: {reason}"
+        if has_reference or not for_baseline:
+            result.leave_out(text)
+    if not (has_reference or for_baseline):
+        return None
     require_solvable(deck, subjects, analysis)
     simulation = simulate(ngspice, subjects, analysis, deck.behaviour)
+    if has_reference:
+        _compare(ngspice, subjects, analysis, simulation, tolerances, result)
+    return simulation
+
+
+def _compare(
+    ngspice: Ngspice,
+    subjects: Subjects,
+    analysis: Analysis,
+    simulation: Simulation,
+    tolerances: Tolerances,
+    result: Result,
+) -> None:
+    circuit = subjects.circuit
     groups = subjects.groups(
         max(1, _PATH_POINTS // len(simulation)) if isinstance(analysis, Tran) else None
     )

@@ -14,7 +14,7 @@ from pinchoff.netlist.stand_ins import StandIns
 from pinchoff.netlist.statement import Fields, Statement
 from pinchoff.netlist.traps import Trap, find_traps, scale_trap
 from pinchoff.reference.device import model_of
-from pinchoff.toolchain.ngspice import Ngspice, RefusedError
+from pinchoff.toolchain.ngspice import Ngspice, RefusedError, ignored_parameters
 from pinchoff.verify.implementations import Implementation, Provider
 
 
@@ -27,7 +27,11 @@ def load_deck(
         return traps
     implementations = provider.provide(deck, notes)
     hidden = [name for name, each in implementations.items() if not each.device_type]
-    flat, warnings = flatten(ngspice, deck, models, hidden)
+    try:
+        flat, warnings = flatten(ngspice, deck, models, hidden)
+    except InputError:
+        provider.require_modules(deck)
+        raise
     circuit = interpret(flat, deck, models)
     traps = [
         *_misspelt_on_builtin_cards(deck, flat, models, warnings),
@@ -41,10 +45,10 @@ def flatten(
     ngspice: Ngspice, deck: Deck, models: Catalog, hidden: Collection[str]
 ) -> tuple[FlatDeck, list[str]]:
     """The flat deck and ngspice's warnings. ngspice is not shown the `hidden` models."""
-    _require_definitions(deck)
     try:
         return _expand(ngspice, deck, StandIns(deck, models, hidden))
     except InputError:
+        _require_definitions(deck)  # only now, since what is missing may be in an .if not taken
         types = {card.fields.words[2] for s in deck.top.walk() for card in s.cards.values()}
         if types & models.keys() <= set(hidden):
             raise
@@ -108,7 +112,7 @@ def _located(refusal: RefusedError, deck: Deck, sent: list[Statement]) -> InputE
 def _misspelt_on_builtin_cards(
     deck: Deck, flat: FlatDeck, models: Catalog, warnings: list[str]
 ) -> Iterator[Trap]:
-    ignored = set(re.findall(r"unrecognized parameter \((\w+)\)", " ".join(warnings))) - CARD_LABELS
+    ignored = ignored_parameters(warnings) - CARD_LABELS
     for name, text in flat.cards.items() if ignored else ():
         card = Fields.of(text)
         for parameter in ignored & card.pairs.keys() if builtin_twin(card, models) else ():

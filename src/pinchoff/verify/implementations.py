@@ -57,7 +57,11 @@ class Provider:
     """For each model: a file from the command line, else the deck's own, else the generated one."""
 
     def __init__(
-        self, ngspice: Ngspice, models: Catalog, backend: Backend, supplied: Sequence[Binary] = ()
+        self,
+        ngspice: Ngspice,
+        models: Catalog,
+        backend: Backend = Backend.AUTO,
+        supplied: Sequence[Binary] = (),
     ) -> None:
         if supplied and backend == Backend.SPICE:
             raise ParameterError("--va and --osdi need OSDI; leave out --backend spice")
@@ -67,6 +71,7 @@ class Provider:
         self._modules = cache(ngspice.modules_in)
         self._type = cache(lambda name, binary: ngspice.device_type(name))
         self._generated: dict[str, Binary] = {}
+        self._known: set[str] = set()
         self._used: set[Binary] = set()
         self._supplied: dict[str, Binary] = {}
         for binary in supplied:
@@ -79,6 +84,11 @@ class Provider:
         """The modules in the supplied files that no deck has asked for."""
         return {name: binary for name, binary in self._supplied.items() if binary not in self._used}
 
+    def terminals_of(self, module: str, deck: Deck) -> tuple[str, ...]:
+        """Of a module in a supplied file or in one of the deck's; empty if there is none."""
+        binaries = [*self._supplied.values(), *self._named_by(deck, [])]
+        return next((self._modules(b)[module] for b in binaries if module in self._modules(b)), ())
+
     def provide(self, deck: Deck, notes: list[str]) -> dict[str, Implementation]:
         """Load what the deck's cards need. Returns what stands for each of our models in it."""
         types = {card.fields.words[2] for s in deck.top.walk() for card in s.cards.values()}
@@ -87,10 +97,10 @@ class Provider:
         chosen = dict(self._supplied)
         for binary in self._named_by(deck, notes):
             modules = self._modules(binary)
-            if not chosen.keys() & modules and self._is_wanted(modules):
+            if not chosen.keys() & modules.keys() and self._is_wanted(modules):
                 chosen |= dict.fromkeys(modules, binary)
         self._load(chosen, wanted)
-        self._require_modules(deck, chosen.keys() | self.models.keys())
+        self._known = chosen.keys() | self.models.keys()
         found = {
             name: as_subcircuit(model_of(self.models[name]))
             for name in wanted
@@ -100,11 +110,12 @@ class Provider:
             found[name] = Implementation(chosen[name].origin, self._type(name, chosen[name]))
         return found
 
-    def _require_modules(self, deck: Deck, known: Collection[str]) -> None:
+    def require_modules(self, deck: Deck) -> None:
+        """Raise for a card of the deck last provided for, whose module is not loaded."""
         for scope in deck.top.used():
             named = (scope.card_of(each) for each in scope.elements if each.keyword[0] == "n")
             for _, card in filter(None, named):
-                if card.fields.words[2] not in known:
+                if card.fields.words[2] not in self._known:
                     raise card.error(
                         f"no loaded module is called {card.fields.words[2]}; write one of "
                         f"{', '.join(self.models)}, or load it with pre_osdi, --osdi or --va"

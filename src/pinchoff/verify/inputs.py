@@ -22,6 +22,8 @@ class DeckInput:
     text: str | None = None
     #: Why there is nothing to read.
     problem: str | None = None
+    #: Its path below the folder that it was found in.
+    name: str = ""
 
 
 def deck_inputs(decks: Decks) -> Iterator[DeckInput]:
@@ -50,6 +52,6 @@ def _from_path(name: str | os.PathLike[str]) -> Iterator[DeckInput]:
             and not each.is_dir()
             and not any(part.startswith(".") for part in each.relative_to(path).parts)
         ]
-        yield from map(DeckInput, found)
+        yield from (DeckInput(each, name=each.relative_to(path).as_posix()) for each in found)
         if not found:
             yield DeckInput(path, problem=f"{path}: holds no deck ({', '.join(DECK_SUFFIXES)})")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from pinchoff.arrays import Array
+from pinchoff.verify.panel import Panel
 
 
 class Verdict(StrEnum):
@@ -14,6 +15,12 @@ class Verdict(StrEnum):
     #: Nothing was compared.
     NOT_CHECKED = "not checked"
     ERROR = "error"
+    #: Nothing was compared, but the results were stored.
+    RECORDED = "recorded"
+
+    @property
+    def word(self) -> str:
+        return self.upper() if self in (Verdict.FAIL, Verdict.ERROR) else self.value
 
 
 @dataclass(frozen=True)
@@ -68,8 +75,12 @@ class Result:
     #: What was left out, and why.
     not_checked: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: Disagreements that are not between two numbers.
+    differences: list[str] = field(default_factory=list)
     error: str | None = None
+    recorded: bool = False
     curves: list[Curve] = field(default_factory=list, repr=False)
+    panels: list[Panel] = field(default_factory=list, repr=False)
 
     @property
     def verdict(self) -> Verdict:
@@ -78,8 +89,20 @@ class Result:
         if self.error:
             return Verdict.ERROR
         if not self.comparisons:
-            return Verdict.NOT_CHECKED
+            return Verdict.RECORDED if self.recorded else Verdict.NOT_CHECKED
         return Verdict.PARTIAL if self.not_checked else Verdict.PASS
+
+    @property
+    def word(self) -> str:
+        """The verdict as it is printed."""
+        return self.verdict.word
+
+    def problems(self) -> list[str]:
+        return [*filter(None, [self.error]), *self.differences, *map(str, self.mismatches)]
+
+    def differ(self, text: str) -> None:
+        self.failures += 1
+        self.differences.append(text)
 
     def leave_out(self, what: str) -> None:
         if what not in self.not_checked:
@@ -112,20 +135,24 @@ class DeckResult:
             return Verdict.ERROR
         if verdicts <= {Verdict.NOT_CHECKED}:
             return Verdict.NOT_CHECKED
-        whole = verdicts == {Verdict.PASS} and not self.not_checked
+        if verdicts <= {Verdict.RECORDED, Verdict.NOT_CHECKED}:
+            return Verdict.RECORDED
+        whole = verdicts - {Verdict.RECORDED} == {Verdict.PASS} and not self.not_checked
         return Verdict.PASS if whole else Verdict.PARTIAL
 
     def problems(self) -> list[str]:
         """Why the deck failed, or could not be checked."""
-        lines = [*filter(None, [self.error]), *self.traps]
-        for result in self.results:
-            lines += [*filter(None, [result.error]), *map(str, result.mismatches)]
-        return lines
+        own = [*filter(None, [self.error]), *self.traps]
+        return own + [problem for result in self.results for problem in result.problems()]
+
+    def left_out(self) -> list[str]:
+        each = (text for result in self.results for text in result.not_checked)
+        return list(dict.fromkeys([*self.not_checked, *each]))
 
 
 @dataclass(repr=False)
 class Report:
-    """The outcome of `check`. It is true only if it passed."""
+    """The outcome of a job. It is true only if it passed."""
 
     decks: list[DeckResult]
     tools: dict[str, str] = field(default_factory=dict)
@@ -133,15 +160,34 @@ class Report:
     strict: bool = False
     #: What went wrong with the run as a whole.
     errors: list[str] = field(default_factory=list)
+    #: "check", "qa" or "physics".
+    job: str = "check"
+
+    def undone(self, deck: DeckResult) -> str | None:
+        """Why a deck as a whole counts as not done, if it does."""
+        if deck.verdict == Verdict.NOT_CHECKED:
+            return f"{deck.path}: nothing in it could be compared"
+        if self.strict and deck.verdict == Verdict.PARTIAL:
+            return f"{deck.path}: not all of it was checked, which --strict asks for"
+        return deck.error
+
+    def obstacles(self) -> list[str]:
+        """All that kept the job from being done."""
+        found: list[str | None] = [*self.errors, *["nothing was given to check"] * (not self.decks)]
+        for deck in self.decks:
+            found += [self.undone(deck), *(result.error for result in deck.results)]
+        return list(dict.fromkeys(filter(None, found)))
 
     @property
     def exit_code(self) -> int:
-        """0 if all agrees, 1 if something disagrees, 2 if the job could not be done."""
-        verdicts = {deck.verdict for deck in self.decks}
-        undone = {Verdict.ERROR, Verdict.NOT_CHECKED, *[Verdict.PARTIAL] * self.strict}
-        if self.errors or not verdicts or verdicts & undone:
-            return 2
-        return int(Verdict.FAIL in verdicts)
+        """0 if all agrees, 1 if something disagrees, 2 if the job could not be done.
+
+        A deck that fails counts as 1, even if its fault then stops an analysis.
+        """
+        failed = [deck for deck in self.decks if deck.verdict == Verdict.FAIL]
+        others = [deck for deck in self.decks if deck.verdict != Verdict.FAIL]
+        undone = any(deck.verdict == Verdict.ERROR or self.undone(deck) for deck in others)
+        return 2 if undone or self.errors or not self.decks else int(bool(failed))
 
     @property
     def passed(self) -> bool:
@@ -153,8 +199,7 @@ class Report:
     def __repr__(self) -> str:
         lines = [f"<Report: {'passed' if self.passed else 'not passed'}>", *self.errors]
         for deck in self.decks:
-            left_out = [*deck.not_checked, *(x for r in deck.results for x in r.not_checked)]
             lines.append(f"{deck.path}: {deck.verdict}")
             lines += [f"  {line}" for line in deck.problems()]
-            lines += [f"  not checked: {line}" for line in dict.fromkeys(left_out)]
+            lines += [f"  not checked: {line}" for line in deck.left_out()]
         return "\n".join(lines)

@@ -111,8 +111,8 @@ def simulate(
         try:
             said = ngspice.run("run")
         except RefusedError as refusal:
-            if precision is DEFAULT or not _may_converge(refusal):
-                raise explain_refusal(refusal) from None
+            if precision is DEFAULT or not refusal.is_about_convergence:
+                raise _explained(refusal) from None
         else:
             break
     _require_temperatures(said, circuit, analysis)
@@ -193,19 +193,14 @@ def require_targets(circuit: Circuit, analysis: Analysis) -> None:
                 raise InputError(f"the output {node} is not a node; check its spelling")
 
 
-def _may_converge(refusal: RefusedError) -> bool:
-    text = " ".join(refusal.lines).lower()
-    return bool(re.search("converge|iteration|too small|stepping|singular", text))
-
-
-def explain_refusal(refusal: RefusedError) -> SimulationError:
+def _explained(refusal: RefusedError) -> SimulationError:
     text = " ".join(refusal.lines)
     if node := re.search(r"singular matrix: check nodes? (\S+)", text):
         return SimulationError(
             f"the circuit is singular at {node[1]}; give every node a DC path to ground, "
             "and look for a loop of voltage sources"
         )
-    if _may_converge(refusal):
+    if refusal.is_about_convergence:
         return SimulationError(f"ngspice finds no solution ({refusal}); try a .nodeset or an .ic")
     return SimulationError(f"ngspice could not run this analysis: {refusal}")
 

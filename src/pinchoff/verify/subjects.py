@@ -16,7 +16,8 @@ from pinchoff.netlist.numbers import format_number
 from pinchoff.reference.device import Device, model_of
 from pinchoff.solver.group import DeviceGroup, Surroundings
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
-from pinchoff.verify.bench import Bench, Biases, Specimen
+from pinchoff.verify.bench import Bench, Biases
+from pinchoff.verify.bench_deck import Specimen
 from pinchoff.verify.implementations import Implementation
 
 _BUILTIN_OPTIONS = ("scale", "defl", "defw", "defad", "defas")

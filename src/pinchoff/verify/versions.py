@@ -13,8 +13,8 @@ from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.toolchain.openvaf import openvaf_version
 
 
-def tool_versions(ngspice: Ngspice) -> dict[str, str]:
-    return _fixed_versions() | {"ngspice": ngspice.version}
+def tool_versions(ngspice: Ngspice | None) -> dict[str, str]:
+    return _fixed_versions() | ({"ngspice": ngspice.version} if ngspice else {})
 
 
 @cache

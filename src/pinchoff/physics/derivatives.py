@@ -1,0 +1,135 @@
+"""Tests along fine sweeps: are the stamped derivatives right, and is everything continuous?"""
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.physics.probe import Finding, Probe, Sweep
+from pinchoff.verify.panel import Panel, Trace
+
+_RAMP_SECONDS = 2e-4
+_CANDIDATES = 2
+_REFINEMENTS = 4
+
+
+def _excess(stamped: Array, quotients: Array, floor: Array | float) -> Array:
+    """How far each stamped slope lies outside what the differences on either side allow.
+
+    Allowing either side's value means that a kink is no fault. `quotients` lie between the points.
+    """
+    left, right = quotients[1:-2], quotients[2:-1]
+    allowed = [left, right, 1.5 * left - quotients[:-3] / 2, 1.5 * right - quotients[3:] / 2]
+    inner = stamped[2:-2]
+    outside = np.maximum(np.min(allowed, axis=0) - inner, inner - np.max(allowed, axis=0))
+    return np.asarray(np.maximum(outside, 0) / (np.maximum(abs(left), abs(right)) + floor))
+
+
+def _charge_quotients(probe: Probe, sweep: Sweep) -> tuple[Sweep, Array]:
+    """A ramp's current, less the DC current, is the slope of the charge that the model integrates."""
+    swing = sweep.volts[-1] - sweep.volts[0]
+    time, current = probe.ramp(sweep.volts[0], swing, _RAMP_SECONDS, len(sweep.x))
+    steps = np.diff(time)
+    even = np.flatnonzero(abs(steps / np.median(steps) - 1) < 1e-3)
+    kept = slice(even[0] + 2, even[-1] + 2)
+    rate = swing[sweep.terminal] / _RAMP_SECONDS
+    static = probe.along(sweep.volts[0], sweep.terminal, sweep.x[0] + rate * time[kept])
+    return static, (current[kept] - static.current)[1:] / rate
+
+
+def jacobian(probe: Probe) -> Finding:
+    cases = []
+    for sweep in probe.fine_sweeps:
+        quotients = np.diff(sweep.current, axis=0) / np.diff(sweep.x)[:, None]
+        floor = 1e-6 * abs(quotients).max() + 1e-10 * abs(sweep.current).max() + 1e-11
+        floor += 1e7 * probe.rounding
+        cases.append(("g", "S", sweep, sweep.conductance, quotients, floor))
+    if any(sweep.capacitance.any() for sweep in probe.fine_sweeps):
+        for sweep in probe.fine_sweeps[:2]:
+            static, quotients = _charge_quotients(probe, sweep)
+            # A large DC current leaves its rounding in the difference.
+            floor = 0.01 * abs(quotients).max() + 1e-12 * abs(static.current).max(axis=0)
+            # Behind a series resistance, the charging also delays a terminal's DC current, which
+            # the ramp's steps follow less closely.
+            conducts = abs(static.conductance[2:-2]) > 1e-7
+            floor = floor + probe.rounding + 15 * conducts * abs(quotients[2:-1]).max(axis=1, keepdims=True)
+            cases.append(("c", "F", static, static.capacitance, quotients, floor))
+    excesses = [_excess(stamped, quotients, floor) for *_, stamped, quotients, floor in cases]
+    worst = int(np.argmax([excess.max() for excess in excesses]))
+    letter, unit, sweep, stamped, quotients, _ = cases[worst]
+    point, row = divmod(int(excesses[worst].argmax()), len(probe.names))
+    name, axis = (
+        f"{letter}[{probe.names[row]},{probe.names[sweep.terminal]}]",
+        probe.label(sweep.terminal),
+    )
+    middles = (sweep.x[1:] + sweep.x[:-1]) / 2
+    traces = [
+        Trace(sweep.x, stamped[:, row], "stamped"),
+        Trace(middles, quotients[:, row], "differences"),
+    ]
+    text = f"{name} against differences, at {axis[0]} = {sweep.x[point + 2]:.3f} V"
+    count = sum(excess.size for excess in excesses)
+    return Finding(
+        float(excesses[worst].max()), 2e-3, text, count, [Panel(name, axis, (name, unit), traces)]
+    )
+
+
+def _quantities(sweep: Sweep) -> Array:
+    """The first terminal's current and conductance, then every terminal's capacitance."""
+    return np.column_stack([sweep.current[:, 0], sweep.conductance[:, 0], sweep.capacitance])
+
+
+def _surprise(values: Array) -> Array:
+    """How far each step differs from the mean of its neighbours, in the direction of its size."""
+    steps = np.diff(values)
+    beside = np.concatenate([steps[1:2], (steps[:-2] + steps[2:]) / 2, steps[-2:-1]])
+    return np.asarray(abs(steps - beside))
+
+
+def _jump(probe: Probe, sweep: Sweep, column: int, at: int) -> float:
+    """Closes in on a step. A jump keeps its size as the step shrinks, and a steep slope does not."""
+    low, high, sizes = sweep.x[max(at - 1, 0)], sweep.x[min(at + 2, len(sweep.x) - 1)], [0.0]
+    for _ in range(_REFINEMENTS):
+        x = np.linspace(low, high, 25)
+        surprise = _surprise(_quantities(probe.along(sweep.volts[0], sweep.terminal, x))[:, column])
+        at = int(surprise.argmax())
+        if surprise[at] < sizes[-1] / 3:
+            return 0.0
+        sizes.append(float(surprise[at]))
+        low, high = x[max(at - 1, 0)], x[min(at + 2, len(x) - 1)]
+    return sizes[-1]
+
+
+def continuity(probe: Probe) -> Finding:
+    limit, count = 1e-4, 0
+    worst: tuple[float, Sweep, int, int] = (0.0, probe.fine_sweeps[0], 1, 0)
+    for sweep in probe.fine_sweeps:
+        table = _quantities(sweep)
+        count += table.size
+        for column, values in enumerate(table.T):
+            floor = (
+                1e-6 * abs(values).max() + 1e-12 + 1e6 * probe.rounding if column < 2 else abs(table[:, 2:]).max() + 1e-30
+            )
+            scale = np.maximum(abs(values[1:]), abs(values[:-1])) * (column < 2) + floor
+            suspicion = _surprise(values) / scale
+            for _ in range(_CANDIDATES):
+                at = int(suspicion.argmax())
+                if suspicion[at] > max(limit, worst[0]):
+                    size = _jump(probe, sweep, column, at) / scale[at]
+                    worst = (size, sweep, column, at) if size > worst[0] else worst
+                suspicion[max(at - 5, 0) : at + 6] = 0
+    size, sweep, column, at = worst
+    first, swept = probe.names[0], probe.names[sweep.terminal]
+    names = [
+        (f"I({first})", "A"),
+        (f"g[{first},{swept}]", "S"),
+        *((f"c[{t},{swept}]", "F") for t in probe.names),
+    ]
+    axis = probe.label(sweep.terminal)
+    text = (
+        f"{names[column][0]} steps at {axis[0]} = {sweep.x[at]:.3f} V"
+        if size > limit
+        else "no step in a current, a conductance or a capacitance"
+    )
+    panel = Panel(
+        names[column][0], axis, names[column], [Trace(sweep.x, _quantities(sweep)[:, column])]
+    )
+    return Finding(float(size), limit, text, count, [panel])

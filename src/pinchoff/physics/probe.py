@@ -1,0 +1,157 @@
+"""What the tests measure with, and what they return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
+from pinchoff.errors import SimulationError
+from pinchoff.netlist.analyses import Frequencies
+from pinchoff.verify.bench import Bench, Biases
+from pinchoff.verify.panel import Panel
+from pinchoff.verify.specimen import DeviceUnderTest
+
+DRAIN, GATE, SOURCE, BULK = range(4)
+_HERTZ = 1e3  # far below any pole
+_FINE_STEP = 1e-3  # V
+_JUNCTION_ON = 0.75  # V
+
+
+class NotApplicableError(Exception):
+    """The test has nothing to say about this device. The message says why."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """It passes if `figure` is a number no larger than `limit`."""
+
+    figure: float
+    limit: float
+    #: What the figure is, and where it was found.
+    text: str
+    points: int
+    panels: list[Panel] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One terminal moved in fine steps: all currents, and the admittances from that terminal."""
+
+    terminal: int
+    volts: Array
+    current: Array
+    conductance: Array
+    capacitance: Array
+
+    @property
+    def x(self) -> Array:
+        return self.volts[:, self.terminal]
+
+
+class Probe:
+    """Voltages and currents are mirrored for a p-type device, so that each test is written once."""
+
+    def __init__(self, bench: Bench, device: DeviceUnderTest, vdd: float, temp: float) -> None:
+        self.bench, self.device, self.vdd, self.temp = bench, device, vdd, temp
+        self.names = device.terminals
+        self.sign = device.polarity(bench, vdd, temp)
+        self.kt = BOLTZMANN * (temp + ZERO_CELSIUS)
+        self.ut = self.kt / CHARGE
+
+    def require_mosfet(self) -> None:
+        if not self.device.is_mosfet:
+            raise NotApplicableError("it is a test for MOSFETs")
+
+    def label(self, terminal: int) -> tuple[str, str]:
+        return f"{'-' * (self.sign < 0)}V({self.names[terminal]})", "V"
+
+    def rows(self, *volts: Array | float) -> Array:
+        """A row of terminal voltages for each point. Those left out are 0."""
+        padded = [*volts, *[0.0] * (len(self.names) - len(volts))]
+        return (
+            np.stack(np.broadcast_arrays(*padded), axis=-1)
+            .reshape(-1, len(self.names))
+            .astype(float)
+        )
+
+    def _biases(self, volts: Array) -> Biases:
+        return Biases.of(self.device.specimen, self.sign * volts, self.temp)
+
+    def currents(self, volts: Array) -> Array:
+        return _finite(self.sign * self.bench.measure(self._biases(volts)).current)
+
+    def small_signal(
+        self, volts: Array, driven: Sequence[int] | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Currents; and conductances and capacitances as (points, terminals, driven terminals)."""
+        columns = list(range(len(self.names)) if driven is None else driven)
+        sweep = Frequencies("lin", 1, _HERTZ, _HERTZ)
+        measured = self.bench.measure(self._biases(volts), sweep, driven=columns)
+        y = _finite(measured.admittance[:, 0][..., columns])
+        return _finite(self.sign * measured.current), y.real, y.imag / (2 * np.pi * _HERTZ)
+
+    def noise(self, volts: Array, terminal: int) -> Array:
+        sweep = Frequencies("lin", 1, _HERTZ, _HERTZ)
+        return _finite(self.bench.noise(self._biases(volts), sweep, [terminal])[1][:, 0, 0])
+
+    def ramp(self, start: Array, swing: Array, seconds: float, steps: int) -> tuple[Array, Array]:
+        time, current = self.bench.ramp(
+            self._biases(start[None]), self.sign * swing, seconds, steps
+        )
+        return time, _finite(self.sign * current)
+
+    def along(self, start: Array, terminal: int, values: Array) -> Sweep:
+        volts = np.tile(start, (len(values), 1))
+        volts[:, terminal] = values
+        current, conductance, capacitance = self.small_signal(volts, [terminal])
+        return Sweep(terminal, volts, current, conductance[..., 0], capacitance[..., 0])
+
+    @cached_property
+    def bias(self) -> Array:
+        """A point at which the device conducts."""
+        if self.device.is_mosfet:
+            return np.asarray(self.rows(self.vdd / 2, 0.8 * self.vdd)[0])
+        if self.device.is_bipolar:
+            return np.asarray(self.rows(self.vdd / 2, _JUNCTION_ON - 0.1)[0])
+        return np.asarray(self.rows(_JUNCTION_ON - 0.1)[0])
+
+    @cached_property
+    def rounding(self) -> float:
+        """How ragged the currents are, in amperes. A tiny series resistance makes it large."""
+        drain = self.bias[0] + 1e-8 * np.arange(20)
+        volts = self.rows(drain, 0.0, drain / 2) if self.device.is_mosfet else self.rows(-drain)
+        return float(abs(np.diff(self.currents(volts), 3, axis=0)).max())
+
+    @cached_property
+    def fine_sweeps(self) -> list[Sweep]:
+        """Through all regions, and off the round numbers at which models switch equations."""
+        spans = dict.fromkeys(range(len(self.names) - 1), (-_JUNCTION_ON, _JUNCTION_ON))
+        if self.device.is_mosfet:
+            spans = {GATE: (-0.3, self.vdd), DRAIN: (-0.2, self.vdd), BULK: (-self.vdd / 3, 0.3)}
+        elif self.device.is_bipolar:
+            spans = {1: (-0.3, _JUNCTION_ON), 0: (0.0, self.vdd)}
+        step = _FINE_STEP * max(1.0, self.vdd / 5)
+        grids = {t: np.arange(low + step / np.pi, high, step) for t, (low, high) in spans.items()}
+        return [self.along(self.bias, terminal, values) for terminal, values in grids.items()]
+
+    @cached_property
+    def gate_levels(self) -> Array:
+        """Gate voltages in weak, moderate and strong inversion, as far as the device has those."""
+        gates = np.linspace(-0.5 * self.vdd, self.vdd, 151)
+        current = -self.currents(self.rows(0.05, gates))[:, SOURCE]
+        if not current[-1] > 10 * abs(current).min():
+            raise NotApplicableError(f"the gate does not turn it on at {self.vdd:g} V; try --vdd")
+        levels = [
+            gates[np.flatnonzero(current <= share * current[-1])[-1:] + 1]
+            for share in (1e-4, 0.05, 0.7)
+        ]
+        return np.unique(np.concatenate(levels)) + 0.01 / np.pi
+
+
+def _finite(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise SimulationError("the device gives values that are not finite")
+    return values

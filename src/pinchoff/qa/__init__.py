@@ -1,0 +1,1 @@
+"""Runs the Compact Model Coalition's QA suites."""

@@ -1,0 +1,259 @@
+"""Runs one variant of one test, and undoes its transformation."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Protocol
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.devices.catalog import Catalog
+from pinchoff.errors import ParameterError
+from pinchoff.netlist.analyses import Frequencies
+from pinchoff.netlist.numbers import format_number, parse_number
+from pinchoff.netlist.statement import Fields
+from pinchoff.qa.result_file import ResultFile
+from pinchoff.qa.spec import Bias, Test
+from pinchoff.reference.operating_point import OperatingPoint
+from pinchoff.verify.bench import Bench, Biases
+from pinchoff.verify.bench_deck import Specimen
+
+_COPIES = 100
+_SCALE = 1e-6
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A device as one variant has it."""
+
+    letter: str
+    selection: str
+    model: dict[str, str]
+    instance: dict[str, str]
+    options: dict[str, float]
+    floating: tuple[int, ...]
+    #: The suite's pin at each of the device's terminals.
+    order: tuple[int, ...]
+
+
+class Instrument(Protocol):
+    """Each method takes a row of voltages and a temperature for each point."""
+
+    def currents(
+        self, setting: Setting, volts: Array, temp: Array, step: Array, count: int
+    ) -> Array: ...
+
+    def admittance(
+        self, setting: Setting, volts: Array, temp: Array, sweep: Frequencies, driven: Sequence[int]
+    ) -> tuple[Array, Array]: ...
+
+    def noise(
+        self, setting: Setting, volts: Array, temp: Array, sweep: Frequencies, pins: Sequence[int]
+    ) -> tuple[Array, Array]: ...
+
+
+class Simulated:
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+
+    def _biases(self, setting: Setting, volts: Array, temp: Array) -> Biases:
+        card = f".model dut {setting.selection.replace('(', ' (')} {Fields((), setting.model)}"
+        options = (f".options {name}={format_number(v)}" for name, v in setting.options.items())
+        specimen = Specimen(
+            setting.letter,
+            f"dut {Fields((), setting.instance)}",
+            ((card, *options),),
+            order=setting.order,
+        )
+        if setting.letter == "x":
+            raise ParameterError("keyLetter x needs a subcircuit, which a qaSpec cannot load here")
+        return Biases.of(specimen, volts, temp, setting.floating)
+
+    def currents(
+        self, setting: Setting, volts: Array, temp: Array, step: Array, count: int
+    ) -> Array:
+        return self._bench.sweep(self._biases(setting, volts, temp), step, count)
+
+    def admittance(
+        self, setting: Setting, volts: Array, temp: Array, sweep: Frequencies, driven: Sequence[int]
+    ) -> tuple[Array, Array]:
+        measured = self._bench.measure(self._biases(setting, volts, temp), sweep, driven=driven)
+        return measured.frequency, measured.admittance
+
+    def noise(
+        self, setting: Setting, volts: Array, temp: Array, sweep: Frequencies, pins: Sequence[int]
+    ) -> tuple[Array, Array]:
+        return self._bench.noise(self._biases(setting, volts, temp), sweep, pins)
+
+
+class Computed:
+    """The Python reference, in the simulator's place."""
+
+    def __init__(self, models: Catalog) -> None:
+        self._models = models
+
+    def _at(
+        self, setting: Setting, volts: Array, temp: Array
+    ) -> tuple[OperatingPoint, tuple[str, ...]]:
+        selection = Fields.of(setting.selection.lower())
+        model = self._models.get(selection.words[0])
+        if model is None or setting.floating or len(model.terminals) != volts.shape[-1]:
+            raise ParameterError(
+                f"--python needs one of {', '.join(self._models)}, all pins driven"
+            )
+        texts = selection.pairs | setting.model | setting.instance
+        values = {name.lower(): parse_number(text) for name, text in texts.items()}
+        device = model(**{k: math.nan if v is None else v for k, v in values.items()})
+        terminals = tuple(model.terminals[n] for n in setting.order)  # a swap is its own inverse
+        named = {f"v{t}": volts[..., n] for n, t in enumerate(terminals)}
+        gmin = setting.options.get("gmin", 1e-12)
+        return device.evaluate(temp=temp[:, None], gmin=gmin, **named), terminals
+
+    def currents(
+        self, setting: Setting, volts: Array, temp: Array, step: Array, count: int
+    ) -> Array:
+        op, terminals = self._at(setting, volts[:, None] + np.arange(count)[:, None] * step, temp)
+        return np.stack([op.current[t] for t in terminals], axis=-1)
+
+    def admittance(
+        self, setting: Setting, volts: Array, temp: Array, sweep: Frequencies, driven: Sequence[int]
+    ) -> tuple[Array, Array]:
+        op, terminals = self._at(setting, volts[:, None], temp)
+        y = op.admittance(sweep.values())
+        matrix = np.stack([y[pair] for pair in product(terminals, terminals)], axis=-1)
+        return sweep.values(), matrix.reshape(*matrix.shape[:2], len(terminals), -1)
+
+    def noise(
+        self, setting: Setting, volts: Array, temp: Array, sweep: Frequencies, pins: Sequence[int]
+    ) -> tuple[Array, Array]:
+        op, terminals = self._at(setting, volts[:, None], temp)
+        densities = op.noise(sweep.values())
+        return sweep.values(), np.stack([densities[terminals[pin]] for pin in pins], axis=-1)
+
+
+def obstacle(test: Test, variant: str) -> str:
+    """Why ngspice cannot run a variant, if it cannot."""
+    if variant == "shrink":
+        return "ngspice has no shrink option"
+    if variant == "scale" and test.letter != "m":
+        return "ngspice applies its scale option to its own MOSFETs alone"
+    return test.obstacle
+
+
+def measure(
+    instrument: Instrument, test: Test, variant: str, gmin: float | None
+) -> tuple[ResultFile, dict[str, Array]]:
+    """The results, and the temperature, the voltages and the frequency of each row."""
+    pins = test.pins
+    sign, copies = -1 if variant.endswith("_P") else 1, _COPIES if variant == "m" else 1
+    setting = _setting(test, variant, gmin)
+    temp, grid = _grid(test)
+    volts = sign * grid
+    places = [[pins.index(pin) for pin in output.pins] for output in test.outputs]
+    steps, frequency = volts.shape[1], np.ones(1)
+    flat = volts.reshape(-1, len(pins)), np.repeat(temp, steps)
+    if test.kind == "dc":
+        step = (volts[0, -1] - volts[0, 0]) / max(steps - 1, 1)
+        currents = sign * instrument.currents(setting, volts[:, 0], temp, step, steps)
+        columns = [
+            currents[..., at] / (1 if at in setting.floating else copies) for (at,) in places
+        ]
+        rounded = list(map(_as_printed, columns))
+    elif test.kind == "noise":
+        sweep = test.frequencies or Frequencies("lin", 1, 1, 1)
+        frequency, noise = instrument.noise(setting, *flat, sweep, [at for (at,) in places])
+        columns = list(np.moveaxis(noise, -1, 0) / copies)
+        rounded = list(map(_as_printed, columns))
+    else:
+        sweep = test.frequencies or Frequencies("lin", 1, 0.5 / math.pi, 0.5 / math.pi)
+        frequency, y = instrument.admittance(setting, *flat, sweep, sorted({b for _, b in places}))
+        y = y / copies
+        printed_y = _as_printed(y.real) + 1j * _as_printed(y.imag)
+        columns, rounded = (
+            [
+                _small_signal(output.letter, matrix[..., a, b], hertz, a == b)
+                for output, (a, b) in zip(test.outputs, places, strict=True)
+            ]
+            for matrix, hertz in ((y, frequency), (printed_y, _as_printed(frequency)))
+        )
+    rows = np.repeat(grid.reshape(-1, len(pins)), len(frequency), axis=0)
+    where = {"temp": np.repeat(flat[1], len(frequency))}
+    where |= {
+        f"V({pin})": v for pin, v in zip(test.pins, rows.T, strict=True) if pin not in test.floating
+    }
+    if test.kind != "dc":
+        where["Freq"] = np.tile(frequency, len(flat[1]))
+    heading, first = _first_column(test, where)
+    table = np.column_stack([first, *(column.ravel() for column in columns)])
+    printed = np.column_stack([column.ravel() for column in rounded])
+    return ResultFile([heading, *map(str, test.outputs)], table, printed), where
+
+
+def _setting(test: Test, variant: str, gmin: float | None) -> Setting:
+    instance, options = dict(test.instance), {} if gmin is None else {"gmin": gmin}
+    if variant == "m":
+        own = [
+            parse_number(instance.pop(name)) or 1.0
+            for name in list(instance)
+            if name.lower() == "m"
+        ]
+        instance["m"] = format_number(_COPIES * math.prod(own))
+    if variant == "scale":
+        options["scale"] = _SCALE
+        for name, text in instance.items():
+            if name.lower() in test.powers and (value := parse_number(text)) is not None:
+                instance[name] = format_number(value / _SCALE ** test.powers[name.lower()])
+    selection = test.p_type if variant.endswith("_P") else test.n_type
+    floating = tuple(n for n, pin in enumerate(test.pins) if pin in test.floating)
+    order = list(range(len(test.pins)))
+    if variant.startswith("Flip"):
+        a, b = map(test.pins.index, test.symmetric)
+        order[a], order[b] = b, a
+    return Setting(test.letter, selection, test.model, instance, options, floating, tuple(order))
+
+
+def _grid(test: Test) -> tuple[Array, Array]:
+    """A temperature for each curve, and the voltages as (curves, steps, pins)."""
+    outer = list(product(test.temperatures, test.listed.values if test.listed else [0.0]))
+    shape = len(outer), len(test.swept.values) if test.swept else 1
+    own: dict[str, tuple[Bias, Array]] = {p: (b, np.array(b.values)) for p, b in test.fixed.items()}
+    if test.listed:
+        own[test.listed.pin] = test.listed, np.array(outer)[:, 1:]
+    if test.swept:
+        own[test.swept.pin] = test.swept, np.array(test.swept.values)
+
+    def voltage(pin: str | None, depth: int = 0) -> Array:
+        if depth > len(test.pins):
+            raise test.origin.error("the biases refer to each other in a circle; tie one to ground")
+        if pin not in own:
+            return np.zeros(shape)
+        return np.asarray(own[pin][1] + voltage(own[pin][0].against, depth + 1))
+
+    return np.array(outer)[:, 0], np.stack([voltage(pin) for pin in test.pins], axis=-1)
+
+
+def _as_printed(values: Array) -> Array:
+    """To the digits that ngspice prints: seven, or six after a minus sign."""
+    with np.errstate(all="ignore"):
+        unit = 10.0 ** (np.floor(np.log10(abs(values))) - np.where(values < 0, 5, 6))
+        return np.where(values == 0, 0.0, np.round(values / unit) * unit)
+
+
+def _small_signal(letter: str, y: Array, frequency: Array, diagonal: bool) -> Array:
+    if letter == "G":
+        return y.real
+    with np.errstate(all="ignore"):
+        farads = (1 if diagonal else -1) * y.imag / (2 * np.pi * frequency)
+        return np.asarray(farads if letter == "C" else y.imag / y.real)
+
+
+def _first_column(test: Test, where: dict[str, Array]) -> tuple[str, Array]:
+    if test.kind != "dc" and test.frequencies and test.frequencies.start != test.frequencies.stop:
+        return "Freq", where["Freq"]
+    if test.swept:
+        against = where.get(f"V({test.swept.against})", 0.0)
+        return f"V({test.swept.pin})", np.round(where[f"V({test.swept.pin})"] - against, 12)
+    pin = next(p for p in test.pins if not (test.listed and p == test.listed.pin))
+    return f"V({pin})", where.get(f"V({pin})", 0 * where["temp"])

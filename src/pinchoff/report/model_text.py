@@ -1,0 +1,42 @@
+"""The results of `qa` and `physics` as terminal text."""
+
+from collections import Counter
+
+from pinchoff.physics.runner import PhysicsResult
+from pinchoff.qa.runner import QaResult
+from pinchoff.report.terminal import printable, table
+from pinchoff.verify.results import Report
+
+
+def qa_text(report: Report, colour: bool = False) -> str:
+    rows = [("test", "variant", "verdict", "")]
+    for result in report.decks[0].results:
+        assert isinstance(result, QaResult)
+        detail = "".join(each.partition(": ")[2] for each in result.not_checked)
+        if result.mismatches:
+            detail = (
+                f"{result.failures} of {result.comparisons} values; worst in {result.mismatches[0]}"
+            )
+        rows.append((result.test, result.variant, result.word, detail))
+    return _closed(table(rows, verdicts=2 if colour else None), report)
+
+
+def physics_text(report: Report, colour: bool = False) -> str:
+    rows = [("test", "verdict", "figure", "limit", "")]
+    for result in report.decks[0].results:
+        assert isinstance(result, PhysicsResult)
+        numbers = (
+            ("", "") if result.figure is None else (f"{result.figure:.1e}", f"{result.limit:.0e}")
+        )
+        rows.append((result.analysis, result.word, *numbers, result.text))
+    return _closed(table(rows, (2, 3), 1 if colour else None), report)
+
+
+def _closed(text: str, report: Report) -> str:
+    [deck] = report.decks
+    counts = ", ".join(f"{n} {word}" for word, n in Counter(r.word for r in deck.results).items())
+    source = (
+        f"ngspice {report.tools['ngspice']}" if "ngspice" in report.tools else "Python reference"
+    )
+    notes = [printable(f"note: {note}") for note in deck.notes]
+    return "\n".join([text, "", *notes, f"{counts} ({source})"])

@@ -1,0 +1,150 @@
+"""Records a deck's results, and compares later ones with them."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.errors import InputError, ParameterError, SimulationError
+from pinchoff.files import read_bytes, write_atomically
+from pinchoff.netlist.analyses import Ac, Analysis, Noise
+from pinchoff.netlist.circuit import Circuit
+from pinchoff.verify.baseline_file import Table, baseline_text, read_baseline
+from pinchoff.verify.circuit_level import label
+from pinchoff.verify.comparison import compare, make_curve
+from pinchoff.verify.inputs import DeckInput
+from pinchoff.verify.results import DeckResult, Result
+from pinchoff.verify.simulation import Simulation
+
+# Below these, a difference is Newton's or rounding's: volts, amperes, and a share of a column's peak.
+_VOLTS, _AMPERES, _OF_PEAK = 1e-10, 1e-15, 1e-12
+
+
+def tabulate(name: str, analysis: Analysis, simulation: Simulation, circuit: Circuit) -> Table:
+    """The circuit's own voltages and currents: nothing from inside a device, and no meter."""
+    inside = [f"x{instance.name}." for instance in circuit.instances]
+
+    def shown(vector: str) -> bool:
+        hidden = "pinchoff_" in vector or any(mark in vector for mark in inside if "." in vector)
+        scale = vector in ("time", "frequency") or vector.endswith("-sweep")
+        return not hidden and not scale and "#" not in vector.removesuffix("#branch")
+
+    axes = simulation.axes
+    if isinstance(analysis, Ac | Noise):
+        axes = {"frequency": simulation.spectra["frequency"].real}
+    if isinstance(analysis, Noise):
+        values = {key: simulation.spectra[key] for key in ("onoise_spectrum", "inoise_spectrum")}
+    elif isinstance(analysis, Ac):
+        spectra = sorted((label(key), v) for key, v in simulation.spectra.items() if shown(key))
+        values = {
+            f"{part}:{key}": getattr(v, part) for key, v in spectra for part in ("real", "imag")
+        }
+    else:
+        values = dict(sorted((label(key), v) for key, v in simulation.points.items() if shown(key)))
+    rows = np.column_stack([*axes.values(), *values.values()])
+    if not np.isfinite(rows).all():
+        raise SimulationError("ngspice gave values that are not finite")
+    return Table(name, len(axes), [*axes, *values], rows)
+
+
+@dataclass
+class Baselines:
+    """A folder with a file for each deck."""
+
+    folder: Path
+    recording: bool
+    force: bool = False
+    _owners: dict[Path, Path] = field(default_factory=dict)
+
+    def path_of(self, deck: DeckInput) -> Path:
+        path = self.folder / f"{deck.name or deck.path.name}.baseline"
+        if self._owners.setdefault(path, deck.path.resolve()) != deck.path.resolve():
+            raise InputError(
+                f"{deck.path}: would share {path} with {self._owners[path]}; "
+                "name the folder above both"
+            )
+        return path
+
+    def record(self, path: Path, tables: list[tuple[Result, Table]], ngspice: str) -> None:
+        text = baseline_text([table for _, table in tables], ngspice)
+        if path.exists() and not self.force and read_bytes(path) != text.encode():
+            raise InputError(f"{path}: holds other results; add --force to replace them")
+        write_atomically(path, text)
+        for result, _ in tables:
+            result.recorded = True
+
+    def compare(
+        self, path: Path, tables: list[tuple[Result, Table]], outcome: DeckResult, tolerance: float
+    ) -> None:
+        if not path.exists():
+            raise InputError(f"{path}: there is no baseline; make it with --record {self.folder}")
+        stored = read_baseline(path)
+        for result, table in tables:
+            old = next((each for each in stored if each.analysis == table.analysis), None)
+            if old:
+                stored.remove(old)
+                _compare_table(old, table, result, tolerance)
+            else:
+                result.differ("the baseline does not have this analysis")
+        failed = {result.analysis for result in outcome.results if result.error}
+        for old in stored if not failed else ():
+            outcome.results.append(Result(old.analysis))
+            outcome.results[-1].differ("the deck no longer has this analysis")
+
+
+def baselines(
+    record: str | os.PathLike[str] | None,
+    baseline: str | os.PathLike[str] | None,
+    force: bool = False,
+) -> Baselines | None:
+    if record and baseline:
+        raise ParameterError("give either --record or --baseline, not both")
+    folder = record or baseline
+    return Baselines(Path(folder), bool(record), force) if folder else None
+
+
+def _compare_table(old: Table, new: Table, result: Result, tolerance: float) -> None:
+    for names, others, what in ((old, new, "gone from"), (new, old, "new in")):
+        if lone := [name for name in names.columns if name not in others.columns]:
+            result.differ(f"{', '.join(lone[:6])}: {what} the circuit")
+    shared = [name for name in old.columns[old.axes :] if name in new.columns]
+    places = old.rows[:, : old.axes]
+    before = old.rows[:, [old.columns.index(name) for name in shared]]
+    now = new.rows[:, [new.columns.index(name) for name in shared]]
+    same_places = places.shape == (len(now), new.axes) and np.allclose(
+        places, new.rows[:, : new.axes], rtol=1e-10, atol=1e-12 * abs(places).max(initial=0.0)
+    )
+    if not same_places:
+        if new.columns[:1] != ["time"] or old.columns[:1] != ["time"]:
+            result.differ("the points are not those of the baseline")
+            return
+        result.note("the time steps differ from the baseline's, so values were interpolated")
+        now = np.column_stack([np.interp(places[:, 0], new.rows[:, 0], each) for each in now.T])
+    if not shared:
+        return
+
+    def describe(row: int, column: int) -> tuple[str, str, dict[str, float]]:
+        return (
+            "against the baseline,",
+            shared[column],
+            dict(zip(old.columns, places[row].tolist(), strict=False)),
+        )
+
+    error = compare(result, "baseline", now, before, _floor(shared, before), tolerance, describe)
+    worst = int(error.max(axis=0).argmax())
+    if old.axes and len(error) > 1:
+        values = now[:, worst], before[:, worst], error[:, worst]
+        axis = old.columns[0], places[:, 0]
+        result.curves.append(
+            make_curve(f"{shared[worst]}, against the baseline", axis, values, tolerance)
+        )
+
+
+def _floor(names: list[str], values: Array) -> Array:
+    if names[0].startswith("real:"):  # each part is only as certain as the whole phasor
+        sizes = np.repeat(np.hypot(values[:, ::2], values[:, 1::2]), 2, axis=1)
+        return np.asarray(1e-7 * sizes + 1e-15 * sizes.max(axis=1, keepdims=True))
+    least = [{"v(": _VOLTS, "i(": _AMPERES}.get(name[:2], 0.0) for name in names]
+    return np.asarray(least + _OF_PEAK * abs(values).max(axis=0))

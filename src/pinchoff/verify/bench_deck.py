@@ -1,0 +1,128 @@
+"""One deck of the test bench: copies of devices, with a voltage source on every terminal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.errors import SimulationError
+from pinchoff.netlist.numbers import format_number
+from pinchoff.toolchain.ngspice import Ngspice, RefusedError
+
+_FLOATING_OHMS = 1e15
+# reltol and the least abstol to try in turn, for devices whose rounding keeps Newton from settling.
+_EASING = ((1e-12, 1e-30), (1e-11, 1e-18), (1e-9, 1e-14), (1e-8, 1e-11), (1e-6, 1e-9))
+
+#: The floating terminals; how far each terminal follows the sweep source; and its ramp's length.
+Wiring: TypeAlias = tuple[tuple[int, ...], tuple[float, ...], float]
+
+
+@dataclass(frozen=True)
+class Specimen:
+    """How a device is written in a deck: `letter` + name, its nodes, and `tail`."""
+
+    letter: str
+    tail: str
+    #: Cards, subcircuits and options. Specimens in one deck share the blocks that are equal.
+    preamble: tuple[tuple[str, ...], ...]
+    #: How many copies one deck should hold. Fewer, if they are slow to load.
+    copies: int = 60
+    behaviour: str | None = None
+    #: The bench's terminal at each of the device's, if not in order.
+    order: tuple[int, ...] = ()
+
+
+class BenchDeck:
+    """The sources on one terminal of all copies stand on one source, which drives them all."""
+
+    def __init__(
+        self, ngspice: Ngspice, specimens: list[Specimen], volts: Array, wiring: Wiring
+    ) -> None:
+        self._ngspice, self._specimens, self._wiring = ngspice, specimens, wiring
+        self._floating = wiring[0]
+        self._volts = volts.copy()
+        self._temp, self._abstol, self.easing = 27.0, 0.0, 0
+        self._terminals = range(volts.shape[1])
+        self._names = [
+            f"t{copy}_{t}" if t in self._floating else f"vt{copy}_{t}#branch"
+            for copy in range(len(specimens))
+            for t in self._terminals
+        ]
+        self._signs = np.array([1 if t in self._floating else -1 for t in self._terminals])
+        self._load()
+
+    def can_hold(self, specimens: list[Specimen], wiring: Wiring) -> bool:
+        """Whether new voltages will do, in place of loading another deck."""
+        loaded = self._ngspice.circuit == self._title and wiring == self._wiring
+        return loaded and self._specimens == specimens
+
+    def bias(self, volts: Array, temp: float, abstol: float) -> None:
+        for copy, t in zip(*np.nonzero(volts != self._volts), strict=True):
+            if t not in self._floating:
+                self._pending.append(f"alter @vt{copy}_{t}[dc]={format_number(volts[copy, t])}")
+        self._volts, self._temp, self._abstol = volts.copy(), temp, abstol
+
+    def _load(self) -> None:
+        _, gains, seconds = self._wiring
+        blocks = dict.fromkeys(block for each in self._specimens for block in each.preamble)
+        lines = [line for block in blocks for line in block]
+        ramp = f"pwl(0 0 {format_number(seconds)} 1)\n.options maxord=1" if seconds else ""
+        lines.append(f"vsweep sweep 0 0 ac 0 {ramp}")
+        for t in self._terminals:
+            base = f"base{t}" if gains and gains[t] else "0"
+            lines += [f"vdrive{t} drive{t} {base} 0 ac 0", f"hout{t} out{t} 0 vdrive{t} 1"]
+            if base != "0":
+                lines.append(f"e{base} {base} 0 sweep 0 {format_number(gains[t])}")
+        for copy, (specimen, volts) in enumerate(zip(self._specimens, self._volts, strict=True)):
+            nodes = [f"t{copy}_{t}" for t in self._terminals]
+            wired = " ".join(nodes[t] for t in specimen.order or self._terminals)
+            lines.append(f"{specimen.letter}copy{copy} {wired} {specimen.tail}")
+            for t, node in enumerate(nodes):
+                if t in self._floating:
+                    lines.append(f"r{node} {node} 0 {_FLOATING_OHMS:g} noisy=0")
+                else:
+                    lines.append(f"v{node} {node} drive{t} {format_number(volts[t])}")
+        try:
+            self.warnings = self._ngspice.load(lines, self._specimens[0].behaviour)
+        except RefusedError as refusal:
+            raise SimulationError(f"ngspice refuses the device: {refusal}") from None
+        self._title = self._ngspice.circuit
+        self._pending: list[str] = []
+        self._driven: int | None = None
+
+    def run(self, analysis: str, driven: int | None = None) -> None:
+        while True:
+            reltol, least = _EASING[self.easing]
+            if analysis.startswith("tran"):
+                reltol, least = max(reltol, 1e-9), max(least, 1e-15)
+            switched = () if driven == self._driven else {driven, self._driven} - {None}
+            drives = [f"alter @vdrive{t}[acmag]={int(t == driven)}" for t in switched]
+            options = (
+                f"option temp={format_number(self._temp)} reltol={reltol:g} vntol={reltol / 10:g} "
+                f"abstol={max(self._abstol, least):g} trtol=1e15 itl1=200 itl2=200 itl4=50 "
+                "pivtol=1e-300 pivrel=1e-30"
+            )
+            try:
+                self._ngspice.run(*self._pending, *drives, options, analysis)
+            except RefusedError as refusal:
+                if self.easing + 1 == len(_EASING) or not refusal.is_about_convergence:
+                    raise SimulationError(f"ngspice fails on the bench: {refusal}") from None
+                self.easing += 1
+                self._load()
+            else:
+                self._pending, self._driven = [], driven
+                return
+
+    def readings(self, analysis: str, driven: int | None = None) -> Array:
+        """(points of the analysis, copies, terminals)."""
+        self.run(analysis, driven)
+        table = self._ngspice.table(analysis.split()[0], self._names)
+        return np.asarray(table.reshape(len(table), len(self._specimens), -1) * self._signs)
+
+    def outputs(self, names: Sequence[str], count: int) -> Array:
+        letter = self._specimens[0].letter
+        queries = [f"@{letter}copy{copy}[{name}]" for copy in range(count) for name in names]
+        found = self._ngspice.ask(queries) if queries else {}
+        return np.array([found.get(query, np.nan) for query in queries]).reshape(count, len(names))

@@ -1,0 +1,102 @@
+"""Any card or subcircuit that ngspice can run, made ready for the bench."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pinchoff.errors import InputError
+from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.library import Choice
+from pinchoff.netlist.numbers import parse_number
+from pinchoff.netlist.traps import SMALLEST_LENGTH
+from pinchoff.verify.bench import Bench, Biases
+from pinchoff.verify.bench_deck import Specimen
+from pinchoff.verify.flatten import load_deck
+from pinchoff.verify.implementations import Provider
+from pinchoff.verify.subjects import Subjects
+
+_MOS, _BIPOLAR = ("d", "g", "s", "b"), ("c", "b", "e")
+_BUILTINS: dict[str, tuple[str, tuple[str, ...]]] = dict.fromkeys(("nmos", "pmos"), ("m", _MOS))
+_BUILTINS |= dict.fromkeys(("npn", "pnp"), ("q", _BIPOLAR))
+_BUILTINS |= dict.fromkeys(("njf", "pjf"), ("j", _MOS[:3])) | dict.fromkeys(
+    ("nmf", "pmf"), ("z", _MOS[:3])
+)
+_BUILTINS |= {"d": ("d", ("a", "c")), "r": ("r", ("p", "n")), "c": ("c", ("p", "n"))}
+
+
+@dataclass(frozen=True)
+class DeviceUnderTest:
+    name: str
+    specimen: Specimen
+    terminals: tuple[str, ...]
+
+    @property
+    def is_mosfet(self) -> bool:
+        """Four terminals are drain, gate, source and bulk, unless they are named as a bipolar's."""
+        return len(self.terminals) == 4 and not self.is_bipolar
+
+    @property
+    def is_bipolar(self) -> bool:
+        return tuple(name[0] for name in self.terminals[:3]) == _BIPOLAR
+
+    def polarity(self, bench: Bench, vdd: float, temp: float) -> int:
+        """1 or -1, by which way round a transistor conducts. 1 for anything else."""
+        if not (self.is_mosfet or self.is_bipolar):
+            return 1
+        volts = np.zeros(len(self.terminals))
+        volts[:2] = (0.05, vdd) if self.is_mosfet else (0.7, 0.7)
+        both = bench.measure(Biases.of(self.specimen, np.array([volts, -volts]), temp))
+        forward, backward = abs(both.current[:, 0])
+        return 1 if forward >= backward else -1
+
+
+def prepare_device(
+    provider: Provider, choice: Choice, parameters: Mapping[str, float], gmin: float = 0.0
+) -> DeviceUnderTest:
+    """The library is expanded once, and only what the device uses is kept."""
+    letter, terminals = _form(provider, choice)
+    deck = choice.instantiated(
+        letter, len(terminals), _in_deck_units(choice.deck, parameters, letter)
+    )
+    loaded = load_deck(provider, deck, [])
+    if isinstance(loaded, list):
+        raise InputError(str(loaded[0]))
+    circuit, implementations = loaded
+    flat = circuit.flat
+    flat.options["gmin"] = gmin
+    options = tuple(flat.settings())
+    if circuit.instances and not choice.is_subcircuit:
+        specimen = Subjects(provider.ngspice, deck, circuit, implementations)
+        ready = next(iter(specimen.all())).specimen
+        return DeviceUnderTest(choice.name, ready, terminals)
+    pins = " ".join(f"t{n}" for n in range(len(terminals)))
+    wrapped = (*flat.cards.values(), f".subckt dut {pins}", *flat.elements.values(), ".ends")
+    ready = Specimen("x", "dut", (options, wrapped), copies=20)
+    return DeviceUnderTest(choice.name, replace(ready, behaviour=deck.behaviour), terminals)
+
+
+def _form(provider: Provider, choice: Choice) -> tuple[str, tuple[str, ...]]:
+    """The letter of the device's line, and its terminals."""
+    if choice.is_subcircuit:
+        return "x", choice.statement.fields.words[2:]
+    if choice.kind in provider.models:
+        return "n", provider.models[choice.kind].terminals
+    if choice.kind in _BUILTINS:
+        return _BUILTINS[choice.kind]
+    terminals = provider.terminals_of(choice.kind, choice.deck)
+    if not terminals:
+        raise choice.statement.error(
+            f"{choice.kind} is not a type of device that is known here; add --va or --osdi"
+        )
+    # A fifth terminal is for self-heating, and may be left out.
+    return "n", terminals[:4]
+
+
+def _in_deck_units(deck: Deck, parameters: Mapping[str, float], letter: str) -> dict[str, float]:
+    """Under `.option scale`, a width or a length that only makes sense in metres is converted."""
+    scale = parse_number(deck.options["scale"][0]) if "scale" in deck.options else None
+    if not scale or letter == "n":
+        return dict(parameters)
+    in_metres = {k: v for k, v in parameters.items() if k in "wl" and v * scale < SMALLEST_LENGTH}
+    return dict(parameters) | {k: float(f"{v / scale:.15g}") for k, v in in_metres.items()}
