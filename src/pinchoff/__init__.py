@@ -10,11 +10,14 @@ if TYPE_CHECKING:
     from pinchoff.devices.square_law import SquareLaw
     from pinchoff.devices.virtual_source import VirtualSource
     from pinchoff.errors import PinchoffError
+    from pinchoff.fitting.fit import fit
+    from pinchoff.fitting.outcome import Fit
     from pinchoff.netlist.pyspice_circuit import add_device
     from pinchoff.verify.check import check
     from pinchoff.verify.results import Report
 
 __all__ = [
+    "Fit",
     "GummelPoon",
     "MosCapacitor",
     "PinchoffError",
@@ -25,10 +28,12 @@ __all__ = [
     "VirtualSource",
     "add_device",
     "check",
+    "fit",
 ]
 
 # Imported on first use, so that evaluating a model never waits for SciPy.
 _HOMES = {
+    "Fit": "fitting.outcome",
     "GummelPoon": "devices.gummel_poon",
     "MosCapacitor": "devices.electrostatics",
     "PinchoffError": "errors",
@@ -39,6 +44,7 @@ _HOMES = {
     "VirtualSource": "devices.virtual_source",
     "add_device": "netlist.pyspice_circuit",
     "check": "verify.check",
+    "fit": "fitting.fit",
 }
 
 

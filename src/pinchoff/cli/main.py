@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from pinchoff.cli import checking, design, files
+from pinchoff.cli import checking, design, files, fitting
 from pinchoff.cli.console import complain
 from pinchoff.errors import PinchoffError
 
@@ -30,6 +30,7 @@ for command in (
     design.op,
     design.size,
     design.plot,
+    fitting.fit,
 ):
     app.command()(command)
 

@@ -1,5 +1,6 @@
 """The parts of a bulk MOSFET outside its channel, with the meaning of SPICE's level 1."""
 
+from pinchoff.constants import ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.definition.expression import Expr
 from pinchoff.definition.functions import exp, where
 from pinchoff.definition.network import Network
@@ -13,6 +14,9 @@ FLICKER_TOX = 1e-7  # m; what SPICE assumes for flicker noise when there is no t
 class BulkMosfet(Mosfet[Point]):
     """A MOSFET with overlap capacitances, junctions to the bulk and series resistances."""
 
+    tnom = Parameter(
+        ROOM_CELSIUS, "degC", "temperature of the card, else the simulator's", above=-ZERO_CELSIUS
+    )
     tox = Parameter(0.0, "m", "oxide thickness, 0 for no channel charge", at_least=0)
     kf = Parameter(0.0, "", "flicker noise coefficient", at_least=0)
     af = Parameter(1.0, "", "flicker noise exponent", above=0)

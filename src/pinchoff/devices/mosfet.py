@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchoff.arrays import Array, Values
-from pinchoff.constants import ROOM_CELSIUS, ZERO_CELSIUS
+from pinchoff.constants import ROOM_CELSIUS
 from pinchoff.definition.expression import Expr
 from pinchoff.definition.functions import where
 from pinchoff.definition.network import Network
@@ -32,9 +32,6 @@ class Mosfet(Device, Generic[Point]):
     point: Callable[[Kernel, list[Values]], Point]
 
     type = Parameter(1, "", "polarity, 1 for nMOS and -1 for pMOS", choices=(1, -1))
-    tnom = Parameter(
-        ROOM_CELSIUS, "degC", "temperature of the card, else the simulator's", above=-ZERO_CELSIUS
-    )
     w = Parameter(100e-6, "m", "channel width", above=0, instance=True)
     l = Parameter(100e-6, "m", "channel length", above=0, instance=True)
 

@@ -54,7 +54,9 @@ def passivity(probe: Probe) -> Finding:
     power, gross = (volts * current).sum(axis=1), abs(volts * current).sum(axis=1)
     # As a current, a picoampere of which reaches the limit: series resistors round to less.
     given_out = (
-        np.maximum(-power - 1e-9 * gross - 10 * probe.rounding * abs(volts).sum(axis=1), 0) / np.maximum(abs(volts).max(axis=1), 1e-3) / 1e6
+        np.maximum(-power - 1e-9 * gross - 10 * probe.rounding * abs(volts).sum(axis=1), 0)
+        / np.maximum(abs(volts).max(axis=1), 1e-3)
+        / 1e6
     )
     text = "the largest current at zero bias, in amperes"
     if given_out.max() > at_rest:

@@ -49,8 +49,12 @@ def jacobian(probe: Probe) -> Finding:
             floor = 0.01 * abs(quotients).max() + 1e-12 * abs(static.current).max(axis=0)
             # Behind a series resistance, the charging also delays a terminal's DC current, which
             # the ramp's steps follow less closely.
-            conducts = abs(static.conductance[2:-2]) > 1e-7
-            floor = floor + probe.rounding + 15 * conducts * abs(quotients[2:-1]).max(axis=1, keepdims=True)
+            conducts = abs(static.current[2:-2]) > 1e-8
+            floor = (
+                floor
+                + probe.rounding
+                + 15 * conducts * abs(quotients[2:-1]).max(axis=1, keepdims=True)
+            )
             cases.append(("c", "F", static, static.capacitance, quotients, floor))
     excesses = [_excess(stamped, quotients, floor) for *_, stamped, quotients, floor in cases]
     worst = int(np.argmax([excess.max() for excess in excesses]))
@@ -106,7 +110,9 @@ def continuity(probe: Probe) -> Finding:
         count += table.size
         for column, values in enumerate(table.T):
             floor = (
-                1e-6 * abs(values).max() + 1e-12 + 1e6 * probe.rounding if column < 2 else abs(table[:, 2:]).max() + 1e-30
+                1e-6 * abs(values).max() + 1e-12 + 1e6 * probe.rounding
+                if column < 2
+                else abs(table[:, 2:]).max() + 1e-30
             )
             scale = np.maximum(abs(values[1:]), abs(values[:-1])) * (column < 2) + floor
             suspicion = _surprise(values) / scale

@@ -16,7 +16,9 @@ def _transfer(probe: Probe, drain: float) -> tuple[Array, Array, Mask]:
     currents = probe.currents(probe.rows(drain, gates))
     channel = -currents[:, SOURCE]
     leakage = abs(currents[:, GATE]) + abs(currents[:, BULK]) * (drain < 0.1)
-    clear = channel > np.maximum(100 * leakage, max(_DEEPEST * channel[-1], 1e-14, 1e4 * probe.rounding))
+    clear = channel > np.maximum(
+        100 * leakage, max(_DEEPEST * channel[-1], 1e-14, 1e4 * probe.rounding)
+    )
     clear[: np.flatnonzero(~clear).max(initial=-1) + 1] = False
     if clear.sum() < 20:
         raise NotApplicableError("its channel current does not stand clear of its leakage")

@@ -7,9 +7,10 @@ from pinchoff.codegen.subcircuit import LIBRARY_NAME, library
 from pinchoff.codegen.verilog_a import verilog_a
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import InputError
-from pinchoff.files import read_bytes, refuse_overwrite, write_atomically
+from pinchoff.files import read_bytes, read_text, refuse_overwrite, write_atomically
 from pinchoff.netlist.convert import Converter
 from pinchoff.netlist.deck import read_deck
+from pinchoff.netlist.library import ready_cards
 from pinchoff.reference.device import model_of
 from pinchoff.verify.implementations import compiled
 
@@ -22,7 +23,8 @@ def text_files(models: Catalog) -> dict[str, str]:
 
 def export(folder: Path, models: Catalog) -> Iterator[Path]:
     """Write each file, and yield its path. Those that need no compiler come first."""
-    for name, text in text_files(models).items():
+    cards = {path.name: read_text(path) for path in ready_cards().values()}
+    for name, text in (text_files(models) | cards).items():
         write_atomically(folder / name, text)
         yield folder / name
     for name, device in models.items():

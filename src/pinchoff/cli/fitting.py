@@ -1,0 +1,120 @@
+"""The command that fits."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from pinchoff.cli import options
+from pinchoff.cli.console import complain
+from pinchoff.errors import ParameterError
+from pinchoff.toolchain.ngspice import Ngspice
+
+
+def fit(
+    files: Annotated[
+        list[Path],
+        Argument(metavar="FILE...", help=".mdm, CSV or TSV files; with --device, a file of cards."),
+    ],
+    to: Annotated[str, Option(metavar="MODEL", help="The model to fit.")] = "simple_ekv",
+    name: Annotated[str, Option("--name", metavar="NAME", help="The card's name.")] = "fitted",
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Write the card here, else print it."),
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the data against the model.")
+    ] = None,
+    width: Annotated[
+        float | None, options.number("--w", "The width, where files do not say.")
+    ] = None,
+    length: Annotated[float | None, options.number("--l", "The length, likewise.")] = None,
+    temp: Annotated[
+        list[float] | None, options.number("--temp", "In °C, likewise. Repeatable with --device.")
+    ] = None,
+    bias: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="A voltage that has no column, such as vd=1.2."),
+    ] = None,
+    columns: Annotated[
+        str, Option(metavar="NAMES", help="For files without a heading: vd,vg,id.")
+    ] = "",
+    floor: Annotated[
+        float | None, options.number("--floor", "The noise floor in A, else estimated.")
+    ] = None,
+    fix: Annotated[
+        list[str] | None, Option(metavar="NAME[=VALUE]", help="Hold a parameter. Repeatable.")
+    ] = None,
+    free: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Fit a parameter too. Repeatable.")
+    ] = None,
+    device: Annotated[
+        str | None,
+        Option("--device", metavar="NAME", help="Fit this card or subcircuit, swept in ngspice."),
+    ] = None,
+    section: options.Section = None,
+    param: options.Parameters = None,
+    vdd: options.Vdd = 1.8,
+    va: options.VerilogA = None,
+    osdi: options.Osdi = None,
+    model: options.Models = None,
+    compat: options.CompatOption = None,
+    timeout: options.Timeout = 600,
+) -> None:
+    """Fit a model to measurements, or to a simulated device."""
+    with Ngspice(timeout) as ngspice:
+        from pinchoff.devices.catalog import catalog
+        from pinchoff.files import refuse_overwrite, write_atomically
+        from pinchoff.fitting.fit import fit_data, model_to_fit, read_files
+        from pinchoff.fitting.simulated import simulate_data
+        from pinchoff.netlist.library import choose
+        from pinchoff.report.fit_text import fit_text
+        from pinchoff.verify.implementations import Provider, supplied_binaries
+
+        models = catalog(model or ())
+        target = model_to_fit(models, to)
+        provider = Provider(ngspice, models, supplied=supplied_binaries(va or (), osdi or ()))
+        items = [item for text in fix or () for item in text.lower().split(",")]
+        held: dict[str, float | None] = {item: None for item in items if "=" not in item}
+        held |= options.assignments([item for item in items if "=" in item])
+        inputs = [*files, *(va or ()), *(osdi or ()), *(model or ())]
+        if len(files if device else temp or ()) > 1:
+            raise ParameterError("--device takes one file, and measurements take one --temp")
+        if device:
+            choice = choose(files[0], device, section, compat)
+            inputs += choice.deck.source.files
+            size = {key: value for key, value in (("w", width), ("l", length)) if value is not None}
+            values = options.assignments(param) | size
+            data, oxide, least = simulate_data(
+                provider, choice, target.terminals, values, vdd, temp or [27.0]
+            )
+            held = {k: v for k, v in oxide.items() if hasattr(target, k)} | held
+        else:
+            settings = {"w": width, "l": length, "temp": temp[0] if temp else None}
+            data, least = (
+                read_files(files, target, settings, options.assignments(bias), columns),
+                0.0,
+            )
+        if plot:
+            from pinchoff.report.plots import draw, image_format
+
+            file_format = image_format(plot)
+        if output and plot and output.resolve() == plot.resolve():
+            raise ParameterError("the card and the plot need a file each")
+        for path in filter(None, (output, plot)):
+            refuse_overwrite(path, inputs)
+        freed = [item for text in free or () for item in text.lower().split(",")]
+        outcome = fit_data(provider, target, data, name, floor, held, freed, least)
+    for note in outcome.notes:
+        complain(note, "note")
+    print(fit_text(outcome))
+    if output:
+        write_atomically(output, outcome.card)
+    else:
+        print(f"\n{outcome.card}", end="")
+    if plot:
+        from pinchoff.fitting.curves import fit_panels
+
+        title = f"{name} ({target.name}): {100 * outcome.error.rms:.1f} % RMS error"
+        write_atomically(plot, draw(fit_panels(outcome), title, file_format))
+    raise Exit(int(not outcome.good))

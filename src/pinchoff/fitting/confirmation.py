@@ -1,0 +1,42 @@
+"""Runs a fitted card's own text in ngspice, at the biases that it was fitted for."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pinchoff.errors import SimulationError
+from pinchoff.fitting.data import Data
+from pinchoff.fitting.outcome import Fit
+from pinchoff.netlist.deck import read_deck
+from pinchoff.verify.bench import Bench
+from pinchoff.verify.comparison import Tolerances
+from pinchoff.verify.device_level import DeviceCheck
+from pinchoff.verify.flatten import load_deck
+from pinchoff.verify.implementations import Provider
+from pinchoff.verify.results import Result, Verdict
+from pinchoff.verify.subjects import Subjects
+
+_SUBCIRCUIT_POINTS = 200  # those are slow
+
+
+def confirm(provider: Provider, fit: Fit, data: Data) -> None:
+    """Raises unless ngspice gives the currents that the fit was judged by."""
+    sizes = np.column_stack([np.zeros(len(data)), *data.size.values()])
+    result = Result("the fitted card")
+    for size in np.unique(sizes, axis=0):
+        own = dict(zip(data.size, size[1:].tolist(), strict=True))
+        line = " ".join(["N1 a b c d", fit.name, *(f"{k}={v!r}" for k, v in own.items())])
+        deck = read_deck(Path(fit.name), f"\n{fit.card}{line}\n.options gmin=0\n")
+        loaded = load_deck(provider, deck, [])
+        if isinstance(loaded, list) or loaded[0].instances[0].setup.device != fit.device.replace(
+            **own
+        ):
+            raise SimulationError("ngspice does not read the fitted card as it was written")
+        subjects = Subjects(provider.ngspice, deck, *loaded)
+        points = data[(sizes == size).all(axis=1)]
+        if provider.fallback:
+            points = points[np.arange(0, len(points), -(-len(points) // _SUBCIRCUIT_POINTS))]
+        check = DeviceCheck(Bench(provider.ngspice), result, Tolerances.device, {})
+        check.run(subjects, subjects.groups()[0], points.volts[:, None], points.temp, noise=False)
+    if result.verdict != Verdict.PASS:
+        raise SimulationError(f"ngspice disagrees on the fitted card: {result.problems()[0]}")

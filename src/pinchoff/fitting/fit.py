@@ -1,0 +1,215 @@
+"""`fit`: from measurements to a card that has run in ngspice."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.constants import ROOM_CELSIUS
+from pinchoff.definition.parameter import Parameter
+from pinchoff.devices.bipolar_point import BipolarPoint
+from pinchoff.devices.catalog import Catalog, catalog
+from pinchoff.devices.ekv_point import EkvPoint
+from pinchoff.devices.mosfet_point import MosfetPoint
+from pinchoff.errors import InputError, ParameterError
+from pinchoff.fitting.column_names import column_of
+from pinchoff.fitting.confirmation import confirm
+from pinchoff.fitting.data import Data, read_data
+from pinchoff.fitting.estimation import Unknown, solve
+from pinchoff.fitting.outcome import Fit, RegionError
+from pinchoff.fitting.problem import Problem, evaluate
+from pinchoff.fitting.recipes import RECIPES, Recipe
+from pinchoff.fitting.selection import Selection, select
+from pinchoff.reference.device import Device, model_of
+from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
+from pinchoff.verify.implementations import Provider
+
+_LEAST_POINTS = 8
+_POINTS_PER_UNKNOWN = 2
+
+
+def fit(
+    files: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    to: str = "simple_ekv",
+    *,
+    name: str = "fitted",
+    w: float | None = None,
+    l: float | None = None,
+    temp: float | None = None,
+    bias: Mapping[str, float] | None = None,
+    columns: str | Sequence[str] = (),
+    floor: float | None = None,
+    fix: Mapping[str, float | None] | None = None,
+    free: Iterable[str] = (),
+    timeout: float = DEFAULT_TIMEOUT,
+) -> Fit:
+    """Fit a model to .mdm, CSV or TSV files. The keywords mean what the command's options do.
+
+    In `fix`, None holds a parameter at its default. Raises `PinchoffError` if there is no card.
+    """
+    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
+    models = catalog()
+    model = model_to_fit(models, to)
+    data = read_files(paths, model, {"w": w, "l": l, "temp": temp}, bias or {}, columns)
+    with Ngspice(timeout) as ngspice:
+        return fit_data(Provider(ngspice, models), model, data, name, floor, fix or {}, free)
+
+
+def model_to_fit(models: Catalog, name: str) -> type[Device]:
+    model = models.get(name)
+    if model is None or "".join(model.terminals) not in ("dgsb", "cbes"):
+        raise ParameterError(
+            f"cannot fit {name}; choose from {', '.join(RECIPES)}, or your own model with the "
+            "terminals d g s b or c b e s"
+        )
+    return model
+
+
+def read_files(
+    paths: Sequence[Path],
+    model: type[Device],
+    settings: Mapping[str, float | None],
+    bias: Mapping[str, float],
+    columns: str | Sequence[str],
+) -> Data:
+    for name in bias:
+        if not name.startswith("v") or not column_of(name):
+            raise ParameterError(f"--bias takes a voltage, such as vd=1.2, not {name}")
+    given = {name: value for name, value in settings.items() if value is not None} | dict(bias)
+    names = columns.split(",") if isinstance(columns, str) and columns else columns
+    return read_data(paths, model.terminals, given, names)
+
+
+def fit_data(
+    provider: Provider,
+    model: type[Device],
+    data: Data,
+    name: str,
+    floor: float | None,
+    fix: Mapping[str, float | None],
+    free: Iterable[str],
+    least_floor: float = 0.0,
+) -> Fit:
+    model().card(name)  # refuses a bad name before the work
+    if floor is not None and floor < 0:
+        raise ParameterError("--floor is the size of a current, and cannot be negative")
+    known = model_of(model)
+    data = replace(data, size={k: v for k, v in data.size.items() if k in known.parameters})
+    selection = select(data, floor, least_floor)
+    held = {known.parameter(key).name: value for key, value in fix.items()}
+    freed = [known.parameter(key) for key in ([free] if isinstance(free, str) else free)]
+    fixed = _fixed_values(model, selection, held, freed)
+    _require_points(selection, _LEAST_POINTS)
+    recipe = RECIPES.get(model.name, lambda _: Recipe([], []))(Problem(model, selection, fixed))
+    for reason, points in recipe.outside.items():
+        selection = selection.without(points, reason)
+    core = [unknown for unknown in recipe.core if unknown.name not in held]
+    every = core + [unknown for unknown in recipe.rest if unknown.name not in held]
+    every += [_unknown(p) for p in freed if p.name not in {unknown.name for unknown in every}]
+    if not every:
+        raise ParameterError("no parameter is left to fit; name some with --free")
+    _require_points(selection, max(_LEAST_POINTS, _POINTS_PER_UNKNOWN * len(every)))
+    problem = Problem(model, selection, fixed)
+    rough = solve(problem.residuals, core, {}, rough=True)[0] if core else []
+    estimates = solve(problem.residuals, every, {each.name: each.value for each in rough})[0]
+    values = {e.name: e.value for e in estimates if e.value or known.parameters[e.name].default}
+    sizes = {k: float(v[0]) for k, v in problem.data.size.items() if k != "m" and np.ptp(v) == 0}
+    device = model(**fixed, **values, **sizes)
+    residuals = problem.residuals(values)
+    regions = _regions(device, problem)
+    outcome = Fit(
+        name,
+        device,
+        {estimate.name: estimate for estimate in estimates},
+        RegionError.of(residuals),
+        {
+            region: RegionError.of(residuals[regions == region])
+            for region in sorted(set(regions.tolist()))
+        },
+        selection.floor,
+        selection.left_out,
+        list(selection.data.notes),
+        problem,
+    )
+    confirm(provider, outcome, problem.data)
+    if provider.fallback:
+        outcome.notes.append("the card ran as a subcircuit: the Verilog-A was not exercised")
+    return outcome
+
+
+def _fixed_values(
+    model: type[Device],
+    selection: Selection,
+    held: Mapping[str, float | None],
+    freed: list[Parameter],
+) -> dict[str, float]:
+    parameters, temp = model_of(model).parameters, selection.data.temp
+    for parameter in freed:
+        if (
+            parameter.name in held
+            or parameter.choices
+            or parameter.instance
+            or parameter.name == "tnom"
+        ):
+            raise ParameterError(
+                f"{parameter.name} cannot be freed: it is fixed, or not one to fit"
+            )
+    if named := [name for name in held if name in ("w", "l", "m")]:
+        raise ParameterError(f"give {named[0]} with --w or --l, not with --fix")
+    fixed = {"type": -1.0} if selection.polarity < 0 and "type" in parameters else {}
+    if "tnom" in parameters:
+        fixed["tnom"] = float(temp[np.argmin(abs(temp - ROOM_CELSIUS))])
+    fixed |= {name: value for name, value in held.items() if value is not None}
+    model(**fixed)
+    return fixed
+
+
+def _unknown(parameter: Parameter) -> Unknown:
+    """For a parameter that no recipe fits: from its default, or from just inside its range."""
+    if parameter.default > 0 and parameter.low == 0 and parameter.high == math.inf:
+        return Unknown(
+            parameter.name,
+            parameter.default,
+            parameter.default / 1e9,
+            parameter.default * 1e9,
+            "log",
+        )
+    low, high = parameter.low + 1e-9 * (not parameter.low_closed), parameter.high - 1e-9
+    start = parameter.default or {
+        "Ohm": 10.0,
+        "V": 1.0,
+        "V/m": 1e7,
+        "V/K": 1e-4,
+        "m": 1e-9,
+        "A": 1e-16,
+    }.get(parameter.unit, 0.01)
+    return Unknown(parameter.name, start, max(low, -1e4 * abs(start)), min(high, 1e4 * abs(start)))
+
+
+def _require_points(selection: Selection, least: int) -> None:
+    count = int(selection.used.sum())
+    if count < least:
+        lost = ", ".join(f"{n} {reason}" for reason, n in selection.left_out.items())
+        raise InputError(
+            f"{selection.data.names[0]}: too few points to fit: {count} are usable and {least} are "
+            f"needed{f' ({lost})' * bool(lost)}; add data, lower --floor, or --fix parameters"
+        )
+
+
+def _regions(device: Device, problem: Problem) -> Array:
+    op = evaluate(device, problem.data)
+    if isinstance(op, EkvPoint):
+        names = np.char.add(np.char.add(op.inversion, " inversion, "), op.region)
+    elif isinstance(op, MosfetPoint):
+        level = np.where(op.inversion_coefficient < 0.1, "subthreshold, ", "")
+        names = np.char.add(level, op.region)
+    elif isinstance(op, BipolarPoint):
+        currents = np.array([f", I{terminal}" for terminal in problem.data.terminals])
+        return np.char.add(problem.per_reading(op.region), currents[problem.terminal])
+    else:
+        names = np.full(len(problem.data), "all")
+    return problem.per_reading(names)

@@ -1,0 +1,33 @@
+"""A fit as terminal text."""
+
+import math
+
+from pinchoff.fitting.outcome import BAD_ERROR, Fit
+from pinchoff.netlist.numbers import with_prefix
+from pinchoff.reference.device import model_of
+from pinchoff.report.terminal import table
+
+
+def fit_text(fit: Fit) -> str:
+    declared = model_of(type(fit.device)).parameters
+    parameters = [("parameter", "value", "uncertainty", "unit", "")]
+    for name, estimate in fit.parameters.items():
+        spread = (
+            f"{estimate.uncertainty:.2g}" if math.isfinite(estimate.uncertainty) else "unbounded"
+        )
+        flag = "" if estimate.determined else "not determined" + ": left off" * (not estimate.value)
+        parameters.append((name, f"{estimate.value:.5g}", spread, declared[name].unit, flag))
+    errors = [("region", "points", "RMS error", "worst error")]
+    for name, error in (*fit.regions.items(), ("all", fit.error)):
+        errors.append(
+            (name, str(error.points), f"{100 * error.rms:.1f} %", f"{100 * error.worst:.1f} %")
+        )
+    lost = ", ".join(f"{count} {reason}" for reason, count in fit.left_out.items()) or "nothing"
+    closing = "The card ran in ngspice and gave the same currents."
+    if not fit.good:
+        closing = (
+            f"This fit is BAD: the RMS error is above {100 * BAD_ERROR:g} %. Check the size, the units "
+            "and the floor, look at --plot, or try another model."
+        )
+    summary = f"Left out: {lost}. The noise floor is {with_prefix(fit.floor, 'A', 2)}.\n{closing}"
+    return "\n\n".join([table(parameters, (1, 2)), table(errors, (1, 2, 3)), summary])
