@@ -2,9 +2,13 @@
 
 import re
 
+import numpy as np
 from support import ROOT
 
 from pinchoff.devices.catalog import catalog
+from pinchoff.qa.measurement import Computed, measure
+from pinchoff.qa.result_file import ResultFile
+from pinchoff.qa.spec import read_suite
 from pinchoff.reference.device import model_of
 from pinchoff.verify.export import text_files
 
@@ -26,6 +30,14 @@ def _table(name, without):
 
 def expected_files():
     files = {ROOT / "verilog-a" / name: text for name, text in text_files(catalog()).items()}
+    for spec in sorted((ROOT / "qa").glob("*/qaSpec")):
+        for test in read_suite(spec).tests:
+            table = measure(Computed(catalog()), test, "standard", None)[0]
+            # Fewer digits than a result file has, so that no machine rounds them differently.
+            rows = np.array([[float(f"{x:.8g}") for x in row] for row in table.rows])
+            files[spec.parent / f"reference/{test.name}.standard"] = str(
+                ResultFile(table.headings, rows)
+            )
     page = ROOT / "docs/models.md"
     files[page] = _TABLE.sub(lambda m: m[1] + _table(m[2], m[4]) + m[5], page.read_text())
     return files

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
+    from pinchoff.verify.check import Checker
     from pinchoff.verify.results import Report
 
 _CHECKER: "pytest.StashKey[Checker]" = pytest.StashKey()
@@ -56,14 +57,14 @@ class DeckFile(pytest.File):
         yield Job.from_parent(self, name="check", run=self._check)
 
     def _check(self) -> "Report":
+        from pinchoff.verify import check
         from pinchoff.verify.baseline import baselines
-        from pinchoff.verify.check import Checker
         from pinchoff.verify.inputs import DeckInput
 
         config = self.config
         if _CHECKER not in config.stash:
             stored = baselines(None, config.getoption("pinchoff_baseline"))
-            checker = Checker(models=config.getoption("pinchoff_model") or (), stored=stored)
+            checker = check.Checker(models=config.getoption("pinchoff_model") or (), stored=stored)
             config.add_cleanup(checker.__exit__)
             config.stash[_CHECKER] = checker
         # A baseline is named as it is by `check --record` on the same folder.

@@ -55,12 +55,19 @@ def size(
     from pinchoff.report.design_text import sizing_text
     from pinchoff.verify.card_device import card_device
 
-    parameters = options.assignments(param) | ({} if length is None else {"l": length})
-    chosen = card_device(choose(cards, device, section, compat), catalog(model or ()), parameters)
+    choice = choose(cards, device, section, compat)
+    chosen = card_device(choice, catalog(model or ()), options.assignments(param))
+    fitted_length = chosen.parameters.get("l")
+    if length is not None:
+        chosen = chosen.replace(l=length)
     if hasattr(chosen, "l") and "l" not in chosen.parameters:
         raise ParameterError("the card gives no length; add --l, such as --l 1u")
     sizing = size(chosen, current, efficiency, vds, vsb, temp)
     print(sizing_text(sizing))
+    if fitted_length and length and not 0.8 < length / fitted_length < 1.25:
+        complain(
+            f"the card was made for L = {fitted_length * 1e6:g} um, and may not hold here", "note"
+        )
     if sizing.op.region != "saturation":
         complain("the transistor is not saturated there; raise --vds or --gm-id", "note")
 

@@ -85,6 +85,8 @@ def _runs(fit: Fit, plus: int, minus: int) -> list[Array]:
     for pair in held:
         if not data.is_mosfet and minus == 0:
             taken |= fit._problem.selection.polarity * data.across(1, 2) > 0.1
+        elif not data.is_mosfet:
+            taken |= fit._problem.selection.polarity * data.across(1, 2) < 0.1
         keys = np.column_stack(
             [
                 data.across(*pair),
@@ -95,10 +97,10 @@ def _runs(fit: Fit, plus: int, minus: int) -> list[Array]:
             ]
         )
         keys[:, :2] = keys[:, :2].round(4)
-        groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-        for group in range(groups.max() + 1):
-            run = np.flatnonzero((groups == group) & ~taken)
-            if len(run) >= _LEAST_POINTS and np.ptp(run) < 2 * len(run) + 2:
+        starts = np.flatnonzero(np.diff(keys, axis=0).any(axis=1)) + 1
+        for run in np.split(np.arange(len(data)), starts):
+            run = run[~taken[run]]
+            if len(run) >= _LEAST_POINTS:
                 runs.append(run[np.argsort(x[run])])
                 taken[run] = True
     return runs

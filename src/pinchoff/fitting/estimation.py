@@ -11,6 +11,7 @@ from scipy.optimize import least_squares
 from pinchoff.arrays import Array, Values
 
 SIGMAS = 3
+_UNBOUNDED = 1e3
 _STEP = 1e-6
 _MAX_EVALUATIONS = 120
 
@@ -78,7 +79,7 @@ def solve(
     def jacobian(x: Array) -> Array:
         steps = np.where(x + _STEP > high, -_STEP, _STEP)
         rows = at(np.vstack([x, x + np.diag(steps)]))
-        return np.nan_to_num((rows[1:] - rows[0]).T / steps, nan=0.0, posinf=0.0, neginf=0.0)
+        return np.asarray(np.nan_to_num((rows[1:] - rows[0]).T / steps, posinf=0.0, neginf=0.0))
 
     first = np.array([u.inner(start.get(u.name) or u.start) for u in unknowns])
     margin = 1e-4 * np.minimum(high - low, 1)
@@ -101,9 +102,10 @@ def solve(
 def _deviations(jacobian: Array, residuals: Array) -> Array:
     variance = max(residuals @ residuals / max(len(residuals) - jacobian.shape[1], 1), 1e-16)
     _, strengths, directions = np.linalg.svd(jacobian, full_matrices=False)
-    # A direction as weak as the differences' own error is not constrained at all.
-    strengths = np.where(strengths > 1e-7 * strengths[0], strengths, 1e-12 * strengths[0] + 1e-100)
-    return np.asarray(np.sqrt(variance * ((directions / strengths[:, None]) ** 2).sum(axis=0)))
+    # Along a direction that the data do not constrain, the deviation comes out huge but finite,
+    # so that it does not spill over onto the other parameters.
+    variances = 1 / (strengths**2 / variance + _UNBOUNDED**-2)
+    return np.asarray(np.sqrt(variances @ directions**2))
 
 
 def _estimate(unknown: Unknown, x: float, spread: float) -> Estimate:

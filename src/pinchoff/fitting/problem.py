@@ -24,7 +24,7 @@ class Problem:
         self, model: type[Device], selection: Selection, fixed: Mapping[str, float]
     ) -> None:
         self.model, self.selection, self.fixed = model, selection, dict(fixed)
-        points = selection.used.any(axis=1)
+        points = np.asarray(selection.used.any(axis=1))
         self.data, self.used = selection.data[points], selection.used[points]
         self._columns = np.flatnonzero(self.used.any(axis=0))
         self._rows, self.terminal = np.nonzero(self.used)

@@ -79,6 +79,16 @@ def _with_current_into_drain(data: Data) -> Data:
     return replace(data, currents=currents, notes=notes)
 
 
+def _ragged(sizes: Array, top: float) -> Array:
+    """The scatter of small readings along a sweep, which on a smooth curve is next to nothing."""
+    with np.errstate(all="ignore"):
+        bends = np.diff(np.log(sizes), 2)
+    zigzag = (bends[1:] * bends[:-1] < 0) & (np.minimum(abs(bends[1:]), abs(bends[:-1])) > 0.15)
+    largest = np.max([sizes[n : len(sizes) - 3 + n] for n in range(4)], axis=0)
+    scatter = sizes[1:-2] * np.minimum(abs(bends[:-1]) / 2, 1)
+    return np.asarray(scatter[zigzag & (largest < 1e-4 * top)])
+
+
 def _noise_floor(data: Data, polarity: int) -> float:
     """Well above the small readings that do not follow the drive, or that have the wrong sign."""
     top = float(_largest(data).max(initial=0.0))
@@ -92,12 +102,13 @@ def _noise_floor(data: Data, polarity: int) -> float:
         own = data.source == file
         steps = np.diff(drive[own])
         step = float(np.median(steps)) if len(steps) else 0.0
-        if abs(step) < 1e-4:
+        if abs(step) < 1e-4 or len(steps) < 4:
             continue
         lag = max(1, round(0.05 / abs(step)))
         in_step = abs((drive[own][lag:] - drive[own][:-lag]) / (lag * step) - 1) < 0.5
         for sizes in abs(data.currents[own].T):
             lower, upper = (sizes[:-lag], sizes[lag:])[:: 1 if step > 0 else -1]
+            idle.append(_ragged(sizes, top))
             idle.append(lower[in_step & (upper < 1.2 * lower) & (lower < 1e-4 * top)])
     sizes = abs(np.concatenate([np.empty(0), *idle]))
     level = float(np.quantile(sizes, 0.8)) if len(sizes) >= 3 else 0.0

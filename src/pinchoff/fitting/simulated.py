@@ -15,7 +15,7 @@ from pinchoff.verify.implementations import Provider
 from pinchoff.verify.specimen import DeviceUnderTest, prepare_device
 
 _STEPS = 37
-_DECADES = 1e-7  # of the largest current: the range that a design uses
+_DECADES = 1e-5  # of the largest current: the range that a design uses
 _HERTZ = 1e3
 
 

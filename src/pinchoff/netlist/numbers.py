@@ -43,4 +43,4 @@ def with_prefix(value: float, unit: str, digits: int = 4) -> str:
     prefix = dict(zip(range(-18, 13, 3), [*"afpnum", "", *"kMGT"], strict=True)).get(exponent)
     if prefix is None or not unit:
         return f"{value:.{digits}g} {unit}".rstrip()
-    return f"{rounded / 10.0**exponent:.{digits}g} {prefix}{unit}"
+    return f"{rounded / 10.0**exponent:.{max(digits, 3)}g} {prefix}{unit}"

@@ -7,6 +7,7 @@ from pinchoff.physics.probe import Finding, Probe, Sweep
 from pinchoff.verify.panel import Panel, Trace
 
 _RAMP_SECONDS = 2e-4
+_JACOBIAN_LIMIT = 2e-3
 _CANDIDATES = 2
 _REFINEMENTS = 4
 
@@ -50,11 +51,10 @@ def jacobian(probe: Probe) -> Finding:
             # Behind a series resistance, the charging also delays a terminal's DC current, which
             # the ramp's steps follow less closely.
             conducts = abs(static.current[2:-2]) > 1e-8
-            floor = (
-                floor
-                + probe.rounding
-                + 15 * conducts * abs(quotients[2:-1]).max(axis=1, keepdims=True)
-            )
+            local = abs(quotients[2:-1]).max(axis=1, keepdims=True)
+            # Newton leaves 1e-9 of the DC current unsettled at each step of the ramp.
+            unsettled = 1e-9 * abs(static.current[2:-2]) * _RAMP_SECONDS / np.ptp(sweep.x)
+            floor = floor + probe.rounding + conducts * (15 * local + unsettled / _JACOBIAN_LIMIT)
             cases.append(("c", "F", static, static.capacitance, quotients, floor))
     excesses = [_excess(stamped, quotients, floor) for *_, stamped, quotients, floor in cases]
     worst = int(np.argmax([excess.max() for excess in excesses]))
@@ -72,7 +72,11 @@ def jacobian(probe: Probe) -> Finding:
     text = f"{name} against differences, at {axis[0]} = {sweep.x[point + 2]:.3f} V"
     count = sum(excess.size for excess in excesses)
     return Finding(
-        float(excesses[worst].max()), 2e-3, text, count, [Panel(name, axis, (name, unit), traces)]
+        float(excesses[worst].max()),
+        _JACOBIAN_LIMIT,
+        text,
+        count,
+        [Panel(name, axis, (name, unit), traces)],
     )
 
 

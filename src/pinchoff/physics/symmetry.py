@@ -82,7 +82,7 @@ def gummel(probe: Probe) -> Finding:
 
         def across(x: Array, gate: float = gate) -> Array:
             currents = probe.currents(_biases(probe, gate, x))
-            return np.asarray(currents[:, DRAIN] - currents[:, SOURCE]) / 2
+            return np.asarray((currents[:, DRAIN] - currents[:, SOURCE]) / 2)
 
         curve = across(_PLOTTED)
         if curve[-1] > 1e-12:  # else it is off, and only its junctions conduct

@@ -1,0 +1,187 @@
+"""Baselines, report files, the pytest plugin, and being interrupted."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from support import ROOT, run_pinchoff
+
+import pinchoff
+from pinchoff.verify.baseline import baselines
+from pinchoff.verify.check import Checker
+from pinchoff.verify.inputs import DeckInput, deck_inputs
+
+RECTIFIER = """no device of ours
+.model d d is=1e-14 cjo=1p
+V1 in 0 dc 1 ac 1 sin(0 2 1meg)
+D1 in out d
+R1 out 0 1000
+"""
+ANALYSES = [
+    ".op",
+    ".dc V1 0 2 0.5",
+    ".ac dec 2 1k 1g",
+    ".tran 10n 1u",
+    ".noise v(out) V1 dec 1 1 1k",
+]
+MIRROR = (ROOT / "netlists/current_mirror.cir").read_text()
+STORED = Path(__file__).parent / "stored"
+
+
+def record(deck, folder, force=False):
+    with Checker(stored=baselines(folder, None, force)) as checker:
+        return checker.report(list(deck_inputs(deck)))
+
+
+@pytest.mark.parametrize("analysis", ANALYSES)
+def test_a_change_of_a_hundredth_of_a_percent_moves_a_baseline(write, tmp_path, analysis):
+    deck, folder = write(RECTIFIER + analysis), tmp_path / "base"
+    assert record(deck, folder).decks[0].verdict == "recorded"
+    assert pinchoff.check(deck, baseline=folder).decks[0].verdict == "pass"
+    report = pinchoff.check(write(RECTIFIER.replace("1000", "1000.1") + analysis), baseline=folder)
+    assert report.exit_code == 1 and report.decks[0].results[0].mismatches[0].level == "baseline"
+
+
+def test_the_command_says_what_moved_where_and_by_how_much(write, tmp_path):
+    deck, folder = write(MIRROR), tmp_path / "base"
+    assert run_pinchoff("check", deck, "--record", folder).returncode == 0
+    write(MIRROR.replace("kp=200u", "kp=200.02u"))
+    result = run_pinchoff("check", deck, "--baseline", folder)
+    assert result.returncode == 1 and "against the baseline, v(in) at vout=" in result.stdout
+    assert "add --force" in record(deck, folder).decks[0].error
+    assert record(deck, folder, force=True).passed and pinchoff.check(deck, baseline=folder)
+
+
+def test_a_changed_circuit_or_a_damaged_baseline_never_passes(write, tmp_path):
+    text, folder = RECTIFIER + ".op\n.dc V1 0 2 0.5\n", tmp_path / "base"
+    record(write(text), folder)
+    path = folder / "deck.cir.baseline"
+    good = path.read_text()
+    with Checker(stored=baselines(None, folder)) as checker:
+        for changed in (
+            text.replace(".op\n", ""),
+            text + ".ac lin 1 1 1",
+            text.replace("out", "o"),
+        ):
+            assert checker.check(DeckInput(write(changed))).verdict == "fail"
+        cuts = [good[:length] for length in range(0, len(good) - 2, 17)]
+        for damaged in (
+            *cuts,
+            good.replace("baseline 1", "baseline 2"),
+            good.replace("\n2\t", "\nnan\t"),
+        ):
+            path.write_text(damaged)
+            assert checker.check(DeckInput(write(text))).verdict == "error"
+        path.unlink()
+        assert "there is no baseline" in checker.check(DeckInput(write(text))).error
+
+
+def test_a_stored_baseline_of_format_1_still_opens():
+    assert (
+        pinchoff.check(STORED / "divider.cir", baseline=STORED)
+        .decks[0]
+        .results[1]
+        .worst["baseline"]
+        < 1e-6
+    )
+
+
+def test_report_files_keep_users_text_as_text(write, tmp_path):
+    title = "<script>alert('x')</script> & $\\alpha$"
+    decks = [
+        write(title + MIRROR[MIRROR.index("\n") :], "<b>.cir"),
+        write("t\nR1 a 0 4k7\n"),
+        tmp_path / "gone.cir",
+    ]
+    files = {kind: tmp_path / f"report.{kind}" for kind in ("json", "junit", "html")}
+    result = run_pinchoff(
+        "check", *decks, *(x for kind, path in files.items() for x in (f"--{kind}", path))
+    )
+    assert result.returncode == 2
+    assert json.loads(files["json"].read_text())["decks"][0]["title"] == title
+    totals = ElementTree.parse(files["junit"]).getroot().attrib
+    assert (totals["tests"], totals["failures"], totals["errors"]) == ("4", "1", "1")
+    page = files["html"].read_text()
+    assert "<script" not in page and "<b>" not in page and "&lt;script&gt;alert" in page
+    assert (
+        page.count("data:image/png;base64,") >= 2
+        and "http" not in page.replace("http-equiv", "")[:3000]
+    )
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["qa", ROOT / "qa/square_law", "--test", "noise"],
+        ["physics", "sky130_nmos_long", "--test", "nyquist"],
+    ],
+)
+def test_qa_and_physics_write_all_three_reports(tmp_path, command):
+    options = [x for kind in ("json", "junit", "html") for x in (f"--{kind}", tmp_path / kind)]
+    assert run_pinchoff(*command, *options).returncode == 0
+    assert json.loads((tmp_path / "json").read_text())["format"] == f"pinchoff-{command[0]}"
+    assert ElementTree.parse(tmp_path / "junit").getroot().get("failures") == "0"
+    assert "data:image/png" in (tmp_path / "html").read_text()
+
+
+def test_the_pytest_plugin_is_inert_unless_asked(write, tmp_path):
+    write(MIRROR, "good.cir")
+    write(MIRROR.replace("m=4", "m=4 temp=50"), "trapped.cir")
+    shutil.copytree(ROOT / "qa/virtual_source", tmp_path / "qa/virtual_source")
+    shutil.copytree(ROOT / "verilog-a", tmp_path / "verilog-a")
+
+    def pytest_output(*options):
+        command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *options]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+
+    assert "no tests ran" in pytest_output()
+    output = pytest_output("--pinchoff")
+    assert "1 failed, 6 passed" in output and "as kelvin" in output
+
+
+def test_a_killed_worker_costs_one_job(write):
+    deck = DeckInput(write(MIRROR))
+    with Checker() as checker:
+
+        def kill_before_the_second(done, *_):
+            if done == 1:
+                os.kill(checker._ngspice._worker.pid, signal.SIGKILL)
+
+        report = checker.report([deck] * 3, progress=kill_before_the_second)
+    assert [each.verdict for each in report.decks] == ["pass", "error", "pass"]
+    assert "crashed" in report.decks[1].error
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupt_leaves_no_process_and_no_half_written_baseline(write, tmp_path, stop):
+    write(RECTIFIER + ".op", "decks/1.cir")
+    write(RECTIFIER.replace("1meg)", "100g)") + ".tran 1p 1.9u", "decks/2.cir")
+    folder, scratch = tmp_path / "base", tmp_path / "scratch"
+    scratch.mkdir()
+    command = [sys.executable, "-m", "pinchoff", "check", tmp_path / "decks", "--record", folder]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, env=os.environ | {"TMPDIR": str(scratch)}
+    ) as process:
+        while not (folder / "1.cir.baseline").exists():
+            assert process.poll() is None
+            time.sleep(0.02)
+        [worker] = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        time.sleep(0.3)
+        process.send_signal(stop)
+        assert b"Traceback" not in process.communicate()[1] and process.returncode not in (0, 1)
+
+    def alive():
+        status = Path(f"/proc/{worker}/stat")
+        return status.exists() and ") Z" not in status.read_text()
+
+    for _ in range(500):
+        time.sleep(0.02 * alive())
+    assert not alive() and [path.name for path in folder.iterdir()] == ["1.cir.baseline"]
+    assert stop == signal.SIGKILL or not list(scratch.iterdir())
