@@ -56,7 +56,8 @@ def main(pdks: Path) -> None:
             cards = [
                 f"* Fitted to the typical models of {credit},\n"
                 "* which are under the Apache License 2.0. For hand design, not for sign-off:\n"
-                "* each card holds only near its own length, and has no junctions or flicker noise.\n"
+                "* each card holds only near its own length, and has no junctions or flicker "
+                "noise.\n"
             ]
             for kind, device in (("nmos", nmos), ("pmos", pmos)):
                 for label, length in (("long", LONG), ("min", least)):

@@ -112,7 +112,10 @@ def test_a_module_that_gives_nan_never_passes(write):
 
 
 def test_a_module_with_only_some_parameters_is_checked(write):
-    deck = "t\n.model n square_law vto=0.5 {}\nN1 d g 0 0 n w=5u l=1u m=2\nVd d 0 1\nVg g 0 1\n.dc vg 0 2 0.1\n"
+    deck = (
+        "t\n.model n square_law vto=0.5 {}\nN1 d g 0 0 n w=5u l=1u m=2\nVd d 0 1\n"
+        "Vg g 0 1\n.dc vg 0 2 0.1\n"
+    )
     module = write(HANDWRITTEN, "mine.va")
     assert_passed(pinchoff.check(write(deck.format("")), va=module).decks[0])
     report = pinchoff.check(write(deck.format("lambda=0.1")), va=module)

@@ -81,7 +81,10 @@ X1 d s m=3
 R1 vdd d 4k7
 I1 d 0 10μ
 """
-    meant = "t\n.model p pmos vto=-0.5\nM1 d d 0 0 p w=10u l=2u temp=77 m=6\nR1 vdd d 4.7k\nI1 d 0 10u\n"
+    meant = (
+        "t\n.model p pmos vto=-0.5\nM1 d d 0 0 p w=10u l=2u temp=77 m=6\n"
+        "R1 vdd d 4.7k\nI1 d 0 10u\n"
+    )
     output = converted(write(trapped + tail), subcircuits=subcircuits)
     close(readings(output), readings(write(meant + tail, "meant.cir")), 1e-8)
     assert pinchoff.check(output)
@@ -94,7 +97,8 @@ def test_simple_ekv_keeps_saturation_and_gains_a_subthreshold_slope(write, card)
     sweep = "".join(f"alter vg={v}\nop\nprint i(vd)\n" for v in (2.2, 0.1, 0.2))
     deck = write(
         f"t\n.model n nmos {card} lambda=0.05 ld=0.2u is=0\nM1 d g 0 0 n w=10u l=2u\n"
-        f"Vd d 0 3\nVg g 0 0\n.control\nset numdgt=12\noption reltol=1e-9 abstol=1e-25\n{sweep}.endc\n"
+        "Vd d 0 3\nVg g 0 0\n.control\nset numdgt=12\n"
+        f"option reltol=1e-9 abstol=1e-25\n{sweep}.endc\n"
     )
     strong, low, high = readings(converted(deck, "simple_ekv"))
     close(strong, readings(deck)[0], 1e-4)

@@ -71,7 +71,8 @@ FORMS = {
     "no end": changed(".end\n", "").rstrip(),
     "output requests": changed(
         ".end",
-        ".print dc v(nothing)\n.plot dc v(d)\n.probe\n.meas dc x find v(d) at=9\n.backanno\n.save v(g)",
+        ".print dc v(nothing)\n.plot dc v(d)\n.probe\n.meas dc x find v(d) at=9\n"
+        ".backanno\n.save v(g)",
     ),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "bom": CLEAN.encode("utf-8-sig"),
@@ -82,7 +83,8 @@ FORMS = {
     "control run": changed(".end", ".control\nrun\n.endc"),
     "control option": in_control("option temp=50\ndc vg 0.5 0.9 0.1", changed(".temp 50\n", "")),
     "alter": in_control(
-        "alter r1 = 10k\nalter @n1[w]=10u\nalter vdd dc=1.8\naltermod nch vto = 0.45\ndc vg 0.5 0.9 0.1",
+        "alter r1 = 10k\nalter @n1[w]=10u\nalter vdd dc=1.8\naltermod nch vto = 0.45\n"
+        "dc vg 0.5 0.9 0.1",
         changed("10k", "1k").replace("10u", "3u").replace("1.8", "1").replace("0.45", "0.2"),
     ),
 }
@@ -109,7 +111,8 @@ def test_a_form_gives_the_result_of_its_clean_twin(check_text, write, form):
         ("ltspice", "R1 vdd d 9k9\nR2 vdd d 990k"),
         (
             "pspice",
-            ".subckt load a b PARAMS: r=1\nR1 a b {r}\n.ends\nX1 vdd d load PARAMS: r=9801.98019801980",
+            ".subckt load a b PARAMS: r=1\nR1 a b {r}\n.ends\n"
+            "X1 vdd d load PARAMS: r=9801.98019801980",
         ),
         ("hspice", ".subckt load a b\nR1 a b 58811.8811881188 m=2\n.ends\nX1 vdd d load m=3"),
     ],
@@ -146,7 +149,10 @@ def test_nothing_in_a_deck_is_ever_executed(write, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     monkeypatch.setenv("SPICE_USERINIT_DIR", str(tmp_path))
-    commands = f"{touch}\npre_{touch}\nop\nwrite {tmp_path}/x\nop `touch {tmp_path}/x`\necho 1 > {tmp_path}/x"
+    commands = (
+        f"{touch}\npre_{touch}\nop\nwrite {tmp_path}/x\nop `touch {tmp_path}/x`\n"
+        f"echo 1 > {tmp_path}/x"
+    )
     extras = [
         f".control\n{commands}\n.endc",
         f"*# {touch}",

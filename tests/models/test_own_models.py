@@ -37,7 +37,10 @@ def test_the_tutorials_diode_is_short_and_equals_ngspices_own(write):
 
 @pytest.mark.parametrize("backend", ["osdi", "spice"])
 def test_a_three_terminal_model_is_checked_in_every_analysis(write, backend):
-    deck = "t\n.model t triode mu=30\nN1 p g 0 t m=2\nR1 hv p 47k\nV1 hv 0 200\nVg g 0 -3 ac 1 sin(-3 1 1meg)\n"
+    deck = (
+        "t\n.model t triode mu=30\nN1 p g 0 t m=2\nR1 hv p 47k\nV1 hv 0 200\n"
+        "Vg g 0 -3 ac 1 sin(-3 1 1meg)\n"
+    )
     deck += ".dc vg -6 0 1\n.ac dec 1 1 1g\n.tran 20n 1u\n" + ".noise v(p) vg dec 1 1 1k\n" * (
         backend == "osdi"
     )

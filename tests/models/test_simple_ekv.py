@@ -72,7 +72,7 @@ def test_temperature_parameters_count_from_tnom():
 
 @pytest.mark.parametrize("vg", [0.2, 0.6, 1.5])
 def test_gummel_symmetry_with_the_early_effect(vg):
-    """A kink keeps the second derivative at a finite value as Vx shrinks; a smooth curve does not."""
+    """A kink keeps the second derivative finite as Vx shrinks; a smooth curve does not."""
     vx = np.array([1e-3, 1e-4, 1e-5])
     device = NMOS.replace(va=3)
 

@@ -163,7 +163,11 @@ def test_a_bad_fit_says_so(write, tmp_path):
 
 
 def test_a_simulated_device_is_fitted(write, tmp_path):
-    library = ".lib tt\n.subckt p d g s b w=1u l=1u\n.model core pmos vto=-0.6 kp=60u gamma=0.5 lambda=0.05 tox=10n\nM1 d g s b core w={w} l={l}\n.ends\n.endl\n"
+    library = (
+        ".lib tt\n.subckt p d g s b w=1u l=1u\n"
+        ".model core pmos vto=-0.6 kp=60u gamma=0.5 lambda=0.05 tox=10n\n"
+        "M1 d g s b core w={w} l={l}\n.ends\n.endl\n"
+    )
     options = ["--device", "p", "--section", "tt", "--w", "10u", "--l", "1u", "--to", "square_law"]
     assert (
         run_pinchoff(
@@ -217,12 +221,15 @@ FORMS = {
     "units": "VGS (V),Vds [mV],Id [µA]\n0.5,1200,1.5\n0.75,1200,22.5\n1,1200,125\n".encode(
         "cp1252"
     ),
-    "units row": "Vg\tVd\tI_D\nV\tV\tmA\n0.5\t1.2\t0.0015\n0.75\t1.2\t0.0225\n1\t1.2\t0.125\n".encode(
-        "utf-16"
-    ),
+    "units row": (
+        "Vg\tVd\tI_D\nV\tV\tmA\n0.5\t1.2\t0.0015\n0.75\t1.2\t0.0225\n1\t1.2\t0.125\n"
+    ).encode("utf-16"),
     "spreadsheet": "Wafer 7, die 3;;\r\n;;\r\n"
     + CLEAN.replace(",", ";").replace(".", ",").replace("\n", "\r\n;;\r\n"),
-    "quoted": '\ufeff"Vg","Vd","Id","note"\n"0,5","1,2","1,5E-06","a, b"\n"0,75","1,2","2,25E-05",""\n"1","1,2","0,000125",""\n',
+    "quoted": (
+        '\ufeff"Vg","Vd","Id","note"\n"0,5","1,2","1,5E-06","a, b"\n'
+        '"0,75","1,2","2,25E-05",""\n"1","1,2","0,000125",""\n'
+    ),
     "spaces": "# Vg (V)  Vd (V)  Id (A)\n" + CLEAN.partition("\n")[2].replace(",", "   "),
     "instrument": "Setup,IdVg\nDataName,GateV,DrainV,DrainI\n"
     + "".join(f"DataValue,{row}\n" for row in CLEAN.split()[1:])

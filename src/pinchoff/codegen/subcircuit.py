@@ -54,7 +54,8 @@ def subcircuit(model: Model) -> list[str]:
                 line
             )
     defaults = [
-        f"{subcircuit_name(name)}={UNSET if p.name in constants.optional else number(p.default).text}"
+        f"{subcircuit_name(name)}="
+        f"{UNSET if p.name in constants.optional else number(p.default).text}"
         for p in model.parameters.values()
         for name in (p.name, *p.aliases)
     ]

@@ -15,7 +15,7 @@ def fit_panels(fit: Fit) -> list[Panel]:
     problem = fit._problem
     data, sign = problem.data, problem.selection.polarity
     op = evaluate(fit.device, data)
-    first, control, common, _ = data.terminals
+    first, control, *_ = data.terminals
     panels = []
     for title, (plus, minus) in (("Transfer", (1, 2)), ("Output", (0, 2)), ("Reverse", (1, 0))):
         x = sign * data.across(plus, minus)

@@ -110,18 +110,20 @@ def _voltages(readings: Readings, terminals: tuple[str, ...], given: Mapping[str
     for terminal in terminals[:2]:
         if terminal not in known:
             raise InputError(
-                f"{readings.path}: has no column v{terminal} (it has {', '.join(readings.columns)}); "
+                f"{readings.path}: has no column v{terminal} (it has "
+                f"{', '.join(readings.columns)}); "
                 f"add it, or give its value with --bias v{terminal}=VOLTS"
             )
     return np.column_stack([known[terminal] for terminal in terminals])
 
 
 def _currents(readings: Readings, terminals: tuple[str, ...]) -> Array:
-    """A MOSFET's drain current; a bipolar's base current, and its collector's or else its emitter's."""
+    """A MOSFET's drain current; a bipolar's base current, and its collector's or emitter's."""
     wanted = ["d"] if terminals[0] == "d" else ["b", "c" if "ic" in readings.columns else "e"]
     if not any(f"i{terminal}" in readings.columns for terminal in wanted):
         raise InputError(
-            f"{readings.path}: has no column i{terminals[0]} (it has {', '.join(readings.columns)}); "
+            f"{readings.path}: has no column i{terminals[0]} (it has "
+            f"{', '.join(readings.columns)}); "
             "add it, or check that --to names the right kind of device"
         )
     absent = np.full(_count(readings), np.nan)

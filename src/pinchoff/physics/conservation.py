@@ -35,7 +35,10 @@ def charge_conservation(probe: Probe) -> Finding:
     if mosfet:  # behind a series resistance, these two also carry a part of the channel's current
         left[[DRAIN, SOURCE]] /= _CHANNEL_ALLOWANCE
     lost = abs(charge.sum(axis=1)).max() / swing
-    text = f"the charge left on {probe.names[int(left.argmax())]} after a closed loop, over the largest swing"
+    text = (
+        f"the charge left on {probe.names[int(left.argmax())]} after a closed loop, "
+        "over the largest swing"
+    )
     if lost > left.max():
         text = "the terminals' charges do not add up to zero"
     traces = [Trace(along[1:], charge[:, t], name) for t, name in enumerate(probe.names)]

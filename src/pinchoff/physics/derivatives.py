@@ -25,7 +25,7 @@ def _excess(stamped: Array, quotients: Array, floor: Array | float) -> Array:
 
 
 def _charge_quotients(probe: Probe, sweep: Sweep) -> tuple[Sweep, Array]:
-    """A ramp's current, less the DC current, is the slope of the charge that the model integrates."""
+    """A ramp's current, less the DC current, is the slope of the model's charge."""
     swing = sweep.volts[-1] - sweep.volts[0]
     time, current = probe.ramp(sweep.volts[0], swing, _RAMP_SECONDS, len(sweep.x))
     steps = np.diff(time)
@@ -93,7 +93,7 @@ def _surprise(values: Array) -> Array:
 
 
 def _jump(probe: Probe, sweep: Sweep, column: int, at: int) -> float:
-    """Closes in on a step. A jump keeps its size as the step shrinks, and a steep slope does not."""
+    """Closes in on a step. A jump keeps its size as the step shrinks; a steep slope does not."""
     low, high, sizes = sweep.x[max(at - 1, 0)], sweep.x[min(at + 2, len(sweep.x) - 1)], [0.0]
     for _ in range(_REFINEMENTS):
         x = np.linspace(low, high, 25)

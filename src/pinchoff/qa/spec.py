@@ -202,7 +202,8 @@ def _add_biases(test: Test, keyword: str, rest: str, line: Statement) -> None:
             test.swept = Bias(match[1], match[2], tuple(start + n * step for n in range(count)))
         else:
             raise line.error(
-                "a test has one value for each bias, one biasList, and one biasSweep start,stop,step"
+                "a test has one value for each bias, one biasList, and one biasSweep "
+                "start,stop,step"
             )
 
 

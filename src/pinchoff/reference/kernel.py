@@ -47,7 +47,7 @@ class Kernel:
             self.inputs["given", name] = given
 
     def as_builtin_stamps(self) -> "Kernel":
-        """The same, without the slopes that ngspice's built-in twin leaves out of an AC analysis."""
+        """The same, without the slopes that ngspice's built-in twin leaves out in AC."""
         twin = copy(self)
         twin.inputs = self.inputs | {("simulator", "true_slopes"): 0.0}
         return twin

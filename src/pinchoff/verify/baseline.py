@@ -18,7 +18,7 @@ from pinchoff.verify.inputs import DeckInput
 from pinchoff.verify.results import DeckResult, Result
 from pinchoff.verify.simulation import Simulation
 
-# Below these, a difference is Newton's or rounding's: volts, amperes, and a share of a column's peak.
+# Below these, a difference is Newton's or rounding's: volts, amperes, a share of the peak.
 _VOLTS, _AMPERES, _OF_PEAK = 1e-10, 1e-15, 1e-12
 
 

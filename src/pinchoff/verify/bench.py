@@ -1,4 +1,4 @@
-"""The test bench: biases any device, and returns currents, admittances and noise for whole grids."""
+"""The test bench: biases any device, and returns currents, admittances and noise for grids."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -96,7 +96,7 @@ class Bench:
         return currents
 
     def ramp(self, biases: Biases, swing: Array, seconds: float, steps: int) -> tuple[Array, Array]:
-        """Moves one point's voltages by `swing`, in backward Euler steps. Returns times and currents."""
+        """Times and currents as one point's voltages move by `swing`, in backward Euler steps."""
         [(_, deck)] = self._decks(biases, tuple(swing), seconds)
         step = format_number(seconds / steps)
         currents = deck.readings(f"tran {step} {format_number(seconds)} 0 {step}")[:, 0]
