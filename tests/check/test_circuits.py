@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from PySpice.Spice.Netlist import Circuit
-from support import assert_passed, close, plain_ngspice, run_pinchoff
+from support import ROOT, assert_passed, close, plain_ngspice, run_pinchoff
 
 import pinchoff
 from pinchoff.verify.comparison import relative_error
@@ -201,3 +201,9 @@ def test_nothing_that_is_not_finite_can_agree(bad):
     one, odd = np.ones(1), np.array([bad])
     for values in [(odd, one, 0), (one, odd, 0), (odd, odd, 0), (one, one, odd)]:
         assert relative_error(*values, 1e-9) == np.inf
+
+
+def test_noise_is_checked_where_ngspice_keeps_no_operating_point(monkeypatch):
+    """As in ngspice 39."""
+    monkeypatch.setattr("pinchoff.toolchain.ngspice.Ngspice.has_results", lambda *_: False)
+    assert_passed(pinchoff.check(ROOT / "netlists/common_emitter.cir").decks[0])

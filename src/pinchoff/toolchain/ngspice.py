@@ -171,9 +171,15 @@ class Ngspice:
             raise RefusedError([*failed, *complaints])
         return reply.output
 
+    def _plots(self, kind: str) -> list[str]:
+        return [plot for plot in self._call("plots").value if re.fullmatch(rf"{kind}\d+", plot)]
+
+    def has_results(self, kind: str) -> bool:
+        return bool(self._plots(kind))
+
     def results(self, kind: str, names: Sequence[str] | None = None) -> dict[str, Array]:
         """The vectors of the first plot of a kind, such as "ac". Named ones must all be there."""
-        plots = [plot for plot in self._call("plots").value if re.fullmatch(rf"{kind}\d+", plot)]
+        plots = self._plots(kind)
         if not plots:
             raise SimulationError(f"ngspice gave no result for the {kind} analysis")
         vectors = self._vectors(plots[-1], names)

@@ -99,7 +99,8 @@ def simulate(
 ) -> Simulation:
     circuit = subjects.circuit
     require_targets(circuit, analysis)
-    lines = [*_circuit_lines(subjects, analysis), *circuit.flat.settings(), str(analysis)]
+    circuit_lines = [*_circuit_lines(subjects, analysis), *circuit.flat.settings()]
+    lines = [*circuit_lines, str(analysis)]
     if isinstance(analysis, Ac | Noise):
         # The very point that is linearised. A separate .op after .ac is wrong for bipolars.
         lines.append(".options keepopinfo")
@@ -116,6 +117,12 @@ def simulate(
         else:
             break
     _require_temperatures(said, circuit, analysis)
+    if isinstance(analysis, Noise) and not ngspice.has_results("op"):
+        # ngspice 39 ignores keepopinfo in a noise analysis. The same cold start finds the point.
+        spectra = ngspice.results(analysis.kind)
+        ngspice.load([*circuit_lines, ".op", str(precision)], behaviour)
+        ngspice.run("run")
+        return Simulation(precision, ngspice.results("op"), {}, spectra)
     return collect(ngspice, analysis, precision)
 
 
