@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from support import assert_passed
 
+import pinchoff
+
 
 def random_deck(seed, ours=False):
     rng = np.random.default_rng(seed)
@@ -78,6 +80,17 @@ Vb b 0 {}
 .ac dec 2 1 1g
 .tran 1n 40n
 """
+
+
+def test_noise_is_left_out_only_where_the_builtin_has_older_laws(tmp_path):
+    deck = tmp_path / "noise.cir"
+    deck.write_text(STAGE.format("kf=1e-25", "m=2", 0) + ".noise v(d) Vg dec 1 1 1k\n")
+    report = pinchoff.check(deck)
+    left_out = " ".join(x for result in report.decks[0].results for x in result.not_checked)
+    assert report.passed
+    version = report.tools["ngspice"]
+    if not version.startswith("45"):  # whose laws are not known
+        assert ("older noise laws" in left_out) == (int(version[:2]) < 45)
 
 
 def test_meyer_capacitance_is_reported_as_not_compared(check_text):

@@ -10,10 +10,11 @@ import numpy as np
 from pinchoff.codegen.subcircuit import DEFAULT_GMIN
 from pinchoff.codegen.subcircuit_text import subcircuit_name
 from pinchoff.constants import ROOM_CELSIUS
+from pinchoff.netlist.analyses import Frequencies
 from pinchoff.netlist.circuit import Circuit, Instance, Setup
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.numbers import format_number
-from pinchoff.reference.device import Device, model_of
+from pinchoff.reference.device import Builtin, Device, model_of
 from pinchoff.solver.group import DeviceGroup, Surroundings
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
 from pinchoff.verify.bench import Bench, Biases
@@ -177,7 +178,9 @@ class Subjects:
         gmin = self._around.gmin / (setup.device.m if twin.gmin_once else 1)
         subject = Subject(setup, replace(self._around, gmin=gmin), specimen)
         known = self._ngspice.builtin_type(twin.device).card_parameters
-        if twin.noise_needs and twin.noise_needs not in known:
+        if twin.noise_needs and (
+            twin.noise_needs not in known or not _noise_multiplies(self._ngspice, twin)
+        ):
             subject = replace(
                 subject, no_noise=f"this ngspice's {twin.device} has older noise laws"
             )
@@ -208,6 +211,19 @@ def _has_quirk(ngspice: Ngspice, device: Device) -> bool:
         expected = imitation.evaluate(**volts).current[device.terminals[0]]
         ngspice.findings[quirk.description] = math.isclose(simulated, expected, rel_tol=1e-6)
     return ngspice.findings[quirk.description]
+
+
+def _noise_multiplies(ngspice: Ngspice, twin: Builtin) -> bool:
+    """Whether m=2 doubles the built-in's flicker noise. In ngspice 44 it quadruples it."""
+    question = f"the flicker noise of {twin.device} grows as m"
+    if question not in ngspice.findings:
+        card = (f".model probe {next(iter(twin.polarities))} kf=1e-20 tox=1e-8",)
+        specimens = [Specimen(twin.letter, f"probe m={m}", (card,)) for m in (1, 2)]
+        volts = np.array([[1.0, 1.0, 0.0, 0.0]] * 2)
+        biases = Biases(specimens, volts, np.full(2, ROOM_CELSIUS))
+        one, two = Bench(ngspice).noise(biases, Frequencies("lin", 1, 1.0, 1.0), [0])[1].ravel()
+        ngspice.findings[question] = math.isclose(two, 2 * one, rel_tol=1e-6)
+    return ngspice.findings[question]
 
 
 def _pairs(values: Mapping[str, float]) -> str:
