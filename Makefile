@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint generated bench setup
+.PHONY: run test lint generated setup
 
 run: setup  ## Check the example netlists
 	$(BIN)/pinchoff check netlists

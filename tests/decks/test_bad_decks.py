@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import NETLISTS, assert_passed, run_pinchoff
+from support import NETLISTS, assert_passed, plain_ngspice, run_pinchoff
 
 import pinchoff
 from pinchoff.devices.catalog import catalog
@@ -87,10 +87,19 @@ def test_a_trap_fails_the_check(check_text, old, new, message):
     assert re.search(message, outcome.traps[0]), outcome.traps
 
 
-def test_reading_back_catches_a_dropped_parameter_by_itself(check_text, monkeypatch):
+def test_reading_back_catches_a_dropped_parameter_by_itself(check_text, monkeypatch, tmp_path):
     monkeypatch.setattr(flatten, "find_traps", lambda *_: [])
-    outcome = check_text(GOOD.replace("ekv vto=0.45", "ekv(vto=0.45)"))
-    assert ":2: ngspice did not take @nch[vto] = 0.45" in outcome.traps[0]
+    deck = GOOD.replace("ekv vto=0.45", "ekv(vto=0.45)")
+    outcome = check_text(deck)
+    # Only some versions drop it, so plain ngspice says which this one is.
+    run_pinchoff("export", tmp_path)
+    asking = ".control\npre_osdi simple_ekv.osdi\nop\nprint @nch[vto]\n.endc\n.end\n"
+    (tmp_path / "ask.cir").write_text(deck + asking)
+    [taken] = re.findall(r"@nch\[vto\] = (\S+)", plain_ngspice("ask.cir", tmp_path))
+    if float(taken) == 0.45:
+        assert_passed(outcome)
+    else:
+        assert ":2: ngspice did not take @nch[vto] = 0.45" in outcome.traps[0]
 
 
 def test_a_good_deck_after_a_broken_one_gets_its_own_results(write):
