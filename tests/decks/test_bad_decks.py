@@ -91,13 +91,13 @@ def test_reading_back_catches_a_dropped_parameter_by_itself(check_text, monkeypa
     monkeypatch.setattr(flatten, "find_traps", lambda *_: [])
     deck = GOOD.replace("ekv vto=0.45", "ekv(vto=0.45)")
     outcome = check_text(deck)
-    # Only some versions drop it, so plain ngspice says which this one is.
+    # ngspice 44 cannot read a Verilog-A card back. There the deck's text must give it away.
     run_pinchoff("export", tmp_path)
     asking = ".control\npre_osdi simple_ekv.osdi\nop\nprint @nch[vto]\n.endc\n.end\n"
     (tmp_path / "ask.cir").write_text(deck + asking)
-    [taken] = re.findall(r"@nch\[vto\] = (\S+)", plain_ngspice("ask.cir", tmp_path))
-    if float(taken) == 0.45:
-        assert_passed(outcome)
+    if "@nch[vto] is not available" in plain_ngspice("ask.cir", tmp_path):
+        monkeypatch.undo()
+        assert "put a space before the bracket" in check_text(deck).traps[0]
     else:
         assert ":2: ngspice did not take @nch[vto] = 0.45" in outcome.traps[0]
 
