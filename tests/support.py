@@ -45,7 +45,8 @@ def plain_ngspice(deck, cwd):
         cwd=cwd,
         timeout=100,
     )
-    return result.stdout + result.stderr
+    # After .op, ngspice 44 lists a Verilog-A card's parameters, which it cannot read back.
+    return (result.stdout + result.stderr).replace("<<NAN, error = 7>>", "")
 
 
 def assert_passed(outcome, verdict="pass"):
