@@ -10,7 +10,7 @@ from typer import Argument, Option
 from pinchoff.cli import options
 from pinchoff.cli.console import progress_bar, wants_colour
 from pinchoff.cli.reports import ReportFiles
-from pinchoff.toolchain.ngspice import Ngspice
+from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 
 
 class Backend(StrEnum):
@@ -48,7 +48,7 @@ def check(
         Path | None, Option(metavar="DIR", help="Compare with these baselines too.")
     ] = None,
     force: Force = False,
-    timeout: options.Timeout = 600,
+    timeout: options.Timeout = DEFAULT_TIMEOUT,
     json: options.JsonFile = None,
     junit: options.JunitFile = None,
     html: options.HtmlFile = None,
@@ -100,7 +100,7 @@ def qa(
     va: options.VerilogA = None,
     osdi: options.Osdi = None,
     model: options.Models = None,
-    timeout: options.Timeout = 600,
+    timeout: options.Timeout = DEFAULT_TIMEOUT,
     json: options.JsonFile = None,
     junit: options.JunitFile = None,
     html: options.HtmlFile = None,
@@ -140,24 +140,22 @@ def physics(
     osdi: options.Osdi = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
-    timeout: options.Timeout = 600,
+    timeout: options.Timeout = DEFAULT_TIMEOUT,
     json: options.JsonFile = None,
     junit: options.JunitFile = None,
     html: options.HtmlFile = None,
 ) -> None:
     """Run the standard physical tests on any device. --html has their plots."""
     with Ngspice(timeout) as ngspice:
-        from pinchoff.devices.catalog import catalog
+        from pinchoff.cli.provider import provider_for
         from pinchoff.netlist.library import choose
         from pinchoff.physics.runner import physics
         from pinchoff.report.model_text import physics_text
-        from pinchoff.verify import implementations
 
         files, choice = ReportFiles(json, junit, html), choose(cards, device, section, compat)
         inputs = [*choice.deck.source.files, *(va or ()), *(osdi or ()), *(model or ())]
         files.protect(inputs)
-        supplied = implementations.supplied_binaries(va or (), osdi or ())
-        provider = implementations.Provider(ngspice, catalog(model or ()), supplied=supplied)
+        provider = provider_for(ngspice, va, osdi, model)
         with progress_bar() as progress:
             report = physics(
                 provider, choice, options.assignments(param), test or (), vdd, temp, progress

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from pinchoff.cli import options
 from pinchoff.cli.console import complain
+from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 
 
 def op(
@@ -15,19 +16,15 @@ def op(
     osdi: options.Osdi = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
-    timeout: options.Timeout = 600,
+    timeout: options.Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Print every transistor of a deck at its operating point."""
+    from pinchoff.cli.provider import provider_for
     from pinchoff.design.operating_table import operating_table
-    from pinchoff.devices.catalog import catalog
     from pinchoff.report.design_text import operating_text
-    from pinchoff.toolchain.ngspice import Ngspice
-    from pinchoff.verify.implementations import Provider, supplied_binaries
 
     with Ngspice(timeout) as ngspice:
-        supplied = supplied_binaries(va or (), osdi or ())
-        provider = Provider(ngspice, catalog(model or ()), supplied=supplied)
-        table = operating_table(provider, deck, compat)
+        table = operating_table(provider_for(ngspice, va, osdi, model), deck, compat)
     print(operating_text(table))
     for note in table.notes:
         complain(note, "note")

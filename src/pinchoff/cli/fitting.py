@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 from pinchoff.cli import options
 from pinchoff.cli.console import complain
 from pinchoff.errors import ParameterError
-from pinchoff.toolchain.ngspice import Ngspice
+from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 
 
 def fit(
@@ -59,21 +59,19 @@ def fit(
     osdi: options.Osdi = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
-    timeout: options.Timeout = 600,
+    timeout: options.Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Fit a model to measurements, or to a simulated device."""
     with Ngspice(timeout) as ngspice:
-        from pinchoff.devices.catalog import catalog
+        from pinchoff.cli.provider import provider_for
         from pinchoff.files import refuse_overwrite, write_atomically
         from pinchoff.fitting.fit import fit_data, model_to_fit, read_files
         from pinchoff.fitting.simulated import simulate_data
         from pinchoff.netlist.library import choose
         from pinchoff.report.fit_text import fit_text
-        from pinchoff.verify.implementations import Provider, supplied_binaries
 
-        models = catalog(model or ())
-        target = model_to_fit(models, to)
-        provider = Provider(ngspice, models, supplied=supplied_binaries(va or (), osdi or ()))
+        provider = provider_for(ngspice, va, osdi, model)
+        target = model_to_fit(provider.models, to)
         items = [item for text in fix or () for item in text.lower().split(",")]
         held: dict[str, float | None] = {item: None for item in items if "=" not in item}
         held |= options.assignments([item for item in items if "=" in item])
