@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from pinchoff.netlist import limits
 from pinchoff.netlist.statement import Statement
@@ -58,18 +59,20 @@ class Scope:
 
     def locate(self, flat_name: str) -> tuple["Scope", Statement] | None:
         """The line behind a flattened element, such as n.x1.x2.n3."""
-        if element := self._element(flat_name):
+        if element := self._by_name.get(flat_name):
             return self, element
         *calls, name = flat_name.split(".")[1:] or [flat_name]
         scope: Scope | None = self
         for call in calls:
-            line = scope._element(call) if scope else None
+            line = scope._by_name.get(call) if scope else None
             scope = scope.called_by(line) if scope and line else None
-        element = scope._element(name) if scope else None
+        element = scope._by_name.get(name) if scope else None
         return (scope, element) if scope and element else None
 
-    def _element(self, name: str) -> Statement | None:
-        return next((element for element in self.elements if element.keyword == name), None)
+    @cached_property
+    def _by_name(self) -> dict[str, Statement]:
+        """Of two elements with one name, the first."""
+        return {element.keyword: element for element in reversed(self.elements)}
 
 
 def build_hierarchy(statements: Sequence[Statement]) -> Scope:
