@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
+from support import checking
 
-from pinchoff.verify.check import Checker
 from pinchoff.verify.inputs import DeckInput
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -11,7 +11,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def checker():
     """One ngspice for many tests, as one run of the command has for many decks."""
-    with Checker(backend="osdi") as shared:
+    with checking(backend="osdi") as shared:
         yield shared
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from support import ROOT
 
 from pinchoff.devices.catalog import catalog
-from pinchoff.qa.measurement import Computed, measure
+from pinchoff.qa.instruments import Computed
+from pinchoff.qa.measurement import measure
 from pinchoff.qa.result_file import ResultFile
 from pinchoff.qa.spec import read_suite
 from pinchoff.reference.device import model_of

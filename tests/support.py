@@ -3,11 +3,15 @@
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from pinchoff.toolchain.locations import ngspice_program
+from pinchoff.verify.check import Checker
+from pinchoff.verify.dispatch import Dispatcher
+from pinchoff.verify.station import Toolkit
 
 ROOT = Path(__file__).parent.parent
 NETLISTS = sorted((ROOT / "netlists").glob("*.cir"))
@@ -17,6 +21,17 @@ UT = KT / Q
 SECOND_ORDER = {"theta": 0.3, "thetab": 0.1, "ucrit": 4e6, "sigma": 0.03, "sigmab": 0.02}
 SECOND_ORDER |= {"phi": 0.9, "share": 0.1, "nweak": 0.2}
 EPS_OX = 3.9 * 8.854214871e-12
+
+
+class DeckChecker(Checker):
+    def check(self, deck):
+        return self.report([deck]).decks[0]
+
+
+@contextmanager
+def checking(backend="auto", ngspice=None, executor=None, **options):
+    with Dispatcher(Toolkit.read(backend=backend), executor, ngspice) as dispatcher:
+        yield DeckChecker(dispatcher, curves=True, **options)
 
 
 def run_pinchoff(*arguments, cwd=None, env=None, **options):

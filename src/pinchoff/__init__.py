@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from pinchoff.fitting.fit import fit
     from pinchoff.fitting.outcome import Fit
     from pinchoff.netlist.pyspice_circuit import add_device
+    from pinchoff.physics.runner import run_physics
+    from pinchoff.qa.runner import run_qa
     from pinchoff.verify.check import check
     from pinchoff.verify.results import Report
 
@@ -29,6 +31,8 @@ __all__ = [
     "add_device",
     "check",
     "fit",
+    "run_physics",
+    "run_qa",
 ]
 
 # Imported on first use, so that evaluating a model never waits for SciPy.
@@ -45,6 +49,8 @@ _HOMES = {
     "add_device": "netlist.pyspice_circuit",
     "check": "verify.check",
     "fit": "fitting.fit",
+    "run_physics": "physics.runner",
+    "run_qa": "qa.runner",
 }
 
 

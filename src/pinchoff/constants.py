@@ -10,3 +10,6 @@ OXIDE_PERMITTIVITY = 3.9 * VACUUM_PERMITTIVITY
 SILICON_PERMITTIVITY = 11.7 * VACUUM_PERMITTIVITY
 
 EPSILON = 2.0**-52  # the spacing of floats at 1
+
+#: The supply, in volts, up to which a lone device is swept unless the user gives one.
+DEFAULT_VDD = 1.8

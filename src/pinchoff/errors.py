@@ -21,6 +21,10 @@ class ToolError(PinchoffError):
     """ngspice or OpenVAF is missing, crashed or ran out of time."""
 
 
+class CrashError(ToolError):
+    """A process died in the middle of a job."""
+
+
 class SimulationError(ToolError):
     """ngspice is in order, but refused a circuit or found no solution to it."""
 

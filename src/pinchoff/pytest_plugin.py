@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from pinchoff.verify.check import Checker
+    from pinchoff.verify.dispatch import Dispatcher
     from pinchoff.verify.results import Report
 
-_CHECKER: "pytest.StashKey[Checker]" = pytest.StashKey()
+_DISPATCHER: "pytest.StashKey[Dispatcher]" = pytest.StashKey()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -57,21 +57,18 @@ class DeckFile(pytest.File):
         yield Job.from_parent(self, name="check", run=self._check)
 
     def _check(self) -> "Report":
-        from pinchoff.verify import check
         from pinchoff.verify.baseline import baselines
+        from pinchoff.verify.check import Checker
         from pinchoff.verify.inputs import DeckInput
 
         config = self.config
-        if _CHECKER not in config.stash:
-            stored = baselines(None, config.getoption("pinchoff_baseline"))
-            checker = check.Checker(models=config.getoption("pinchoff_model") or (), stored=stored)
-            config.add_cleanup(checker.__exit__)
-            config.stash[_CHECKER] = checker
+        stored = baselines(None, config.getoption("pinchoff_baseline"))
         # A baseline is named as it is by `check --record` on the same folder.
         folders = ((config.invocation_params.dir / name).resolve() for name in config.args)
         top = next((each for each in folders if each in self.path.parents), self.path.parent)
         deck = DeckInput(self.path, name=self.path.relative_to(top).as_posix())
-        return config.stash[_CHECKER].report([deck], config.getoption("pinchoff_strict"))
+        checker = Checker(_dispatcher(config), stored=stored)
+        return checker.report([deck], config.getoption("pinchoff_strict"))
 
 
 class SuiteFile(pytest.File):
@@ -87,12 +84,19 @@ class SuiteFile(pytest.File):
             yield Job.from_parent(self, name=test.name, run=lambda name=test.name: self._run(name))
 
     def _run(self, name: str) -> "Report":
-        from pinchoff.devices.catalog import catalog
         from pinchoff.qa.runner import QaRun
-        from pinchoff.toolchain.ngspice import Ngspice
 
-        with Ngspice() as ngspice:
-            models = catalog(self.config.getoption("pinchoff_model") or ())
-            report = QaRun(self._suite, models, ngspice).report([name])
-        report.strict = self.config.getoption("pinchoff_strict")
-        return report
+        run = QaRun(self._suite, _dispatcher(self.config))
+        return run.report([name], strict=self.config.getoption("pinchoff_strict"))
+
+
+def _dispatcher(config: pytest.Config) -> "Dispatcher":
+    """One ngspice for the whole session."""
+    from pinchoff.verify.dispatch import Dispatcher
+    from pinchoff.verify.station import Toolkit
+
+    if _DISPATCHER not in config.stash:
+        toolkit = Toolkit.read(models=config.getoption("pinchoff_model"))
+        config.stash[_DISPATCHER] = Dispatcher(toolkit)
+        config.add_cleanup(config.stash[_DISPATCHER].close)
+    return config.stash[_DISPATCHER]

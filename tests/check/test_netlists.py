@@ -5,11 +5,10 @@ import subprocess
 
 import pytest
 from generated import expected_files
-from support import NETLISTS, ROOT, assert_passed, plain_ngspice, run_pinchoff
+from support import NETLISTS, ROOT, assert_passed, checking, plain_ngspice, run_pinchoff
 
 from pinchoff.devices.catalog import catalog
 from pinchoff.toolchain.locations import openvaf_program
-from pinchoff.verify.check import Checker
 from pinchoff.verify.inputs import DeckInput
 
 every_netlist = pytest.mark.parametrize("path", NETLISTS, ids=lambda path: path.stem)
@@ -24,7 +23,7 @@ def exported(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def subcircuits():
-    with Checker(backend="spice") as checker:
+    with checking(backend="spice") as checker:
         yield checker
 
 

@@ -1,11 +1,10 @@
 """A deck means the same however it was typed or saved."""
 
 import pytest
-from support import assert_passed
+from support import assert_passed, checking
 
 from pinchoff.toolchain.locations import ngspice_library
 from pinchoff.toolchain.ngspice import Ngspice
-from pinchoff.verify.check import Checker
 from pinchoff.verify.inputs import DeckInput
 
 CARD = ".model nch simple_ekv vto=0.45 kp=150u va=20"
@@ -119,7 +118,7 @@ def test_a_form_gives_the_result_of_its_clean_twin(check_text, write, form):
 )
 def test_dialects(check_text, write, compat, load):
     twin = drain_current(check_text(changed("10k", "9801.98019801980")))
-    with Checker(compat=compat) as checker:
+    with checking(compat=compat) as checker:
         outcome = checker.check(DeckInput(write(changed("R1 vdd d 10k", load))))
     assert drain_current(outcome)[1:] == pytest.approx(twin[1:], rel=1e-9, abs=0)
 
@@ -162,7 +161,7 @@ def test_nothing_in_a_deck_is_ever_executed(write, tmp_path, monkeypatch):
         f"R2 d 0 1meg\r*# {touch}",
     ]
     verdicts = []
-    with Checker(ngspice=Ngspice(library=library)) as checker:
+    with checking(ngspice=Ngspice(library=library)) as checker:
         for deck in [changed("stage", f"*# {touch}"), *(changed(".end", x) for x in extras)]:
             verdicts.append(checker.check(DeckInput(write(deck))).verdict)
     assert verdicts == ["pass", "partial", "pass", "partial", "error", "error", "pass"]

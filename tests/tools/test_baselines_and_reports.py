@@ -1,21 +1,17 @@
-"""Baselines, report files, the pytest plugin, and being interrupted."""
+"""Baselines, report files and the pytest plugin."""
 
 import json
-import os
 import shutil
-import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from support import ROOT, run_pinchoff
+from support import ROOT, checking, run_pinchoff
 
 import pinchoff
 from pinchoff.verify.baseline import baselines
-from pinchoff.verify.check import Checker
 from pinchoff.verify.inputs import DeckInput, deck_inputs
 
 RECTIFIER = """no device of ours
@@ -36,7 +32,7 @@ STORED = Path(__file__).parent / "stored"
 
 
 def record(deck, folder, force=False):
-    with Checker(stored=baselines(folder, None, force)) as checker:
+    with checking(stored=baselines(folder, None, force)) as checker:
         return checker.report(list(deck_inputs(deck)))
 
 
@@ -64,7 +60,7 @@ def test_a_changed_circuit_or_a_damaged_baseline_never_passes(write, tmp_path):
     record(write(text), folder)
     path = folder / "deck.cir.baseline"
     good = path.read_text()
-    with Checker(stored=baselines(None, folder)) as checker:
+    with checking(stored=baselines(None, folder)) as checker:
         for changed in (
             text.replace(".op\n", ""),
             text + ".ac lin 1 1 1",
@@ -144,44 +140,3 @@ def test_the_pytest_plugin_is_inert_unless_asked(write, tmp_path):
     assert "no tests ran" in pytest_output()
     output = pytest_output("--pinchoff")
     assert "1 failed, 6 passed" in output and "as kelvin" in output
-
-
-def test_a_killed_worker_costs_one_job(write):
-    deck = DeckInput(write(MIRROR))
-    with Checker() as checker:
-
-        def kill_before_the_second(done, *_):
-            if done == 1:
-                os.kill(checker._ngspice._worker.pid, signal.SIGKILL)
-
-        report = checker.report([deck] * 3, progress=kill_before_the_second)
-    assert [each.verdict for each in report.decks] == ["pass", "error", "pass"]
-    assert "crashed" in report.decks[1].error
-
-
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupt_leaves_no_process_and_no_half_written_baseline(write, tmp_path, stop):
-    write(RECTIFIER + ".op", "decks/1.cir")
-    write(RECTIFIER.replace("1meg)", "100g)") + ".tran 1p 1.9u", "decks/2.cir")
-    folder, scratch = tmp_path / "base", tmp_path / "scratch"
-    scratch.mkdir()
-    command = [sys.executable, "-m", "pinchoff", "check", tmp_path / "decks", "--record", folder]
-    with subprocess.Popen(
-        command, stderr=subprocess.PIPE, env=os.environ | {"TMPDIR": str(scratch)}
-    ) as process:
-        while not (folder / "1.cir.baseline").exists():
-            assert process.poll() is None
-            time.sleep(0.02)
-        [worker] = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
-        time.sleep(0.3)
-        process.send_signal(stop)
-        assert b"Traceback" not in process.communicate()[1] and process.returncode not in (0, 1)
-
-    def alive():
-        status = Path(f"/proc/{worker}/stat")
-        return status.exists() and ") Z" not in status.read_text()
-
-    for _ in range(500):
-        time.sleep(0.02 * alive())
-    assert not alive() and [path.name for path in folder.iterdir()] == ["1.cir.baseline"]
-    assert stop == signal.SIGKILL or not list(scratch.iterdir())

@@ -13,6 +13,8 @@ from pinchoff.qa.result_file import differences, read_result
 from pinchoff.qa.runner import QaRun
 from pinchoff.qa.spec import read_suite
 from pinchoff.toolchain.ngspice import Ngspice
+from pinchoff.verify.dispatch import Dispatcher
+from pinchoff.verify.station import Toolkit
 
 LEVEL1 = """// a built-in device, and most of the grammar
 `ifdef hspice
@@ -73,7 +75,9 @@ def level1(write):
 
 
 def verdicts(ngspice, path, defines=(), tests=(), **options):
-    report = QaRun(read_suite(path, defines), catalog(), ngspice, **options).report(tests)
+    report = QaRun(
+        read_suite(path, defines), Dispatcher(Toolkit(), None, ngspice), **options
+    ).report(tests)
     return {(r.test, r.variant): r.word for r in report.decks[0].results}, report
 
 

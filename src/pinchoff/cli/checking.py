@@ -1,6 +1,5 @@
 """The commands that give verdicts."""
 
-from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +9,9 @@ from typer import Argument, Option
 from pinchoff.cli import options
 from pinchoff.cli.console import progress_bar, wants_colour
 from pinchoff.cli.reports import ReportFiles
-from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
+from pinchoff.cli.workers import workers
+from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
+from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 
 
 class Backend(StrEnum):
@@ -40,7 +41,6 @@ def check(
         Backend, Option(help="Run our models compiled (osdi) or as subcircuits (spice).")
     ] = Backend.AUTO,
     compat: options.CompatOption = None,
-    strict: Annotated[bool, Option("--strict", help="Exit 2 if anything is left out.")] = False,
     record: Annotated[
         Path | None, Option(metavar="DIR", help="Store the results as baselines.")
     ] = None,
@@ -48,26 +48,28 @@ def check(
         Path | None, Option(metavar="DIR", help="Compare with these baselines too.")
     ] = None,
     force: Force = False,
+    strict: options.Strict = False,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
     timeout: options.Timeout = DEFAULT_TIMEOUT,
     json: options.JsonFile = None,
     junit: options.JunitFile = None,
     html: options.HtmlFile = None,
 ) -> None:
     """Run decks in ngspice and compare them with the Python reference."""
-    with Ngspice(timeout) as ngspice:  # it starts up while the rest is imported
+    with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
         from pinchoff.report.terminal import check_text
         from pinchoff.verify.baseline import baselines
         from pinchoff.verify.check import Checker
+        from pinchoff.verify.dispatch import Dispatcher
         from pinchoff.verify.inputs import deck_inputs
+        from pinchoff.verify.station import Toolkit
 
         files, decks = ReportFiles(json, junit, html), list(deck_inputs(paths))
-        stored = baselines(record, baseline, force)
-        checker = Checker(
-            va or (), osdi or (), model or (), rtol, backend, compat, ngspice=ngspice, stored=stored
-        )
+        dispatcher = Dispatcher(Toolkit.read(va, osdi, model, backend, timeout), *runs_on)
+        checker = Checker(dispatcher, rtol, compat, baselines(record, baseline, force), bool(html))
         files.protect([*checker.inputs, *(deck.path for deck in decks)])
-        with progress_bar() as progress:
-            report = checker.report(decks, strict, progress)
+        report = checker.report(decks, strict, progress)
     files.finish(report, check_text(report, wants_colour()), checker.inputs)
 
 
@@ -100,32 +102,28 @@ def qa(
     va: options.VerilogA = None,
     osdi: options.Osdi = None,
     model: options.Models = None,
+    strict: options.Strict = False,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
     timeout: options.Timeout = DEFAULT_TIMEOUT,
     json: options.JsonFile = None,
     junit: options.JunitFile = None,
     html: options.HtmlFile = None,
 ) -> None:
     """Run a Compact Model Coalition QA suite."""
-    with nullcontext() if python else Ngspice(timeout) as ngspice:
-        from pinchoff.devices.catalog import catalog
-        from pinchoff.errors import ParameterError
+    with workers(jobs, scheduler, timeout, not python) as runs_on, progress_bar() as progress:
         from pinchoff.qa.runner import QaRun
         from pinchoff.qa.spec import read_suite
         from pinchoff.report.model_text import qa_text
-        from pinchoff.verify.implementations import supplied_binaries
+        from pinchoff.verify.dispatch import Dispatcher
+        from pinchoff.verify.station import Toolkit
 
-        if python and (va or osdi):
-            raise ParameterError("--python runs no compiled model; leave out --va and --osdi")
         files, spec = ReportFiles(json, junit, html), read_suite(suite, define or ())
-        spec.files.update(va or (), osdi or (), model or ())
-        files.protect(spec.files)
-        supplied = supplied_binaries(va or (), osdi or ())
-        run = QaRun(
-            spec, catalog(model or ()), ngspice, supplied, gmin, record, force, reference, output
-        )
-        with progress_bar() as progress:
-            report = run.report(test or (), variant or (), progress)
-    files.finish(report, qa_text(report, wants_colour()), spec.files | run.read)
+        dispatcher = Dispatcher(Toolkit.read(va, osdi, model, timeout=timeout), *runs_on)
+        run = QaRun(spec, dispatcher, gmin, record, force, reference, output, python)
+        files.protect(run.inputs)
+        report = run.report(test or (), variant or (), strict, progress)
+    files.finish(report, qa_text(report, wants_colour()), run.inputs)
 
 
 def physics(
@@ -134,30 +132,32 @@ def physics(
     test: Tests = None,
     param: options.Parameters = None,
     section: options.Section = None,
-    vdd: options.Vdd = 1.8,
-    temp: options.Temp = 27.0,
+    vdd: options.Vdd = DEFAULT_VDD,
+    temp: options.Temp = ROOM_CELSIUS,
     va: options.VerilogA = None,
     osdi: options.Osdi = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
+    strict: options.Strict = False,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
     timeout: options.Timeout = DEFAULT_TIMEOUT,
     json: options.JsonFile = None,
     junit: options.JunitFile = None,
     html: options.HtmlFile = None,
 ) -> None:
     """Run the standard physical tests on any device. --html has their plots."""
-    with Ngspice(timeout) as ngspice:
-        from pinchoff.cli.provider import provider_for
+    with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
         from pinchoff.netlist.library import choose
-        from pinchoff.physics.runner import physics
+        from pinchoff.physics.runner import PhysicsRun
         from pinchoff.report.model_text import physics_text
+        from pinchoff.verify.dispatch import Dispatcher
+        from pinchoff.verify.station import Toolkit
 
         files, choice = ReportFiles(json, junit, html), choose(cards, device, section, compat)
-        inputs = [*choice.deck.source.files, *(va or ()), *(osdi or ()), *(model or ())]
+        toolkit = Toolkit.read(va, osdi, model, timeout=timeout)
+        inputs = [*choice.deck.files, *toolkit.files]
         files.protect(inputs)
-        provider = provider_for(ngspice, va, osdi, model)
-        with progress_bar() as progress:
-            report = physics(
-                provider, choice, options.assignments(param), test or (), vdd, temp, progress
-            )
+        run = PhysicsRun(choice, options.assignments(param), vdd, temp)
+        report = run.report(Dispatcher(toolkit, *runs_on), test or (), strict, progress)
     files.finish(report, physics_text(report, wants_colour()), inputs)

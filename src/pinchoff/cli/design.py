@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from pinchoff.cli import options
 from pinchoff.cli.console import complain
+from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 
 
@@ -19,12 +20,13 @@ def op(
     timeout: options.Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Print every transistor of a deck at its operating point."""
-    from pinchoff.cli.provider import provider_for
     from pinchoff.design.operating_table import operating_table
     from pinchoff.report.design_text import operating_text
+    from pinchoff.verify.station import Station, Toolkit
 
     with Ngspice(timeout) as ngspice:
-        table = operating_table(provider_for(ngspice, va, osdi, model), deck, compat)
+        station = Station(Toolkit.read(va, osdi, model), ngspice)
+        table = operating_table(station.provider, deck, compat)
     print(operating_text(table))
     for note in table.notes:
         complain(note, "note")
@@ -38,7 +40,7 @@ def size(
     device: options.DeviceName = None,
     vds: Annotated[float, options.number("--vds", "The size of Vds.")] = 1.0,
     vsb: Annotated[float, options.number("--vsb", "The reverse body bias.")] = 0.0,
-    temp: options.Temp = 27.0,
+    temp: options.Temp = ROOM_CELSIUS,
     section: options.Section = None,
     param: options.Parameters = None,
     model: options.Models = None,
@@ -73,8 +75,8 @@ def plot(
     cards: options.Cards,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf.")],
     device: options.DeviceName = None,
-    vdd: options.Vdd = 1.8,
-    temp: options.Temp = 27.0,
+    vdd: options.Vdd = DEFAULT_VDD,
+    temp: options.Temp = ROOM_CELSIUS,
     section: options.Section = None,
     param: options.Parameters = None,
     model: options.Models = None,
@@ -91,7 +93,7 @@ def plot(
 
     file_format = image_format(output)
     choice = choose(cards, device, section, compat)
-    refuse_overwrite(output, [*choice.deck.source.files, *(model or ())])
+    refuse_overwrite(output, [*choice.deck.files, *(model or ())])
     chosen = card_device(choice, catalog(model or ()), options.assignments(param))
     sizes = [
         f"{n.upper()} = {with_prefix(getattr(chosen, n), 'm')}" for n in "wl" if hasattr(chosen, n)

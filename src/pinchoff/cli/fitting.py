@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 
 from pinchoff.cli import options
 from pinchoff.cli.console import complain
+from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
 from pinchoff.errors import ParameterError
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 
@@ -54,7 +55,7 @@ def fit(
     ] = None,
     section: options.Section = None,
     param: options.Parameters = None,
-    vdd: options.Vdd = 1.8,
+    vdd: options.Vdd = DEFAULT_VDD,
     va: options.VerilogA = None,
     osdi: options.Osdi = None,
     model: options.Models = None,
@@ -63,28 +64,29 @@ def fit(
 ) -> None:
     """Fit a model to measurements, or to a simulated device."""
     with Ngspice(timeout) as ngspice:
-        from pinchoff.cli.provider import provider_for
         from pinchoff.files import refuse_overwrite, write_atomically
         from pinchoff.fitting.fit import fit_data, model_to_fit, read_files
         from pinchoff.fitting.simulated import simulate_data
         from pinchoff.netlist.library import choose
         from pinchoff.report.fit_text import fit_text
+        from pinchoff.verify.station import Station, Toolkit
 
-        provider = provider_for(ngspice, va, osdi, model)
+        toolkit = Toolkit.read(va, osdi, model)
+        provider = Station(toolkit, ngspice).provider
         target = model_to_fit(provider.models, to)
         items = [item for text in fix or () for item in text.lower().split(",")]
         held: dict[str, float | None] = {item: None for item in items if "=" not in item}
         held |= options.assignments([item for item in items if "=" in item])
-        inputs = [*files, *(va or ()), *(osdi or ()), *(model or ())]
+        inputs = [*files, *toolkit.files]
         if len(files if device else temp or ()) > 1:
             raise ParameterError("--device takes one file, and measurements take one --temp")
         if device:
             choice = choose(files[0], device, section, compat)
-            inputs += choice.deck.source.files
+            inputs += choice.deck.files
             size = {key: value for key, value in (("w", width), ("l", length)) if value is not None}
             values = options.assignments(param) | size
             data, oxide, least = simulate_data(
-                provider, choice, target.terminals, values, vdd, temp or [27.0]
+                provider, choice, target.terminals, values, vdd, temp or [ROOM_CELSIUS]
             )
             held = {k: v for k, v in oxide.items() if hasattr(target, k)} | held
         else:

@@ -72,3 +72,10 @@ Parameters = Annotated[
 ]
 JunitFile = Annotated[Path | None, Option("--junit", metavar="FILE", help="Write a JUnit report.")]
 HtmlFile = Annotated[Path | None, Option("--html", metavar="FILE", help="Write a page with plots.")]
+Strict = Annotated[bool, Option("--strict", help="Exit 2 if anything is left out.")]
+Jobs = Annotated[
+    int, Option("--jobs", "-j", metavar="N", min=1, max=256, help="Work in this many processes.")
+]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")
+]

@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import os
 import pkgutil
 import sys
 import types
@@ -9,7 +10,7 @@ import uuid
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from pinchoff.definition.trace import describe_mistake
 from pinchoff.errors import ModelError
@@ -17,17 +18,29 @@ from pinchoff.files import read_text
 from pinchoff.reference.device import Device, model_of
 
 Catalog: TypeAlias = dict[str, type[Device]]
-ModelSource: TypeAlias = type[Device] | Path | str
+ModelSource: TypeAlias = type[Device] | os.PathLike[str] | str
 
 
-def catalog(extra: Iterable[ModelSource] = ()) -> Catalog:
+class ModelFile(NamedTuple):
+    path: Path
+    text: str
+
+    @classmethod
+    def read(cls, path: os.PathLike[str] | str) -> "ModelFile":
+        return cls(Path(path), read_text(Path(path)))
+
+
+def catalog(extra: Iterable[ModelSource | ModelFile] = ()) -> Catalog:
     """Our models by name, with the given classes and the models in the given Python files."""
     found = dict(_shipped())
     for source in extra:
-        for device in [source] if isinstance(source, type) else _load(Path(source)):
+        if not isinstance(source, type | ModelFile):
+            source = ModelFile.read(source)
+        for device in [source] if isinstance(source, type) else _load(*source):
             if found.setdefault(device.name, device) is not device:
+                origin = source.__name__ if isinstance(source, type) else source.path
                 raise ModelError(
-                    f"{source}: there is a model called {device.name} already; rename the class"
+                    f"{origin}: there is a model called {device.name} already; rename the class"
                 )
     return found
 
@@ -50,8 +63,7 @@ def _defined_in(module: types.ModuleType) -> list[type[Device]]:
     ]
 
 
-def _load(path: Path) -> list[type[Device]]:
-    text = read_text(path)
+def _load(path: Path, text: str) -> list[type[Device]]:
     module = types.ModuleType(f"pinchoff_model_{uuid.uuid4().hex}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # inspect looks there for a class's source

@@ -8,6 +8,7 @@ from pinchoff.errors import InputError, ParameterError
 from pinchoff.netlist.analyses import CHECKABLE, UNCHECKABLE
 from pinchoff.netlist.control import Control, read_control
 from pinchoff.netlist.hierarchy import Scope, build_hierarchy
+from pinchoff.netlist.modules import ModuleFile, read_modules
 from pinchoff.netlist.source import Source, read_source
 from pinchoff.netlist.statement import Statement
 
@@ -37,6 +38,12 @@ class Deck:
     options: dict[str, tuple[str, Statement]] = field(default_factory=dict)
     control: Control = field(default_factory=Control)
     not_followed: list[Statement] = field(default_factory=list)
+    modules: list[ModuleFile] = field(default_factory=list)
+
+    @property
+    def files(self) -> list[Path]:
+        """All that were read."""
+        return [*self.source.files, *(module.path for module in self.modules)]
 
     @property
     def path(self) -> Path:
@@ -86,6 +93,7 @@ def read_deck(
     if opened:
         raise opened.error("this .control block is never closed; add .endc")
     deck.control = read_control(commands)
+    deck.modules = list(read_modules(deck.control.osdi))
     deck.not_followed += deck.control.not_followed
     deck.top = build_hierarchy(deck.circuit)
     if titled and not deck.top.elements:

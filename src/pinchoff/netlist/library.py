@@ -6,7 +6,6 @@ from importlib.resources import files
 from pathlib import Path
 
 from pinchoff.errors import InputError
-from pinchoff.netlist.control import Control
 from pinchoff.netlist.deck import Deck, read_deck
 from pinchoff.netlist.hierarchy import build_hierarchy
 from pinchoff.netlist.numbers import format_number
@@ -97,5 +96,5 @@ def _definitions(path: Path, section: str | None, compat: str | None) -> Deck:
     dropped = set(deck.top.elements)
     circuit = [s for s in deck.circuit if s not in dropped and s.keyword not in (".ic", ".nodeset")]
     options = {name: value for name, value in deck.options.items() if name != "temp"}
-    control = Control(osdi=deck.control.osdi)
-    return Deck(deck.source, compat, build_hierarchy(circuit), circuit, [], options, control)
+    top = build_hierarchy(circuit)
+    return Deck(deck.source, compat, top, circuit, options=options, modules=deck.modules)

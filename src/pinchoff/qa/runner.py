@@ -1,28 +1,29 @@
 """`qa`: each variant of each test, compared as the Coalition's runner would."""
 
-from collections.abc import Callable, Collection, Sequence
+import os
+from collections.abc import Collection, Iterable
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.devices.catalog import Catalog
-from pinchoff.errors import InputError, ParameterError, PinchoffError, SimulationError
+from pinchoff.errors import InputError, ParameterError, PinchoffError
 from pinchoff.files import refuse_overwrite, write_atomically
 from pinchoff.netlist.source import find_file
 from pinchoff.netlist.statement import Statement
-from pinchoff.qa.measurement import Computed, Instrument, Simulated, measure, obstacle
+from pinchoff.qa.job import Measured, compute_test, simulate_test
 from pinchoff.qa.result_file import LIMITS, ResultFile, differences, read_result
-from pinchoff.qa.spec import Suite, Test
-from pinchoff.reference.device import model_of
-from pinchoff.toolchain.ngspice import Ngspice
+from pinchoff.qa.spec import Suite, Test, read_suite
+from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.toolchain.openvaf import Binary, compile_file
-from pinchoff.verify.bench import Bench
 from pinchoff.verify.comparison import make_curve
-from pinchoff.verify.implementations import compiled
+from pinchoff.verify.dispatch import Dispatcher, Job, Lost, Progress
+from pinchoff.verify.inputs import chosen_names, names_in
 from pinchoff.verify.results import DeckResult, Mismatch, Report, Result, Verdict
-from pinchoff.verify.versions import tool_versions
+from pinchoff.verify.station import Models, Paths, Toolkit
 
 _WORDS = {
     Verdict.PASS: "MATCH",
@@ -43,99 +44,114 @@ class QaResult(Result):
         return _WORDS[self.verdict]
 
 
+def run_qa(
+    suite: str | os.PathLike[str],
+    *,
+    tests: str | Iterable[str] = (),
+    variants: str | Iterable[str] = (),
+    defines: str | Iterable[str] = (),
+    gmin: float | None = None,
+    reference: str | os.PathLike[str] | None = None,
+    va: Paths = (),
+    osdi: Paths = (),
+    models: Models = (),
+    strict: bool = False,
+    timeout: float = DEFAULT_TIMEOUT,
+    executor: Executor | None = None,
+) -> Report:
+    """Run a Compact Model Coalition QA suite: a qaSpec file, or its folder.
+
+    The keywords mean what the options of `pinchoff qa` do, and an `executor` gets a job for each
+    test. Raises `PinchoffError` if the suite cannot be run.
+    """
+    spec = read_suite(Path(suite), names_in(defines))
+    with Dispatcher(Toolkit.read(va, osdi, models, timeout=timeout), executor) as dispatcher:
+        run = QaRun(spec, dispatcher, gmin, references=Path(reference) if reference else None)
+        return run.report(names_in(tests), names_in(variants), strict)
+
+
 @dataclass
 class QaRun:
-    """With no `ngspice`, the results are the Python reference's."""
+    """The caller's side of `qa`, which alone touches the user's files."""
 
     suite: Suite
-    models: Catalog
-    ngspice: Ngspice | None
-    supplied: Sequence[Binary] = ()
+    dispatcher: Dispatcher
     gmin: float | None = None
     record: bool = False
     force: bool = False
     references: Path | None = None
     #: Where to write the result files.
     output: Path | None = None
-    #: The reference files that have been read.
-    read: set[Path] = field(default_factory=set)
+    #: Whether the Python reference runs in ngspice's place.
+    python: bool = False
     _binaries: dict[Path, Binary] = field(default_factory=dict)
+
+    @property
+    def inputs(self) -> set[Path]:
+        """The files that no output may replace."""
+        references = map(self._reference, self.suite.tests)
+        return {*self.suite.files, *self.dispatcher.toolkit.files, *references}
 
     def report(
         self,
         tests: Collection[str] = (),
         variants: Collection[str] = (),
-        progress: Callable[[int, int, str], None] | None = None,
+        strict: bool = False,
+        progress: Progress | None = None,
     ) -> Report:
         every = self.suite.tests
-        _require_known("test", tests, [test.name for test in every])
-        _require_known("variant", variants, [v for test in every for v in test.variants])
-        chosen = [test for test in every if not tests or test.name in tests]
-        if self.gmin is not None and self.gmin < 0:
+        tests = chosen_names("test", tests, [test.name for test in every])
+        variants = chosen_names("variant", variants, [v for test in every for v in test.variants])
+        chosen = [test for test in every if test.name in tests and {*test.variants} & {*variants}]
+        if self.gmin is not None and not self.gmin >= 0:
             raise ParameterError("gmin cannot be negative")
+        if self.python and self.dispatcher.toolkit.supplied:
+            raise ParameterError("--python runs no compiled model; leave out --va and --osdi")
         for path in map(self._reference, chosen) if self.record and not self.force else ():
             if path.exists():
                 raise InputError(f"{path}: exists already; add --force to replace the references")
         outcome = DeckResult(str(self.suite.path))
-        report = Report([outcome], tool_versions(self.ngspice), job="qa")
-        for done, test in enumerate(chosen):
+        outcome.notes += ["the Python reference ran in ngspice's place"] * self.python
+        jobs = [(test, self._job(test, variants)) for test in chosen]
+        for done, (test, measured) in enumerate(self.dispatcher.results(jobs), 1):
+            if isinstance(measured, Lost):
+                measured = Measured(errors=dict.fromkeys(test.variants, measured.reason))
+            for variant in _measured_variants(test, variants):
+                result = self._result(test, variant, measured, variant in variants)
+                outcome.results += [result] * bool(variant in variants or result.error)
+            if ignored := ", ".join(sorted(measured.ignored)):
+                outcome.notes.append(f"{test.name}: ngspice ignores {ignored}")
             if progress:
                 progress(done, len(chosen), test.name)
-            outcome.results += self._run(test, variants, outcome)
-        return report
+        return Report([outcome], self.dispatcher.versions, strict, job="qa")
 
     def _reference(self, test: Test) -> Path:
         return (self.references or self.suite.path.parent / "reference") / f"{test.name}.standard"
 
-    def _run(self, test: Test, variants: Collection[str], outcome: DeckResult) -> list[Result]:
-        bench = self._bench(test)
-        instrument: Instrument = Simulated(bench) if bench else Computed(self.models)
-        standard: ResultFile | None = None
-        wanted = [variant for variant in test.variants if not variants or variant in variants]
-        results: list[Result] = []
-        # The others are compared with this run's own standard, so that one is always run.
-        for variant in dict.fromkeys(["standard", *wanted] if wanted else []):
-            result = QaResult(f"{test.name} {variant}", test=test.name, variant=variant)
-            results += [result] * (variant in wanted)
-            if reason := obstacle(test, variant):
-                result.leave_out(f"{variant}: {reason}")
-                continue
-            try:
-                if variant != "standard" and standard is None:
-                    raise SimulationError("the standard variant gave nothing to compare with")
-                table, where = measure(instrument, test, variant, self.gmin)
-                if not np.isfinite(table.rows).all():
-                    raise SimulationError("some results are not finite")
-                standard = table if variant == "standard" else standard
-                self._keep(test, variant, table)
-                if variant != "standard" or variant in wanted or self.record:
-                    self._judge(
-                        test, table, None if variant == "standard" else standard, where, result
-                    )
-            except PinchoffError as error:
-                result.error = f"{test.origin.origin}: {result.analysis}: {error}"
-                if variant not in wanted:
-                    results.append(result)
-        if bench and bench.ignored:
-            outcome.notes.append(f"{test.name}: ngspice ignores {', '.join(sorted(bench.ignored))}")
-        return results
+    def _job(self, test: Test, variants: Collection[str]) -> Job[Measured]:
+        measured = _measured_variants(test, variants)
+        if self.python:
+            return partial(compute_test, test, measured, self.gmin)
+        lines = [] if self.dispatcher.toolkit.supplied else test.modules
+        return partial(simulate_test, test, measured, self.gmin, list(map(self._binary, lines)))
 
-    def _bench(self, test: Test) -> Bench | None:
-        if self.ngspice is None:
-            return None
-        binaries = list(self.supplied) or [self._binary(line) for line in test.modules]
-        module = test.n_type.replace("(", " ").split()[0].lower()
-        if not binaries and module in self.models:
-            binaries = [compiled(model_of(self.models[module]))]
-        self.ngspice.use_modules(binaries)
-        if binaries:
-            offered = [name for each in binaries for name in self.ngspice.modules_in(each)]
-            if module not in offered:
-                raise test.origin.error(
-                    f"{binaries[0].origin} has no module {module}, only {', '.join(offered)}"
-                )
-            test.letter = "n"  # another simulator's branch has that simulator's letter
-        return Bench(self.ngspice)
+    def _result(self, test: Test, variant: str, measured: Measured, wanted: bool) -> Result:
+        result = QaResult(f"{test.name} {variant}", test=test.name, variant=variant)
+        cause = measured.errors.get(variant)
+        if variant in measured.obstacles:
+            result.leave_out(f"{variant}: {measured.obstacles[variant]}")
+        elif variant in measured.results:
+            table, where = measured.results[variant]
+            standard = None if variant == "standard" else measured.results["standard"][0]
+            try:
+                self._keep(test, variant, table)
+                if wanted or self.record:
+                    self._judge(test, table, standard, where, result)
+            except PinchoffError as error:
+                cause = str(error)
+        if cause is not None:
+            result.error = f"{test.origin.origin}: {result.analysis}: {cause}"
+        return result
 
     def _binary(self, line: Statement) -> Binary:
         path = find_file(line.text, line) or find_file(
@@ -153,7 +169,7 @@ class QaRun:
     def _keep(self, test: Test, variant: str, table: ResultFile) -> None:
         if self.output:
             path = self.output / f"{test.name}.{variant}"
-            refuse_overwrite(path, [*self.suite.files, self._reference(test)])
+            refuse_overwrite(path, self.inputs)
             if path.resolve() == self._reference(test).resolve():
                 raise InputError(f"{path}: is where the reference belongs; use --record for that")
             write_atomically(path, str(table))
@@ -167,7 +183,6 @@ class QaRun:
         result: Result,
     ) -> None:
         path = self._reference(test)
-        self.read.add(path)
         if standard is None and self.record:
             write_atomically(path, str(table))
             result.recorded = True
@@ -181,7 +196,10 @@ class QaRun:
         error, differs = differences(got, wanted, test.kind)
         if standard is None and table.printed is not None:
             # A reference from the Perl runner holds the rounding of ngspice's printout.
-            differs &= differences(table.printed, wanted, test.kind)[1]
+            rounded = differs & ~differences(table.printed, wanted, test.kind)[1]
+            differs &= ~rounded
+            if rounded.any():
+                result.note(f"{rounded.sum()} values match only when rounded as ngspice prints")
         tolerance = LIMITS[test.kind][2]
         result.comparisons, result.failures = error.size, int(differs.sum())
         ranked = np.where(differs, error, 0) if result.failures else error
@@ -201,9 +219,6 @@ class QaRun:
             )
 
 
-def _require_known(kind: str, asked: Collection[str], known: list[str]) -> None:
-    for name in asked:
-        if name not in known:
-            raise ParameterError(
-                f"there is no {kind} {name}; choose from {', '.join(dict.fromkeys(known))}"
-            )
+def _measured_variants(test: Test, wanted: Collection[str]) -> list[str]:
+    """The others are compared with this run's own standard, so that one is always run."""
+    return [variant for variant in test.variants if variant in wanted or variant == "standard"]

@@ -18,6 +18,8 @@ from pinchoff.errors import ModelError, ParameterError
 from pinchoff.reference.kernel import Kernel
 from pinchoff.reference.operating_point import OperatingPoint
 
+_MODELS: "dict[type[Device], Model]" = {}
+
 
 @dataclass(frozen=True)
 class Quirk:
@@ -69,7 +71,6 @@ class Device:
     m = Parameter(1.0, "", "number of devices in parallel", above=0, instance=True)
     dtemp = Parameter(0.0, "K", "temperature above the circuit's", instance=True)
 
-    _model: ClassVar[Model]
     _values: dict[str, Values]
 
     def __init_subclass__(cls) -> None:
@@ -166,9 +167,8 @@ class Device:
 
 def model_of(device: type[Device]) -> Model:
     """The equations of a device class, traced once."""
-    if "_model" not in vars(device):
-        device._model = trace(device)
-    return device._model
+    # Not kept on the class, which a cluster may pickle whole.
+    return _MODELS.get(device) or _MODELS.setdefault(device, trace(device))
 
 
 def _finite(value: ArrayLike, name: str) -> Values:

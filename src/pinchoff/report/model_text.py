@@ -4,7 +4,7 @@ from collections import Counter
 
 from pinchoff.physics.runner import PhysicsResult
 from pinchoff.qa.runner import QaResult
-from pinchoff.report.terminal import printable, table
+from pinchoff.report.terminal import printable, simulator, table
 from pinchoff.verify.results import Report
 
 
@@ -13,6 +13,7 @@ def qa_text(report: Report, colour: bool = False) -> str:
     for result in report.decks[0].results:
         assert isinstance(result, QaResult)
         detail = "".join(each.partition(": ")[2] for each in result.not_checked)
+        detail += "".join(result.notes)
         if result.mismatches:
             detail = (
                 f"{result.failures} of {result.comparisons} values; worst in {result.mismatches[0]}"
@@ -35,8 +36,5 @@ def physics_text(report: Report, colour: bool = False) -> str:
 def _closed(text: str, report: Report) -> str:
     [deck] = report.decks
     counts = ", ".join(f"{n} {word}" for word, n in Counter(r.word for r in deck.results).items())
-    source = (
-        f"ngspice {report.tools['ngspice']}" if "ngspice" in report.tools else "Python reference"
-    )
     notes = [printable(f"note: {note}") for note in deck.notes]
-    return "\n".join([text, "", *notes, f"{counts} ({source})"])
+    return "\n".join([text, "", *notes, f"{counts}{simulator(report)}"])

@@ -42,10 +42,15 @@ def check_text(report: Report, colour: bool = False) -> str:
     counts = [(sum(d.verdict == verdict for d in report.decks), verdict) for verdict in Verdict]
     summary = ", ".join(f"{count} {verdict}" for count, verdict in counts if count)
     decks = f"{len(report.decks)} deck{'s' * (len(report.decks) != 1)}"
-    closing = f"{decks}: {summary} (ngspice {report.tools.get('ngspice')})"
+    closing = f"{decks}: {summary}{simulator(report)}"
     return "\n".join(
         [table(rows, (2, 3, 4), 5 if colour else None), *map(printable, details), "", closing]
     )
+
+
+def simulator(report: Report) -> str:
+    """For the closing line: which ngspice ran, if one did."""
+    return f" (ngspice {report.tools['ngspice']})" if "ngspice" in report.tools else ""
 
 
 def _row(deck: DeckResult, result: Result) -> tuple[str, str, str, str, str, str]:

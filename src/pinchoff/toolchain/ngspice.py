@@ -37,6 +37,11 @@ class RefusedError(SimulationError):
         )
 
 
+def require_timeout(seconds: float) -> None:
+    if not 0 < seconds < 1e9:
+        raise ParameterError(f"timeout must be a positive number of seconds, not {seconds:g}")
+
+
 def ignored_parameters(warnings: Sequence[str]) -> set[str]:
     """The card parameters that ngspice said it does not know, on loading a circuit."""
     return set(re.findall(r"unrecognized parameter \((\w+)\)", " ".join(warnings)))
@@ -55,8 +60,7 @@ class Ngspice:
     """One worker process, replaced with its modules loaded again whenever it cannot be trusted."""
 
     def __init__(self, timeout: float = DEFAULT_TIMEOUT, library: str | None = None) -> None:
-        if not 0 < timeout < 1e9:
-            raise ParameterError(f"timeout must be a positive number of seconds, not {timeout:g}")
+        require_timeout(timeout)
         self.library = library or ngspice_library()
         self._timeout = timeout
         self._worker: WorkerProcess | None = WorkerProcess(self.library, timeout)
@@ -108,6 +112,11 @@ class Ngspice:
             raise InputError(
                 f"{binary.origin}: is not an OSDI file that this machine can load; compile it again"
             ) from None
+
+    @property
+    def modules(self) -> tuple[Binary, ...]:
+        """The compiled files that are loaded."""
+        return tuple(self._binaries)
 
     def use_modules(self, binaries: Sequence[Binary]) -> None:
         """Have exactly these files loaded. To unload one takes a restart."""

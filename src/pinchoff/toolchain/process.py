@@ -1,20 +1,12 @@
-"""Starts the worker process in a scratch folder, calls it, and notices when it dies or hangs."""
+"""Starts the ngspice worker in a scratch folder, calls it, and words its crashes and hangs."""
 
-import contextlib
 import os
-import pickle
-import queue
 import shutil
-import signal
-import subprocess
-import sys
-import tempfile
-import threading
-import weakref
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from pinchoff.errors import ToolError
+from pinchoff.errors import CrashError, ToolError
+from pinchoff.toolchain.child import Child, scratch_folder
 from pinchoff.toolchain.locations import code_models
 
 _START_SECONDS = 120  # a short timeout is meant for simulations, not for Python's start
@@ -28,42 +20,23 @@ class Reply(NamedTuple):
     gave_up: bool
 
 
-class WorkerProcess:
+class WorkerProcess(Child):
     def __init__(self, library: str, timeout: float) -> None:
         self._library = library
         self._timeout = timeout
         self._started = False
-        self.folder = Path(tempfile.mkdtemp(prefix="pinchoff-"))
+        self.folder = scratch_folder()
         self._write_start_files()
-        folder = str(self.folder)
-        environment = os.environ | {
+        environment = {
             # PySpice formats this name, so braces must be doubled.
             "NGSPICE_LIBRARY_PATH": library.replace("{", "{{").replace("}", "}}"),
-            "SPICE_SCRIPTS": folder,
-            "SPICE_USERINIT_DIR": folder,
-            "OMP_NUM_THREADS": "1",
-            "OPENBLAS_NUM_THREADS": "1",
-            "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+            "SPICE_SCRIPTS": str(self.folder),
+            "SPICE_USERINIT_DIR": str(self.folder),
         }
         if os.sep in library:
             search = [str(Path(library).parent), os.environ.get("LD_LIBRARY_PATH")]
             environment["LD_LIBRARY_PATH"] = os.pathsep.join(filter(None, search))
-        self._process = subprocess.Popen(
-            [sys.executable, "-m", "pinchoff.toolchain.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            cwd=folder,
-            env=environment,
-        )
-        self._replies: queue.Queue[Any] = queue.Queue()
-        reader = (self._process.stdout, self._replies)
-        threading.Thread(target=_collect, args=reader, daemon=True).start()
-        self.close = weakref.finalize(self, _stop, self._process, self.folder)
-
-    @property
-    def pid(self) -> int:
-        return self._process.pid
+        super().__init__("pinchoff.toolchain.worker", self.folder, environment)
 
     def call(self, name: str, *arguments: Any) -> Reply:
         """Raises `ToolError`, and closes the process, if no sound answer comes."""
@@ -71,7 +44,7 @@ class WorkerProcess:
             try:
                 self._exchange("plots", (), _START_SECONDS)
             except ToolError as error:
-                raise ToolError(
+                raise type(error)(
                     f"ngspice's shared library could not be loaded from {self._library} "
                     f"({str(error).partition('.  ')[0]}); run `pinchoff setup`, or set "
                     "PINCHOFF_NGSPICE to a good one"
@@ -81,23 +54,16 @@ class WorkerProcess:
 
     def _exchange(self, name: str, arguments: tuple[Any, ...], seconds: float) -> Reply:
         try:
-            assert self._process.stdin
-            with contextlib.suppress(OSError, ValueError):  # a dead worker shows in the reply
-                pickle.dump((name, arguments), self._process.stdin)
-                self._process.stdin.flush()
-            reply = self._replies.get(timeout=seconds)
-            if reply is None:
-                raise ToolError(f"ngspice crashed ({_describe(self._process.wait())})")
-            if isinstance(reply, str):
-                raise ToolError(reply)
-        except queue.Empty:
-            self.close()
+            reply = self.ask((name, arguments), seconds)
+        except CrashError as cause:
+            raise CrashError(f"ngspice crashed ({cause})") from None
+        except TimeoutError:
             raise ToolError(
                 f"ngspice did not finish within {seconds:g} s; allow more with --timeout"
             ) from None
-        except BaseException:
+        if isinstance(reply, str):
             self.close()
-            raise
+            raise ToolError(reply)
         return Reply(*reply)
 
     def _write_start_files(self) -> None:
@@ -108,23 +74,3 @@ class WorkerProcess:
             commands.append(f"codemodel ./{path.name}")
         (self.folder / "spinit").write_text("\n".join(["* pinchoff", *commands, ""]))
         (self.folder / ".spiceinit").write_text("* pinchoff\n")
-
-
-def _collect(stream: IO[bytes], replies: "queue.Queue[Any]") -> None:
-    with stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
-        while True:
-            replies.put(pickle.load(stream))
-    replies.put(None)
-
-
-def _stop(process: "subprocess.Popen[bytes]", folder: Path) -> None:
-    process.kill()
-    process.wait()
-    if process.stdin:
-        with contextlib.suppress(OSError):
-            process.stdin.close()
-    shutil.rmtree(folder, ignore_errors=True)
-
-
-def _describe(status: int) -> str:
-    return (signal.strsignal(-status) if status < 0 else None) or f"exit status {status}"

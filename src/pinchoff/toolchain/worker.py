@@ -1,18 +1,17 @@
-"""The process that holds the ngspice library. It answers pickled calls on its standard streams."""
+"""The process that holds the ngspice library."""
 
 import ctypes
 import logging
 import os
-import pickle
-import queue
-import signal
 import sys
-import threading
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
+
+from pinchoff.toolchain.child import serve
 
 _MAX_ERROR_LINES = 5000
 
@@ -115,35 +114,21 @@ class Library(NgSpiceShared):  # type: ignore[misc]
             self.gave_up = True
 
 
-def _listen(calls: "queue.Queue[Any]") -> None:
-    """Ends the process when the caller goes, even in the middle of a simulation."""
+_library = cache(Library)
+
+
+def _answer(call: tuple[str, tuple[Any, ...]]) -> Any:
+    name, arguments = call
     try:
-        while True:
-            calls.put(pickle.load(sys.stdin.buffer))
-    finally:
-        os._exit(0)
-
-
-def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    logging.disable()
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # ngspice prints some things itself
-    calls: queue.Queue[Any] = queue.Queue()
-    threading.Thread(target=_listen, args=(calls,), daemon=True).start()
-    library: Library | None = None
-    while True:
-        name, arguments = calls.get()
-        try:
-            library = library or Library()
-            library.said, library.complained = [], []
-            value = getattr(library, f"call_{name}")(*arguments)
-            reply: Any = value, library.said, library.complained, library.gave_up
-        except (OSError, ValueError, NameError, AttributeError) as error:
-            reply = str(error)
-        pickle.dump(reply, replies)
-        replies.flush()
+        library = _library()
+        library.said, library.complained = [], []
+        value = getattr(library, f"call_{name}")(*arguments)
+    except (OSError, ValueError, NameError, AttributeError) as error:
+        return str(error)
+    return value, library.said, library.complained, library.gave_up
 
 
 if __name__ == "__main__":
-    main()
+    logging.disable()
+    os.chdir(sys.argv[1])
+    serve(_answer)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pinchoff.arrays import Array, Values
+from pinchoff.errors import ParameterError
 from pinchoff.verify.results import Curve, Mismatch, Result
 
 _MISMATCHES_KEPT = 20
@@ -22,6 +23,12 @@ Describe: TypeAlias = Callable[[int, int], tuple[str, str, dict[str, float]]]
 class Tolerances:
     device: float = 1e-9
     circuit: float = 1e-6
+
+    @classmethod
+    def from_rtol(cls, rtol: float | None) -> "Tolerances":
+        if rtol is not None and not 0 < rtol < 1:
+            raise ParameterError(f"rtol must be between 0 and 1, not {rtol:g}")
+        return cls(rtol, max(rtol, cls.circuit)) if rtol else cls()
 
 
 def relative_error(simulated: Array, reference: Array, floor: Values, tolerance: float) -> Array:

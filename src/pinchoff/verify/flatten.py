@@ -59,7 +59,7 @@ def flatten(
 def _expand(ngspice: Ngspice, deck: Deck, stand_ins: StandIns) -> tuple[FlatDeck, list[str]]:
     sent = [(line, s) for s in deck.circuit for line in stand_ins.lines(s)]
     sent += [(f".options {name}={value}", s) for name, (value, s) in deck.options.items()]
-    # Only those with a parameter to expand; `plan_jobs` reads the others, with better messages.
+    # Only those with a parameter to expand; `plan_steps` reads the others, with better messages.
     sent += [(s.text, s) for s in deck.analyses if needs_expanding(s)]
     try:
         warnings = ngspice.load([line for line, _ in sent], deck.behaviour)

@@ -10,12 +10,11 @@ from pinchoff.codegen.subcircuit import subcircuit
 from pinchoff.codegen.verilog_a import verilog_a
 from pinchoff.definition.model import Model
 from pinchoff.devices.catalog import Catalog
-from pinchoff.errors import InputError, ParameterError, ToolError
+from pinchoff.errors import CrashError, InputError, ToolError
 from pinchoff.netlist.deck import Deck
-from pinchoff.netlist.source import arguments, find_file
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
-from pinchoff.toolchain.openvaf import Binary, compile_file, compile_text
+from pinchoff.toolchain.openvaf import Binary, compile_text
 
 
 class Backend(StrEnum):
@@ -49,10 +48,6 @@ def as_subcircuit(model: Model) -> Implementation:
     return Implementation("the generated subcircuit", subcircuit=name, lines=lines)
 
 
-def supplied_binaries(va: Sequence[Path], osdi: Sequence[Path]) -> list[Binary]:
-    return [*map(compile_file, va), *map(Binary.read, osdi)]
-
-
 class Provider:
     """For each model: a file from the command line, else the deck's own, else the generated one."""
 
@@ -63,8 +58,6 @@ class Provider:
         backend: Backend = Backend.AUTO,
         supplied: Sequence[Binary] = (),
     ) -> None:
-        if supplied and backend == Backend.SPICE:
-            raise ParameterError("--va and --osdi need OSDI; leave out --backend spice")
         self.ngspice, self.models, self.backend = ngspice, models, backend
         #: Why `auto` fell back on subcircuits, if it did.
         self.fallback: str | None = None
@@ -80,9 +73,9 @@ class Provider:
                     raise InputError(f"{binary.origin}: module {name} is given twice; give it once")
         ngspice.use_modules(list(supplied))
 
-    def unused(self) -> dict[str, Binary]:
-        """The modules in the supplied files that no deck has asked for."""
-        return {name: binary for name, binary in self._supplied.items() if binary not in self._used}
+    def unused(self) -> dict[str, str]:
+        """The modules that no deck has asked for, and the supplied files that hold them."""
+        return {name: b.origin for name, b in self._supplied.items() if b not in self._used}
 
     def terminals_of(self, module: str, deck: Deck) -> tuple[str, ...]:
         """Of a module in a supplied file or in one of the deck's; empty if there is none."""
@@ -136,7 +129,7 @@ class Provider:
                 # Those of earlier decks stay, which saves a restart.
                 self.ngspice.use_modules(list(dict.fromkeys((self._generated | chosen).values())))
             except ToolError as error:
-                if self.backend == Backend.OSDI or self._supplied:
+                if self.backend == Backend.OSDI or self._supplied or isinstance(error, CrashError):
                     raise
                 self.fallback = str(error)
                 for name in self.models:
@@ -148,17 +141,17 @@ class Provider:
 
     def _named_by(self, deck: Deck, notes: list[str]) -> list[Binary]:
         binaries = []
-        for statement in deck.control.osdi:
-            words = arguments(statement)
-            for name in [" ".join(words)] if find_file(" ".join(words), statement) else words:
-                path = find_file(name, statement) or Path(name)
-                if path.exists():
-                    binaries.append(Binary.read(path))
-                elif Path(name.replace("\\", "/")).stem.lower() not in self.models | self._supplied:
-                    raise statement.error(f"cannot find {name}; compile it, or correct the path")
-                if " " in name:
-                    notes.append(
-                        f"{statement.origin}: plain ngspice cannot load a path with a space; "
-                        "move the file"
-                    )
+        for file in deck.modules:
+            stem = Path(file.name.replace("\\", "/")).stem.lower()
+            if file.content is not None:
+                binaries.append(Binary(file.content, str(file.path)))
+            elif stem not in self.models | self._supplied:
+                raise file.statement.error(
+                    f"cannot find {file.name}; compile it, or correct the path"
+                )
+            if " " in file.name:
+                notes.append(
+                    f"{file.statement.origin}: plain ngspice cannot load a path with a space; "
+                    "move the file"
+                )
         return binaries

@@ -1,4 +1,4 @@
-"""What `check` may be given: files, folders and PySpice circuits."""
+"""What a run may be given: files, folders, PySpice circuits, and names to choose by."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -55,3 +55,17 @@ def _from_path(name: str | os.PathLike[str]) -> Iterator[DeckInput]:
         yield from (DeckInput(each, name=each.relative_to(path).as_posix()) for each in found)
         if not found:
             yield DeckInput(path, problem=f"{path}: holds no deck ({', '.join(DECK_SUFFIXES)})")
+
+
+def names_in(names: str | Iterable[str]) -> list[str]:
+    """One name, or several."""
+    return [names] if isinstance(names, str) else list(names)
+
+
+def chosen_names(kind: str, asked: Iterable[str], known: Iterable[str]) -> list[str]:
+    """The names asked for, or else all."""
+    chosen, offered = list(dict.fromkeys(asked)), list(dict.fromkeys(known))
+    for name in chosen:
+        if name not in offered:
+            raise ParameterError(f"there is no {kind} {name}; choose from {', '.join(offered)}")
+    return chosen or offered

@@ -17,8 +17,10 @@ from pinchoff.toolchain.locations import (
 from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.toolchain.openvaf import openvaf_version
 from pinchoff.verify.check import Checker
-from pinchoff.verify.implementations import compiled
+from pinchoff.verify.dispatch import Dispatcher
+from pinchoff.verify.implementations import Backend, compiled
 from pinchoff.verify.inputs import DeckInput
+from pinchoff.verify.station import Toolkit
 
 _PROOF = """one transistor
 .model nch simple_ekv
@@ -55,9 +57,8 @@ def set_up() -> Iterator[tuple[str, str]]:
 
 def _prove(library: str) -> str:
     """The version of a library that runs a compiled model correctly."""
-    ngspice = Ngspice(library=library)
-    with Checker(backend="osdi", ngspice=ngspice) as checker:
-        report = checker.report([DeckInput(Path("proof"), _PROOF)])
+    with Dispatcher(Toolkit(backend=Backend.OSDI), ngspice=Ngspice(library=library)) as dispatcher:
+        report = Checker(dispatcher).report([DeckInput(Path("proof"), _PROOF)])
     if not report.passed:
         raise ToolError(report.decks[0].problems()[0].removeprefix("proof: "))
     return report.tools["ngspice"]

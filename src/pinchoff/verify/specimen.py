@@ -1,7 +1,7 @@
 """Any card or subcircuit that ngspice can run, made ready for the bench."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.library import Choice
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.traps import SMALLEST_LENGTH
+from pinchoff.toolchain.openvaf import Binary
 from pinchoff.verify.bench import Bench, Biases
 from pinchoff.verify.bench_deck import Specimen
 from pinchoff.verify.flatten import load_deck
@@ -30,6 +31,8 @@ class DeviceUnderTest:
     name: str
     specimen: Specimen
     terminals: tuple[str, ...]
+    #: The compiled files that ngspice must have loaded.
+    modules: tuple[Binary, ...]
 
     @property
     def is_mosfet(self) -> bool:
@@ -69,11 +72,11 @@ def prepare_device(
     if circuit.instances and not choice.is_subcircuit:
         specimen = Subjects(provider.ngspice, deck, circuit, implementations)
         ready = next(iter(specimen.all())).specimen
-        return DeviceUnderTest(choice.name, ready, terminals)
+        return DeviceUnderTest(choice.name, ready, terminals, provider.ngspice.modules)
     pins = " ".join(f"t{n}" for n in range(len(terminals)))
     wrapped = (*flat.cards.values(), f".subckt dut {pins}", *flat.elements.values(), ".ends")
-    ready = Specimen("x", "dut", (options, wrapped), copies=20)
-    return DeviceUnderTest(choice.name, replace(ready, behaviour=deck.behaviour), terminals)
+    ready = Specimen("x", "dut", (options, wrapped), copies=20, behaviour=deck.behaviour)
+    return DeviceUnderTest(choice.name, ready, terminals, provider.ngspice.modules)
 
 
 def _form(provider: Provider, choice: Choice) -> tuple[str, tuple[str, ...]]:

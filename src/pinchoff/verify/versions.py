@@ -18,9 +18,14 @@ def tool_versions(ngspice: Ngspice | None) -> dict[str, str]:
 
 
 @cache
+def own_version() -> str:
+    return version("pinchoff")
+
+
+@cache
 def _fixed_versions() -> dict[str, str]:
     versions = {
-        "pinchoff": version("pinchoff"),
+        "pinchoff": own_version(),
         "python": platform.python_version(),
         "numpy": np.__version__,
         "scipy": scipy.__version__,

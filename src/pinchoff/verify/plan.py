@@ -11,7 +11,7 @@ from pinchoff.netlist.statement import Statement
 
 
 @dataclass(frozen=True)
-class Job:
+class Step:
     """`analysis` is None for one that cannot be checked."""
 
     label: str
@@ -20,26 +20,26 @@ class Job:
     flat: FlatDeck
 
 
-def plan_jobs(deck: Deck, flat: FlatDeck) -> tuple[list[Job], list[Statement]]:
-    """The jobs in order, and the statements that could not be followed."""
+def plan_steps(deck: Deck, flat: FlatDeck) -> tuple[list[Step], list[Statement]]:
+    """The steps in order, and the statements that could not be followed."""
     not_followed = dict.fromkeys(deck.not_followed)
     cards = _dot_cards(deck, flat)
     runs = any(request.statement.keyword == "run" for request in deck.control.requests)
-    jobs = [] if runs else [_job(text, card, flat, "") for text, card in cards]
+    steps = [] if runs else [_step(text, card, flat, "") for text, card in cards]
     for request in deck.control.requests:
         altered, lost = flat.altered(request)
         not_followed |= dict.fromkeys(change.statement for change in lost)
         statement = request.statement
         suffix = f" (line {statement.line})" * (altered is not flat)
         asked = cards if statement.keyword == "run" else [(f".{statement.text.lower()}", statement)]
-        jobs += [_job(text, card, altered, suffix) for text, card in asked]
-    if not any(job.analysis for job in jobs):
+        steps += [_step(text, card, altered, suffix) for text, card in asked]
+    if not any(step.analysis for step in steps):
         start = Statement("op", deck.path, 1, 1)
         options = tuple(deck.control.options.items())
-        jobs.insert(
-            0, Job(".op", str(deck.path), Op(), flat.altered(Request(start, (), options))[0])
+        steps.insert(
+            0, Step(".op", str(deck.path), Op(), flat.altered(Request(start, (), options))[0])
         )
-    return list({(job.label, job.analysis): job for job in jobs}.values()), list(not_followed)
+    return list({(step.label, step.analysis): step for step in steps}.values()), list(not_followed)
 
 
 def _dot_cards(deck: Deck, flat: FlatDeck) -> list[tuple[str, Statement]]:
@@ -49,11 +49,11 @@ def _dot_cards(deck: Deck, flat: FlatDeck) -> list[tuple[str, Statement]]:
     return [(text.lower(), s) for text, s in zip(texts, deck.analyses, strict=True)]
 
 
-def _job(text: str, statement: Statement, flat: FlatDeck, suffix: str) -> Job:
+def _step(text: str, statement: Statement, flat: FlatDeck, suffix: str) -> Step:
     label = "." + " ".join(statement.text.lower().lstrip(".").split()) + suffix
     if text.split()[0][1:] not in CHECKABLE:
-        return Job(label, statement.origin, None, flat)
+        return Step(label, statement.origin, None, flat)
     try:
-        return Job(label, statement.origin, parse_analysis(text), flat)
+        return Step(label, statement.origin, parse_analysis(text), flat)
     except InputError as error:
         raise statement.error(str(error)) from None

@@ -1,0 +1,54 @@
+"""What --jobs and --scheduler stand for."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+
+from pinchoff.errors import ParameterError, ToolError
+from pinchoff.toolchain.ngspice import Ngspice, require_timeout
+from pinchoff.toolchain.pool import ProcessPool
+
+_CONNECT_SECONDS = 15
+
+
+@contextmanager
+def workers(
+    jobs: int, scheduler: str | None, timeout: float, simulates: bool = True
+) -> Iterator[tuple[Executor | None, Ngspice | None]]:
+    """An executor, or else an ngspice that starts up while the command imports the rest."""
+    require_timeout(timeout)
+    if scheduler is not None:
+        if jobs > 1:
+            raise ParameterError("give either --jobs or --scheduler, not both")
+        with _cluster(scheduler) as executor:
+            yield executor, None
+    elif jobs > 1:
+        with ProcessPool(jobs) as pool:
+            yield pool, None
+    elif simulates:
+        with Ngspice(timeout) as ngspice:
+            yield None, ngspice
+    else:
+        yield None, None
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ToolError("--scheduler needs Dask; run: pip install 'pinchoff[dask]'") from None
+    try:
+        if not address.strip():  # Dask would start a cluster of its own
+            raise ValueError("the address is empty")
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ToolError(
+            f"no Dask scheduler answers at {address!r} ({error}); check the address"
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, _CONNECT_SECONDS)
+        except TimeoutError:
+            raise ToolError(f"the scheduler at {address} has no worker; start one") from None
+        yield client.get_executor(pure=False)

@@ -1,0 +1,80 @@
+"""The job for one test of a suite: measures each of its variants."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.errors import PinchoffError, SimulationError
+from pinchoff.qa.instruments import Computed, Instrument, Simulated
+from pinchoff.qa.measurement import measure, obstacle
+from pinchoff.qa.result_file import ResultFile
+from pinchoff.qa.spec import Test
+from pinchoff.reference.device import model_of
+from pinchoff.toolchain.openvaf import Binary
+from pinchoff.verify.bench import Bench
+from pinchoff.verify.implementations import compiled
+from pinchoff.verify.station import Station
+
+
+@dataclass
+class Measured:
+    """Each variant is in one of the three tables."""
+
+    #: The results, and where each row lies.
+    results: dict[str, tuple[ResultFile, dict[str, Array]]] = field(default_factory=dict)
+    obstacles: dict[str, str] = field(default_factory=dict)
+    errors: dict[str, str] = field(default_factory=dict)
+    #: The card parameters that ngspice ignores.
+    ignored: set[str] = field(default_factory=set)
+
+
+def simulate_test(
+    test: Test,
+    variants: Sequence[str],
+    gmin: float | None,
+    binaries: Sequence[Binary],
+    station: Station,
+) -> Measured:
+    ngspice, module = station.provider.ngspice, test.n_type.replace("(", " ").split()[0].lower()
+    binaries = station.toolkit.supplied or binaries
+    if not binaries and module in station.models:
+        binaries = [compiled(model_of(station.models[module]))]
+    ngspice.use_modules(binaries)
+    if binaries:
+        offered = [name for each in binaries for name in ngspice.modules_in(each)]
+        if module not in offered:
+            raise test.origin.error(
+                f"{binaries[0].origin} has no module {module}, only {', '.join(offered)}"
+            )
+        test = replace(test, letter="n")  # another simulator's branch has that simulator's letter
+    bench = Bench(ngspice)
+    return replace(_measure(Simulated(bench), test, variants, gmin), ignored=bench.ignored)
+
+
+def compute_test(
+    test: Test, variants: Sequence[str], gmin: float | None, station: Station
+) -> Measured:
+    """With the Python reference in the simulator's place."""
+    return _measure(Computed(station.models), test, variants, gmin)
+
+
+def _measure(
+    instrument: Instrument, test: Test, variants: Sequence[str], gmin: float | None
+) -> Measured:
+    measured = Measured()
+    for variant in variants:
+        if reason := obstacle(test, variant):
+            measured.obstacles[variant] = reason
+            continue
+        try:
+            if variant != "standard" and "standard" not in measured.results:
+                raise SimulationError("the standard variant gave nothing to compare with")
+            table, where = measure(instrument, test, variant, gmin)
+            if not np.isfinite(table.rows).all():
+                raise SimulationError("some results are not finite")
+            measured.results[variant] = table, where
+        except PinchoffError as error:
+            measured.errors[variant] = str(error)
+    return measured

@@ -1,0 +1,122 @@
+"""The job for one deck: runs its analyses in ngspice, and compares them with the reference."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pinchoff.errors import PinchoffError
+from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.flat import FlatDeck
+from pinchoff.netlist.interpret import interpret
+from pinchoff.verify.analysis_check import check_analysis
+from pinchoff.verify.baseline import tabulate
+from pinchoff.verify.baseline_file import Table
+from pinchoff.verify.comparison import Tolerances
+from pinchoff.verify.flatten import load_deck
+from pinchoff.verify.implementations import Provider
+from pinchoff.verify.plan import Step, plan_steps
+from pinchoff.verify.results import DeckResult, Result
+from pinchoff.verify.station import Station
+from pinchoff.verify.subjects import Subjects
+
+
+@dataclass
+class Checked:
+    outcome: DeckResult
+    #: Each analysis's values, if a baseline wants them, and the version of ngspice behind them.
+    tables: list[tuple[Result, Table]] = field(default_factory=list)
+    ngspice: str = ""
+
+
+def check_deck(deck: Deck, tolerances: Tolerances, tabulated: bool, station: Station) -> Checked:
+    provider = station.provider
+    outcome = DeckResult(str(deck.path), deck.source.title, notes=list(deck.source.notes))
+    checked = Checked(outcome, ngspice=provider.ngspice.version)
+    with reporting_errors(outcome):
+        _DeckCheck(provider, deck, tolerances, tabulated, checked).run()
+    return checked
+
+
+def unread(outcome: DeckResult, _: Station) -> Checked:
+    """The job for a deck that could not be read, which keeps its place in the order."""
+    return Checked(outcome)
+
+
+@contextmanager
+def reporting_errors(outcome: DeckResult) -> Iterator[None]:
+    """One bad deck does not stop the others."""
+    try:
+        yield
+    except PinchoffError as error:
+        outcome.error = _placed(error, outcome.path)
+    except MemoryError:
+        outcome.error = f"{outcome.path}: there is not enough memory; check a part of it"
+
+
+@dataclass
+class _DeckCheck:
+    provider: Provider
+    deck: Deck
+    tolerances: Tolerances
+    tabulated: bool
+    checked: Checked
+
+    def run(self) -> None:
+        deck, outcome = self.deck, self.checked.outcome
+        loaded = load_deck(self.provider, deck, outcome.notes)
+        if isinstance(loaded, list):
+            outcome.traps = list(map(str, loaded))
+            return
+        circuit, implementations = loaded
+        flat, models = circuit.flat, self.provider.models
+        steps, not_followed = plan_steps(deck, flat)
+        outcome.not_checked += [f"{s.origin}: not followed: {s.text[:60]}" for s in not_followed]
+        prepared: tuple[FlatDeck, Subjects] | None = None
+        for step in steps:
+            if not prepared or prepared[0] is not step.flat:
+                now = circuit if step.flat is flat else interpret(step.flat, deck, models)
+                prepared = step.flat, Subjects(self.provider.ngspice, deck, now, implementations)
+            outcome.results.append(self._analyse(step, prepared[1]))
+            self._describe(prepared[1], outcome)
+
+    def _analyse(self, step: Step, subjects: Subjects) -> Result:
+        result, analysis, ngspice = Result(step.label), step.analysis, self.provider.ngspice
+        if analysis is None:
+            result.leave_out(f"{step.label.split()[0]} is not an analysis that can be checked")
+            return result
+        try:
+            simulation = check_analysis(
+                ngspice, self.deck, subjects, analysis, self.tolerances, result, self.tabulated
+            )
+            if self.tabulated and simulation:
+                table = tabulate(str(analysis), analysis, simulation, subjects.circuit)
+                self.checked.tables.append((result, table))
+        except PinchoffError as error:
+            result.error = _placed(error, step.origin, self.deck.source.files)
+        return result
+
+    def _describe(self, subjects: Subjects, outcome: DeckResult) -> None:
+        outcome.implementations |= subjects.origins
+        notes = list(subjects.notes)
+        circuit = subjects.circuit
+        if not circuit.instances and not circuit.foreign:
+            notes.append("the deck has no transistor: only its linear circuit was compared")
+        if any(subject.is_subcircuit for subject in subjects.all()):
+            if fallback := self.provider.fallback:
+                left_out = f"the Verilog-A: subcircuits ran instead, since {fallback}"
+                outcome.not_checked += [left_out] * (left_out not in outcome.not_checked)
+            notes.append("the models ran as subcircuits: the Verilog-A was not exercised")
+        notes += [
+            f"{name} was taken from {origin}"
+            for name, origin in subjects.origins.items()
+            if not origin.startswith(("the ", "ngspice's"))
+        ]
+        outcome.notes = list(dict.fromkeys([*outcome.notes, *notes]))
+
+
+def _placed(error: Exception, place: str, files: Iterable[Path] = ()) -> str:
+    """The message, led by a file's name unless it is already."""
+    message = str(error)
+    named = message.startswith((place, *map(str, files))) or ": " in message.split(" ")[0] + " "
+    return message if named else f"{place}: {message}"

@@ -1,0 +1,89 @@
+"""What a job needs around it: a `Toolkit` that can travel, and the `Station` made from it."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Self, TypeAlias
+
+from pinchoff.devices.catalog import Catalog, ModelFile, ModelSource, catalog
+from pinchoff.errors import ParameterError
+from pinchoff.reference.device import Device
+from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
+from pinchoff.toolchain.openvaf import Binary, compile_file
+from pinchoff.verify.implementations import Backend, Provider
+from pinchoff.verify.versions import tool_versions
+
+Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+Models: TypeAlias = ModelSource | Iterable[ModelSource]
+
+
+@dataclass(frozen=True)
+class Toolkit:
+    """It holds the content of its files, so a worker needs no disk in common with the caller."""
+
+    models: tuple[ModelFile | type[Device], ...] = ()
+    supplied: tuple[Binary, ...] = ()
+    backend: Backend = Backend.AUTO
+    timeout: float = DEFAULT_TIMEOUT
+    #: The files that were read, which no output may replace.
+    files: frozenset[Path] = field(default_factory=frozenset)
+
+    @classmethod
+    def read(
+        cls,
+        va: Paths | None = None,
+        osdi: Paths | None = None,
+        models: Models | None = None,
+        backend: str = Backend.AUTO,
+        timeout: float = DEFAULT_TIMEOUT,
+    ) -> Self:
+        if backend not in list(Backend):
+            raise ParameterError(f"backend must be one of {', '.join(Backend)}, not {backend!r}")
+        sources, binaries = _paths(va), _paths(osdi)
+        if (sources or binaries) and backend == Backend.SPICE:
+            raise ParameterError("--va and --osdi need OSDI; leave out --backend spice")
+        given = [models] if isinstance(models, str | os.PathLike | type) else list(models or ())
+        read = tuple(each if isinstance(each, type) else ModelFile.read(each) for each in given)
+        supplied = (*map(compile_file, sources), *map(Binary.read, binaries))
+        files = [*sources, *binaries, *(each.path for each in read if isinstance(each, ModelFile))]
+        return cls(read, supplied, Backend(backend), timeout, frozenset(files))
+
+
+class Station:
+    """One process's models and ngspice. Each is set up when it is first needed."""
+
+    def __init__(self, toolkit: Toolkit, ngspice: Ngspice | None = None) -> None:
+        self.toolkit = toolkit
+        self._ngspice = ngspice
+        self._provider: Provider | None = None
+
+    @cached_property
+    def models(self) -> Catalog:
+        return catalog(self.toolkit.models)
+
+    @property
+    def provider(self) -> Provider:
+        if self._provider is None:
+            toolkit = self.toolkit
+            self._ngspice = self._ngspice or Ngspice(toolkit.timeout)
+            provider = Provider(self._ngspice, self.models, toolkit.backend, toolkit.supplied)
+            self._ngspice.require_working()
+            self._provider = provider
+        return self._provider
+
+    def versions(self) -> dict[str, str]:
+        return tool_versions(self._ngspice if self._provider else None)
+
+    def unused(self) -> dict[str, str] | None:
+        """Each supplied module that no job has asked for, and its file. None if not known yet."""
+        return self._provider.unused() if self._provider else None
+
+    def close(self) -> None:
+        if self._ngspice:
+            self._ngspice.close()
+
+
+def _paths(names: Paths | None) -> list[Path]:
+    return [Path(names)] if isinstance(names, str | os.PathLike) else list(map(Path, names or ()))
