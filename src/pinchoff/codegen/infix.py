@@ -5,9 +5,9 @@ from typing import ClassVar, NamedTuple
 
 from pinchoff.definition.expression import Expr
 
-TERNARY, UNARY, ATOM = 0, 7, 8
+TERNARY, SUM, UNARY, ATOM = 0, 5, 7, 8
 _BINDING = {"||": 1, "&&": 2, "==": 3, "!=": 3, "<": 4, "<=": 4, ">": 4, ">=": 4}
-_BINDING |= {"+": 5, "-": 5, "*": 6, "/": 6}
+_BINDING |= {"+": SUM, "-": SUM, "*": 6, "/": 6}
 
 
 class Text(NamedTuple):

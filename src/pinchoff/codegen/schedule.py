@@ -34,6 +34,8 @@ class Schedule:
         uses = Counter(arg for node in self._nodes for arg in node.args[node.op == "where" :])
         uses.update(choice.condition for choice in self._choices.values())
         uses.update(roots)
+        # A square is printed as a product, which is cheaper to differentiate than a power.
+        uses.update(n.args[0] for n in self._nodes if n.op == "pow" and n.args[1].is_number(2))
         self._stored = set(fixed) | {
             node
             for node in self._nodes

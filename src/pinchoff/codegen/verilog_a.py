@@ -2,9 +2,11 @@
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from pinchoff.codegen.infix import InfixPrinter, Text, number
+from pinchoff.codegen.probes import voltage_texts
 from pinchoff.codegen.schedule import Choice, Schedule, Step, is_biased
 from pinchoff.constants import BOLTZMANN, CHARGE
 from pinchoff.definition.expression import Expr, walk
@@ -77,6 +79,9 @@ class _Module(InfixPrinter):
         own = {o.value: o.name for o in model.outputs if o.value.name == o.name}
         taken = [model.name, *model.spellings, *model.nodes, *outputs, *self.branches.values()]
         self.schedule = Schedule(self.roots, own, taken)
+        nodes = walk(self.roots)
+        self.voltages = voltage_texts(node.payload for node in nodes if node.op == "voltage")
+        self.fallbacks = _nominal_fallbacks(nodes)
         self.variables = [name for name in self.schedule.names.values() if name not in outputs]
 
     def reference(self, node: Expr) -> Text | None:
@@ -97,7 +102,9 @@ class _Module(InfixPrinter):
             case "simulator":
                 return Text(_SIMULATOR[node.payload])
             case "voltage":
-                return Text("V({}, {})".format(*node.payload))
+                return self.voltages[node.payload]
+            case "where" if node in self.fallbacks:
+                return self.operand(node.args[1])
             case "ddv":
                 return Text(f"ddx({self.operand(node.args[0]).text}, V({node.payload[0]}))")
         return super().spell(node)
@@ -144,7 +151,7 @@ class _Module(InfixPrinter):
                 f"desc={_quoted(p.meaning)} *)",
                 f"parameter {'integer' if p.choices else 'real'}",
                 p.name,
-                f"= {int(p.default) if p.choices else number(p.default).text}",
+                f"= {self._default(p)}",
                 f"{_range(p)};",
             )
             for p in chosen
@@ -152,6 +159,11 @@ class _Module(InfixPrinter):
         aliases = [f"aliasparam {alias} = {p.name};" for p in chosen for alias in p.aliases]
         title = f"// {'Instance' if instance else 'Model'} parameters"
         return [title, *_aligned(rows), *aliases] if rows else []
+
+    def _default(self, parameter: Parameter) -> str:
+        if parameter.name in self.fallbacks.values():
+            return _SIMULATOR["tnom"]
+        return str(int(parameter.default)) if parameter.choices else number(parameter.default).text
 
     def _output_declarations(self) -> list[str]:
         rows = [
@@ -230,6 +242,22 @@ class _Module(InfixPrinter):
             yield self._flow(noise.plus, noise.minus, f"{call}, {_quoted(noise.name)})")
 
 
+def _nominal_fallbacks(nodes: Sequence[Expr]) -> dict[Expr, str]:
+    """Each "this parameter if it is given, else the simulator's tnom", and the parameter's name.
+
+    That becomes the parameter's default. In the analog block, $simparam would make OpenVAF repeat
+    all that depends on temperature in every iteration.
+    """
+    uses = Counter(arg.payload for node in nodes for arg in node.args if arg.op == "parameter")
+    found = {}
+    for node in nodes:
+        name = node.args[0].payload if node.op == "where" else ""
+        inputs = [(arg.op, arg.payload) for arg in node.args]
+        if inputs == [("given", name), ("parameter", name), ("simulator", "tnom")]:
+            found |= {node: name} if uses[name] == 1 else {}
+    return found
+
+
 def _range(parameter: Parameter) -> str:
     if parameter.choices:
         low, high = min(parameter.choices), max(parameter.choices)
@@ -247,7 +275,8 @@ def _quoted(text: str) -> str:
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    columns = zip(*rows, strict=True)
+    widths = [max((len(cell) for cell in each if "$" not in cell), default=0) for each in columns]
     return [" ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 

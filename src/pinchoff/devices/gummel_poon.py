@@ -154,7 +154,8 @@ class GummelPoon(Device):
         z = 14.59025 / 2.4317 * sqrt(level) / (1 + sqrt(1 + 14.59025 * level))
         z2 = z * z
         series = 1 - z2 * (4 / 15 + z2 * (4 / 105 + z2 * 8 / 1575))
-        crowding = where(z < 0.03, series, abs(3 * (tan(z) - z) / (z * tan(z) ** 2)))
+        tan_z = tan(z)
+        crowding = where(z < 0.03, series, abs(3 * (tan_z - z) / (z * tan_z**2)))
         r_base = (r_least + (self.rb - r_least) * where(self.irb > 0, crowding, 1 / qb)) / self.area
         net.resistor("c", "ci", self.rc / self.area)
         net.resistor("b", "bi", r_base, present=self.rb > 0)
