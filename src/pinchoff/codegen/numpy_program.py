@@ -43,6 +43,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "where": np.where,
     "real": lambda x: np.asarray(x, dtype=float),
 }
+# NumPy wants a keyword for the output of min and max.
+_NOT_IN_PLACE = {*CONDITIONS, "where", "real", "min", "max"}
 
 
 class _Slot(NamedTuple):
@@ -63,6 +65,7 @@ class _Compiler:
         self.steps: list[tuple[str, tuple[_Operand, ...], _Slot]] = []
         self._done: dict[Expr, _Operand] = {}
         self._shared: dict[Hashable, _Slot] = {}
+        self._scaled: dict[_Slot, tuple[_Slot, float]] = {}
 
     def value(self, node: Expr) -> _Operand:
         result = self._operand(node)
@@ -118,10 +121,36 @@ class _Compiler:
             case ("pow", x, 2.0):
                 assert isinstance(x, _Slot)
                 return self._call("*", x, x)
+            case ("neg", _Slot() as x):
+                return self._times(x, -1.0)
+            case ("*", _Slot() as x, float(factor)) | ("*", float(factor), _Slot() as x):
+                return self._times(x, factor)
+            case ("*", _Slot() as x, _Slot() as y) if x in self._scaled or y in self._scaled:
+                (x, one), (y, other) = (self._scaled.get(each, (each, 1.0)) for each in (x, y))
+                if _is_moderate(one * other):
+                    return self._times(self._step("*", x, y), one * other)
+        return self._step(op, *args)
+
+    def _times(self, x: _Slot, factor: float) -> _Slot:
+        """The chain rule makes runs of constant factors, which take just one step."""
+        if x in self._scaled and _is_moderate(factor * self._scaled[x][1]):
+            x, factor = self._scaled[x][0], factor * self._scaled[x][1]
+        if factor == 1:
+            return x
+        product = self._step("*", x, factor)
+        self._scaled[product] = x, factor
+        return product
+
+    def _step(self, op: str, *args: _Operand) -> _Slot:
         if (op, args) not in self._shared:
             self._shared[op, args] = _Slot(len(self.inputs) + len(self.steps))
             self.steps.append((op, args, self._shared[op, args]))
         return self._shared[op, args]
+
+
+def _is_moderate(factor: float) -> bool:
+    """Whether a factor may be applied out of turn, with no risk to the range of floats."""
+    return 1e-30 < abs(factor) < 1e30
 
 
 class _Program:
@@ -131,15 +160,17 @@ class _Program:
         self.registers: list[Any] = [None] * (len(compiler.inputs) + len(compiler.steps))
         self.results = [self._register(result) for result in results]
         self.steps: list[tuple[Callable[..., Any], list[int], int, list[int]]] = []
+        # A step that gives floats may write over such a step's result, once that is not needed.
+        writable = {slot for op, _, slot in compiler.steps if op not in _NOT_IN_PLACE}
         # Going backwards finds the steps that nothing needs, and each value's last use.
         live = set(self.results)
         for op, operands, target in reversed(compiler.steps):
             if target.number in live:
-                dying = [x.number for x in operands if isinstance(x, _Slot)]
-                dying = [number for number in dying if number not in live]
-                live.update(dying)
-                args = [self._register(operand) for operand in operands]
-                self.steps.append((_FUNCTIONS[op], args, target.number, dying))
+                dying = [x for x in operands if isinstance(x, _Slot) and x.number not in live]
+                live.update(x.number for x in dying)
+                out = [x for x in dying if x in writable and op not in _NOT_IN_PLACE][:1]
+                args = [self._register(operand) for operand in (*operands, *out)]
+                self.steps.append((_FUNCTIONS[op], args, target.number, [x.number for x in dying]))
         self.steps.reverse()
         self.inputs = {k: slot.number for k, slot in compiler.inputs.items() if slot.number in live}
 
@@ -171,6 +202,8 @@ def _flat(array: Array, shape: tuple[int, ...]) -> Any:
     """Something to slice blocks from, without copying a broadcast array whole."""
     if array.shape == shape and array.flags.c_contiguous:
         return array.reshape(-1)
+    if array.size == 1:
+        return np.broadcast_to(array.reshape(1), math.prod(shape))
     return np.broadcast_to(array, shape).flat
 
 

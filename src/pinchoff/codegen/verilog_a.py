@@ -249,7 +249,7 @@ def _nominal_fallbacks(nodes: Sequence[Expr]) -> dict[Expr, str]:
     all that depends on temperature in every iteration.
     """
     uses = Counter(arg.payload for node in nodes for arg in node.args if arg.op == "parameter")
-    found = {}
+    found: dict[Expr, str] = {}
     for node in nodes:
         name = node.args[0].payload if node.op == "where" else ""
         inputs = [(arg.op, arg.payload) for arg in node.args]

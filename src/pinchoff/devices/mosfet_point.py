@@ -9,6 +9,8 @@ from pinchoff.reference.operating_point import OperatingPoint, quotient
 class MosfetPoint(OperatingPoint):
     """All values are at the terminals, for all `m` copies."""
 
+    _common = "s"
+
     @property
     def id(self) -> Array:
         """The current into the drain."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,12 +41,15 @@ class _Table(Mapping[_Key, Array], Generic[_Key]):
 class OperatingPoint:
     """A device at some terminal voltages. Currents are positive into a terminal."""
 
+    #: The terminal by whose voltage derivatives are seldom wanted.
+    _common: ClassVar[str | None] = None
+
     def __init__(self, kernel: Kernel, volts: Sequence[Values]) -> None:
         self._kernel = kernel
         self._volts = volts
         self._terminals = kernel.model.terminals
         self._totals: dict[Expr, Array] = {}
-        self._gradients: dict[Expr, Array] = {}
+        self._slopes: dict[tuple[Expr, str], Array] = {}
 
     @property
     def voltage(self) -> Mapping[str, Array]:
@@ -120,24 +123,27 @@ class OperatingPoint:
             self._totals[quantity] = self._rows([quantity])[0]
         return self._totals[quantity]
 
-    def _slopes(self, quantity: Expr) -> Array:
-        """The derivatives of a quantity by each terminal's voltage, along the first axis."""
-        if quantity not in self._gradients:
-            model = self._kernel.model
+    def _slope(self, quantity: Expr, terminal: str) -> Array:
+        """The derivative by a terminal's voltage. Those by the others come cheaply with it."""
+        if (quantity, terminal) not in self._slopes:
+            model, terminals = self._kernel.model, self._terminals
             if self._kernel.has_resistor.any():
                 by_node = np.moveaxis(self._rows(model.jacobian((quantity,))), 0, -1)
                 response = self._interior.response(self._interior.static[1])
                 slopes = np.einsum("...n,...nt->t...", by_node, response)
             else:
-                slopes = self._rows(model.collapsed_gradient(quantity))
-            self._gradients[quantity] = slopes
-        return self._gradients[quantity]
+                gradient = dict(zip(terminals, model.collapsed_gradient(quantity), strict=True))
+                seldom = terminal == self._common
+                terminals = tuple(t for t in terminals if (t == self._common) == seldom)
+                slopes = self._rows([gradient[t] for t in terminals])
+            self._slopes |= {(quantity, t): row for t, row in zip(terminals, slopes, strict=True)}
+        return self._slopes[quantity, terminal]
 
     def _vector(self, quantities: Mapping[str, Expr]) -> Mapping[str, Array]:
         return _Table(quantities, lambda name: self._total(quantities[name]))
 
     def _matrix(self, quantities: Mapping[str, Expr]) -> Mapping[tuple[str, str], Array]:
-        return self._pairs(lambda a, b: self._slopes(quantities[a])[self._terminals.index(b)])
+        return self._pairs(lambda a, b: self._slope(quantities[a], b))
 
 
 def quotient(a: Values, b: Values) -> Array:
