@@ -207,3 +207,12 @@ def test_noise_is_checked_where_ngspice_keeps_no_operating_point(monkeypatch):
     """As in ngspice 39."""
     monkeypatch.setattr("pinchoff.toolchain.ngspice.Ngspice.has_results", lambda *_: False)
     assert_passed(pinchoff.check(ROOT / "netlists/common_emitter.cir").decks[0])
+
+
+@pytest.mark.parametrize("analysis", [".dc vg 0.6 0.7 0.1", ".ac dec 1 1meg 1g", ".tran 1n 2n"])
+def test_a_circuit_large_enough_for_ngspices_other_solver(check_text, analysis):
+    lines = ["large", "Vdd vdd 0 1.8", "Vg g 0 0.6 ac 1", ".model n simple_ekv va=20 tox=5n"]
+    lines += [f"N{i} d{i} g 0 0 n w={1 + i % 3}u l=1u\nR{i} vdd d{i} 10k" for i in range(1000)]
+    outcome = check_text("\n".join([*lines, analysis]))
+    assert_passed(outcome)
+    assert outcome.results[0].devices == 1000

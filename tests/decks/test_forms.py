@@ -1,8 +1,11 @@
 """A deck means the same however it was typed or saved."""
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import assert_passed, checking
 
+from pinchoff.netlist.statement import Fields
 from pinchoff.toolchain.locations import ngspice_library
 from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.verify.inputs import DeckInput
@@ -166,3 +169,8 @@ def test_nothing_in_a_deck_is_ever_executed(write, tmp_path, monkeypatch):
             verdicts.append(checker.check(DeckInput(write(deck))).verdict)
     assert verdicts == ["pass", "partial", "pass", "partial", "error", "error", "pass"]
     assert not (tmp_path / "x").exists()
+
+
+@given(st.text("ab1.-+_µ =", max_size=14))
+def test_a_plain_line_splits_as_any_other_does(text):
+    assert Fields.of(text) == Fields.of(f"{text},")

@@ -1,5 +1,7 @@
 """The `pinchoff` command."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -56,6 +58,9 @@ def _root(
 
 
 def main() -> None:
+    # Imports and large decks make many objects and little garbage, so looking for it is wasted.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

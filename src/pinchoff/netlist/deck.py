@@ -19,6 +19,7 @@ CIRCUIT_OPTIONS = frozenset(
     {"temp", "tnom", "gmin", "scale", "defl", "defw", "defad", "defas", "wnflag", "badmos3", "seed"}
     | {"rshunt", "gshunt", "cshunt", "rseries"}
 )
+_KEYWORD = re.compile(r"\.?[a-z]")
 _CIRCUIT_CARDS = """.model .subckt .ends .param .params .func .global .ic .nodeset
     .if .elseif .else .endif"""
 _OUTPUT_CARDS = """.backanno .csparam .end .four .graph .meas .measure .plot .print .probe .prot
@@ -110,8 +111,8 @@ def needs_expanding(analysis: Statement) -> bool:
 
 
 def _sort(statement: Statement, deck: Deck) -> None:
-    keyword = re.split(r"[(]", statement.keyword)[0]
-    if not re.fullmatch(r"\.?[a-z]\S*", keyword) or not statement.text.isprintable():
+    keyword = statement.keyword.partition("(")[0]
+    if not _KEYWORD.match(keyword) or not statement.text.isprintable():
         raise statement.error(
             f"{statement.text[:40]!r} is neither an element nor a dot card; start a comment with *"
         )

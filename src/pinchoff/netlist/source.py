@@ -63,6 +63,8 @@ def split_comment(line: str, pspice: bool = False) -> tuple[str, str]:
     """A physical line's code, and the comment that follows it."""
     if line.lstrip().startswith(("*", "#")):
         return "", line
+    if ";" not in line and "$" not in line and "//" not in line:
+        return line, ""
     for match in (_PSPICE_COMMENT if pspice else _COMMENT).finditer(line):
         if not match[1]:
             return line[: match.start()], line[match.start() :]

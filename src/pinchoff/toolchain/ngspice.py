@@ -88,7 +88,7 @@ class Ngspice:
 
     def require_working(self) -> None:
         """Raise `ToolError` unless the library loads and answers."""
-        self._call("plots")
+        self._call("commands", [])
 
     @property
     def circuit(self) -> str | None:
@@ -180,38 +180,42 @@ class Ngspice:
             raise RefusedError([*failed, *complaints])
         return reply.output
 
-    def _plots(self, kind: str) -> list[str]:
-        return [plot for plot in self._call("plots").value if re.fullmatch(rf"{kind}\d+", plot)]
-
     def has_results(self, kind: str) -> bool:
-        return bool(self._plots(kind))
+        return self._call("first_plot", kind).value is not None
 
-    def results(self, kind: str, names: Sequence[str] | None = None) -> dict[str, Array]:
-        """The vectors of the first plot of a kind, such as "ac". Named ones must all be there."""
-        plots = self._plots(kind)
-        if not plots:
-            raise SimulationError(f"ngspice gave no result for the {kind} analysis")
-        vectors = self._vectors(plots[-1], names)
-        if missing := [name for name in names or () if name not in vectors]:
-            raise SimulationError(f"ngspice gave no value for {missing[0]}")
-        return vectors
+    def results(self, kind: str) -> dict[str, Array]:
+        """The vectors of the first plot of a kind, such as "ac"."""
+        names, columns = self._read(kind, None)
+        # A node whose name starts with a digit comes as V(name).
+        return {
+            (name[2:-1] if name.startswith("V(") else name).lower(): _array(column)
+            for name, column in zip(names, columns, strict=True)
+            if column
+        }
 
-    def table(self, kind: str, names: Sequence[str]) -> Array:
-        """Named vectors of the first plot of a kind, as columns."""
-        vectors = self.results(kind, names)
-        return np.array([vectors[name] for name in names]).T
+    def table(self, kind: str, names: Sequence[str], optional: bool = False) -> Array:
+        """Named vectors of that plot, as columns. An `optional` one that is missing is NaN."""
+        columns = self._read(kind, names)[1]
+        if None in columns:
+            if not optional:
+                raise SimulationError(f"ngspice gave no value for {names[columns.index(None)]}")
+            length = max((len(column[1]) // 8 for column in columns if column), default=1)
+            columns = [column or ("f8", np.full(length, np.nan).tobytes()) for column in columns]
+        if len({(number, len(data)) for number, data in columns}) > 1:
+            raise SimulationError(f"ngspice gave {kind} vectors of different lengths")
+        joined = columns[0][0], b"".join([data for _, data in columns])
+        return _array(joined).reshape(len(names), -1).T
 
     def ask(self, names: Sequence[str]) -> dict[str, float]:
         """Values such as @n1[w]. Those that ngspice does not have are left out."""
-        return {name: float(values[0].real) for name, values in self._vectors("", names).items()}
+        columns = zip(names, self._call("columns", "", names).value, strict=True)
+        return {name: float(_array(column)[0].real) for name, column in columns if column}
 
-    def _vectors(self, plot: str, names: Sequence[str] | None) -> dict[str, Array]:
-        found = self._call("vectors", plot, names).value
-        # A node whose name starts with a digit comes as V(name).
-        return {
-            (name[2:-1] if name.startswith("V(") else name).lower(): np.frombuffer(data, kind)
-            for name, (kind, data) in found.items()
-        }
+    def _read(self, kind: str, names: Sequence[str] | None) -> tuple[list[str], list[Any]]:
+        found: tuple[list[str], list[Any]] | None = self._call("results", kind, names).value
+        if found is None:
+            raise SimulationError(f"ngspice gave no result for the {kind} analysis")
+        return found
 
     def _call(self, name: str, *arguments: Any) -> Reply:
         try:
@@ -247,3 +251,7 @@ class Ngspice:
             f"ngspice {self.version} cannot load {binary.origin} ({reason}); "
             "run `pinchoff setup` to get one that can"
         )
+
+
+def _array(column: tuple[str, bytes]) -> Array:
+    return np.frombuffer(column[1], column[0])

@@ -32,6 +32,8 @@ class WorkerProcess(Child):
             "NGSPICE_LIBRARY_PATH": library.replace("{", "{{").replace("}", "}}"),
             "SPICE_SCRIPTS": str(self.folder),
             "SPICE_USERINIT_DIR": str(self.folder),
+            # Else glibc hands the vectors' memory back after each run, and faults it in again.
+            "MALLOC_TOP_PAD_": str(16 << 20),
         }
         if os.sep in library:
             search = [str(Path(library).parent), os.environ.get("LD_LIBRARY_PATH")]
@@ -42,7 +44,7 @@ class WorkerProcess(Child):
         """Raises `ToolError`, and closes the process, if no sound answer comes."""
         if not self._started:
             try:
-                self._exchange("plots", (), _START_SECONDS)
+                self._exchange("commands", ([],), _START_SECONDS)
             except ToolError as error:
                 raise type(error)(
                     f"ngspice's shared library could not be loaded from {self._library} "

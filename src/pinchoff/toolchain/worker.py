@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-import numpy as np
 from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
 
 from pinchoff.toolchain.child import serve
@@ -69,23 +68,32 @@ class Library(NgSpiceShared):  # type: ignore[misc]
         for command in commands:
             self._guarded(self.exec_command, command)
 
-    def call_plots(self) -> list[str]:
-        return list(self.plot_names)
+    def call_first_plot(self, kind: str) -> str | None:
+        plots = [plot for plot in self.plot_names if plot.rstrip("0123456789") == kind]
+        return plots[-1] if plots else None
 
-    def call_vectors(self, plot: str, names: Sequence[str] | None) -> dict[str, Any]:
-        """The vectors that exist and hold something. An empty `plot` reads @device[parameter]."""
-        if names is None:
-            names = self._convert_string_array(self._ngspice_shared.ngSpice_AllVecs(plot.encode()))
-        found = {}
+    def call_results(self, kind: str, names: Sequence[str] | None) -> Any:
+        """The columns of the first plot of a kind. With no `names`, all of them and their names."""
+        if not (plot := self.call_first_plot(kind)):
+            return None
+        if names is not None:
+            return [], self.call_columns(plot, names)
+        names = self._convert_string_array(self._ngspice_shared.ngSpice_AllVecs(plot.encode()))
+        return names, self.call_columns(plot, names)
+
+    def call_columns(self, plot: str, names: Sequence[str]) -> list[tuple[str, bytes] | None]:
+        """Each vector's type and content, if it has any. No `plot` reads @device[parameter]."""
+        find, prefix = self._ngspice_shared.ngGet_Vec_Info, f"{plot}." * bool(plot)
+        columns: list[tuple[str, bytes] | None] = []
         for name in names:
-            info = self._ngspice_shared.ngGet_Vec_Info(f"{plot}.{name}".lstrip(".").encode())
-            if info == ffi.NULL or not info.v_length:
-                continue
-            real = info.v_realdata != ffi.NULL
-            data, kind = (info.v_realdata, "f8") if real else (info.v_compdata, "c16")
-            size = info.v_length * np.dtype(kind).itemsize
-            found[name] = kind, bytes(ffi.buffer(data, size))
-        return found
+            info = find((prefix + name).encode())
+            if not info or not (length := info.v_length):
+                columns.append(None)
+            elif real := info.v_realdata:
+                columns.append(("f8", ffi.buffer(real, 8 * length)[:]))
+            else:
+                columns.append(("c16", ffi.buffer(info.v_compdata, 16 * length)[:]))
+        return columns
 
     def call_modules(self, path: str) -> dict[str, tuple[str, ...]]:
         """The modules in an .osdi file, with their terminals."""

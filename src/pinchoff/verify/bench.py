@@ -71,15 +71,15 @@ class Bench:
         admittance, frequency = np.empty((count, 0, terminals, terminals), complex), np.empty(0)
         for points, deck in self._decks(biases):
             # A second point goes on from the first, which takes Newton down to rounding.
-            current[points] = deck.readings("dc vsweep 0 1 1")[-1, : len(points)]
-            values[points] = deck.outputs(outputs, len(points))
+            current[points] = deck.readings("dc vsweep 0 1 1", outputs=outputs)[-1]
+            values[points] = deck.outputs(outputs)
             for terminal in driven if frequencies else ():
                 response = deck.readings(f"ac {frequencies}", terminal)
                 if not len(frequency):
-                    frequency = self._ngspice.results("ac", ["frequency"])["frequency"].real
+                    frequency = self._ngspice.table("ac", ["frequency"])[:, 0].real
                     shape = count, len(frequency), terminals, terminals
                     admittance = np.full(shape, complex(np.nan, np.nan))
-                admittance[points, :, :, terminal] = response.swapaxes(0, 1)[: len(points)]
+                admittance[points, :, :, terminal] = response.swapaxes(0, 1)
         return Measurement(current, values, admittance, frequency)
 
     def sweep(self, biases: Biases, step: Array, count: int) -> Array:
@@ -92,7 +92,7 @@ class Bench:
             rows = deck.readings(f"dc vsweep 0 {count - 0.5} 1")
             if len(rows) != count:
                 raise SimulationError(f"ngspice swept {len(rows)} of {count} points")
-            currents[points] = rows.swapaxes(0, 1)[: len(points)]
+            currents[points] = rows.swapaxes(0, 1)
         return currents
 
     def ramp(self, biases: Biases, swing: Array, seconds: float, steps: int) -> tuple[Array, Array]:
@@ -100,7 +100,7 @@ class Bench:
         [(_, deck)] = self._decks(biases, tuple(swing), seconds)
         step = format_number(seconds / steps)
         currents = deck.readings(f"tran {step} {format_number(seconds)} 0 {step}")[:, 0]
-        return self._ngspice.results("tran", ["time"])["time"], currents
+        return self._ngspice.table("tran", ["time"])[:, 0], currents
 
     def noise(
         self, biases: Biases, frequencies: Frequencies, terminals: Sequence[int]
@@ -111,10 +111,10 @@ class Bench:
             columns = []
             for terminal in terminals:
                 deck.run(f"noise v(out{terminal}) vsweep {frequencies}")
-                vectors = self._ngspice.results("noise", ["frequency", "onoise_spectrum"])
-                columns.append(vectors["onoise_spectrum"] ** 2)
+                frequency, root = self._ngspice.table("noise", ["frequency", "onoise_spectrum"]).T
+                columns.append(root**2)
             spectra[point] = np.stack(columns, axis=-1)
-        return vectors["frequency"], np.array([spectra[point] for point in sorted(spectra)])
+        return frequency, np.array([spectra[point] for point in sorted(spectra)])
 
     def _decks(
         self, biases: Biases, gains: tuple[float, ...] = (), seconds: float = 0.0, copies: int = 0

@@ -1,6 +1,6 @@
 """One deck of the test bench: copies of devices, with a voltage source on every terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -27,8 +27,8 @@ class Specimen:
     tail: str
     #: Cards, subcircuits and options. Specimens in one deck share the blocks that are equal.
     preamble: tuple[tuple[str, ...], ...]
-    #: How many copies one deck should hold. Fewer, if they are slow to load.
-    copies: int = 60
+    #: How many copies one deck should hold. ngspice's time for a run grows as their square.
+    copies: int = 36
     behaviour: str | None = None
     #: The bench's terminal at each of the device's, if not in order.
     order: tuple[int, ...] = ()
@@ -92,7 +92,9 @@ class BenchDeck:
         self._pending: list[str] = []
         self._driven: int | None = None
 
-    def run(self, analysis: str, driven: int | None = None) -> None:
+    def run(self, analysis: str, driven: int | None = None, saved: Sequence[str] = ()) -> None:
+        """`saved` are output variables, to be kept beside the voltages and currents."""
+        saves = ["delete all", *(f"save all {part}" for part in _command_sized(saved))]
         while True:
             reltol, least = _EASING[self.easing]
             if analysis.startswith("tran"):
@@ -105,7 +107,7 @@ class BenchDeck:
                 "pivtol=1e-300 pivrel=1e-30"
             )
             try:
-                self._ngspice.run(*self._pending, *drives, options, analysis)
+                self._ngspice.run(*self._pending, *drives, options, *saves, analysis)
             except RefusedError as refusal:
                 if self.easing + 1 == len(_EASING) or not refusal.is_about_convergence:
                     raise SimulationError(f"ngspice fails on the bench: {refusal}") from None
@@ -115,14 +117,26 @@ class BenchDeck:
                 self._pending, self._driven = [], driven
                 return
 
-    def readings(self, analysis: str, driven: int | None = None) -> Array:
-        """(points of the analysis, copies, terminals)."""
-        self.run(analysis, driven)
+    def readings(
+        self, analysis: str, driven: int | None = None, outputs: Sequence[str] = ()
+    ) -> Array:
+        """(points of the analysis, copies, terminals). The `outputs` are saved for later."""
+        self.run(analysis, driven, self._output_names(outputs))
         table = self._ngspice.table(analysis.split()[0], self._names)
         return np.asarray(table.reshape(len(table), len(self._specimens), -1) * self._signs)
 
-    def outputs(self, names: Sequence[str], count: int) -> Array:
-        letter = self._specimens[0].letter
-        queries = [f"@{letter}copy{copy}[{name}]" for copy in range(count) for name in names]
-        found = self._ngspice.ask(queries) if queries else {}
-        return np.array([found.get(query, np.nan) for query in queries]).reshape(count, len(names))
+    def outputs(self, names: Sequence[str]) -> Array:
+        """(copies, outputs), at the end of the sweep that saved them."""
+        saved = self._output_names(names)
+        values = self._ngspice.table("dc", saved, optional=True)[-1] if saved else np.empty(0)
+        return values.reshape(len(self._specimens), len(names))
+
+    def _output_names(self, outputs: Sequence[str]) -> list[str]:
+        copies = enumerate(self._specimens)
+        return [f"@{each.letter}copy{copy}[{name}]" for copy, each in copies for name in outputs]
+
+
+def _command_sized(names: Sequence[str]) -> Iterator[str]:
+    """PySpice takes no command of more than 1,023 characters."""
+    size = 1000 // (1 + max(map(len, names), default=0))
+    return (" ".join(names[start : start + size]) for start in range(0, len(names), size))

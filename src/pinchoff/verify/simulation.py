@@ -18,6 +18,8 @@ from pinchoff.toolchain.ngspice import Ngspice, RefusedError
 from pinchoff.verify.subjects import Subjects
 
 _CLOCK_FARADS = 1e-30
+#: Elements. The default solver's set-up grows as the square of those on one node, such as a supply.
+_LARGE = 2000
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,8 @@ def simulate(
     if isinstance(analysis, Ac | Noise):
         # The very point that is linearised. A separate .op after .ac is wrong for bipolars.
         lines.append(".options keepopinfo")
+    if len(circuit.flat.elements) >= _LARGE and not isinstance(analysis, Noise):
+        lines.append(".options klu")  # which the noise analysis refuses
     for precision in (*(_DYNAMIC if isinstance(analysis, Tran) else _STATIC), DEFAULT):
         try:
             ngspice.load([*lines, str(precision)], behaviour)
