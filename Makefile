@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint generated setup
+.PHONY: run test lint bench generated setup
 
 run: setup  ## Check the example netlists
 	$(BIN)/pinchoff check netlists
@@ -14,6 +14,9 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: setup  ## Measure speed and memory beside the peers; PARTS="ring qa" chooses
+	$(BIN)/python benchmarks/speed $(PARTS)
 
 generated: setup  ## Rewrite the files that are made from the models
 	$(BIN)/python tests/generated.py

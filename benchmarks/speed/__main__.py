@@ -1,0 +1,41 @@
+"""Prints the table of docs/performance.md. Name some parts to run only those."""
+
+import compileall
+import sys
+import tempfile
+from pathlib import Path
+
+import decks
+import evaluation
+import ring
+import suite
+
+import pinchoff
+
+PARTS = {
+    "ring": ring.rows,
+    "evaluate": evaluation.rows,
+    "small": decks.small,
+    "qa": suite.rows,
+    "large": decks.large,
+    "many": decks.many,
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := [name for name in names if name not in PARTS]:
+        sys.exit(f"there is no part {unknown[0]}; choose from {', '.join(PARTS)}")
+    # As pip does for the peers' code.
+    compileall.compile_dir(Path(pinchoff.__file__).parent, quiet=1)
+    print("| work | peer | ours | theirs | ratio | goal |\n|---|---|---|---|---|---|")
+    for name in names or PARTS:
+        with tempfile.TemporaryDirectory() as folder:
+            for row in PARTS[name](Path(folder)):
+                ratio = row.ours / row.theirs
+                sizes = (f"{float(f'{x:.3g}'):,g} {row.unit}".strip() for x in row[2:4])
+                goal = f"{row.goal:g}" + ", **missed**" * (not ratio <= row.goal)
+                cells = row.work, row.peer, *sizes, f"{ratio:.3g}", goal
+                print(f"| {' | '.join(cells)} |", flush=True)
+
+
+main(sys.argv[1:])
