@@ -6,6 +6,9 @@ from scipy.sparse.linalg import splu
 
 from pinchoff.arrays import Array, Indices
 
+#: Unknowns. Beside other systems, SuperLU would not see that a supply's row is dense.
+_FACTORED_ALONE = 500
+
 
 class Pattern:
     """Where the entries of a matrix go. An index equal to `size` is ground, and is dropped."""
@@ -49,7 +52,9 @@ class Factors:
             self._values = matrices.values * self._scale[:, pattern.rows]
         sound = np.isfinite(self._values).all(axis=1) & np.isfinite(self._scale).all(axis=1)
         self._parts: list[tuple[Indices, sparse.linalg.SuperLU]] = []
-        self._factor(np.flatnonzero(sound))
+        chosen = np.flatnonzero(sound)
+        for batch in chosen[:, None] if pattern.size >= _FACTORED_ALONE else [chosen]:
+            self._factor(batch)
 
     def _factor(self, chosen: Indices) -> None:
         if not len(chosen):
