@@ -36,7 +36,7 @@ def load_deck(
     traps = [
         *_misspelt_on_builtin_cards(deck, flat, models, warnings),
         *scale_trap(deck, circuit),
-        *_read_back(ngspice, deck, circuit),
+        *_read_back(ngspice, deck, circuit, notes),
     ]
     return traps or (circuit, implementations)
 
@@ -125,7 +125,7 @@ def _misspelt_on_builtin_cards(
             )
 
 
-def _read_back(ngspice: Ngspice, deck: Deck, circuit: Circuit) -> Iterator[Trap]:
+def _read_back(ngspice: Ngspice, deck: Deck, circuit: Circuit, notes: list[str]) -> Iterator[Trap]:
     """Compares the typed parameters with those in the deck that ngspice has just loaded."""
     typed: dict[str, tuple[float, str, bool]] = {}
     scale = circuit.flat.options.get("scale", 1.0)
@@ -141,7 +141,13 @@ def _read_back(ngspice: Ngspice, deck: Deck, circuit: Circuit) -> Iterator[Trap]
                 value *= scale ** SCALE_POWERS.get(parameter.unit, 0)
             holder = instance.name if parameter.instance else setup.card_name
             typed[f"@{holder}[{name}]"] = value, instance.name, name in setup.line_values
-    for query, taken in ngspice.ask(list(typed)).items():
+    answers = ngspice.ask(list(typed))
+    if silent := [query for query in typed if query not in answers]:
+        notes.append(
+            f"ngspice {ngspice.version} does not report {len(silent)} of the typed parameters, "
+            f"such as {silent[0]}, so they were not read back"
+        )
+    for query, taken in answers.items():
         value, name, on_line = typed[query]
         if not math.isclose(taken, value, rel_tol=1e-12, abs_tol=1e-12 * ("tnom" in query)):
             yield Trap(
