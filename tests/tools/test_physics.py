@@ -27,6 +27,7 @@ FAULTS = [
         f"I(br_di_si) <+ ids + 1e-5*({GLITCH} - 1.0)*(V(g, b) - floor(1e9*V(g, b))/1e9)*1e2;",
     ),
     ("jacobian", "ddt(q_gate)", f"ddt({GLITCH}*q_gate)"),
+    ("jacobian", "ddt(q_drain)", 'ddt((analysis("ac") ? 1.2 : 1.0)*q_drain)'),
     ("continuity", CURRENT, "I(br_di_si) <+ ids*(V(g, b) > 0.8 ? 1.001 : 1.0);"),
     ("continuity", "ddt(q_gate)", "ddt(q_gate + 1e-16*abs(V(g, b) - 0.8))"),
     ("passivity", CURRENT, "I(br_di_si) <+ ids + 1e-16;"),
@@ -83,6 +84,13 @@ def test_gummel_on_well_known_models(write, card, module, verdict):
     result = run(write, f".model n {card}", ["gummel"], binary)["gummel"]
     assert result.verdict == verdict
     assert ("derivative 2 steps" in result.text) == (verdict == "fail")
+
+
+def test_jacobian_is_not_misled_by_loose_convergence_or_a_slow_device(write):
+    loose = Binary.read(Path(MOD_DIR, "bsimbulk106.osdi"))
+    assert run(write, ".model n bsimbulk", ["jacobian"], loose)["jacobian"].verdict == "pass"
+    slow = run(write, ".model d d cjo=100p rs=200", ["jacobian"], size={})
+    assert slow["jacobian"].verdict == "pass"
 
 
 def test_the_known_faults_of_level_1(write):

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from pinchoff.arrays import Array
 from pinchoff.constants import ROOM_CELSIUS
 from pinchoff.definition.parameter import Parameter
 from pinchoff.devices.bipolar_point import BipolarPoint
-from pinchoff.devices.catalog import Catalog, catalog
+from pinchoff.devices.catalog import Catalog
 from pinchoff.devices.ekv_point import EkvPoint
 from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.errors import InputError, ParameterError
@@ -25,8 +26,9 @@ from pinchoff.fitting.problem import Problem, evaluate
 from pinchoff.fitting.recipes import RECIPES, Recipe
 from pinchoff.fitting.selection import Selection, select
 from pinchoff.reference.device import Device, model_of
-from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
+from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.verify.implementations import Provider
+from pinchoff.verify.station import Models, Station, Toolkit
 
 _LEAST_POINTS = 8
 _POINTS_PER_UNKNOWN = 2
@@ -45,6 +47,7 @@ def fit(
     floor: float | None = None,
     fix: Mapping[str, float | None] | None = None,
     free: Iterable[str] = (),
+    models: Models = (),
     timeout: float = DEFAULT_TIMEOUT,
 ) -> Fit:
     """Fit a model to .mdm, CSV or TSV files. The keywords mean what the command's options do.
@@ -52,11 +55,10 @@ def fit(
     In `fix`, None holds a parameter at its default. Raises `PinchoffError` if there is no card.
     """
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
-    models = catalog()
-    model = model_to_fit(models, to)
-    data = read_files(paths, model, {"w": w, "l": l, "temp": temp}, bias or {}, columns)
-    with Ngspice(timeout) as ngspice:
-        return fit_data(Provider(ngspice, models), model, data, name, floor, fix or {}, free)
+    with closing(Station(Toolkit.read(models=models, timeout=timeout))) as station:
+        model = model_to_fit(station.models, to)
+        data = read_files(paths, model, {"w": w, "l": l, "temp": temp}, bias or {}, columns)
+        return fit_data(station.provider, model, data, name, floor, fix or {}, free)
 
 
 def model_to_fit(models: Catalog, name: str) -> type[Device]:

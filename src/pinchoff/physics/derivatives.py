@@ -1,82 +1,103 @@
 """Tests along fine sweeps: are the stamped derivatives right, and is everything continuous?"""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.physics.probe import Finding, Probe, Sweep
 from pinchoff.verify.panel import Panel, Trace
 
-_RAMP_SECONDS = 2e-4
+_RAMP_SECONDS = 2e-6, 2e-4, 2e-2
 _JACOBIAN_LIMIT = 2e-3
 _CANDIDATES = 2
 _REFINEMENTS = 4
 
 
-def _excess(stamped: Array, quotients: Array, floor: Array | float) -> Array:
-    """How far each stamped slope lies outside what the differences on either side allow.
+@dataclass(frozen=True)
+class _Slopes:
+    """Stamped slopes along a sweep, and the difference quotients that lie between its points."""
 
-    Allowing either side's value means that a kink is no fault. `quotients` lie between the points.
+    letter: str
+    unit: str
+    sweep: Sweep
+    stamped: Array
+    quotients: Array
+    floor: Array | float
+
+    @cached_property
+    def excess(self) -> Array:
+        """How far each stamped slope lies outside what the differences on either side allow.
+
+        Allowing either side's value means that a kink is no fault.
+        """
+        quotients, inner = self.quotients, self.stamped[2:-2]
+        left, right = quotients[1:-2], quotients[2:-1]
+        allowed = [left, right, 1.5 * left - quotients[:-3] / 2, 1.5 * right - quotients[3:] / 2]
+        outside = np.maximum(np.min(allowed, axis=0) - inner, inner - np.max(allowed, axis=0))
+        return np.asarray(np.maximum(outside, 0) / (np.maximum(abs(left), abs(right)) + self.floor))
+
+
+def _conductances(probe: Probe, sweep: Sweep) -> _Slopes:
+    quotients = np.diff(sweep.current, axis=0) / np.diff(sweep.x)[:, None]
+    floor = 1e-6 * abs(quotients).max() + 1e-10 * abs(sweep.current).max() + 1e-11
+    return _Slopes("g", "S", sweep, sweep.conductance, quotients, floor + 1e7 * probe.rounding)
+
+
+def _capacitances(probe: Probe, sweep: Sweep) -> _Slopes:
+    """A fast ramp lags behind a slow device, and a slow one drowns in what Newton leaves of the
+    DC current. A wrong slope shows at every speed.
     """
-    left, right = quotients[1:-2], quotients[2:-1]
-    allowed = [left, right, 1.5 * left - quotients[:-3] / 2, 1.5 * right - quotients[3:] / 2]
-    inner = stamped[2:-2]
-    outside = np.maximum(np.min(allowed, axis=0) - inner, inner - np.max(allowed, axis=0))
-    return np.asarray(np.maximum(outside, 0) / (np.maximum(abs(left), abs(right)) + floor))
+    tried = []
+    for seconds in _RAMP_SECONDS:
+        tried.append(_ramped(probe, sweep, seconds))
+        if tried[-1].excess.max() <= _JACOBIAN_LIMIT:
+            break
+    return min(tried, key=lambda each: each.excess.max())
 
 
-def _charge_quotients(probe: Probe, sweep: Sweep) -> tuple[Sweep, Array]:
+def _ramped(probe: Probe, sweep: Sweep, seconds: float) -> _Slopes:
     """A ramp's current, less the DC current, is the slope of the model's charge."""
     swing = sweep.volts[-1] - sweep.volts[0]
-    time, current = probe.ramp(sweep.volts[0], swing, _RAMP_SECONDS, len(sweep.x))
+    time, current = probe.ramp(sweep.volts[0], swing, seconds, len(sweep.x))
     steps = np.diff(time)
     even = np.flatnonzero(abs(steps / np.median(steps) - 1) < 1e-3)
     kept = slice(even[0] + 2, even[-1] + 2)
-    rate = swing[sweep.terminal] / _RAMP_SECONDS
+    rate = swing[sweep.terminal] / seconds
     static = probe.along(sweep.volts[0], sweep.terminal, sweep.x[0] + rate * time[kept])
-    return static, (current[kept] - static.current)[1:] / rate
+    quotients = (current[kept] - static.current)[1:] / rate
+    # Behind a series resistance, the charging also delays a terminal's DC current, which the
+    # ramp's steps follow less closely.
+    conducts = abs(static.current[2:-2]) > 1e-8
+    local = abs(quotients[2:-1]).max(axis=1, keepdims=True)
+    # Newton leaves 1e-9 of the DC current unsettled. A slower ramp gets no more allowance for that
+    # than the fastest, or it would excuse any fault.
+    unsettled = 1e-9 * abs(static.current[2:-2]) + 10 * probe.rounding
+    unsettled *= _RAMP_SECONDS[0] / np.ptp(sweep.x)
+    floor = 0.01 * abs(quotients).max() + 15 * conducts * local + unsettled / _JACOBIAN_LIMIT
+    return _Slopes("c", "F", static, static.capacitance, quotients, floor)
 
 
 def jacobian(probe: Probe) -> Finding:
-    cases = []
-    for sweep in probe.fine_sweeps:
-        quotients = np.diff(sweep.current, axis=0) / np.diff(sweep.x)[:, None]
-        floor = 1e-6 * abs(quotients).max() + 1e-10 * abs(sweep.current).max() + 1e-11
-        floor += 1e7 * probe.rounding
-        cases.append(("g", "S", sweep, sweep.conductance, quotients, floor))
+    cases = [_conductances(probe, sweep) for sweep in probe.fine_sweeps]
     if any(sweep.capacitance.any() for sweep in probe.fine_sweeps):
-        for sweep in probe.fine_sweeps[:2]:
-            static, quotients = _charge_quotients(probe, sweep)
-            # A large DC current leaves its rounding in the difference.
-            floor = 0.01 * abs(quotients).max() + 1e-12 * abs(static.current).max(axis=0)
-            # Behind a series resistance, the charging also delays a terminal's DC current, which
-            # the ramp's steps follow less closely.
-            conducts = abs(static.current[2:-2]) > 1e-8
-            local = abs(quotients[2:-1]).max(axis=1, keepdims=True)
-            # Newton leaves 1e-9 of the DC current unsettled at each step of the ramp.
-            unsettled = 1e-9 * abs(static.current[2:-2]) * _RAMP_SECONDS / np.ptp(sweep.x)
-            floor = floor + probe.rounding + conducts * (15 * local + unsettled / _JACOBIAN_LIMIT)
-            cases.append(("c", "F", static, static.capacitance, quotients, floor))
-    excesses = [_excess(stamped, quotients, floor) for *_, stamped, quotients, floor in cases]
-    worst = int(np.argmax([excess.max() for excess in excesses]))
-    letter, unit, sweep, stamped, quotients, _ = cases[worst]
-    point, row = divmod(int(excesses[worst].argmax()), len(probe.names))
-    name, axis = (
-        f"{letter}[{probe.names[row]},{probe.names[sweep.terminal]}]",
-        probe.label(sweep.terminal),
-    )
-    middles = (sweep.x[1:] + sweep.x[:-1]) / 2
+        cases += [_capacitances(probe, sweep) for sweep in probe.fine_sweeps[:2]]
+    worst = cases[int(np.argmax([case.excess.max() for case in cases]))]
+    sweep = worst.sweep
+    point, row = divmod(int(worst.excess.argmax()), len(probe.names))
+    name = f"{worst.letter}[{probe.names[row]},{probe.names[sweep.terminal]}]"
+    axis = probe.label(sweep.terminal)
     traces = [
-        Trace(sweep.x, stamped[:, row], "stamped"),
-        Trace(middles, quotients[:, row], "differences"),
+        Trace(sweep.x, worst.stamped[:, row], "stamped"),
+        Trace((sweep.x[1:] + sweep.x[:-1]) / 2, worst.quotients[:, row], "differences"),
     ]
-    text = f"{name} against differences, at {axis[0]} = {sweep.x[point + 2]:.3f} V"
-    count = sum(excess.size for excess in excesses)
     return Finding(
-        float(excesses[worst].max()),
+        float(worst.excess.max()),
         _JACOBIAN_LIMIT,
-        text,
-        count,
-        [Panel(name, axis, (name, unit), traces)],
+        f"{name} against differences, at {axis[0]} = {sweep.x[point + 2]:.3f} V",
+        sum(case.excess.size for case in cases),
+        [Panel(name, axis, (name, worst.unit), traces)],
     )
 
 

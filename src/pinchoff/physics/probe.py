@@ -16,6 +16,7 @@ from pinchoff.verify.specimen import DeviceUnderTest
 
 DRAIN, GATE, SOURCE, BULK = range(4)
 _HERTZ = 1e3  # far below any pole
+_ONE_FREQUENCY = Frequencies("lin", 1, _HERTZ, _HERTZ)
 _FINE_STEP = 1e-3  # V
 _JUNCTION_ON = 0.75  # V
 
@@ -84,18 +85,22 @@ class Probe:
         return _finite(self.sign * self.bench.measure(self._biases(volts)).current)
 
     def small_signal(
-        self, volts: Array, driven: Sequence[int] | None = None
+        self, volts: Array, driven: Sequence[int] | None = None, at_dc: bool = False
     ) -> tuple[Array, Array, Array]:
-        """Currents; and conductances and capacitances as (points, terminals, driven terminals)."""
+        """Currents; and conductances and capacitances as (points, terminals, driven terminals).
+
+        Conductances `at_dc` are free of the loss in a resistance that charges a capacitance.
+        """
         columns = list(range(len(self.names)) if driven is None else driven)
-        sweep = Frequencies("lin", 1, _HERTZ, _HERTZ)
+        sweep = Frequencies("lin", 3, 0, 2 * _HERTZ) if at_dc else _ONE_FREQUENCY
         measured = self.bench.measure(self._biases(volts), sweep, driven=columns)
-        y = _finite(measured.admittance[:, 0][..., columns])
-        return _finite(self.sign * measured.current), y.real, y.imag / (2 * np.pi * _HERTZ)
+        y = _finite(measured.admittance[..., columns])
+        farads = y[:, int(at_dc)].imag / (2 * np.pi * _HERTZ)
+        return _finite(self.sign * measured.current), y[:, 0].real, farads
 
     def noise(self, volts: Array, terminal: int) -> Array:
-        sweep = Frequencies("lin", 1, _HERTZ, _HERTZ)
-        return _finite(self.bench.noise(self._biases(volts), sweep, [terminal])[1][:, 0, 0])
+        densities = self.bench.noise(self._biases(volts), _ONE_FREQUENCY, [terminal])[1]
+        return _finite(densities[:, 0, 0])
 
     def ramp(self, start: Array, swing: Array, seconds: float, steps: int) -> tuple[Array, Array]:
         time, current = self.bench.ramp(
@@ -106,7 +111,7 @@ class Probe:
     def along(self, start: Array, terminal: int, values: Array) -> Sweep:
         volts = np.tile(start, (len(values), 1))
         volts[:, terminal] = values
-        current, conductance, capacitance = self.small_signal(volts, [terminal])
+        current, conductance, capacitance = self.small_signal(volts, [terminal], at_dc=True)
         return Sweep(terminal, volts, current, conductance[..., 0], capacitance[..., 0])
 
     @cached_property
@@ -121,8 +126,8 @@ class Probe:
     @cached_property
     def rounding(self) -> float:
         """How ragged the currents are, in amperes. A tiny series resistance makes it large."""
-        drain = self.bias[0] + 1e-8 * np.arange(20)
-        volts = self.rows(drain, 0.0, drain / 2) if self.device.is_mosfet else self.rows(-drain)
+        # It conducts here, or the drop across that resistance could be exactly 0 throughout.
+        volts = self.bias * (1 + 1e-3 / np.pi + 1e-8 * np.arange(20)[:, None])
         return float(abs(np.diff(self.currents(volts), 3, axis=0)).max())
 
     @cached_property
