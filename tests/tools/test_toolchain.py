@@ -9,7 +9,7 @@ from support import ROOT, run_pinchoff
 
 from pinchoff.errors import InputError, ToolError
 from pinchoff.toolchain import debian, openvaf
-from pinchoff.toolchain.ngspice import Ngspice
+from pinchoff.toolchain.ngspice import Ngspice, Run
 from pinchoff.verify import setup
 
 MIRROR = ROOT / "netlists/current_mirror.cir"
@@ -79,6 +79,19 @@ def divider(ngspice):
     ngspice.load(["v1 a 0 2", "r1 a b 1", "r2 b 0 1"])
     ngspice.run("op")
     return ngspice.results("op")["b"][0]
+
+
+def test_several_runs_in_one_message_each_give_their_own_table():
+    with Ngspice() as ngspice:
+        divider(ngspice)
+        ngspice.restart()
+        divider(ngspice)
+        runs = [Run([f"alter v1 {v}", "op"], "op", ["b", "a"]) for v in (4, 6)]
+        assert [table.tolist() for table in ngspice.tables(runs)] == [[[2, 4]], [[3, 6]]]
+        with pytest.raises(ToolError, match="no value for nowhere"):
+            ngspice.tables([Run(["op"], "op", ["b", "nowhere"])])
+        with pytest.raises(ToolError, match="no result for the ac"):
+            ngspice.tables([runs[0], Run(["op"], "ac", ["b"])])
 
 
 def test_a_hang_ends_as_an_error_and_the_next_run_is_sound():

@@ -73,6 +73,10 @@ class Interior:
         return np.asarray(self.static[1] + 1j * omega * self.dynamic[1])
 
     def at_terminals(self, admittance: Array) -> Array:
+        if self._drops is None:  # as one product, which is far faster than one for each point
+            both = np.kron(self.spread, self.spread)
+            flat = admittance.reshape(-1, len(both)) @ both
+            return np.reshape(flat, (*admittance.shape[:-2], self._count, self._count))
         return np.asarray(self.spread.T @ admittance @ self.response(admittance))
 
     def noise(self, frequency: Values) -> Array:

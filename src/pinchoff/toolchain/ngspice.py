@@ -5,7 +5,7 @@ import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from pinchoff.toolchain.openvaf import Binary
 from pinchoff.toolchain.process import Reply, WorkerProcess
 
 DEFAULT_TIMEOUT = 600.0
+# Left on, optran would pass off the end of a short transient as an operating point.
+_AFRESH = ("destroy all", "optran 1 1 1 0 0 0")
 _FAILURE = re.compile(
     r"(?i)^\W*(fatal\b|error\b|mif-error|doanalyses|netlist line no)|simulation\(s\) aborted"
 )
@@ -56,6 +58,14 @@ class DeviceType:
     outputs: frozenset[str]
 
 
+class Run(NamedTuple):
+    """Commands that end in an analysis, its kind of plot, and the vectors to read from that."""
+
+    commands: Sequence[str]
+    kind: str
+    names: Sequence[str]
+
+
 class Ngspice:
     """One worker process, replaced with its modules loaded again whenever it cannot be trusted."""
 
@@ -85,6 +95,11 @@ class Ngspice:
         if self._worker:
             self._worker.close()
         self._worker, self._configured, self._has_circuit = None, False, False
+
+    def restart(self) -> None:
+        """A new process, which starts up while the caller goes on."""
+        self.close()
+        self._worker = WorkerProcess(self.library, self._timeout)
 
     def require_working(self) -> None:
         """Raise `ToolError` unless the library loads and answers."""
@@ -170,52 +185,48 @@ class Ngspice:
 
     def run(self, *commands: str) -> list[str]:
         """Drop the old results and run commands. Returns what ngspice printed."""
-        # Left on, optran would pass off the end of a short transient as an operating point.
-        reply = self._call("commands", ["destroy all", "optran 1 1 1 0 0 0", *commands])
+        return self._running("commands", [*_AFRESH, *commands]).output
+
+    def tables(self, runs: Sequence[Run]) -> list[Array]:
+        """For each run, the named vectors as columns.
+
+        They go in one message, since waking the worker can take as long as a small analysis.
+        """
+        sent = [([*_AFRESH, *run.commands], run.kind, run.names) for run in runs]
+        found = self._running("runs", sent).value
+        if len(found) < len(runs):
+            raise _no_result(runs[len(found)].kind)
+        return list(map(_table, runs, found))
+
+    def _running(self, name: str, argument: Any) -> Reply:
+        reply = self._call(name, argument)
         failed = [line for line in reply.output if re.match(r"(?i)(osdi\W*)?(error|fatal)", line)]
         # A value out of range spoils one Newton iteration, and ngspice goes on to try again.
         complaints = [line for line in reply.complaints if " out of range for " not in line]
         if reply.gave_up or failed or any(map(_FAILURE.search, complaints)):
             self.close()
             raise RefusedError([*failed, *complaints])
-        return reply.output
+        return reply
 
     def has_results(self, kind: str) -> bool:
         return self._call("first_plot", kind).value is not None
 
     def results(self, kind: str) -> dict[str, Array]:
         """The vectors of the first plot of a kind, such as "ac"."""
-        names, columns = self._read(kind, None)
+        found = self._call("results", kind).value
+        if found is None:
+            raise _no_result(kind)
         # A node whose name starts with a digit comes as V(name).
         return {
             (name[2:-1] if name.startswith("V(") else name).lower(): _array(column)
-            for name, column in zip(names, columns, strict=True)
+            for name, column in zip(*found, strict=True)
             if column
         }
-
-    def table(self, kind: str, names: Sequence[str], optional: bool = False) -> Array:
-        """Named vectors of that plot, as columns. An `optional` one that is missing is NaN."""
-        columns = self._read(kind, names)[1]
-        if None in columns:
-            if not optional:
-                raise SimulationError(f"ngspice gave no value for {names[columns.index(None)]}")
-            length = max((len(column[1]) // 8 for column in columns if column), default=1)
-            columns = [column or ("f8", np.full(length, np.nan).tobytes()) for column in columns]
-        if len({(number, len(data)) for number, data in columns}) > 1:
-            raise SimulationError(f"ngspice gave {kind} vectors of different lengths")
-        joined = columns[0][0], b"".join([data for _, data in columns])
-        return _array(joined).reshape(len(names), -1).T
 
     def ask(self, names: Sequence[str]) -> dict[str, float]:
         """Values such as @n1[w]. Those that ngspice does not have are left out."""
         columns = zip(names, self._call("columns", "", names).value, strict=True)
         return {name: float(_array(column)[0].real) for name, column in columns if column}
-
-    def _read(self, kind: str, names: Sequence[str] | None) -> tuple[list[str], list[Any]]:
-        found: tuple[list[str], list[Any]] | None = self._call("results", kind, names).value
-        if found is None:
-            raise SimulationError(f"ngspice gave no result for the {kind} analysis")
-        return found
 
     def _call(self, name: str, *arguments: Any) -> Reply:
         try:
@@ -251,6 +262,19 @@ class Ngspice:
             f"ngspice {self.version} cannot load {binary.origin} ({reason}); "
             "run `pinchoff setup` to get one that can"
         )
+
+
+def _no_result(kind: str) -> SimulationError:
+    return SimulationError(f"ngspice gave no result for the {kind} analysis")
+
+
+def _table(run: Run, columns: list[Any]) -> Array:
+    if None in columns:
+        raise SimulationError(f"ngspice gave no value for {run.names[columns.index(None)]}")
+    if len({(number, len(data)) for number, data in columns}) > 1:
+        raise SimulationError(f"ngspice gave {run.kind} vectors of different lengths")
+    joined = columns[0][0], b"".join([data for _, data in columns])
+    return _array(joined).reshape(len(columns), -1).T
 
 
 def _array(column: tuple[str, bytes]) -> Array:

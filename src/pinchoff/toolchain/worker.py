@@ -72,12 +72,21 @@ class Library(NgSpiceShared):  # type: ignore[misc]
         plots = [plot for plot in self.plot_names if plot.rstrip("0123456789") == kind]
         return plots[-1] if plots else None
 
-    def call_results(self, kind: str, names: Sequence[str] | None) -> Any:
-        """The columns of the first plot of a kind. With no `names`, all of them and their names."""
+    def call_runs(self, runs: Sequence[tuple[Sequence[str], str, Sequence[str]]]) -> list[Any]:
+        """Each run's commands, and then the named columns of its plot, until one gives nothing."""
+        tables = []
+        for commands, kind, names in runs:
+            self.call_commands(commands)
+            plot = None if self.gave_up else self.call_first_plot(kind)
+            if not plot or not any(columns := self.call_columns(plot, names)):
+                break
+            tables.append(columns)
+        return tables
+
+    def call_results(self, kind: str) -> Any:
+        """The names and the columns of the first plot of a kind."""
         if not (plot := self.call_first_plot(kind)):
             return None
-        if names is not None:
-            return [], self.call_columns(plot, names)
         names = self._convert_string_array(self._ngspice_shared.ngSpice_AllVecs(plot.encode()))
         return names, self.call_columns(plot, names)
 

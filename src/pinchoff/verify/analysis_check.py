@@ -26,6 +26,8 @@ from pinchoff.verify.transient_level import TransientCheck
 
 _BENCHED_TIMES = 40
 _PATH_POINTS = 200_000  # instances times steps that are held in memory at once
+#: So large a circuit is slow to remove, and leaves ngspice's heap in shreds, which slows the bench.
+_FRESH_PROCESS_ELEMENTS = 10_000
 _ADDED_ELEMENTS = ("rshunt", "gshunt", "cshunt", "rseries")
 
 
@@ -49,6 +51,8 @@ def check_analysis(
         return None
     require_solvable(deck, subjects, analysis)
     simulation = simulate(ngspice, subjects, analysis, deck.behaviour)
+    if len(circuit.flat.elements) >= _FRESH_PROCESS_ELEMENTS:
+        ngspice.restart()
     if has_reference:
         _compare(ngspice, subjects, analysis, simulation, tolerances, result)
     return simulation

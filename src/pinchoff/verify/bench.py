@@ -11,7 +11,7 @@ from pinchoff.errors import SimulationError
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.netlist.numbers import format_number
 from pinchoff.toolchain.ngspice import Ngspice, ignored_parameters
-from pinchoff.verify.bench_deck import BenchDeck, Specimen
+from pinchoff.verify.bench_deck import BenchDeck, Request, Specimen
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Biases:
 class Measurement:
     #: (points, terminals): the current into each, or the voltage of one that floats.
     current: Array
-    #: (points, outputs); NaN where the device has no such output.
+    #: (points, outputs).
     outputs: Array
     #: (points, frequencies, terminals, terminals): the current into one for a volt on the other.
     #: NaN for a terminal that was not driven.
@@ -71,15 +71,18 @@ class Bench:
         admittance, frequency = np.empty((count, 0, terminals, terminals), complex), np.empty(0)
         for points, deck in self._decks(biases):
             # A second point goes on from the first, which takes Newton down to rounding.
-            current[points] = deck.readings("dc vsweep 0 1 1", outputs=outputs)[-1]
-            values[points] = deck.outputs(outputs)
-            for terminal in driven if frequencies else ():
-                response = deck.readings(f"ac {frequencies}", terminal)
+            dc = Request("dc vsweep 0 1 1", [*deck.meters, *deck.output_names(outputs)])
+            names = [*deck.meters, "frequency"]
+            ac = [Request(f"ac {frequencies}", names, t) for t in driven if frequencies]
+            static, *responses = deck.run([dc, *ac])
+            current[points] = deck.readings(static)[-1]
+            values[points] = static[-1, len(deck.meters) :].reshape(len(points), len(outputs))
+            for terminal, response in zip(driven, responses, strict=False):
                 if not len(frequency):
-                    frequency = self._ngspice.table("ac", ["frequency"])[:, 0].real
+                    frequency = response[:, -1].real
                     shape = count, len(frequency), terminals, terminals
                     admittance = np.full(shape, complex(np.nan, np.nan))
-                admittance[points, :, :, terminal] = response.swapaxes(0, 1)
+                admittance[points, :, :, terminal] = deck.readings(response).swapaxes(0, 1)
         return Measurement(current, values, admittance, frequency)
 
     def sweep(self, biases: Biases, step: Array, count: int) -> Array:
@@ -89,7 +92,8 @@ class Bench:
         """
         currents = np.empty((len(biases.volts), count, len(step)))
         for points, deck in self._decks(biases, tuple(step)):
-            rows = deck.readings(f"dc vsweep 0 {count - 0.5} 1")
+            [table] = deck.run([Request(f"dc vsweep 0 {count - 0.5} 1", deck.meters)])
+            rows = deck.readings(table)
             if len(rows) != count:
                 raise SimulationError(f"ngspice swept {len(rows)} of {count} points")
             currents[points] = rows.swapaxes(0, 1)
@@ -99,21 +103,20 @@ class Bench:
         """Times and currents as one point's voltages move by `swing`, in backward Euler steps."""
         [(_, deck)] = self._decks(biases, tuple(swing), seconds)
         step = format_number(seconds / steps)
-        currents = deck.readings(f"tran {step} {format_number(seconds)} 0 {step}")[:, 0]
-        return self._ngspice.table("tran", ["time"])[:, 0], currents
+        analysis = f"tran {step} {format_number(seconds)} 0 {step}"
+        [table] = deck.run([Request(analysis, [*deck.meters, "time"])])
+        return table[:, -1], deck.readings(table)[:, 0]
 
     def noise(
         self, biases: Biases, frequencies: Frequencies, terminals: Sequence[int]
     ) -> tuple[Array, Array]:
         """The frequencies, and the current noise in A²/Hz as (points, frequencies, terminals)."""
+        names = ["frequency", "onoise_spectrum"]
+        requests = [Request(f"noise v(out{t}) vsweep {frequencies}", names) for t in terminals]
         spectra = {}
         for (point,), deck in self._decks(biases, copies=1):
-            columns = []
-            for terminal in terminals:
-                deck.run(f"noise v(out{terminal}) vsweep {frequencies}")
-                frequency, root = self._ngspice.table("noise", ["frequency", "onoise_spectrum"]).T
-                columns.append(root**2)
-            spectra[point] = np.stack(columns, axis=-1)
+            tables = np.stack(deck.run(requests), axis=-1)
+            frequency, spectra[point] = tables[:, 0, 0], tables[:, 1] ** 2
         return frequency, np.array([spectra[point] for point in sorted(spectra)])
 
     def _decks(

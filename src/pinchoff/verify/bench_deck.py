@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.errors import SimulationError
 from pinchoff.netlist.numbers import format_number
-from pinchoff.toolchain.ngspice import Ngspice, RefusedError
+from pinchoff.toolchain.ngspice import Ngspice, RefusedError, Run
 
 _FLOATING_OHMS = 1e15
 # reltol and the least abstol to try in turn, for devices whose rounding keeps Newton from settling.
@@ -34,6 +34,14 @@ class Specimen:
     order: tuple[int, ...] = ()
 
 
+class Request(NamedTuple):
+    """An analysis, the vectors to read after it, and the terminal that gets the AC drive."""
+
+    analysis: str
+    names: Sequence[str]
+    driven: int | None = None
+
+
 class BenchDeck:
     """The sources on one terminal of all copies stand on one source, which drives them all."""
 
@@ -45,7 +53,8 @@ class BenchDeck:
         self._volts = volts.copy()
         self._temp, self._abstol, self.easing = 27.0, 0.0, 0
         self._terminals = range(volts.shape[1])
-        self._names = [
+        #: The vectors that give each copy's terminal currents, or a floating terminal's voltage.
+        self.meters = [
             f"t{copy}_{t}" if t in self._floating else f"vt{copy}_{t}#branch"
             for copy in range(len(specimens))
             for t in self._terminals
@@ -76,14 +85,17 @@ class BenchDeck:
             if base != "0":
                 lines.append(f"e{base} {base} 0 sweep 0 {format_number(gains[t])}")
         for copy, (specimen, volts) in enumerate(zip(self._specimens, self._volts, strict=True)):
-            nodes = [f"t{copy}_{t}" for t in self._terminals]
+            # ngspice saves no vector for a node that is named like a device's own. A behavioural
+            # source, which a subcircuit may hold, could not refer to it.
+            mark = "#internal" * (specimen.letter != "x")
+            nodes = [f"t{copy}_{t}{mark * (t not in self._floating)}" for t in self._terminals]
             wired = " ".join(nodes[t] for t in specimen.order or self._terminals)
             lines.append(f"{specimen.letter}copy{copy} {wired} {specimen.tail}")
             for t, node in enumerate(nodes):
                 if t in self._floating:
                     lines.append(f"r{node} {node} 0 {_FLOATING_OHMS:g} noisy=0")
                 else:
-                    lines.append(f"v{node} {node} drive{t} {format_number(volts[t])}")
+                    lines.append(f"vt{copy}_{t} {node} drive{t} {format_number(volts[t])}")
         try:
             self.warnings = self._ngspice.load(lines, self._specimens[0].behaviour)
         except RefusedError as refusal:
@@ -92,48 +104,50 @@ class BenchDeck:
         self._pending: list[str] = []
         self._driven: int | None = None
 
-    def run(self, analysis: str, driven: int | None = None, saved: Sequence[str] = ()) -> None:
-        """`saved` are output variables, to be kept beside the voltages and currents."""
-        saves = ["delete all", *(f"save all {part}" for part in _command_sized(saved))]
+    def run(self, requests: Sequence[Request]) -> list[Array]:
+        """For each request, a row for each point of its analysis and a column for each name."""
         while True:
-            reltol, least = _EASING[self.easing]
-            if analysis.startswith("tran"):
-                reltol, least = max(reltol, 1e-9), max(least, 1e-15)
-            switched = () if driven == self._driven else {driven, self._driven} - {None}
-            drives = [f"alter @vdrive{t}[acmag]={int(t == driven)}" for t in switched]
-            options = (
-                f"option temp={format_number(self._temp)} reltol={reltol:g} vntol={reltol / 10:g} "
-                f"abstol={max(self._abstol, least):g} trtol=1e15 itl1=200 itl2=200 itl4=50 "
-                "pivtol=1e-300 pivrel=1e-30"
-            )
             try:
-                self._ngspice.run(*self._pending, *drives, options, *saves, analysis)
+                tables = self._ngspice.tables(list(self._runs(requests)))
             except RefusedError as refusal:
                 if self.easing + 1 == len(_EASING) or not refusal.is_about_convergence:
                     raise SimulationError(f"ngspice fails on the bench: {refusal}") from None
                 self.easing += 1
                 self._load()
             else:
-                self._pending, self._driven = [], driven
-                return
+                self._pending, self._driven = [], requests[-1].driven
+                return tables
 
-    def readings(
-        self, analysis: str, driven: int | None = None, outputs: Sequence[str] = ()
-    ) -> Array:
-        """(points of the analysis, copies, terminals). The `outputs` are saved for later."""
-        self.run(analysis, driven, self._output_names(outputs))
-        table = self._ngspice.table(analysis.split()[0], self._names)
-        return np.asarray(table.reshape(len(table), len(self._specimens), -1) * self._signs)
+    def _runs(self, requests: Sequence[Request]) -> Iterator[Run]:
+        biasing, before = self._pending, self._driven
+        for analysis, names, driven in requests:
+            switched = () if driven == before else {driven, before} - {None}
+            drives = [f"alter @vdrive{t}[acmag]={int(t == driven)}" for t in switched]
+            outputs = [name for name in names if name[0] == "@"]
+            saves = ["delete all", *(f"save all {part}" for part in _command_sized(outputs))]
+            kind = analysis.split()[0]
+            yield Run([*biasing, *drives, self._options(kind), *saves, analysis], kind, names)
+            biasing, before = [], driven
 
-    def outputs(self, names: Sequence[str]) -> Array:
-        """(copies, outputs), at the end of the sweep that saved them."""
-        saved = self._output_names(names)
-        values = self._ngspice.table("dc", saved, optional=True)[-1] if saved else np.empty(0)
-        return values.reshape(len(self._specimens), len(names))
+    def _options(self, kind: str) -> str:
+        reltol, least = _EASING[self.easing]
+        if kind == "tran":
+            reltol, least = max(reltol, 1e-9), max(least, 1e-15)
+        return (
+            f"option temp={format_number(self._temp)} reltol={reltol:g} vntol={reltol / 10:g} "
+            f"abstol={max(self._abstol, least):g} trtol=1e15 itl1=200 itl2=200 itl4=50 "
+            "pivtol=1e-300 pivrel=1e-30"
+        )
 
-    def _output_names(self, outputs: Sequence[str]) -> list[str]:
+    def output_names(self, outputs: Sequence[str]) -> list[str]:
+        """The vectors of these output variables, copy after copy."""
         copies = enumerate(self._specimens)
         return [f"@{each.letter}copy{copy}[{name}]" for copy, each in copies for name in outputs]
+
+    def readings(self, table: Array) -> Array:
+        """(points of the analysis, copies, terminals), from a table that starts with `meters`."""
+        metered = table[:, : len(self.meters)]
+        return np.asarray(metered.reshape(len(table), len(self._specimens), -1) * self._signs)
 
 
 def _command_sized(names: Sequence[str]) -> Iterator[str]:
