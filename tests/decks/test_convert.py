@@ -124,6 +124,14 @@ def test_an_input_is_never_overwritten_and_nothing_to_do_is_an_error(write):
     assert not (deck.parent / "out.cir").exists()
 
 
+def test_export_keeps_a_library_that_is_named_like_a_ready_card(write, tmp_path):
+    own = write("* my PDK\n", "sky130.lib")
+    stale = write("* pinchoff card, format 1\n", "sg13g2.lib")
+    result = run_pinchoff("export", tmp_path)
+    assert result.returncode == 0 and "sky130.lib was kept" in result.stderr
+    assert own.read_text() == "* my PDK\n" and ".model sg13g2_nmos_long" in stale.read_text()
+
+
 def test_a_deck_that_calls_the_library_is_checked_against_its_own_copy(write, tmp_path):
     assert run_pinchoff("export", tmp_path).returncode == 0
     deck = write("t\n.include pinchoff.lib\nX1 d d 0 0 simple_ekv vto=0.5 w=10u l=1u\nV1 d 0 1\n")

@@ -280,3 +280,13 @@ def test_the_python_call_and_a_missing_size(write):
     close(pinchoff.fit(path, name="nch").device.kp, 2e-4, 0.05)
     with pytest.raises(PinchoffError, match="add --w"):
         pinchoff.fit(write(measured(PLAIN), "data.csv"))
+
+
+def test_the_python_call_fits_a_model_of_ones_own(write):
+    class Mine(SimpleEkv):
+        """The same equations, with no recipe for fitting them."""
+
+    path = write(measured(PLAIN), "data.csv")
+    fit = pinchoff.fit(path, "mine", models=Mine, free=["vto", "kappa", "kp"], **SIZE)
+    assert fit.good and ".model fitted mine" in fit.card
+    close([fit.device.vto, fit.device.kappa, fit.device.kp], [0.45, 0.72, 2e-4], 0.01)

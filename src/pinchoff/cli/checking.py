@@ -1,6 +1,5 @@
 """The commands that give verdicts."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -12,13 +11,7 @@ from pinchoff.cli.reports import ReportFiles
 from pinchoff.cli.workers import workers
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
-
-
-class Backend(StrEnum):
-    AUTO = "auto"
-    OSDI = "osdi"
-    SPICE = "spice"
-
+from pinchoff.verify.backend import Backend
 
 Force = Annotated[bool, Option("--force", help="Let --record replace what is there.")]
 Tests = Annotated[

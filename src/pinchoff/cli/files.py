@@ -32,12 +32,14 @@ def export(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write.")],
     model: options.Models = None,
 ) -> None:
-    """Write every model as Verilog-A, compiled OSDI and a SPICE subcircuit."""
+    """Write every model as Verilog-A, compiled OSDI and a subcircuit, and the ready cards."""
     from pinchoff.devices.catalog import catalog
-    from pinchoff.verify.export import export
+    from pinchoff.verify.export import export, foreign_cards
 
     for path in export(folder, catalog(model or ())):
         print(path)
+    for path in foreign_cards(folder):
+        complain(f"{path} was kept, since pinchoff did not write it", "note")
 
 
 def convert(

@@ -28,9 +28,8 @@ def confirm(provider: Provider, fit: Fit, data: Data) -> None:
         line = " ".join(["N1 a b c d", fit.name, *(f"{k}={v!r}" for k, v in own.items())])
         deck = read_deck(Path(fit.name), f"\n{fit.card}{line}\n.options gmin=0\n")
         loaded = load_deck(provider, deck, [])
-        if isinstance(loaded, list) or loaded[0].instances[0].setup.device != fit.device.replace(
-            **own
-        ):
+        meant = fit.device.replace(**own)
+        if isinstance(loaded, list) or loaded[0].instances[0].setup.device != meant:
             raise SimulationError("ngspice does not read the fitted card as it was written")
         subjects = Subjects(provider.ngspice, deck, *loaded)
         points = data[(sizes == size).all(axis=1)]

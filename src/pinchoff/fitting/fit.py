@@ -32,6 +32,7 @@ from pinchoff.verify.station import Models, Station, Toolkit
 
 _LEAST_POINTS = 8
 _POINTS_PER_UNKNOWN = 2
+_STARTS_BY_UNIT = {"Ohm": 10.0, "V": 1.0, "V/m": 1e7, "V/K": 1e-4, "m": 1e-9, "A": 1e-16}
 
 
 def fit(
@@ -172,24 +173,12 @@ def _fixed_values(
 
 def _unknown(parameter: Parameter) -> Unknown:
     """For a parameter that no recipe fits: from its default, or from just inside its range."""
-    if parameter.default > 0 and parameter.low == 0 and parameter.high == math.inf:
-        return Unknown(
-            parameter.name,
-            parameter.default,
-            parameter.default / 1e9,
-            parameter.default * 1e9,
-            "log",
-        )
+    name, default = parameter.name, parameter.default
+    if default > 0 and parameter.low == 0 and parameter.high == math.inf:
+        return Unknown(name, default, default / 1e9, default * 1e9, "log")
     low, high = parameter.low + 1e-9 * (not parameter.low_closed), parameter.high - 1e-9
-    start = parameter.default or {
-        "Ohm": 10.0,
-        "V": 1.0,
-        "V/m": 1e7,
-        "V/K": 1e-4,
-        "m": 1e-9,
-        "A": 1e-16,
-    }.get(parameter.unit, 0.01)
-    return Unknown(parameter.name, start, max(low, -1e4 * abs(start)), min(high, 1e4 * abs(start)))
+    start = default or _STARTS_BY_UNIT.get(parameter.unit, 0.01)
+    return Unknown(name, start, max(low, -1e4 * abs(start)), min(high, 1e4 * abs(start)))
 
 
 def _require_points(selection: Selection, least: int) -> None:

@@ -97,11 +97,8 @@ def _square_law(problem: Problem) -> Recipe:
 
 def _virtual_source(problem: Problem) -> Recipe:
     body = abs(problem.selection.data.across(2, 3))
-    outside = {
-        "with body bias, which the model lacks": body
-        > body[problem.selection.used[:, 0]].min() + 0.01
-    }
-    [(reason, biased)] = outside.items()
+    reason = "with body bias, which the model lacks"
+    biased = body > body[problem.selection.used[:, 0]].min() + 0.01
     problem = Problem(problem.model, problem.selection.without(biased, reason), problem.fixed)
     vto, factor = _threshold(problem, "vsat")
     core = [
@@ -114,25 +111,17 @@ def _virtual_source(problem: Problem) -> Recipe:
     if _spread(abs(problem.data.across(0, 2))) > 0.1:
         core.append(Unknown("delta", 0.05, 0, 0.9))
         rest.append(Unknown("beta", 1.8, 1, 10))
-    return Recipe(core, rest, outside)
+    return Recipe(core, rest, {reason: biased})
 
 
 def _gummel_poon(problem: Problem) -> Recipe:
     data, sign = problem.data, problem.selection.polarity
     ut = BOLTZMANN * (data.temp + ZERO_CELSIUS) / CHARGE
     vbe, vbc = sign * data.across(1, 2), sign * data.across(1, 0)
-    base = abs(data.currents[:, 1])
-    collector = abs(
-        np.where(np.isnan(data.currents[:, 0]), data.currents[:, 2], data.currents[:, 0])
-    )
+    ic, ib, ie = data.currents.T[:3]
+    base, collector = abs(ib), abs(np.where(np.isnan(ic), ie, ic))
     # In the reverse direction the emitter collects, and the collector carries both currents.
-    emitter = abs(
-        np.where(
-            np.isnan(data.currents[:, 0]),
-            data.currents[:, 2],
-            data.currents[:, 0] + data.currents[:, 1],
-        )
-    )
+    emitter = abs(np.where(np.isnan(ic), ie, ic + ib))
     forward, reverse = (vbe > 0.3) & (vbe > vbc + 0.2), (vbc > 0.3) & (vbc > vbe + 0.2)
     carried = np.where(reverse, emitter, collector)
     ideal = (carried / np.exp(np.minimum(np.maximum(vbe, vbc) / ut, 200)))[

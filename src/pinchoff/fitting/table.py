@@ -118,9 +118,8 @@ def _with_heading(path: Path, lines: list[tuple[int, str]]) -> tuple[dict[int, C
                     )
                 return _columns(path, row, rows[at + 1][1] if has_units else ()), below
     raise InputError(
-        f"{path}: has no heading that names its columns, such as Vd, Vg, Id, above "
-        "rows of numbers; "
-        "add one, or give --columns vd,vg,id"
+        f"{path}: has no heading that names its columns, such as Vd, Vg, Id, above rows of "
+        "numbers; add one, or give --columns vd,vg,id"
     )
 
 

@@ -80,10 +80,10 @@ def build_hierarchy(statements: Sequence[Statement]) -> Scope:
     depth = 0
     for statement in statements:
         keyword = statement.keyword
-        if keyword in (".subckt", ".model") and len(statement.fields.words) < 2 + (
-            keyword == ".model"
-        ):
-            raise statement.error(f"{keyword} needs a name{' and a type' * (keyword == '.model')}")
+        if keyword == ".model" and len(statement.fields.words) < 3:
+            raise statement.error(".model needs a name and a type")
+        if keyword == ".subckt" and len(statement.fields.words) < 2:
+            raise statement.error(".subckt needs a name")
         if keyword == ".subckt":
             depth += 1
             _require_shallow(depth, statement)

@@ -16,18 +16,9 @@ from pinchoff.reference.device import Device, model_of
 
 _EXTRAS = {"r": {"m", "tc1", "tc2"}, "c": {"m", "ic"}, "l": {"m", "ic"}}
 _EXTRAS |= {"g": {"m"}, "f": {"m"}, "i": {"m"}}
-_KINDS = (
-    {
-        "a": "an XSPICE code model",
-        "b": "a behavioural source",
-        "d": "a diode",
-        "j": "a JFET",
-        "k": "a mutual inductance",
-        "z": "a MESFET",
-    }
-    | dict.fromkeys("sw", "a switch")
-    | dict.fromkeys("toyup", "a transmission line")
-)
+_KINDS = {"a": "an XSPICE code model", "b": "a behavioural source", "d": "a diode", "j": "a JFET"}
+_KINDS |= {"k": "a mutual inductance", "z": "a MESFET"}
+_KINDS |= dict.fromkeys("sw", "a switch") | dict.fromkeys("toyup", "a transmission line")
 #: Labels that vendors put on cards. They carry no physics.
 CARD_LABELS = frozenset({"level", "mfg", "vceo", "icrating"})
 #: The power of `.option scale` that a built-in's instance parameter takes, by its unit.

@@ -26,9 +26,8 @@ def fit_text(fit: Fit) -> str:
     closing = "The card ran in ngspice and gave the same currents."
     if not fit.good:
         closing = (
-            f"This fit is BAD: the RMS error is above {100 * BAD_ERROR:g} %. Check the "
-            "size, the units "
-            "and the floor, look at --plot, or try another model."
+            f"This fit is BAD: the RMS error is above {100 * BAD_ERROR:g} %. Check the size, the "
+            "units and the floor, look at --plot, or try another model."
         )
     summary = f"Left out: {lost}. The noise floor is {with_prefix(fit.floor, 'A', 2)}.\n{closing}"
     return "\n\n".join([table(parameters, (1, 2)), table(errors, (1, 2, 3)), summary])

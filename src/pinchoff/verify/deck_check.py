@@ -98,7 +98,7 @@ class _DeckCheck:
 
     def _describe(self, subjects: Subjects, outcome: DeckResult) -> None:
         outcome.implementations |= subjects.origins
-        notes = list(subjects.notes)
+        notes = sorted(subjects.notes)
         circuit = subjects.circuit
         if not circuit.instances and not circuit.foreign:
             notes.append("the deck has no transistor: only its linear circuit was compared")

@@ -93,9 +93,8 @@ class DeviceCheck:
             hertz, densities = self._bench.noise(biases, sweep, range(len(self._terminals)))
             names = [f"noise into {t} at {f:g} Hz" for f in hertz for t in self._terminals]
             estimate = expected.noise(hertz)
-            if (
-                first.no_charges
-            ):  # however slow, a little noise passes through the unlike capacitance
+            if first.no_charges:
+                # However slow, a little noise passes through the unlike capacitance.
                 spill = 1e-12 * estimate.value.sum(axis=-1, keepdims=True) + 1e-38
                 estimate = Estimate(estimate.value, estimate.uncertainty + spill)
             self._compare(points, names, densities, estimate, sound)
@@ -103,9 +102,8 @@ class DeviceCheck:
     def _inexact(self, points: _Points, expected: Expectation) -> Mask:
         """Where a built-in's stamps are known to be off, compare differences of currents."""
         inexact = np.zeros(len(points.temp), dtype=bool)
-        for cause, mask in (
-            expected.builtin_faults().items() if points.subjects[0].setup.builtin else ()
-        ):
+        faults = expected.builtin_faults() if points.subjects[0].setup.builtin else {}
+        for cause, mask in faults.items():
             if mask.any():
                 self._result.note(f"{cause}; there, differences of the currents were compared")
                 inexact |= mask

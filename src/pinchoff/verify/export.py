@@ -21,9 +21,16 @@ def text_files(models: Catalog) -> dict[str, str]:
     return files | {LIBRARY_NAME: library(map(model_of, models.values()))}
 
 
+def foreign_cards(folder: Path) -> list[Path]:
+    """The user's own files that are named like the ready cards', as a PDK's sky130.lib is."""
+    paths = (folder / path.name for path in ready_cards().values())
+    return [path for path in paths if path.is_file() and b"pinchoff card" not in read_bytes(path)]
+
+
 def export(folder: Path, models: Catalog) -> Iterator[Path]:
     """Write each file, and yield its path. Those that need no compiler come first."""
-    cards = {path.name: read_text(path) for path in ready_cards().values()}
+    kept = {path.name for path in foreign_cards(folder)}
+    cards = {path.name: read_text(path) for path in ready_cards().values() if path.name not in kept}
     for name, text in (text_files(models) | cards).items():
         write_atomically(folder / name, text)
         yield folder / name

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from enum import StrEnum
 from functools import cache
 from pathlib import Path
 
@@ -15,12 +14,7 @@ from pinchoff.netlist.deck import Deck
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
 from pinchoff.toolchain.openvaf import Binary, compile_text
-
-
-class Backend(StrEnum):
-    AUTO = "auto"
-    OSDI = "osdi"
-    SPICE = "spice"
+from pinchoff.verify.backend import Backend
 
 
 @dataclass(frozen=True)

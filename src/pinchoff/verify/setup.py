@@ -16,9 +16,10 @@ from pinchoff.toolchain.locations import (
 )
 from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.toolchain.openvaf import openvaf_version
+from pinchoff.verify.backend import Backend
 from pinchoff.verify.check import Checker
 from pinchoff.verify.dispatch import Dispatcher
-from pinchoff.verify.implementations import Backend, compiled
+from pinchoff.verify.implementations import compiled
 from pinchoff.verify.inputs import DeckInput
 from pinchoff.verify.station import Toolkit
 

@@ -12,7 +12,8 @@ from pinchoff.errors import ParameterError
 from pinchoff.reference.device import Device
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 from pinchoff.toolchain.openvaf import Binary, compile_file
-from pinchoff.verify.implementations import Backend, Provider
+from pinchoff.verify.backend import Backend
+from pinchoff.verify.implementations import Provider
 from pinchoff.verify.versions import tool_versions
 
 Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]

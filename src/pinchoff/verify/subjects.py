@@ -58,7 +58,7 @@ class Subjects:
         self._around = Surroundings(circuit.gmin, circuit.tnom)
         self._flat = circuit.flat
         self._cards: dict[str, str] = {}
-        self.notes: dict[str, None] = {}
+        self.notes: set[str] = set()
         #: What stood in for each model.
         self.origins: dict[str, str] = {}
         made = {setup: self._subject(setup) for setup in {i.setup: 0 for i in circuit.instances}}
@@ -114,9 +114,7 @@ class Subjects:
         if "dtemp" in values and "dtemp" not in declared:
             values["dt"] = values.pop("dtemp")
         if missing := [name for name in values if name not in declared]:
-            self.notes[f"{origin} does not declare {', '.join(missing)}, which the deck sets"] = (
-                None
-            )
+            self.notes.add(f"{origin} does not declare {', '.join(missing)}, which the deck sets")
         around = self._around
         off = {
             name: parameter.absent
@@ -124,14 +122,12 @@ class Subjects:
             if parameter.absent is not None and name not in declared and name not in values
         }
         if off:
-            setup, around = (
-                replace(setup, device=setup.device.replace(**off)),
-                replace(around, gmin=0),
-            )
-            self.notes[
+            setup = replace(setup, device=setup.device.replace(**off))
+            around = replace(around, gmin=0)
+            self.notes.add(
                 f"{origin} does not declare {', '.join(off)}, so the reference has "
                 f"{_pairs(off)} and no gmin"
-            ] = None
+            )
         on_line = {k: v for k, v in values.items() if k in module.line_parameters}
         on_card = {k: v for k, v in values.items() if k in declared and k not in on_line}
         card, block = self._card(model.name, on_card)
@@ -174,7 +170,7 @@ class Subjects:
         differs = any(getattr(setup.device, name) != value for name, value in changes.items())
         if differs and twin.quirk and _has_quirk(self._ngspice, setup.device):
             setup = replace(setup, device=setup.device.replace(**changes))
-            self.notes[twin.quirk.description] = None
+            self.notes.add(twin.quirk.description)
         gmin = self._around.gmin / (setup.device.m if twin.gmin_once else 1)
         subject = Subject(setup, replace(self._around, gmin=gmin), specimen)
         known = self._ngspice.builtin_type(twin.device).card_parameters
