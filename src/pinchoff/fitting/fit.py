@@ -200,7 +200,7 @@ def _regions(device: Device, problem: Problem) -> Array:
         names = np.char.add(level, op.region)
     elif isinstance(op, BipolarPoint):
         currents = np.array([f", I{terminal}" for terminal in problem.data.terminals])
-        return np.char.add(problem.per_reading(op.region), currents[problem.terminal])
+        return np.asarray(np.char.add(problem.per_reading(op.region), currents[problem.terminal]))
     else:
         names = np.full(len(problem.data), "all")
     return problem.per_reading(names)

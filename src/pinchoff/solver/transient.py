@@ -75,7 +75,7 @@ def follow_interior(
         before = np.where(both, carry[..., None] * g[:-1] - rate[..., None] * c[:-1], 0)
         step = _solve_chain(now, before[1:], -residual)
         volts[1:, :, count:] += np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
-        if abs(step).max() <= 1e-11 * max(1.0, abs(volts).max()):
+        if abs(step).max() <= 1e-11 * abs(volts).max(initial=1.0):
             return volts
     raise ConvergenceError("the Python reference could not follow the internal nodes in time")
 
