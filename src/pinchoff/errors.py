@@ -1,5 +1,7 @@
 """The errors that pinchoff raises on purpose. Each message is written for the user."""
 
+from numbers import Real
+
 
 class PinchoffError(Exception):
     """A job could not be done. The message gives the cause and the mend."""
@@ -31,3 +33,10 @@ class SimulationError(ToolError):
 
 class ConvergenceError(PinchoffError):
     """The Python reference found no solution."""
+
+
+def require_numbers(**arguments: object) -> None:
+    """For the Python calls, where "10u" is a likely slip. None stands for "not given"."""
+    for name, value in arguments.items():
+        if value is not None and not isinstance(value, Real):
+            raise ParameterError(f"{name} must be a number, such as 1e-6, not {value!r}")

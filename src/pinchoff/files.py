@@ -3,12 +3,15 @@
 import codecs
 import os
 import uuid
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from pinchoff.errors import InputError
 
 MAX_FILE_BYTES = 256 * 2**20
+DECK_SUFFIXES = (".cir", ".ckt", ".net", ".sp", ".spi", ".spice", ".cki")
+DATA_SUFFIXES = (".mdm", ".csv", ".tsv")
+MODEL_SUFFIXES = (".lib", ".mod", ".inc", ".va", ".vams", ".osdi", ".py")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # starts with the UTF-16 mark, so it goes first
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -64,6 +67,15 @@ def refuse_overwrite(output: Path, inputs: Iterable[Path]) -> None:
     """Raise if `output` is one of `inputs`, under any name."""
     if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output}: is an input of this run; choose another name for the output")
+
+
+def refuse_other_kind(output: Path, suffixes: Collection[str]) -> None:
+    """Raise for an existing file of another kind, which `--html *.cir` would name by accident."""
+    if output.suffix.lower() in suffixes and os.path.isfile(output):  # noqa: PTH113 - never raises
+        raise InputError(
+            f"{output}: exists, and is not the kind of file that would be written there; "
+            "name the output after its option"
+        )
 
 
 def write_atomically(path: Path, content: str | bytes, mode: int = 0o666) -> None:

@@ -24,7 +24,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
     if not parent.config.getoption("pinchoff"):
         return None
-    from pinchoff.verify.inputs import DECK_SUFFIXES
+    from pinchoff.files import DECK_SUFFIXES
 
     if file_path.name == "qaSpec":
         return SuiteFile.from_parent(parent, path=file_path)
@@ -47,9 +47,11 @@ class Job(pytest.Item):
             raise pytest.fail.Exception(str(error), pytrace=False) from None
         if not report.passed:
             pytest.fail(repr(report), pytrace=False)
+        if left_out := [text for deck in report.decks for text in deck.left_out()]:
+            self.warn(pytest.PytestWarning(f"not checked: {'; '.join(left_out)}"))
 
-    def reportinfo(self) -> tuple[Path, None, str]:
-        return self.path, None, f"{self.path.name} {self.name}"
+    def reportinfo(self) -> tuple[Path, int, str]:
+        return self.path, 0, f"{self.path.name} {self.name}"
 
 
 class DeckFile(pytest.File):

@@ -142,8 +142,8 @@ def test_hostile_sizes_and_contents_are_refused_in_little_memory(write, tmp_path
 
 
 def test_a_report_never_replaces_an_input(write):
-    card = write(".model nch simple_ekv\n", "card.inc")
-    deck = write(GOOD.replace(".model nch simple_ekv vto=0.45", ".include card.inc"))
+    card = write(".model nch simple_ekv\n", "card.txt")
+    deck = write(GOOD.replace(".model nch simple_ekv vto=0.45", ".include card.txt"))
     for target in (deck, card):
         before = target.read_text()
         result = run_pinchoff("check", deck, "--json", target)

@@ -128,7 +128,7 @@ def test_export_keeps_a_library_that_is_named_like_a_ready_card(write, tmp_path)
     own = write("* my PDK\n", "sky130.lib")
     stale = write("* pinchoff card, format 1\n", "sg13g2.lib")
     result = run_pinchoff("export", tmp_path)
-    assert result.returncode == 0 and "sky130.lib was kept" in result.stderr
+    assert result.returncode == 0 and "sky130.lib was left alone" in result.stderr
     assert own.read_text() == "* my PDK\n" and ".model sg13g2_nmos_long" in stale.read_text()
 
 

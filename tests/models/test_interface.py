@@ -47,6 +47,7 @@ def test_a_device_is_an_immutable_value():
     assert device == SquareLaw(vto=0.5, lambda_=0.1) != device.replace(vto=0.6)
     assert pickle.loads(pickle.dumps(device)) == copy.deepcopy(device) == device
     assert repr(device) == "SquareLaw(lambda_=0.1, vto=0.5)"
+    assert repr(device.evaluate(1, [1, 2])) == "<square_law at vd=1.0, vg=[1. 2.], vs=0.0, vb=0.0>"
     assert device.card("nch") == ".model nch square_law lambda=0.1 vto=0.5"
 
 

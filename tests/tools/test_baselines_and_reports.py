@@ -130,6 +130,7 @@ def test_qa_and_physics_write_all_three_reports(tmp_path, command):
 def test_the_pytest_plugin_is_inert_unless_asked(write, tmp_path):
     write(MIRROR, "good.cir")
     write(MIRROR.replace("m=4", "m=4 temp=50"), "trapped.cir")
+    write(MIRROR.replace(".op", ".op\n.pz in 0 out 0 vol pz"), "partial.cir")
     shutil.copytree(ROOT / "qa/virtual_source", tmp_path / "qa/virtual_source")
     shutil.copytree(ROOT / "verilog-a", tmp_path / "verilog-a")
 
@@ -139,4 +140,5 @@ def test_the_pytest_plugin_is_inert_unless_asked(write, tmp_path):
 
     assert "no tests ran" in pytest_output()
     output = pytest_output("--pinchoff")
-    assert "1 failed, 6 passed" in output and "as kelvin" in output
+    assert "1 failed, 7 passed, 1 warning" in output and "as kelvin" in output
+    assert "not checked: .pz" in output

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pinchoff.cli import options
-from pinchoff.cli.console import progress_bar, wants_colour
+from pinchoff.cli.console import complain, progress_bar, wants_colour
 from pinchoff.cli.reports import ReportFiles
 from pinchoff.cli.workers import workers
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
@@ -35,7 +35,7 @@ def check(
     ] = Backend.AUTO,
     compat: options.CompatOption = None,
     record: Annotated[
-        Path | None, Option(metavar="DIR", help="Store the results as baselines.")
+        Path | None, options.output("DIR", "Store the results as baselines.", "--record")
     ] = None,
     baseline: Annotated[
         Path | None, Option(metavar="DIR", help="Compare with these baselines too.")
@@ -60,9 +60,13 @@ def check(
 
         files, decks = ReportFiles(json, junit, html), list(deck_inputs(paths))
         dispatcher = Dispatcher(Toolkit.read(va, osdi, model, backend, timeout), *runs_on)
-        checker = Checker(dispatcher, rtol, compat, baselines(record, baseline, force), bool(html))
+        stored = baselines(record, baseline, force)
+        checker = Checker(dispatcher, rtol, compat, stored, bool(html))
         files.protect([*checker.inputs, *(deck.path for deck in decks)])
         report = checker.report(decks, strict, progress)
+    if stored and all(deck.name for deck in decks) and (orphans := stored.orphans(decks)):
+        more = f" and {len(orphans) - 1} more" * (len(orphans) > 1)
+        complain(f"this run has no deck for {orphans[0]}{more}", "note")
     files.finish(report, check_text(report, wants_colour()), checker.inputs)
 
 
@@ -80,14 +84,14 @@ def qa(
         float | None, options.number("--gmin", "The gmin, else ngspice's 1e-12.")
     ] = None,
     record: Annotated[
-        bool, Option("--record", help="Store the results as the references.")
+        bool, Option("--record", help="Store the results as the references, in --reference.")
     ] = False,
     force: Force = False,
     reference: Annotated[
         Path | None, Option(metavar="DIR", help="The references, else SUITE/reference.")
     ] = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="DIR", help="Write the result files here.")
+        Path | None, options.output("DIR", "Write the result files here.", "--output", "-o")
     ] = None,
     python: Annotated[
         bool, Option("--python", help="Run the Python reference in ngspice's place.")

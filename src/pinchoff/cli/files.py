@@ -34,12 +34,10 @@ def export(
 ) -> None:
     """Write every model as Verilog-A, compiled OSDI and a subcircuit, and the ready cards."""
     from pinchoff.devices.catalog import catalog
-    from pinchoff.verify.export import export, foreign_cards
+    from pinchoff.verify.export import export
 
-    for path in export(folder, catalog(model or ())):
+    for path in export(folder, catalog(model or ()), lambda notice: complain(notice, "note")):
         print(path)
-    for path in foreign_cards(folder):
-        complain(f"{path} was kept, since pinchoff did not write it", "note")
 
 
 def convert(

@@ -20,8 +20,7 @@ def fit(
     to: Annotated[str, Option(metavar="MODEL", help="The model to fit.")] = "simple_ekv",
     name: Annotated[str, Option("--name", metavar="NAME", help="The card's name.")] = "fitted",
     output: Annotated[
-        Path | None,
-        Option("--output", "-o", metavar="FILE", help="Write the card here, else print it."),
+        Path | None, options.output("FILE", "Write the card here, else print it.", "--output", "-o")
     ] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the data against the model.")
@@ -64,7 +63,12 @@ def fit(
 ) -> None:
     """Fit a model to measurements, or to a simulated device."""
     with Ngspice(timeout) as ngspice:
-        from pinchoff.files import refuse_overwrite, write_atomically
+        from pinchoff.files import (
+            DATA_SUFFIXES,
+            refuse_other_kind,
+            refuse_overwrite,
+            write_atomically,
+        )
         from pinchoff.fitting.fit import fit_data, model_to_fit, read_files
         from pinchoff.fitting.simulated import simulate_data
         from pinchoff.netlist.library import choose
@@ -103,6 +107,7 @@ def fit(
             raise ParameterError("the card and the plot need a file each")
         for path in filter(None, (output, plot)):
             refuse_overwrite(path, inputs)
+            refuse_other_kind(path, DATA_SUFFIXES)
         freed = [item for text in free or () for item in text.lower().split(",")]
         outcome = fit_data(provider, target, data, name, floor, held, freed, least)
     for note in outcome.notes:
@@ -115,6 +120,8 @@ def fit(
     if plot:
         from pinchoff.fitting.curves import fit_panels
 
-        title = f"{name} ({target.name}): {100 * outcome.error.rms:.1f} % RMS error"
+        title = (
+            f"{name} ({target.name}): {100 * outcome.error.rms:.1f} % RMS error. Dots are measured."
+        )
         write_atomically(plot, draw(fit_panels(outcome), title, file_format))
     raise Exit(int(not outcome.good))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
-from pinchoff.netlist.numbers import parse_number
+from pinchoff.netlist.numbers import AMPERES, parse_number
 
 
 class Compat(StrEnum):
@@ -29,13 +29,25 @@ Osdi = Annotated[
 CompatOption = Annotated[
     Compat | None, Option("--compat", help="Read decks in another simulator's dialect.")
 ]
-JsonFile = Annotated[Path | None, Option("--json", metavar="FILE", help="Write a JSON report.")]
+
+
+def output(metavar: str, help: str, *flags: str) -> Any:
+    """An option that names something to write. Without its value, it would swallow the next."""
+
+    def named(path: Path | None) -> Path | None:
+        if str(path).startswith("--"):
+            raise BadParameter(f"it needs a name before {path}")
+        return path
+
+    return Option(*flags, metavar=metavar, help=help, callback=named)
 
 
 def spice_number(text: str | float) -> float:
     value = parse_number(str(text))
     if value is None:
         raise BadParameter(f"{text!r} is not a number; write it as 0.5, 1e-6, 10u or 1meg")
+    if value and (amperes := AMPERES.fullmatch(str(text))):
+        raise BadParameter(f"SPICE reads the A in {text} as atto; write {amperes[1]} or {value:g}")
     return value
 
 
@@ -70,8 +82,9 @@ Parameters = Annotated[
         "--param", metavar="NAME=VALUE", help="An instance parameter, such as w=10u. Repeatable."
     ),
 ]
-JunitFile = Annotated[Path | None, Option("--junit", metavar="FILE", help="Write a JUnit report.")]
-HtmlFile = Annotated[Path | None, Option("--html", metavar="FILE", help="Write a page with plots.")]
+JsonFile = Annotated[Path | None, output("FILE", "Write a JSON report.", "--json")]
+JunitFile = Annotated[Path | None, output("FILE", "Write a JUnit report.", "--junit")]
+HtmlFile = Annotated[Path | None, output("FILE", "Write a page with plots.", "--html")]
 Strict = Annotated[bool, Option("--strict", help="Exit 2 if anything is left out.")]
 Jobs = Annotated[
     int, Option("--jobs", "-j", metavar="N", min=1, max=256, help="Work in this many processes.")

@@ -9,7 +9,14 @@ from typer import Exit
 
 from pinchoff.cli.console import complain
 from pinchoff.errors import InputError
-from pinchoff.files import refuse_overwrite, write_atomically
+from pinchoff.files import (
+    DATA_SUFFIXES,
+    DECK_SUFFIXES,
+    MODEL_SUFFIXES,
+    refuse_other_kind,
+    refuse_overwrite,
+    write_atomically,
+)
 
 if TYPE_CHECKING:
     from pinchoff.verify.results import Report
@@ -28,6 +35,7 @@ class ReportFiles:
             raise InputError(f"{outputs[-1]}: is named for two reports; give each its own file")
         for path in outputs:
             refuse_overwrite(path, read)
+            refuse_other_kind(path, DECK_SUFFIXES + DATA_SUFFIXES + MODEL_SUFFIXES)
 
     def finish(self, report: "Report", text: str, inputs: Iterable[Path]) -> NoReturn:
         print(text)

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from pinchoff.devices.mosfet import Mosfet
 from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.errors import ParameterError
+from pinchoff.netlist.traps import LARGEST_LENGTH
 from pinchoff.reference.device import Device
 
 _DRIVES = np.linspace(-10, 20, 6001)  # V of gate, towards conduction
@@ -34,6 +35,8 @@ def size(
         raise ParameterError(f"only a MOSFET can be sized, and this is a {device.name}")
     if not min(current, efficiency, vds) > 0:
         raise ParameterError("--id, --gm-id and --vds must be above 0, also for a pMOS")
+    if device.l >= LARGEST_LENGTH:
+        raise ParameterError(f"L = {device.l:g} m cannot be right; give its unit, as in --l 1u")
     mosfet, sign = device, device.type
 
     def at(drive: Any) -> MosfetPoint:

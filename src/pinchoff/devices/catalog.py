@@ -27,6 +27,8 @@ class ModelFile(NamedTuple):
 
     @classmethod
     def read(cls, path: os.PathLike[str] | str) -> "ModelFile":
+        if Path(path).suffix.lower() in (".va", ".osdi"):
+            raise ModelError(f"{path}: is not Python; give it with --{Path(path).suffix[1:]}")
         return cls(Path(path), read_text(Path(path)))
 
 

@@ -19,7 +19,7 @@ from pinchoff.constants import (
 from pinchoff.definition.parameter import real_array
 from pinchoff.devices.simple_ekv import SimpleEkv
 from pinchoff.devices.square_law import SquareLaw
-from pinchoff.errors import ParameterError
+from pinchoff.errors import ParameterError, require_numbers
 
 _LARGEST_EXPONENT = 600.0
 
@@ -43,7 +43,10 @@ class _Gate:
     temp: float = ROOM_CELSIUS
 
     def __post_init__(self) -> None:
+        require_numbers(**vars(self))
         _require_positive(tox=self.tox, **{"temp above absolute zero": self.temp + ZERO_CELSIUS})
+        if self.tox > 1e-3:
+            raise ParameterError(f"tox = {self.tox:g} m cannot be right; give metres, as in 5e-9")
 
     @property
     def ut(self) -> float:

@@ -40,11 +40,24 @@ def _traces(problem: Problem, op: OperatingPoint, kind: str) -> list[Trace]:
         for column, terminal in enumerate(data.terminals):
             shown = run[problem.used[run, column]]
             if len(shown) and (kind, column) != ("Output", 1):
-                colour, labelled = len(traces) // 2, not traces
+                colour, label = len(traces) // 2, _label(problem, kind, shown, terminal)
                 measured, modelled = data.currents[shown, column], op.current[terminal][shown]
-                traces.append(Trace(x[shown], abs(measured), "measured" * labelled, True, colour))
-                traces.append(Trace(x[shown], abs(modelled), "model" * labelled, False, colour))
+                traces.append(Trace(x[shown], abs(measured), "", True, colour))
+                traces.append(Trace(x[shown], abs(modelled), label, False, colour))
     return traces
+
+
+def _label(problem: Problem, kind: str, points: Array, terminal: str) -> str:
+    """What is held still along a curve, as far as it differs among the curves."""
+    data, sign = problem.data, problem.selection.polarity
+    parts = [] if data.is_mosfet else [f"I{terminal}"]
+    for pair in [(0, 2), (1, 2), (3, 2) if data.is_mosfet else (0, 1)]:
+        volts = sign * data.across(*pair)
+        if np.ptp(volts[points]) < 1e-3 < np.ptp(volts):
+            name = "".join([data.terminals[n] for n in pair][::sign])
+            parts.append(f"V{name} = {round(volts[points[0]], 3) + 0.0:g} V")
+    parts += [f"{data.temp[points[0]]:g} °C"] * bool(np.ptp(data.temp))
+    return ", ".join(parts)
 
 
 def _runs(problem: Problem, kind: str) -> list[Array]:

@@ -14,6 +14,8 @@ from pinchoff.fitting.mdm import is_mdm, read_mdm
 from pinchoff.fitting.readings import Readings, size_from_name
 from pinchoff.fitting.table import read_table
 
+_LARGEST_USUAL_CURRENT = 2.0  # A
+
 
 @dataclass(frozen=True, eq=False)
 class Data:
@@ -64,6 +66,12 @@ def read_data(
         raise InputError("no file was given to fit")
     volts = [_voltages(each, terminals, given) for each in files]
     currents = [_currents(each, terminals) for each in files]
+    for each, amperes in zip(files, currents, strict=True):
+        if (top := np.nan_to_num(abs(amperes)).max()) > _LARGEST_USUAL_CURRENT:
+            notes.append(
+                f"{each.path}: its currents reach {top:.3g} A; if they are not in amperes, "
+                "give their unit, as in a heading Id (uA)"
+            )
     wanted = ("w", "l", "m", "temp") if terminals[0] == "d" else ("temp",)
     settings = {
         name: np.concatenate([_setting(each, name, given, notes) for each in files])

@@ -16,7 +16,7 @@ from pinchoff.devices.bipolar_point import BipolarPoint
 from pinchoff.devices.catalog import Catalog
 from pinchoff.devices.ekv_point import EkvPoint
 from pinchoff.devices.mosfet_point import MosfetPoint
-from pinchoff.errors import InputError, ParameterError
+from pinchoff.errors import InputError, ParameterError, require_numbers
 from pinchoff.fitting.column_names import column_of
 from pinchoff.fitting.confirmation import confirm
 from pinchoff.fitting.data import Data, read_data
@@ -28,6 +28,7 @@ from pinchoff.fitting.selection import Selection, select
 from pinchoff.reference.device import Device, model_of
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.verify.implementations import Provider
+from pinchoff.verify.inputs import names_in
 from pinchoff.verify.station import Models, Station, Toolkit
 
 _LEAST_POINTS = 8
@@ -46,20 +47,23 @@ def fit(
     bias: Mapping[str, float] | None = None,
     columns: str | Sequence[str] = (),
     floor: float | None = None,
-    fix: Mapping[str, float | None] | None = None,
+    fix: Mapping[str, float | None] | Iterable[str] = (),
     free: Iterable[str] = (),
     models: Models = (),
     timeout: float = DEFAULT_TIMEOUT,
 ) -> Fit:
     """Fit a model to .mdm, CSV or TSV files. The keywords mean what the command's options do.
 
-    In `fix`, None holds a parameter at its default. Raises `PinchoffError` if there is no card.
+    A parameter that `fix` gives no value stays at its default. Raises `PinchoffError` if there is
+    no card.
     """
+    held = fix if isinstance(fix, Mapping) else dict.fromkeys(names_in(fix or ()))
+    require_numbers(**{"w": w, "l": l, "temp": temp, "floor": floor, **(bias or {})})
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
     with closing(Station(Toolkit.read(models=models, timeout=timeout))) as station:
         model = model_to_fit(station.models, to)
         data = read_files(paths, model, {"w": w, "l": l, "temp": temp}, bias or {}, columns)
-        return fit_data(station.provider, model, data, name, floor, fix or {}, free)
+        return fit_data(station.provider, model, data, name, floor, held, free)
 
 
 def model_to_fit(models: Catalog, name: str) -> type[Device]:
@@ -104,7 +108,7 @@ def fit_data(
     data = replace(data, size={k: v for k, v in data.size.items() if k in known.parameters})
     selection = select(data, floor, least_floor)
     held = {known.parameter(key).name: value for key, value in fix.items()}
-    freed = [known.parameter(key) for key in ([free] if isinstance(free, str) else free)]
+    freed = [known.parameter(key) for key in names_in(free)]
     fixed = _fixed_values(model, selection, held, freed)
     _require_points(selection, _LEAST_POINTS)
     recipe = RECIPES.get(model.name, lambda _: Recipe([], []))(Problem(model, selection, fixed))

@@ -74,7 +74,7 @@ class Converter:
             self._convert_card(cards[statement])
         if "scale" in deck.options and not others:
             self._editor[deck.options["scale"][1]].remove("scale")
-        mend_numbers(deck, self._editor)
+        self.notices += mend_numbers(deck, self._editor)
         self.inputs |= mend_loading(deck, self._editor, self._models, folder, self._subcircuits)
         lines = self._editor.lines(folder)
         if not deck.source.titled:

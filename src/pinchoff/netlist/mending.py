@@ -7,15 +7,17 @@ from pathlib import Path
 from pinchoff.devices.catalog import Catalog
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.editing import Editor
-from pinchoff.netlist.numbers import INFIX_NUMBER
+from pinchoff.netlist.numbers import AMPERES, INFIX_NUMBER
 from pinchoff.netlist.source import arguments, find_file
-from pinchoff.netlist.traps import AMPERES, number_traps, temperature_traps
+from pinchoff.netlist.traps import number_traps, temperature_traps
 
 
-def mend_numbers(deck: Deck, editor: Editor) -> None:
-    """4k7, 1A, a Greek μ and a list of temperatures."""
+def mend_numbers(deck: Deck, editor: Editor) -> list[str]:
+    """4k7, 1A, a Greek μ and a list of temperatures. Returns a notice for each."""
+    notices = []
     for element in (element for scope in deck.top.walk() for element in scope.elements):
-        if any(number_traps(element, deck)):
+        if traps := list(number_traps(element, deck)):
+            notices += [f"{trap.origin}: mended, since {trap.cause}" for trap in traps]
             edit, nodes = editor[element], 3 if element.keyword[0] in "rclvi" else 10**6
             for position in range(nodes, edit.word_count()):
                 edit.set_word(position, _mended(edit.word(position), element.keyword))
@@ -23,9 +25,12 @@ def mend_numbers(deck: Deck, editor: Editor) -> None:
                 edit.set(name, _mended(value, element.keyword))
     for statement in deck.source.greek_mu:
         editor[statement].substitute(r"(?<=[\d.])μ", "u")
-    if any(temperature_traps(deck)):
+        notices.append(f"{statement.origin}: mended, since ngspice ignores a Greek μ")
+    for trap in temperature_traps(deck):
         value, statement = deck.options["temp"]
         editor[statement].replace_with([f".temp {value}"])
+        notices.append(f"{trap.origin}: kept only {value}, since {trap.cause}")
+    return notices
 
 
 def _mended(value: str, element: str) -> str:

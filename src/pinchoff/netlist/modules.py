@@ -16,7 +16,7 @@ class ModuleFile:
     #: As it was typed.
     name: str
     path: Path
-    #: None if there is no such file, which is no mistake for one of our own models.
+    #: None if there is no such file, which need be no mistake for one of our own models.
     content: bytes | None
 
 

@@ -8,13 +8,12 @@ from pinchoff.devices.catalog import Catalog
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.hierarchy import Scope
-from pinchoff.netlist.numbers import INFIX_NUMBER, parse_number
+from pinchoff.netlist.numbers import AMPERES, INFIX_NUMBER, parse_number
 from pinchoff.netlist.statement import Statement
 from pinchoff.reference.device import model_of
 
 _TOUCHING_BRACKET = re.compile(r"(?i)\.model\s+\S+\s+\w+\((?!\s)")
-AMPERES = re.compile(r"(?i)([-+.\d]+(?:e[-+]?\d+)?)a(mps?)?")
-SMALLEST_LENGTH = 1e-9  # m
+SMALLEST_LENGTH, LARGEST_LENGTH = 1e-9, 0.5  # m
 
 
 @dataclass(frozen=True)
@@ -62,6 +61,16 @@ def scale_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
                     f"({deck.origin(instance.name)}), so {name} is {value:g} m",
                     "write the sizes of N devices in metres",
                 )
+                return
+
+
+def size_notes(deck: Deck, circuit: Circuit) -> Iterator[str]:
+    """Of the first device whose size looks as if it lacks its unit."""
+    for instance in {each.setup: each for each in circuit.instances}.values():
+        for name, value in instance.setup.device.parameters.items():
+            if name in ("w", "l") and value >= LARGEST_LENGTH:
+                origin = deck.origin(instance.name)
+                yield f"{origin}: {name} is {value:g} metres; for micrometres, write {value:g}u"
                 return
 
 

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS, ZERO_CELSIUS
-from pinchoff.errors import CrashError, ParameterError, PinchoffError
+from pinchoff.errors import CrashError, ParameterError, PinchoffError, require_numbers
 from pinchoff.netlist.library import Choice, choose
 from pinchoff.physics import conservation, derivatives, inversion, symmetry
 from pinchoff.physics.probe import Finding, NotApplicableError, Probe
@@ -64,6 +64,9 @@ def run_physics(
     The keywords mean what the options of `pinchoff physics` do, and an `executor` gets a job for
     each test. Raises `PinchoffError` if the device cannot be run.
     """
+    require_numbers(**{"vdd": vdd, "temp": temp, **(parameters or {})})
+    if not isinstance(cards, str | os.PathLike):
+        raise ParameterError("run_physics takes a file of cards; write device.card(name) into one")
     run = PhysicsRun(choose(Path(cards), device, section, compat), parameters or {}, vdd, temp)
     with Dispatcher(Toolkit.read(va, osdi, models, timeout=timeout), executor) as dispatcher:
         return run.report(dispatcher, names_in(tests), strict)
@@ -113,7 +116,7 @@ class PhysicsRun:
         # A device that ngspice refuses gets one message, not one for each test.
         device.polarity(Bench(station.provider.ngspice), self.vdd, self.temp)
         note = "the model ran as a subcircuit: the Verilog-A was not exercised"
-        return device, [note] * bool(station.provider.fallback)
+        return device, device.notes + [note] * bool(station.provider.fallback)
 
     def _several(self, test: str) -> tuple[Choice, Mapping[str, float]] | None:
         """The second device, for the one test that needs it."""

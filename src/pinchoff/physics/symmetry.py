@@ -132,7 +132,7 @@ def reciprocity(probe: Probe) -> Finding:
     if not c.any():
         raise NotApplicableError("it has no capacitance")
     gaps = abs(c - c.swapaxes(1, 2)) / abs(c).max()
-    point, a, b = np.unravel_index(gaps.argmax(), gaps.shape)
+    point, a, b = np.unravel_index((gaps - np.eye(len(probe.names))).argmax(), gaps.shape)
     one, other = (f"c[{probe.names[x]},{probe.names[y]}]" for x, y in ((a, b), (b, a)))
     traces = [
         Trace(gates, c[:, a, b], one, dots=not mosfet),

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.errors import InputError, ParameterError, PinchoffError
+from pinchoff.errors import InputError, ParameterError, PinchoffError, require_numbers
 from pinchoff.files import refuse_overwrite, write_atomically
 from pinchoff.netlist.source import find_file
 from pinchoff.netlist.statement import Statement
@@ -64,6 +64,7 @@ def run_qa(
     The keywords mean what the options of `pinchoff qa` do, and an `executor` gets a job for each
     test. Raises `PinchoffError` if the suite cannot be run.
     """
+    require_numbers(gmin=gmin)
     spec = read_suite(Path(suite), names_in(defines))
     with Dispatcher(Toolkit.read(va, osdi, models, timeout=timeout), executor) as dispatcher:
         run = QaRun(spec, dispatcher, gmin, references=Path(reference) if reference else None)
@@ -107,6 +108,10 @@ class QaRun:
             raise ParameterError("gmin cannot be negative")
         if self.python and self.dispatcher.toolkit.supplied:
             raise ParameterError("--python runs no compiled model; leave out --va and --osdi")
+        if self.output and self.output.resolve() == self._reference(every[0]).parent.resolve():
+            raise InputError(
+                f"{self.output}: is where the references belong; use --record for that"
+            )
         for path in map(self._reference, chosen) if self.record and not self.force else ():
             if path.exists():
                 raise InputError(f"{path}: exists already; add --force to replace the references")
@@ -170,8 +175,6 @@ class QaRun:
         if self.output:
             path = self.output / f"{test.name}.{variant}"
             refuse_overwrite(path, self.inputs)
-            if path.resolve() == self._reference(test).resolve():
-                raise InputError(f"{path}: is where the reference belongs; use --record for that")
             write_atomically(path, str(table))
 
     def _judge(
@@ -209,8 +212,9 @@ class QaRun:
         if result.failures:
             place = {key: round(float(values[row]), 12) for key, values in where.items()}
             values = float(got[row, column]), float(wanted[row, column])
+            subject = f"row {row + 1}{', against standard' * (standard is not None)}:"
             result.mismatches.append(
-                Mismatch("qa", f"row {row + 1}:", name, place, *values, worst, tolerance)
+                Mismatch("qa", subject, name, place, *values, worst, tolerance)
             )
         if result.failures or standard is None:
             columns = got[:, column], wanted[:, column], error[:, column]

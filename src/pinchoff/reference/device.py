@@ -123,7 +123,7 @@ class Device:
 
     def card(self, name: str) -> str:
         """The `.model` line for this device. `m` is left out: it belongs on an instance line."""
-        if not re.fullmatch(r"[A-Za-z_][\w.]*", name, re.ASCII):
+        if not re.fullmatch(r"[A-Za-z_][\w.]*", str(name), re.ASCII):
             raise ParameterError(f"{name!r} cannot name a card; use letters, digits and _")
         if any(np.ndim(value) for value in self._values.values()):
             raise ParameterError("a card holds one value for each parameter, not an array")

@@ -51,6 +51,11 @@ class OperatingPoint:
         self._totals: dict[Expr, Array] = {}
         self._slopes: dict[tuple[Expr, str], Array] = {}
 
+    def __repr__(self) -> str:
+        biases = zip(self._terminals, self._volts, strict=True)
+        with np.printoptions(threshold=6, edgeitems=2):
+            return f"<{self._kernel.model.name} at {', '.join(f'v{t}={v}' for t, v in biases)}>"
+
     @property
     def voltage(self) -> Mapping[str, Array]:
         """The voltage of each terminal and internal node, in volts."""

@@ -19,7 +19,8 @@ from pinchoff.verify.panel import Panel
 _FORMATS = ("png", "svg", "pdf")
 _PREFIXES = dict(zip(range(-18, 13, 3), [*"afpnµm", "", *"kMGT"], strict=True))
 _STYLE: Any = {"font.size": 9, "axes.grid": True, "grid.alpha": 0.3, "svg.hashsalt": "pinchoff"}
-_LEGEND_ENTRIES = 10
+_ENTRIES_INSIDE = 5  # a longer legend would hide the curves
+_COLOURS = 10  # past these, a legend cannot tell the curves apart
 
 
 def image_format(path: Path) -> str:
@@ -33,7 +34,8 @@ def draw(panels: Sequence[Panel], title: str, file_format: str, stacked: bool = 
     """Side by side, three to a row; or `stacked` on one x axis, the first the tallest."""
     columns = 1 if stacked else 2 if len(panels) == 4 else min(3, len(panels))
     rows = -(-len(panels) // columns)
-    size = (5.4, 4.2) if stacked else (4.2 * columns, 3.2 * rows + 0.3)
+    height = 3.2 + 0.8 * any(map(_has_legend_beneath, panels))
+    size = (5.4, 4.2) if stacked else (4.2 * columns, height * rows + 0.3)
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         # A title may be in any script, and a curve may have nothing to show on a log axis.
         warnings.simplefilter("ignore", UserWarning)
@@ -66,15 +68,25 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             markeredgewidth=0.7,
             linewidth=1.3,
             label=_literal(trace.label),
-            color=None if trace.colour is None else f"C{trace.colour % 10}",
+            color=None if trace.colour is None else f"C{trace.colour % _COLOURS}",
         )
     axes.set(title=_literal(panel.title), xlabel=_literal(x_label), ylabel=_literal(y_label))
     if panel.log_x:
         axes.set_xscale("log", nonpositive="mask")
     if panel.log_y:
         axes.set_yscale("log", nonpositive="mask")
-    if 0 < sum(bool(trace.label) for trace in panel.traces) <= _LEGEND_ENTRIES:
+    if _has_legend_beneath(panel):
+        axes.legend(fontsize=7, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.2))
+    elif 0 < _labels(panel) <= _ENTRIES_INSIDE:
         axes.legend(fontsize=8)
+
+
+def _labels(panel: Panel) -> int:
+    return sum(bool(trace.label) for trace in panel.traces)
+
+
+def _has_legend_beneath(panel: Panel) -> bool:
+    return _ENTRIES_INSIDE < _labels(panel) <= _COLOURS
 
 
 def _scaled(name: str, unit: str, values: Sequence[Array], log: bool) -> tuple[float, str]:

@@ -94,7 +94,9 @@ def _compare(
         check = CircuitCheck(system, result, tolerances.circuit)
         problem = DcProblem(system, system.conditions(len(simulation), simulation.axes))
         check.dc(problem, simulation.table(system.names), simulation.precision, simulation.axes)
-        if isinstance(analysis, Ac | Noise):
+        if isinstance(analysis, Ac) and not any(s.drive and s.drive.ac for s in system.sources):
+            result.leave_out("the circuit's ac response: it is 0, since no source has an ac value")
+        elif isinstance(analysis, Ac | Noise):
             if reason := _small_signal_obstacle(subjects, groups, analysis, simulation):
                 result.leave_out(f"the circuit's {analysis.kind} response: {reason}")
             else:

@@ -1,6 +1,7 @@
 """Records a deck's results, and compares later ones with them."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -67,6 +68,11 @@ class Baselines:
             )
         return path
 
+    def orphans(self, decks: Iterable[DeckInput]) -> list[Path]:
+        """The baselines of none of these decks, which were found in folders."""
+        own = {self.folder / f"{deck.name}.baseline" for deck in decks}
+        return sorted(set(self.folder.rglob("*.baseline")) - own)
+
     def record(self, path: Path, tables: list[tuple[Result, Table]], ngspice: str) -> None:
         text = baseline_text([table for _, table in tables], ngspice)
         if path.exists() and not self.force and read_bytes(path) != text.encode():
@@ -99,6 +105,8 @@ def baselines(
     baseline: str | os.PathLike[str] | None,
     force: bool = False,
 ) -> Baselines | None:
+    if "" in (record, baseline):  # as an unset variable gives
+        raise ParameterError("the baselines' folder has an empty name; name it, or leave it out")
     if record and baseline:
         raise ParameterError("give either --record or --baseline, not both")
     folder = record or baseline

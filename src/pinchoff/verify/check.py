@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
 
+from pinchoff.errors import require_numbers
 from pinchoff.netlist.deck import read_deck
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.verify.baseline import Baselines, baselines
@@ -36,6 +37,7 @@ def check(
     A deck that cannot be checked shows in the report, which then has not passed. `PinchoffError`
     is raised if no deck could be.
     """
+    require_numbers(rtol=rtol)
     with Dispatcher(Toolkit.read(va, osdi, models, backend, timeout), executor) as dispatcher:
         checker = Checker(dispatcher, rtol, compat, baselines(None, baseline))
         return checker.report(list(deck_inputs(path)), strict)
@@ -70,6 +72,7 @@ class Checker:
             f"{origin}: no deck has a card for its module {name}, so it was not checked"
             for name, origin in self._dispatcher.unused.items()
         ]
+        errors += ["nothing was given to check"] * (not decks)
         return Report(outcomes, self._dispatcher.versions, strict, errors)
 
     def _job(self, given: DeckInput) -> Job[Checked]:

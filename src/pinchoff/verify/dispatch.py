@@ -8,7 +8,7 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
-from pinchoff.errors import CrashError, PinchoffError, ToolError
+from pinchoff.errors import CrashError, ParameterError, PinchoffError, ToolError
 from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.verify.station import Station, Toolkit
 from pinchoff.verify.versions import own_version
@@ -66,6 +66,8 @@ class Dispatcher:
     def __init__(
         self, toolkit: Toolkit, executor: Executor | None = None, ngspice: Ngspice | None = None
     ) -> None:
+        if executor is not None and not hasattr(executor, "submit"):
+            raise ParameterError(f"executor must be a concurrent.futures one, not {executor!r}")
         self.toolkit = toolkit
         self._executor = executor
         self._station = Station(toolkit, ngspice)

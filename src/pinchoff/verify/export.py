@@ -1,6 +1,6 @@
 """`export` and `convert`: the files that put the models into a simulator."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pinchoff.codegen.subcircuit import LIBRARY_NAME, library
@@ -11,29 +11,41 @@ from pinchoff.files import read_bytes, read_text, refuse_overwrite, write_atomic
 from pinchoff.netlist.convert import Converter
 from pinchoff.netlist.deck import read_deck
 from pinchoff.netlist.library import ready_cards
-from pinchoff.reference.device import model_of
+from pinchoff.reference.device import Device, model_of
 from pinchoff.verify.implementations import compiled
+from pinchoff.verify.sealed import keep_if_edited, sealed
 
 
 def text_files(models: Catalog) -> dict[str, str]:
     """The files that need no compiler, by name."""
-    files = {f"{name}.va": verilog_a(model_of(device)) for name, device in models.items()}
-    return files | {LIBRARY_NAME: library(map(model_of, models.values()))}
+    files = {f"{name}.va": _module_text(device) for name, device in models.items()}
+    return files | {LIBRARY_NAME: _library_text(models)}
 
 
-def foreign_cards(folder: Path) -> list[Path]:
-    """The user's own files that are named like the ready cards', as a PDK's sky130.lib is."""
-    paths = (folder / path.name for path in ready_cards().values())
-    return [path for path in paths if path.is_file() and b"pinchoff card" not in read_bytes(path)]
+def _module_text(device: type[Device]) -> str:
+    return sealed(verilog_a(model_of(device)), "//")
 
 
-def export(folder: Path, models: Catalog) -> Iterator[Path]:
+def _library_text(models: Catalog) -> str:
+    return sealed(library(map(model_of, models.values())), "*")
+
+
+def export(folder: Path, models: Catalog, notify: Callable[[str], None]) -> Iterator[Path]:
     """Write each file, and yield its path. Those that need no compiler come first."""
-    kept = {path.name for path in foreign_cards(folder)}
-    cards = {path.name: read_text(path) for path in ready_cards().values() if path.name not in kept}
-    for name, text in (text_files(models) | cards).items():
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file; name a folder to write into")
+    for name, text in text_files(models).items():
+        if notice := keep_if_edited(folder / name):
+            notify(notice)
         write_atomically(folder / name, text)
         yield folder / name
+    for ready in ready_cards().values():
+        path = folder / ready.name
+        if path.is_file() and b"pinchoff card" not in read_bytes(path):  # a PDK's own sky130.lib
+            notify(f"{path} was left alone, since pinchoff did not write it")
+            continue
+        write_atomically(path, read_text(ready))
+        yield path
     for name, device in models.items():
         write_atomically(folder / f"{name}.osdi", compiled(model_of(device)).content)
         yield folder / f"{name}.osdi"
@@ -47,11 +59,10 @@ def convert(
     text = converter.text(output.parent)
     files: dict[Path, bytes] = {}
     if subcircuits:
-        files[output.parent / LIBRARY_NAME] = library(map(model_of, models.values())).encode()
+        files[output.parent / LIBRARY_NAME] = _library_text(models).encode()
     for name in () if subcircuits else converter.used:
-        model = model_of(models[name])
-        files[output.parent / f"{name}.va"] = verilog_a(model).encode()
-        files[output.parent / f"{name}.osdi"] = compiled(model).content
+        files[output.parent / f"{name}.va"] = _module_text(models[name]).encode()
+        files[output.parent / f"{name}.osdi"] = compiled(model_of(models[name])).content
     if output in files:
         raise InputError(f"{output}: the deck needs a file of that name beside it; choose another")
     changed = {p: data for p, data in files.items() if not p.is_file() or read_bytes(p) != data}
@@ -59,5 +70,7 @@ def convert(
     for each in changed:
         refuse_overwrite(each, converter.inputs)
     for each, data in changed.items():
+        if each != output and each.suffix != ".osdi" and (notice := keep_if_edited(each)):
+            converter.notices.append(notice)
         write_atomically(each, data)
     return [output, *files], converter.notices

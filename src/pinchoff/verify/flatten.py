@@ -1,5 +1,6 @@
 """Has ngspice expand a deck, and reads back what it made of the parameters."""
 
+import difflib
 import math
 import re
 from collections.abc import Collection, Iterator
@@ -12,7 +13,7 @@ from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.interpret import CARD_LABELS, SCALE_POWERS, builtin_twin, interpret
 from pinchoff.netlist.stand_ins import StandIns
 from pinchoff.netlist.statement import Fields, Statement
-from pinchoff.netlist.traps import Trap, find_traps, scale_trap
+from pinchoff.netlist.traps import Trap, find_traps, scale_trap, size_notes
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.ngspice import Ngspice, RefusedError, ignored_parameters
 from pinchoff.verify.implementations import Implementation, Provider
@@ -33,6 +34,7 @@ def load_deck(
         provider.require_modules(deck)
         raise
     circuit = interpret(flat, deck, models)
+    notes += size_notes(deck, circuit)
     traps = [
         *_misspelt_on_builtin_cards(deck, flat, models, warnings),
         *scale_trap(deck, circuit),
@@ -104,9 +106,18 @@ def _located(refusal: RefusedError, deck: Deck, sent: list[Statement]) -> InputE
         if statement:
             cause = " ".join(refusal.lines[number + 1 : number + 3])
             if re.search("find (a valid|definition of) model|can't find model", text):
-                cause = "its model is missing or of an unknown type"
+                cause = f"its model is missing or of an unknown type{_near_card(statement, deck)}"
             return statement.error(f"ngspice refuses this line: {cause}; correct it")
     return InputError(f"{deck.path}: ngspice refuses this deck: {refusal}")
+
+
+def _near_card(element: Statement, deck: Deck) -> str:
+    cards = [name for scope in deck.top.walk() for name in scope.cards]
+    words = element.fields.words[1:] if element.keyword[0] != "." else ()
+    for word in reversed(words) if not set(words) & set(cards) else ():
+        if near := difflib.get_close_matches(word, cards, n=1):
+            return f" (there is no card {word}; did you mean {near[0]}?)"
+    return ""
 
 
 def _misspelt_on_builtin_cards(

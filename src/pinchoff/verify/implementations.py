@@ -105,7 +105,8 @@ class Provider:
                 if card.fields.words[2] not in self._known:
                     raise card.error(
                         f"no loaded module is called {card.fields.words[2]}; write one of "
-                        f"{', '.join(self.models)}, or load it with pre_osdi, --osdi or --va"
+                        f"{', '.join(self.models)}, or load it with --model, --va, --osdi "
+                        "or pre_osdi"
                     )
 
     def _is_wanted(self, modules: Collection[str]) -> bool:
@@ -136,12 +137,16 @@ class Provider:
     def _named_by(self, deck: Deck, notes: list[str]) -> list[Binary]:
         binaries = []
         for file in deck.modules:
-            stem = Path(file.name.replace("\\", "/")).stem.lower()
+            path = Path(file.name.replace("\\", "/").lower())
+            # Only the very name that `export` writes stands for the generated module.
+            is_ours = path.stem in self.models and file.name.lower() == f"{path.stem}.osdi"
+            unwanted = path.stem in self.models and self.backend == Backend.SPICE
             if file.content is not None:
                 binaries.append(Binary(file.content, str(file.path)))
-            elif stem not in self.models | self._supplied:
+            elif not (is_ours or unwanted or path.stem in self._supplied):
+                mend = f" (just {path.stem}.osdi runs ours)" * (path.stem in self.models)
                 raise file.statement.error(
-                    f"cannot find {file.name}; compile it, or correct the path"
+                    f"cannot find {file.name}; compile it, or correct the path{mend}"
                 )
             if " " in file.name:
                 notes.append(

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pinchoff.errors import ParameterError
-
-DECK_SUFFIXES = (".cir", ".ckt", ".net", ".sp", ".spi", ".spice", ".cki")
+from pinchoff.files import DECK_SUFFIXES
 
 #: A path, a PySpice `Circuit` or simulator, or several of them.
 Decks: TypeAlias = str | os.PathLike[str] | Iterable[Any] | Any

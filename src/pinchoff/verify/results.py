@@ -173,7 +173,7 @@ class Report:
 
     def obstacles(self) -> list[str]:
         """All that kept the job from being done."""
-        found: list[str | None] = [*self.errors, *["nothing was given to check"] * (not self.decks)]
+        found: list[str | None] = [*self.errors]
         for deck in self.decks:
             found += [self.undone(deck), *(result.error for result in deck.results)]
         return list(dict.fromkeys(filter(None, found)))

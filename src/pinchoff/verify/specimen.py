@@ -33,6 +33,7 @@ class DeviceUnderTest:
     terminals: tuple[str, ...]
     #: The compiled files that ngspice must have loaded.
     modules: tuple[Binary, ...]
+    notes: list[str]
 
     @property
     def is_mosfet(self) -> bool:
@@ -62,7 +63,8 @@ def prepare_device(
     deck = choice.instantiated(
         letter, len(terminals), _in_deck_units(choice.deck, parameters, letter)
     )
-    loaded = load_deck(provider, deck, [])
+    notes: list[str] = []
+    loaded = load_deck(provider, deck, notes)
     if isinstance(loaded, list):
         raise InputError(str(loaded[0]))
     circuit, implementations = loaded
@@ -72,11 +74,11 @@ def prepare_device(
     if circuit.instances and not choice.is_subcircuit:
         specimen = Subjects(provider.ngspice, deck, circuit, implementations)
         ready = next(iter(specimen.all())).specimen
-        return DeviceUnderTest(choice.name, ready, terminals, provider.ngspice.modules)
+        return DeviceUnderTest(choice.name, ready, terminals, provider.ngspice.modules, notes)
     pins = " ".join(f"t{n}" for n in range(len(terminals)))
     wrapped = (*flat.cards.values(), f".subckt dut {pins}", *flat.elements.values(), ".ends")
     ready = Specimen("x", "dut", (options, wrapped), copies=20, behaviour=deck.behaviour)
-    return DeviceUnderTest(choice.name, ready, terminals, provider.ngspice.modules)
+    return DeviceUnderTest(choice.name, ready, terminals, provider.ngspice.modules, notes)
 
 
 def _form(provider: Provider, choice: Choice) -> tuple[str, tuple[str, ...]]:

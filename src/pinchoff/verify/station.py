@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self, TypeAlias
 
 from pinchoff.devices.catalog import Catalog, ModelFile, ModelSource, catalog
-from pinchoff.errors import ParameterError
+from pinchoff.errors import ParameterError, require_numbers
 from pinchoff.reference.device import Device
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 from pinchoff.toolchain.openvaf import Binary, compile_file
@@ -40,13 +40,19 @@ class Toolkit:
         backend: str = Backend.AUTO,
         timeout: float = DEFAULT_TIMEOUT,
     ) -> Self:
+        require_numbers(timeout=timeout)
         if backend not in list(Backend):
             raise ParameterError(f"backend must be one of {', '.join(Backend)}, not {backend!r}")
         sources, binaries = _paths(va), _paths(osdi)
         if (sources or binaries) and backend == Backend.SPICE:
             raise ParameterError("--va and --osdi need OSDI; leave out --backend spice")
-        given = [models] if isinstance(models, str | os.PathLike | type) else list(models or ())
-        read = tuple(each if isinstance(each, type) else ModelFile.read(each) for each in given)
+        for paths, other in ((sources, "osdi"), (binaries, "va")):
+            if wrong := [path for path in paths if path.suffix.lower() == f".{other}"]:
+                raise ParameterError(
+                    f"{wrong[0]}: is the other kind of file; give it with --{other}"
+                )
+        single = isinstance(models, str | os.PathLike | type | Device)
+        read = tuple(map(_model, [models] if single else models or ()))  # type: ignore[arg-type]
         supplied = (*map(compile_file, sources), *map(Binary.read, binaries))
         files = [*sources, *binaries, *(each.path for each in read if isinstance(each, ModelFile))]
         return cls(read, supplied, Backend(backend), timeout, frozenset(files))
@@ -84,6 +90,14 @@ class Station:
     def close(self) -> None:
         if self._ngspice:
             self._ngspice.close()
+
+
+def _model(source: object) -> ModelFile | type[Device]:
+    if isinstance(source, str | os.PathLike):
+        return ModelFile.read(source)
+    if isinstance(source, type) and issubclass(source, Device):
+        return source
+    raise ParameterError(f"models takes subclasses of Device, or their files, not {source!r}")
 
 
 def _paths(names: Paths | None) -> list[Path]:
