@@ -194,9 +194,10 @@ class Ngspice:
         """
         sent = [([*_AFRESH, *run.commands], run.kind, run.names) for run in runs]
         found = self._running("runs", sent).value
-        if len(found) < len(runs):
-            raise _no_result(runs[len(found)].kind)
-        return list(map(_table, runs, found))
+        if isinstance(found[-1], str):
+            raise SimulationError(f"ngspice gave {found[-1]}")
+        pairs = zip(runs, found, strict=True)
+        return [_array(table).reshape(len(run.names), -1).T for run, table in pairs]
 
     def _running(self, name: str, argument: Any) -> Reply:
         reply = self._call(name, argument)
@@ -215,7 +216,7 @@ class Ngspice:
         """The vectors of the first plot of a kind, such as "ac"."""
         found = self._call("results", kind).value
         if found is None:
-            raise _no_result(kind)
+            raise SimulationError(f"ngspice gave no result for the {kind} analysis")
         # A node whose name starts with a digit comes as V(name).
         return {
             (name[2:-1] if name.startswith("V(") else name).lower(): _array(column)
@@ -262,19 +263,6 @@ class Ngspice:
             f"ngspice {self.version} cannot load {binary.origin} ({reason}); "
             "run `pinchoff setup` to get one that can"
         )
-
-
-def _no_result(kind: str) -> SimulationError:
-    return SimulationError(f"ngspice gave no result for the {kind} analysis")
-
-
-def _table(run: Run, columns: list[Any]) -> Array:
-    if None in columns:
-        raise SimulationError(f"ngspice gave no value for {run.names[columns.index(None)]}")
-    if len({(number, len(data)) for number, data in columns}) > 1:
-        raise SimulationError(f"ngspice gave {run.kind} vectors of different lengths")
-    joined = columns[0][0], b"".join([data for _, data in columns])
-    return _array(joined).reshape(len(columns), -1).T
 
 
 def _array(column: tuple[str, bytes]) -> Array:

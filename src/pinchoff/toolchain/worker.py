@@ -73,14 +73,23 @@ class Library(NgSpiceShared):  # type: ignore[misc]
         return plots[-1] if plots else None
 
     def call_runs(self, runs: Sequence[tuple[Sequence[str], str, Sequence[str]]]) -> list[Any]:
-        """Each run's commands, and then the named columns of its plot, until one gives nothing."""
-        tables = []
+        """Each run's commands, and then the named columns of its plot, joined.
+
+        It ends at a run that does not give them, with what is lacking in the table's place.
+        """
+        tables: list[tuple[str, bytes] | str] = []
         for commands, kind, names in runs:
             self.call_commands(commands)
-            plot = None if self.gave_up else self.call_first_plot(kind)
-            if not plot or not any(columns := self.call_columns(plot, names)):
-                break
-            tables.append(columns)
+            if self.gave_up or not (plot := self.call_first_plot(kind)):
+                return [*tables, f"no result for the {kind} analysis"]
+            columns = self.call_columns(plot, names)
+            found = list(filter(None, columns))
+            if len(found) < len(names):
+                return [*tables, f"no value for {names[columns.index(None)]}"]
+            numbers, contents = zip(*found, strict=True)
+            if len(set(numbers)) > 1 or len(set(map(len, contents))) > 1:
+                return [*tables, f"{kind} vectors of different lengths"]
+            tables.append((numbers[0], b"".join(contents)))
         return tables
 
     def call_results(self, kind: str) -> Any:

@@ -132,8 +132,9 @@ class Bench:
         for temp, same in groupby(order, key=temps.__getitem__):
             rest = list(same)
             size = copies or biases.specimens[rest[0]].copies
-            for start in range(0, len(rest), size):
-                points = rest[start : start + size]
+            # Each copy works through a stretch of its own, so a new device needs one new deck.
+            batches = -(-len(rest) // size)
+            for points in (rest[start::batches] for start in range(batches)):
                 specimens = [biases.specimens[point] for point in points]
                 if not (self._deck and self._deck.can_hold(specimens, wiring)):
                     self._deck = BenchDeck(self._ngspice, specimens, biases.volts[points], wiring)
