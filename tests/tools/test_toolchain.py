@@ -90,6 +90,7 @@ def test_several_runs_in_one_message_each_give_their_own_table():
         assert [table.tolist() for table in ngspice.tables(runs)] == [[[2, 4]], [[3, 6]]]
         with pytest.raises(ToolError, match="nowhere"):
             ngspice.tables([Run(["op"], "op", ["b", "nowhere"])])
+        divider(ngspice)
         with pytest.raises(ToolError, match="no result for the ac"):
             ngspice.tables([runs[0], Run(["op"], "ac", ["b"])])
 
