@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
@@ -224,8 +224,12 @@ def recording(write, tmp_path, decks, jobs):
 
 def busy(parent):
     """The ngspice processes that have worked for longer than a start takes."""
-    simulators = (p for p in parent.children(True) if "toolchain.worker" in " ".join(p.cmdline()))
-    return [process for process in simulators if process.cpu_times().user > 0.7]
+    found = []
+    for process in parent.children(True):
+        with suppress(psutil.NoSuchProcess):  # OpenVAF comes and goes
+            if "toolchain.worker" in " ".join(process.cmdline()) and process.cpu_times().user > 0.7:
+                found.append(process)
+    return found
 
 
 def survivors(processes):
@@ -250,6 +254,26 @@ def test_a_killed_worker_costs_one_job(write, tmp_path):
     assert [deck["verdict"][:3] for deck in decks] == ["rec", "err", "err", "rec", "rec"]
     assert process.returncode == 2 and not survivors(simulators)
     assert not list((tmp_path / "scratch").iterdir())
+
+
+def test_an_interrupt_that_lands_in_a_finalizer_is_not_lost():
+    script = """if True:
+        import time
+        from pinchoff.cli import main
+
+        class Interrupted:
+            def __del__(self):
+                raise KeyboardInterrupt
+
+        @main.app.command()
+        def wait():
+            Interrupted()
+            time.sleep(20)
+
+        main.main()
+    """
+    result = subprocess.run([sys.executable, "-c", script, "wait"], capture_output=True)
+    assert result.returncode not in (0, 2) and b"Traceback" not in result.stderr
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
