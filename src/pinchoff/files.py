@@ -71,7 +71,7 @@ def refuse_overwrite(output: Path, inputs: Iterable[Path]) -> None:
 
 def refuse_other_kind(output: Path, suffixes: Collection[str]) -> None:
     """Raise for an existing file of another kind, which `--html *.cir` would name by accident."""
-    if output.suffix.lower() in suffixes and os.path.isfile(output):  # noqa: PTH113 - never raises
+    if output.suffix.lower() in suffixes and output.is_file():
         raise InputError(
             f"{output}: exists, and is not the kind of file that would be written there; "
             "name the output after its option"

@@ -20,9 +20,9 @@ def fit_panels(fit: Fit) -> list[Panel]:
     y_axis = f"|I{data.terminals[0]}|" if data.is_mosfet else "|current|", "A"
     panels = []
     for title, swept in _SWEPT.items():
-        names = [data.terminals[n] for n in swept][:: problem.selection.polarity]
-        axes = (f"V{''.join(names)}", "V"), y_axis
-        if traces := _traces(problem, op, title):
+        name, x = _voltage(problem, swept)
+        axes = (name, "V"), y_axis
+        if traces := _traces(problem, op, title, x):
             panels.append(Panel(title, *axes, traces))
             panels.append(Panel(f"{title}, log scale", *axes, traces, log_y=True))
     modelled = problem.currents({name: each.value for name, each in fit.parameters.items()})
@@ -32,30 +32,34 @@ def fit_panels(fit: Fit) -> list[Panel]:
     return [*panels, Panel("Error", *axes, errors, log_x=True)]
 
 
-def _traces(problem: Problem, op: OperatingPoint, kind: str) -> list[Trace]:
+def _voltage(problem: Problem, pair: tuple[int, int]) -> tuple[str, Array]:
+    """A voltage's name and values, turned round for a p-type device."""
+    data, sign = problem.data, problem.selection.polarity
+    return "V" + "".join(data.terminals[n] for n in pair[::sign]), sign * data.across(*pair)
+
+
+def _traces(problem: Problem, op: OperatingPoint, kind: str, x: Array) -> list[Trace]:
     data = problem.data
-    x = problem.selection.polarity * data.across(*_SWEPT[kind])
     traces: list[Trace] = []
     for run in _runs(problem, kind):
         for column, terminal in enumerate(data.terminals):
             shown = run[problem.used[run, column]]
             if len(shown) and (kind, column) != ("Output", 1):
-                colour, label = len(traces) // 2, _label(problem, kind, shown, terminal)
+                colour, label = len(traces) // 2, _label(problem, shown, terminal)
                 measured, modelled = data.currents[shown, column], op.current[terminal][shown]
                 traces.append(Trace(x[shown], abs(measured), "", True, colour))
                 traces.append(Trace(x[shown], abs(modelled), label, False, colour))
     return traces
 
 
-def _label(problem: Problem, kind: str, points: Array, terminal: str) -> str:
+def _label(problem: Problem, points: Array, terminal: str) -> str:
     """What is held still along a curve, as far as it differs among the curves."""
-    data, sign = problem.data, problem.selection.polarity
+    data = problem.data
     parts = [] if data.is_mosfet else [f"I{terminal}"]
     for pair in [(0, 2), (1, 2), (3, 2) if data.is_mosfet else (0, 1)]:
-        volts = sign * data.across(*pair)
+        name, volts = _voltage(problem, pair)
         if np.ptp(volts[points]) < 1e-3 < np.ptp(volts):
-            name = "".join([data.terminals[n] for n in pair][::sign])
-            parts.append(f"V{name} = {round(volts[points[0]], 3) + 0.0:g} V")
+            parts.append(f"{name} = {round(volts[points[0]], 3) + 0.0:g} V")
     parts += [f"{data.temp[points[0]]:g} °C"] * bool(np.ptp(data.temp))
     return ", ".join(parts)
 

@@ -50,10 +50,11 @@ def check_text(report: Report, colour: bool = False) -> str:
 
 def simulator(report: Report) -> str:
     """For the closing line: which ngspice ran, if one did, and whether on our own modules."""
+    if "ngspice" not in report.tools:
+        return ""
     origins = [origin for deck in report.decks for origin in deck.implementations.values()]
     generated = any(re.fullmatch(r"the generated \w+\.va", origin) for origin in origins)
-    text = f" (ngspice {report.tools.get('ngspice')}{', generated Verilog-A' * generated})"
-    return text if "ngspice" in report.tools else ""
+    return f" (ngspice {report.tools['ngspice']}{', generated Verilog-A' * generated})"
 
 
 def _row(deck: DeckResult, result: Result) -> tuple[str, str, str, str, str, str]:

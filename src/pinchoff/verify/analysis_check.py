@@ -94,9 +94,7 @@ def _compare(
         check = CircuitCheck(system, result, tolerances.circuit)
         problem = DcProblem(system, system.conditions(len(simulation), simulation.axes))
         check.dc(problem, simulation.table(system.names), simulation.precision, simulation.axes)
-        if isinstance(analysis, Ac) and not any(s.drive and s.drive.ac for s in system.sources):
-            result.leave_out("the circuit's ac response: it is 0, since no source has an ac value")
-        elif isinstance(analysis, Ac | Noise):
+        if isinstance(analysis, Ac | Noise):
             if reason := _small_signal_obstacle(subjects, groups, analysis, simulation):
                 result.leave_out(f"the circuit's {analysis.kind} response: {reason}")
             else:
@@ -166,6 +164,9 @@ def _circuit_obstacle(subjects: Subjects, analysis: Analysis, simulation: Simula
 def _small_signal_obstacle(
     subjects: Subjects, groups: Sequence[DeviceGroup], analysis: Analysis, simulation: Simulation
 ) -> str:
+    components = subjects.circuit.components
+    if isinstance(analysis, Ac) and not any(each.drive and each.drive.ac for each in components):
+        return "it is 0, since no source has an ac value"
     for group in groups:
         members = [subjects[instance] for instance in group.instances]
         if reason := members[0].no_charges or members[0].no_noise * isinstance(analysis, Noise):

@@ -60,7 +60,7 @@ class Baselines:
     _owners: dict[Path, Path] = field(default_factory=dict)
 
     def path_of(self, deck: DeckInput) -> Path:
-        path = self.folder / f"{deck.name or deck.path.name}.baseline"
+        path = self._file(deck)
         if self._owners.setdefault(path, deck.path.resolve()) != deck.path.resolve():
             raise InputError(
                 f"{deck.path}: would share {path} with {self._owners[path]}; "
@@ -69,9 +69,11 @@ class Baselines:
         return path
 
     def orphans(self, decks: Iterable[DeckInput]) -> list[Path]:
-        """The baselines of none of these decks, which were found in folders."""
-        own = {self.folder / f"{deck.name}.baseline" for deck in decks}
-        return sorted(set(self.folder.rglob("*.baseline")) - own)
+        """The baselines that belong to none of these decks."""
+        return sorted(set(self.folder.rglob("*.baseline")) - set(map(self._file, decks)))
+
+    def _file(self, deck: DeckInput) -> Path:
+        return self.folder / f"{deck.name or deck.path.name}.baseline"
 
     def record(self, path: Path, tables: list[tuple[Result, Table]], ngspice: str) -> None:
         text = baseline_text([table for _, table in tables], ngspice)

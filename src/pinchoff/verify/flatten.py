@@ -113,8 +113,10 @@ def _located(refusal: RefusedError, deck: Deck, sent: list[Statement]) -> InputE
 
 def _near_card(element: Statement, deck: Deck) -> str:
     cards = [name for scope in deck.top.walk() for name in scope.cards]
-    words = element.fields.words[1:] if element.keyword[0] != "." else ()
-    for word in reversed(words) if not set(words) & set(cards) else ():
+    words = element.fields.words[1:]
+    if element.keyword[0] == "." or set(words) & set(cards):
+        return ""
+    for word in reversed(words):
         if near := difflib.get_close_matches(word, cards, n=1):
             return f" (there is no card {word}; did you mean {near[0]}?)"
     return ""
