@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from pinchoff.netlist.pyspice_circuit import add_device
     from pinchoff.physics.runner import run_physics
     from pinchoff.qa.runner import run_qa
+    from pinchoff.results.verdicts import Report
     from pinchoff.verify.check import check
-    from pinchoff.verify.results import Report
 
 __all__ = [
     "Fit",
@@ -41,7 +41,7 @@ _HOMES = {
     "GummelPoon": "devices.gummel_poon",
     "MosCapacitor": "devices.electrostatics",
     "PinchoffError": "errors",
-    "Report": "verify.results",
+    "Report": "results.verdicts",
     "SimpleEkv": "devices.simple_ekv",
     "SquareLaw": "devices.square_law",
     "ThinBody": "devices.electrostatics",

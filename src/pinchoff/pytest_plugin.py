@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
+    from pinchoff.results.verdicts import Report
     from pinchoff.verify.dispatch import Dispatcher
-    from pinchoff.verify.results import Report
 
 _DISPATCHER: "pytest.StashKey[Dispatcher]" = pytest.StashKey()
 

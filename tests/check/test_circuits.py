@@ -6,7 +6,7 @@ from PySpice.Spice.Netlist import Circuit
 from support import ROOT, assert_passed, close, plain_ngspice, run_pinchoff
 
 import pinchoff
-from pinchoff.verify.comparison import relative_error
+from pinchoff.results.comparison import relative_error
 
 CARD = ".model n simple_ekv vto=0.5 va=20 tox=5n kf=1e-25\n"
 LINEAR = f"""all linear elements

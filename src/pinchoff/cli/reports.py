@@ -19,7 +19,7 @@ from pinchoff.files import (
 )
 
 if TYPE_CHECKING:
-    from pinchoff.verify.results import Report
+    from pinchoff.results.verdicts import Report
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pinchoff.devices.gummel_poon import GummelPoon
 from pinchoff.devices.mosfet import Mosfet
 from pinchoff.errors import ParameterError
 from pinchoff.reference.device import Device
-from pinchoff.verify.panel import Panel, Trace
+from pinchoff.results.panel import Panel, Trace
 
 _POINTS = 241
 _DECADES = 12  # below the largest current, on a log axis

@@ -6,7 +6,7 @@ from pinchoff.arrays import Array
 from pinchoff.fitting.outcome import Fit
 from pinchoff.fitting.problem import Problem, evaluate
 from pinchoff.reference.operating_point import OperatingPoint
-from pinchoff.verify.panel import Panel, Trace
+from pinchoff.results.panel import Panel, Trace
 
 _LEAST_POINTS = 4
 #: Each kind of curve, by the two terminals whose voltage is swept.

@@ -6,7 +6,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.physics.probe import DRAIN, GATE, SOURCE, Finding, NotApplicableError, Probe
-from pinchoff.verify.panel import Panel, Trace
+from pinchoff.results.panel import Panel, Trace
 
 _LOOP_STEPS = 300
 _CHANNEL_ALLOWANCE = 20

@@ -7,7 +7,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.physics.probe import Finding, Probe, Sweep
-from pinchoff.verify.panel import Panel, Trace
+from pinchoff.results.panel import Panel, Trace
 
 _RAMP_SECONDS = 2e-6, 2e-4, 2e-2
 _JACOBIAN_LIMIT = 2e-3

@@ -4,7 +4,7 @@ import numpy as np
 
 from pinchoff.arrays import Array, Mask
 from pinchoff.physics.probe import BULK, GATE, SOURCE, Finding, NotApplicableError, Probe
-from pinchoff.verify.panel import Panel, Trace
+from pinchoff.results.panel import Panel, Trace
 
 _LIMIT = 0.05
 _DEEPEST = 1e-7  # of the largest current

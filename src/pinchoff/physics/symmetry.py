@@ -8,7 +8,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.physics.probe import DRAIN, GATE, SOURCE, Finding, NotApplicableError, Probe
-from pinchoff.verify.panel import Panel, Trace
+from pinchoff.results.panel import Panel, Trace
 
 _STEPS = 2e-3 / 2.0 ** np.arange(9)  # V
 _MULTIPLES = np.arange(5)

@@ -17,12 +17,12 @@ from pinchoff.netlist.statement import Statement
 from pinchoff.qa.job import Measured, compute_test, simulate_test
 from pinchoff.qa.result_file import LIMITS, ResultFile, differences, read_result
 from pinchoff.qa.spec import Suite, Test, read_suite
+from pinchoff.results.comparison import make_curve
+from pinchoff.results.verdicts import DeckResult, Mismatch, Report, Result, Verdict
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.toolchain.openvaf import Binary, compile_file
-from pinchoff.verify.comparison import make_curve
 from pinchoff.verify.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.verify.inputs import chosen_names, names_in
-from pinchoff.verify.results import DeckResult, Mismatch, Report, Result, Verdict
 from pinchoff.verify.station import Models, Paths, Toolkit
 
 _WORDS = {

@@ -9,8 +9,8 @@ from jinja2 import Environment, StrictUndefined
 from pinchoff.arrays import Array
 from pinchoff.report.plots import draw
 from pinchoff.report.terminal import printable
-from pinchoff.verify.panel import Panel, Trace
-from pinchoff.verify.results import Curve, Report, Result, Verdict
+from pinchoff.results.panel import Panel, Trace
+from pinchoff.results.verdicts import Curve, Report, Result, Verdict
 
 _ORDER = [
     Verdict.FAIL,

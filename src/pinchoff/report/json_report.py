@@ -5,7 +5,7 @@ import json
 import math
 from typing import Any
 
-from pinchoff.verify.results import Report
+from pinchoff.results.verdicts import Report
 
 FORMAT_VERSION = 1
 

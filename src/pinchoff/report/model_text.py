@@ -5,7 +5,7 @@ from collections import Counter
 from pinchoff.physics.runner import PhysicsResult
 from pinchoff.qa.runner import QaResult
 from pinchoff.report.terminal import printable, simulator, table
-from pinchoff.verify.results import Report
+from pinchoff.results.verdicts import Report
 
 
 def qa_text(report: Report, colour: bool = False) -> str:

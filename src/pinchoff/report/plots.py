@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from pinchoff.arrays import Array
 from pinchoff.errors import InputError
 from pinchoff.report.terminal import printable
-from pinchoff.verify.panel import Panel
+from pinchoff.results.panel import Panel
 
 _FORMATS = ("png", "svg", "pdf")
 _PREFIXES = dict(zip(range(-18, 13, 3), [*"afpnµm", "", *"kMGT"], strict=True))

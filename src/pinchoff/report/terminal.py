@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 
-from pinchoff.verify.results import DeckResult, Report, Result, Verdict
+from pinchoff.results.verdicts import DeckResult, Report, Result, Verdict
 
 _SHOWN_MISMATCHES = 4
 _COLOURS = {"pass": 32, "match": 32, "partial": 33, "fail": 31, "differ": 31, "error": 31}

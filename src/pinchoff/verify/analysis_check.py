@@ -9,6 +9,8 @@ from pinchoff.errors import InputError
 from pinchoff.netlist import limits
 from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Tran
 from pinchoff.netlist.deck import Deck
+from pinchoff.results.comparison import Tolerances
+from pinchoff.results.verdicts import Result
 from pinchoff.solver.dc import DcProblem
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.system import System
@@ -16,10 +18,8 @@ from pinchoff.solver.topology import find_singularity
 from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.verify.bench import Bench
 from pinchoff.verify.circuit_level import CircuitCheck
-from pinchoff.verify.comparison import Tolerances
 from pinchoff.verify.device_level import DeviceCheck
 from pinchoff.verify.expectation import Expectation
-from pinchoff.verify.results import Result
 from pinchoff.verify.simulation import DEFAULT, Simulation, simulate
 from pinchoff.verify.subjects import Subjects
 from pinchoff.verify.transient_level import TransientCheck

@@ -7,13 +7,13 @@ from functools import partial
 
 from pinchoff.errors import require_numbers
 from pinchoff.netlist.deck import read_deck
+from pinchoff.results.comparison import Tolerances
+from pinchoff.results.verdicts import DeckResult, Report, Verdict
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.verify.baseline import Baselines, baselines
-from pinchoff.verify.comparison import Tolerances
 from pinchoff.verify.deck_check import Checked, check_deck, reporting_errors, unread
 from pinchoff.verify.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.verify.inputs import DeckInput, Decks, deck_inputs
-from pinchoff.verify.results import DeckResult, Report, Verdict
 from pinchoff.verify.station import Models, Paths, Toolkit
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from pinchoff.arrays import Array, Mask
 from pinchoff.errors import ConvergenceError
 from pinchoff.netlist.analyses import Noise
+from pinchoff.results.comparison import compare, make_curve, relative_error
+from pinchoff.results.verdicts import Result
 from pinchoff.solver.dc import DcProblem
 from pinchoff.solver.small_signal import SmallSignal
 from pinchoff.solver.system import System
-from pinchoff.verify.comparison import compare, make_curve, relative_error
-from pinchoff.verify.results import Result
 from pinchoff.verify.simulation import Precision, Simulation
 
 _BATCH_ENTRIES = 2_000_000

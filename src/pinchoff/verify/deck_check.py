@@ -9,14 +9,14 @@ from pinchoff.errors import PinchoffError
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.interpret import interpret
+from pinchoff.results.comparison import Tolerances
+from pinchoff.results.verdicts import DeckResult, Result
 from pinchoff.verify.analysis_check import check_analysis
 from pinchoff.verify.baseline import tabulate
 from pinchoff.verify.baseline_file import Table
-from pinchoff.verify.comparison import Tolerances
 from pinchoff.verify.flatten import load_deck
 from pinchoff.verify.implementations import Provider
 from pinchoff.verify.plan import Step, plan_steps
-from pinchoff.verify.results import DeckResult, Result
 from pinchoff.verify.station import Station
 from pinchoff.verify.subjects import Subjects
 

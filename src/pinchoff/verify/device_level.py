@@ -8,12 +8,12 @@ import numpy as np
 
 from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.netlist.analyses import Frequencies
+from pinchoff.results.comparison import compare, make_curve
+from pinchoff.results.verdicts import Result
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.small_signal import Estimate
 from pinchoff.verify.bench import Bench, Biases
-from pinchoff.verify.comparison import compare, make_curve
 from pinchoff.verify.expectation import Expectation
-from pinchoff.verify.results import Result
 from pinchoff.verify.subjects import Subject, Subjects
 
 _BATCH = 4000

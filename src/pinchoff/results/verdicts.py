@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from pinchoff.arrays import Array
-from pinchoff.verify.panel import Panel
+from pinchoff.results.panel import Panel
 
 
 class Verdict(StrEnum):

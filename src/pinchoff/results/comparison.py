@@ -8,7 +8,7 @@ import numpy as np
 
 from pinchoff.arrays import Array, Values
 from pinchoff.errors import ParameterError
-from pinchoff.verify.results import Curve, Mismatch, Result
+from pinchoff.results.verdicts import Curve, Mismatch, Result
 
 _MISMATCHES_KEPT = 20
 _CURVE_POINTS = 1000

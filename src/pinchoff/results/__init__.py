@@ -1,0 +1,1 @@
+"""What a job found: verdicts, comparisons and plots, as data."""
