@@ -23,9 +23,9 @@ from pinchoff.fitting.data import Data, read_data
 from pinchoff.fitting.fit import fit_data
 from pinchoff.fitting.outcome import Fit
 from pinchoff.fitting.problem import evaluate
+from pinchoff.jobs.implementations import Provider
 from pinchoff.report.terminal import table
 from pinchoff.toolchain.ngspice import Ngspice
-from pinchoff.verify.implementations import Provider
 
 SECOND_ORDER = ("theta", "thetab", "ucrit", "sigma", "sigmab", "phi", "share", "nweak")
 SEKVE = """

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import settings
 from support import checking
 
-from pinchoff.verify.inputs import DeckInput
+from pinchoff.jobs.inputs import DeckInput
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pinchoff.jobs.dispatch import Dispatcher
+from pinchoff.jobs.simulator import Toolkit
 from pinchoff.toolchain.locations import ngspice_program
 from pinchoff.verify.check import Checker
-from pinchoff.verify.dispatch import Dispatcher
-from pinchoff.verify.station import Toolkit
 
 ROOT = Path(__file__).parent.parent
 NETLISTS = sorted((ROOT / "netlists").glob("*.cir"))

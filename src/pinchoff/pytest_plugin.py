@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
+    from pinchoff.jobs.dispatch import Dispatcher
     from pinchoff.results.verdicts import Report
-    from pinchoff.verify.dispatch import Dispatcher
 
 _DISPATCHER: "pytest.StashKey[Dispatcher]" = pytest.StashKey()
 
@@ -59,9 +59,9 @@ class DeckFile(pytest.File):
         yield Job.from_parent(self, name="check", run=self._check)
 
     def _check(self) -> "Report":
+        from pinchoff.jobs.inputs import DeckInput
         from pinchoff.verify.baseline import baselines
         from pinchoff.verify.check import Checker
-        from pinchoff.verify.inputs import DeckInput
 
         config = self.config
         stored = baselines(None, config.getoption("pinchoff_baseline"))
@@ -94,8 +94,8 @@ class SuiteFile(pytest.File):
 
 def _dispatcher(config: pytest.Config) -> "Dispatcher":
     """One ngspice for the whole session."""
-    from pinchoff.verify.dispatch import Dispatcher
-    from pinchoff.verify.station import Toolkit
+    from pinchoff.jobs.dispatch import Dispatcher
+    from pinchoff.jobs.simulator import Toolkit
 
     if _DISPATCHER not in config.stash:
         toolkit = Toolkit.read(models=config.getoption("pinchoff_model"))

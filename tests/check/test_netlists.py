@@ -8,8 +8,8 @@ from generated import expected_files
 from support import NETLISTS, ROOT, assert_passed, checking, plain_ngspice, run_pinchoff
 
 from pinchoff.devices.catalog import catalog
+from pinchoff.jobs.inputs import DeckInput
 from pinchoff.toolchain.locations import openvaf_program
-from pinchoff.verify.inputs import DeckInput
 
 every_netlist = pytest.mark.parametrize("path", NETLISTS, ids=lambda path: path.stem)
 

@@ -129,8 +129,8 @@ def test_a_module_that_no_deck_uses_is_not_a_pass(write):
 
 
 def test_the_decks_own_compiled_file_is_the_one_checked_and_only_for_that_deck(write, checker):
+    from pinchoff.jobs.inputs import DeckInput
     from pinchoff.toolchain.openvaf import compile_file
-    from pinchoff.verify.inputs import DeckInput
 
     binary = write(compile_file(planted(write, *FAULTS["gain"])).content, "My Dir/Ekv.osdi")
     deck = write(SWEEP + '.control\npre_osdi "My Dir/Ekv.osdi"\n.endc\n', "own.cir")

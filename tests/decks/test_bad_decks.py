@@ -12,11 +12,11 @@ from support import NETLISTS, assert_passed, plain_ngspice, run_pinchoff
 
 import pinchoff
 from pinchoff.devices.catalog import catalog
+from pinchoff.jobs.inputs import DeckInput
 from pinchoff.netlist.convert import Converter
 from pinchoff.netlist.deck import read_deck
 from pinchoff.netlist.traps import find_traps
 from pinchoff.verify import flatten
-from pinchoff.verify.inputs import DeckInput
 
 GOOD = """stage
 .model nch simple_ekv vto=0.45

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import assert_passed, checking
 
+from pinchoff.jobs.inputs import DeckInput
 from pinchoff.netlist.statement import Fields
 from pinchoff.toolchain.locations import ngspice_library
 from pinchoff.toolchain.ngspice import Ngspice
-from pinchoff.verify.inputs import DeckInput
 
 CARD = ".model nch simple_ekv vto=0.45 kp=150u va=20"
 DEVICE = "N1 d g 0 0 nch w=10u l=1u"

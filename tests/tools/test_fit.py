@@ -12,10 +12,10 @@ from pinchoff import GummelPoon, PinchoffError, SimpleEkv, SquareLaw, VirtualSou
 from pinchoff.devices.catalog import catalog
 from pinchoff.fitting.data import read_data
 from pinchoff.fitting.fit import fit_data
+from pinchoff.jobs.implementations import Provider
 from pinchoff.netlist.library import choose, ready_cards
 from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.verify.card_device import card_device
-from pinchoff.verify.implementations import Provider
 
 SIZE = {"w": 1e-5, "l": 5e-7}
 PLAIN = SimpleEkv(vto=0.45, kappa=0.72, kp=2e-4, **SIZE)

@@ -16,11 +16,11 @@ import pytest
 from support import ROOT, checking, run_pinchoff
 
 import pinchoff
+from pinchoff.jobs.inputs import DeckInput
 from pinchoff.modeling import Device, Parameter
 from pinchoff.report.json_report import json_text
 from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.toolchain.openvaf import compile_file
-from pinchoff.verify.inputs import DeckInput
 
 QUICK = "diode\n.model d d\nV1 a 0 0.6\nD1 a 0 d\n"
 ENDLESS = QUICK.replace("0.6", "sin(0 0.6 100g)") + ".tran 1p 1.9u\n"

@@ -9,12 +9,12 @@ from support import ROOT, close, run_pinchoff
 
 from pinchoff import PinchoffError
 from pinchoff.devices.catalog import catalog
+from pinchoff.jobs.dispatch import Dispatcher
+from pinchoff.jobs.simulator import Toolkit
 from pinchoff.qa.result_file import differences, read_result
 from pinchoff.qa.runner import QaRun
 from pinchoff.qa.spec import read_suite
 from pinchoff.toolchain.ngspice import Ngspice
-from pinchoff.verify.dispatch import Dispatcher
-from pinchoff.verify.station import Toolkit
 
 LEVEL1 = """// a built-in device, and most of the grammar
 `ifdef hspice

@@ -10,8 +10,8 @@ from pinchoff.cli.console import complain, progress_bar, wants_colour
 from pinchoff.cli.reports import ReportFiles
 from pinchoff.cli.workers import workers
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
+from pinchoff.jobs.backend import Backend
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
-from pinchoff.verify.backend import Backend
 
 Force = Annotated[bool, Option("--force", help="Let --record replace what is there.")]
 Tests = Annotated[
@@ -51,12 +51,12 @@ def check(
 ) -> None:
     """Run decks in ngspice and compare them with the Python reference."""
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
+        from pinchoff.jobs.dispatch import Dispatcher
+        from pinchoff.jobs.inputs import deck_inputs
+        from pinchoff.jobs.simulator import Toolkit
         from pinchoff.report.terminal import check_text
         from pinchoff.verify.baseline import baselines
         from pinchoff.verify.check import Checker
-        from pinchoff.verify.dispatch import Dispatcher
-        from pinchoff.verify.inputs import deck_inputs
-        from pinchoff.verify.station import Toolkit
 
         files, decks = ReportFiles(json, junit, html), list(deck_inputs(paths))
         dispatcher = Dispatcher(Toolkit.read(va, osdi, model, backend, timeout), *runs_on)
@@ -109,11 +109,11 @@ def qa(
 ) -> None:
     """Run a Compact Model Coalition QA suite."""
     with workers(jobs, scheduler, timeout, not python) as runs_on, progress_bar() as progress:
+        from pinchoff.jobs.dispatch import Dispatcher
+        from pinchoff.jobs.simulator import Toolkit
         from pinchoff.qa.runner import QaRun
         from pinchoff.qa.spec import read_suite
         from pinchoff.report.model_text import qa_text
-        from pinchoff.verify.dispatch import Dispatcher
-        from pinchoff.verify.station import Toolkit
 
         files, spec = ReportFiles(json, junit, html), read_suite(suite, define or ())
         dispatcher = Dispatcher(Toolkit.read(va, osdi, model, timeout=timeout), *runs_on)
@@ -145,11 +145,11 @@ def physics(
 ) -> None:
     """Run the standard physical tests on any device. --html has their plots."""
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
+        from pinchoff.jobs.dispatch import Dispatcher
+        from pinchoff.jobs.simulator import Toolkit
         from pinchoff.netlist.library import choose
         from pinchoff.physics.runner import PhysicsRun
         from pinchoff.report.model_text import physics_text
-        from pinchoff.verify.dispatch import Dispatcher
-        from pinchoff.verify.station import Toolkit
 
         files, choice = ReportFiles(json, junit, html), choose(cards, device, section, compat)
         toolkit = Toolkit.read(va, osdi, model, timeout=timeout)

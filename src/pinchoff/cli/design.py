@@ -21,8 +21,8 @@ def op(
 ) -> None:
     """Print every transistor of a deck at its operating point."""
     from pinchoff.design.operating_table import operating_table
+    from pinchoff.jobs.simulator import Station, Toolkit
     from pinchoff.report.design_text import operating_text
-    from pinchoff.verify.station import Station, Toolkit
 
     with Ngspice(timeout) as ngspice:
         station = Station(Toolkit.read(va, osdi, model), ngspice)

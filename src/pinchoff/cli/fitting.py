@@ -71,9 +71,9 @@ def fit(
         )
         from pinchoff.fitting.fit import fit_data, model_to_fit, read_files
         from pinchoff.fitting.simulated import simulate_data
+        from pinchoff.jobs.simulator import Station, Toolkit
         from pinchoff.netlist.library import choose
         from pinchoff.report.fit_text import fit_text
-        from pinchoff.verify.station import Station, Toolkit
 
         toolkit = Toolkit.read(va, osdi, model)
         provider = Station(toolkit, ngspice).provider

@@ -9,6 +9,7 @@ from pinchoff.arrays import Array
 from pinchoff.devices.bipolar_point import BipolarPoint
 from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.errors import InputError
+from pinchoff.jobs.implementations import Provider
 from pinchoff.netlist.analyses import Op
 from pinchoff.netlist.circuit import Instance
 from pinchoff.netlist.deck import read_deck
@@ -17,7 +18,6 @@ from pinchoff.reference.device import model_of
 from pinchoff.reference.operating_point import quotient
 from pinchoff.verify.analysis_check import require_solvable
 from pinchoff.verify.flatten import load_deck
-from pinchoff.verify.implementations import Provider
 from pinchoff.verify.simulation import Simulation, simulate
 from pinchoff.verify.subjects import Subjects
 

@@ -25,11 +25,11 @@ from pinchoff.fitting.outcome import Fit, RegionError
 from pinchoff.fitting.problem import Problem, evaluate
 from pinchoff.fitting.recipes import RECIPES, Recipe
 from pinchoff.fitting.selection import Selection, select
+from pinchoff.jobs.implementations import Provider
+from pinchoff.jobs.inputs import names_in
+from pinchoff.jobs.simulator import Models, Station, Toolkit
 from pinchoff.reference.device import Device, model_of
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
-from pinchoff.verify.implementations import Provider
-from pinchoff.verify.inputs import names_in
-from pinchoff.verify.station import Models, Station, Toolkit
 
 _LEAST_POINTS = 8
 _POINTS_PER_UNKNOWN = 2

@@ -8,10 +8,10 @@ from pinchoff.arrays import Array
 from pinchoff.constants import OXIDE_PERMITTIVITY
 from pinchoff.errors import InputError, ParameterError
 from pinchoff.fitting.data import Data
+from pinchoff.jobs.implementations import Provider
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.netlist.library import Choice
 from pinchoff.verify.bench import Bench, Biases
-from pinchoff.verify.implementations import Provider
 from pinchoff.verify.specimen import DeviceUnderTest, prepare_device
 
 _STEPS = 37

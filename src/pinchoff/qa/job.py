@@ -7,6 +7,8 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.errors import PinchoffError, SimulationError
+from pinchoff.jobs.implementations import compiled
+from pinchoff.jobs.simulator import Station
 from pinchoff.qa.instruments import Computed, Instrument, Simulated
 from pinchoff.qa.measurement import measure, obstacle
 from pinchoff.qa.result_file import ResultFile
@@ -14,8 +16,6 @@ from pinchoff.qa.spec import Test
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.openvaf import Binary
 from pinchoff.verify.bench import Bench
-from pinchoff.verify.implementations import compiled
-from pinchoff.verify.station import Station
 
 
 @dataclass

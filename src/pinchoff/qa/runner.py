@@ -12,6 +12,9 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.errors import InputError, ParameterError, PinchoffError, require_numbers
 from pinchoff.files import refuse_overwrite, write_atomically
+from pinchoff.jobs.dispatch import Dispatcher, Job, Lost, Progress
+from pinchoff.jobs.inputs import chosen_names, names_in
+from pinchoff.jobs.simulator import Models, Paths, Toolkit
 from pinchoff.netlist.source import find_file
 from pinchoff.netlist.statement import Statement
 from pinchoff.qa.job import Measured, compute_test, simulate_test
@@ -21,9 +24,6 @@ from pinchoff.results.comparison import make_curve
 from pinchoff.results.verdicts import DeckResult, Mismatch, Report, Result, Verdict
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.toolchain.openvaf import Binary, compile_file
-from pinchoff.verify.dispatch import Dispatcher, Job, Lost, Progress
-from pinchoff.verify.inputs import chosen_names, names_in
-from pinchoff.verify.station import Models, Paths, Toolkit
 
 _WORDS = {
     Verdict.PASS: "MATCH",

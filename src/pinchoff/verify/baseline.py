@@ -10,13 +10,13 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.errors import InputError, ParameterError, SimulationError
 from pinchoff.files import read_bytes, write_atomically
+from pinchoff.jobs.inputs import DeckInput
 from pinchoff.netlist.analyses import Ac, Analysis, Noise
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.results.comparison import compare, make_curve
 from pinchoff.results.verdicts import DeckResult, Result
 from pinchoff.verify.baseline_file import Table, baseline_text, read_baseline
 from pinchoff.verify.circuit_level import label
-from pinchoff.verify.inputs import DeckInput
 from pinchoff.verify.simulation import Simulation
 
 # Below these, a difference is Newton's or rounding's: volts, amperes, a share of the peak.

@@ -6,15 +6,15 @@ from concurrent.futures import Executor
 from functools import partial
 
 from pinchoff.errors import require_numbers
+from pinchoff.jobs.dispatch import Dispatcher, Job, Lost, Progress
+from pinchoff.jobs.inputs import DeckInput, Decks, deck_inputs
+from pinchoff.jobs.simulator import Models, Paths, Toolkit
 from pinchoff.netlist.deck import read_deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Report, Verdict
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.verify.baseline import Baselines, baselines
 from pinchoff.verify.deck_check import Checked, check_deck, reporting_errors, unread
-from pinchoff.verify.dispatch import Dispatcher, Job, Lost, Progress
-from pinchoff.verify.inputs import DeckInput, Decks, deck_inputs
-from pinchoff.verify.station import Models, Paths, Toolkit
 
 
 def check(

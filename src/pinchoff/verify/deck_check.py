@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pinchoff.errors import PinchoffError
+from pinchoff.jobs.implementations import Provider
+from pinchoff.jobs.simulator import Station
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.interpret import interpret
@@ -15,9 +17,7 @@ from pinchoff.verify.analysis_check import check_analysis
 from pinchoff.verify.baseline import tabulate
 from pinchoff.verify.baseline_file import Table
 from pinchoff.verify.flatten import load_deck
-from pinchoff.verify.implementations import Provider
 from pinchoff.verify.plan import Step, plan_steps
-from pinchoff.verify.station import Station
 from pinchoff.verify.subjects import Subjects
 
 

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import InputError
+from pinchoff.jobs.implementations import Implementation, Provider
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck, needs_expanding
 from pinchoff.netlist.flat import FlatDeck
@@ -16,7 +17,6 @@ from pinchoff.netlist.statement import Fields, Statement
 from pinchoff.netlist.traps import Trap, find_traps, scale_trap, size_notes
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.ngspice import Ngspice, RefusedError, ignored_parameters
-from pinchoff.verify.implementations import Implementation, Provider
 
 
 def load_deck(

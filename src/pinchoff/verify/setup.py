@@ -5,6 +5,11 @@ from pathlib import Path
 
 from pinchoff.devices.simple_ekv import SimpleEkv
 from pinchoff.errors import PinchoffError, ToolError
+from pinchoff.jobs.backend import Backend
+from pinchoff.jobs.dispatch import Dispatcher
+from pinchoff.jobs.implementations import compiled
+from pinchoff.jobs.inputs import DeckInput
+from pinchoff.jobs.simulator import Toolkit
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain import debian
 from pinchoff.toolchain.locations import (
@@ -16,12 +21,7 @@ from pinchoff.toolchain.locations import (
 )
 from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.toolchain.openvaf import openvaf_version
-from pinchoff.verify.backend import Backend
 from pinchoff.verify.check import Checker
-from pinchoff.verify.dispatch import Dispatcher
-from pinchoff.verify.implementations import compiled
-from pinchoff.verify.inputs import DeckInput
-from pinchoff.verify.station import Toolkit
 
 _PROOF = """one transistor
 .model nch simple_ekv

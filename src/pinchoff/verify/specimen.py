@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchoff.errors import InputError
+from pinchoff.jobs.implementations import Provider
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.library import Choice
 from pinchoff.netlist.numbers import parse_number
@@ -14,7 +15,6 @@ from pinchoff.toolchain.openvaf import Binary
 from pinchoff.verify.bench import Bench, Biases
 from pinchoff.verify.bench_deck import Specimen
 from pinchoff.verify.flatten import load_deck
-from pinchoff.verify.implementations import Provider
 from pinchoff.verify.subjects import Subjects
 
 _MOS, _BIPOLAR = ("d", "g", "s", "b"), ("c", "b", "e")

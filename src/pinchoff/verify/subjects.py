@@ -10,6 +10,7 @@ import numpy as np
 from pinchoff.codegen.subcircuit import DEFAULT_GMIN
 from pinchoff.codegen.subcircuit_text import subcircuit_name
 from pinchoff.constants import ROOM_CELSIUS
+from pinchoff.jobs.implementations import Implementation
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.netlist.circuit import Circuit, Instance, Setup
 from pinchoff.netlist.deck import Deck
@@ -19,7 +20,6 @@ from pinchoff.solver.group import DeviceGroup, Surroundings
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
 from pinchoff.verify.bench import Bench, Biases
 from pinchoff.verify.bench_deck import Specimen
-from pinchoff.verify.implementations import Implementation
 
 _BUILTIN_OPTIONS = ("scale", "defl", "defw", "defad", "defas")
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 from pinchoff.errors import CrashError, ParameterError, PinchoffError, ToolError
+from pinchoff.jobs.simulator import Station, Toolkit
+from pinchoff.jobs.versions import own_version
 from pinchoff.toolchain.ngspice import Ngspice
-from pinchoff.verify.station import Station, Toolkit
-from pinchoff.verify.versions import own_version
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")

@@ -10,11 +10,11 @@ from pinchoff.codegen.verilog_a import verilog_a
 from pinchoff.definition.model import Model
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import CrashError, InputError, ToolError
+from pinchoff.jobs.backend import Backend
 from pinchoff.netlist.deck import Deck
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
 from pinchoff.toolchain.openvaf import Binary, compile_text
-from pinchoff.verify.backend import Backend
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from typing import Self, TypeAlias
 
 from pinchoff.devices.catalog import Catalog, ModelFile, ModelSource, catalog
 from pinchoff.errors import ParameterError, require_numbers
+from pinchoff.jobs.backend import Backend
+from pinchoff.jobs.implementations import Provider
+from pinchoff.jobs.versions import tool_versions
 from pinchoff.reference.device import Device
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 from pinchoff.toolchain.openvaf import Binary, compile_file
-from pinchoff.verify.backend import Backend
-from pinchoff.verify.implementations import Provider
-from pinchoff.verify.versions import tool_versions
 
 Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Models: TypeAlias = ModelSource | Iterable[ModelSource]
