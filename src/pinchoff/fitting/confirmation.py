@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pinchoff.bench.bench import Bench
 from pinchoff.errors import SimulationError
 from pinchoff.fitting.data import Data
 from pinchoff.fitting.outcome import Fit
@@ -11,7 +12,6 @@ from pinchoff.jobs.implementations import Provider
 from pinchoff.netlist.deck import read_deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import Result, Verdict
-from pinchoff.verify.bench import Bench
 from pinchoff.verify.device_level import DeviceCheck
 from pinchoff.verify.flatten import load_deck
 from pinchoff.verify.subjects import Subjects

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.bench.bench import Bench, Biases
 from pinchoff.constants import OXIDE_PERMITTIVITY
 from pinchoff.errors import InputError, ParameterError
 from pinchoff.fitting.data import Data
 from pinchoff.jobs.implementations import Provider
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.netlist.library import Choice
-from pinchoff.verify.bench import Bench, Biases
 from pinchoff.verify.specimen import DeviceUnderTest, prepare_device
 
 _STEPS = 37

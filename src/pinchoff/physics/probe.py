@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.bench.bench import Bench, Biases
 from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
 from pinchoff.errors import SimulationError
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.results.panel import Panel
-from pinchoff.verify.bench import Bench, Biases
 from pinchoff.verify.specimen import DeviceUnderTest
 
 DRAIN, GATE, SOURCE, BULK = range(4)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from pinchoff.bench.bench import Bench
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.errors import CrashError, ParameterError, PinchoffError, require_numbers
 from pinchoff.jobs.dispatch import Dispatcher, Lost, Progress
@@ -17,7 +18,6 @@ from pinchoff.physics import conservation, derivatives, inversion, symmetry
 from pinchoff.physics.probe import Finding, NotApplicableError, Probe
 from pinchoff.results.verdicts import DeckResult, Report, Result
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
-from pinchoff.verify.bench import Bench
 from pinchoff.verify.specimen import DeviceUnderTest, prepare_device
 
 _TESTS: dict[str, Callable[..., Finding]] = {

@@ -9,14 +9,14 @@ from typing import Protocol
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.bench.bench import Bench, Biases
+from pinchoff.bench.deck import Specimen
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import ParameterError
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.netlist.statement import Fields
 from pinchoff.reference.operating_point import OperatingPoint
-from pinchoff.verify.bench import Bench, Biases
-from pinchoff.verify.bench_deck import Specimen
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.bench.bench import Bench
 from pinchoff.errors import PinchoffError, SimulationError
 from pinchoff.jobs.implementations import compiled
 from pinchoff.jobs.simulator import Station
@@ -15,7 +16,6 @@ from pinchoff.qa.result_file import ResultFile
 from pinchoff.qa.spec import Test
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.openvaf import Binary
-from pinchoff.verify.bench import Bench
 
 
 @dataclass

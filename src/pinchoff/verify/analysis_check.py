@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pinchoff.arrays import Array, Indices
+from pinchoff.bench.bench import Bench
 from pinchoff.errors import InputError
 from pinchoff.netlist import limits
 from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Tran
@@ -16,7 +17,6 @@ from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.system import System
 from pinchoff.solver.topology import find_singularity
 from pinchoff.toolchain.ngspice import Ngspice
-from pinchoff.verify.bench import Bench
 from pinchoff.verify.circuit_level import CircuitCheck
 from pinchoff.verify.device_level import DeviceCheck
 from pinchoff.verify.expectation import Expectation

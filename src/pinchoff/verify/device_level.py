@@ -7,12 +7,12 @@ from itertools import product
 import numpy as np
 
 from pinchoff.arrays import Array, Indices, Mask
+from pinchoff.bench.bench import Bench, Biases
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.results.comparison import compare, make_curve
 from pinchoff.results.verdicts import Result
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.small_signal import Estimate
-from pinchoff.verify.bench import Bench, Biases
 from pinchoff.verify.expectation import Expectation
 from pinchoff.verify.subjects import Subject, Subjects
 

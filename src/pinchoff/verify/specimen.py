@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pinchoff.bench.bench import Bench, Biases
+from pinchoff.bench.deck import Specimen
 from pinchoff.errors import InputError
 from pinchoff.jobs.implementations import Provider
 from pinchoff.netlist.deck import Deck
@@ -12,8 +14,6 @@ from pinchoff.netlist.library import Choice
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.traps import SMALLEST_LENGTH
 from pinchoff.toolchain.openvaf import Binary
-from pinchoff.verify.bench import Bench, Biases
-from pinchoff.verify.bench_deck import Specimen
 from pinchoff.verify.flatten import load_deck
 from pinchoff.verify.subjects import Subjects
 

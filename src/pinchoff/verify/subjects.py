@@ -7,6 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from pinchoff.bench.bench import Bench, Biases
+from pinchoff.bench.deck import Specimen
 from pinchoff.codegen.subcircuit import DEFAULT_GMIN
 from pinchoff.codegen.subcircuit_text import subcircuit_name
 from pinchoff.constants import ROOM_CELSIUS
@@ -18,8 +20,6 @@ from pinchoff.netlist.numbers import format_number
 from pinchoff.reference.device import Builtin, Device, model_of
 from pinchoff.solver.group import DeviceGroup, Surroundings
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
-from pinchoff.verify.bench import Bench, Biases
-from pinchoff.verify.bench_deck import Specimen
 
 _BUILTIN_OPTIONS = ("scale", "defl", "defw", "defad", "defas")
 

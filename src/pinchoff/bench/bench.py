@@ -7,11 +7,11 @@ from itertools import groupby
 import numpy as np
 
 from pinchoff.arrays import Array, Values
+from pinchoff.bench.deck import BenchDeck, Request, Specimen
 from pinchoff.errors import SimulationError
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.netlist.numbers import format_number
 from pinchoff.toolchain.ngspice import Ngspice, ignored_parameters
-from pinchoff.verify.bench_deck import BenchDeck, Request, Specimen
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Biases any device in ngspice, and reads its currents, admittances and noise."""
