@@ -16,7 +16,7 @@ from pinchoff.jobs.inputs import DeckInput
 from pinchoff.netlist.convert import Converter
 from pinchoff.netlist.deck import read_deck
 from pinchoff.netlist.traps import find_traps
-from pinchoff.verify import flatten
+from pinchoff.running import flatten
 
 GOOD = """stage
 .model nch simple_ekv vto=0.45

@@ -16,10 +16,10 @@ from pinchoff.netlist.deck import read_deck
 from pinchoff.netlist.statement import Fields
 from pinchoff.reference.device import model_of
 from pinchoff.reference.operating_point import quotient
+from pinchoff.running.flatten import load_deck
+from pinchoff.running.references import Subjects
+from pinchoff.running.simulation import Simulation, simulate
 from pinchoff.verify.analysis_check import require_solvable
-from pinchoff.verify.flatten import load_deck
-from pinchoff.verify.simulation import Simulation, simulate
-from pinchoff.verify.subjects import Subjects
 
 #: Each column's heading, and its text or its value and unit.
 Row = dict[str, str | tuple[float | Array, str]]

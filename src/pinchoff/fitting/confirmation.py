@@ -12,9 +12,9 @@ from pinchoff.jobs.implementations import Provider
 from pinchoff.netlist.deck import read_deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import Result, Verdict
+from pinchoff.running.flatten import load_deck
+from pinchoff.running.references import Subjects
 from pinchoff.verify.device_level import DeviceCheck
-from pinchoff.verify.flatten import load_deck
-from pinchoff.verify.subjects import Subjects
 
 _SUBCIRCUIT_POINTS = 200  # those are slow
 

@@ -12,6 +12,8 @@ from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Tran
 from pinchoff.netlist.deck import Deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import Result
+from pinchoff.running.references import Subjects
+from pinchoff.running.simulation import DEFAULT, Simulation, simulate
 from pinchoff.solver.dc import DcProblem
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.system import System
@@ -20,8 +22,6 @@ from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.verify.circuit_level import CircuitCheck
 from pinchoff.verify.device_level import DeviceCheck
 from pinchoff.verify.expectation import Expectation
-from pinchoff.verify.simulation import DEFAULT, Simulation, simulate
-from pinchoff.verify.subjects import Subjects
 from pinchoff.verify.transient_level import TransientCheck
 
 _BENCHED_TIMES = 40

@@ -8,8 +8,8 @@ from pinchoff.netlist.interpret import builtin_twin, interpret
 from pinchoff.netlist.library import Choice
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.reference.device import Device, model_of
+from pinchoff.running.flatten import flatten
 from pinchoff.toolchain.ngspice import Ngspice
-from pinchoff.verify.flatten import flatten
 
 
 def card_device(choice: Choice, models: Catalog, parameters: Mapping[str, float]) -> Device:

@@ -9,10 +9,10 @@ from pinchoff.errors import ConvergenceError
 from pinchoff.netlist.analyses import Noise
 from pinchoff.results.comparison import compare, make_curve, relative_error
 from pinchoff.results.verdicts import Result
+from pinchoff.running.simulation import Precision, Simulation
 from pinchoff.solver.dc import DcProblem
 from pinchoff.solver.small_signal import SmallSignal
 from pinchoff.solver.system import System
-from pinchoff.verify.simulation import Precision, Simulation
 
 _BATCH_ENTRIES = 2_000_000
 _UNDETERMINED_VOLTS = 1e-4

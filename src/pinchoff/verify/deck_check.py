@@ -13,12 +13,12 @@ from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.interpret import interpret
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Result
+from pinchoff.running.flatten import load_deck
+from pinchoff.running.plan import Step, plan_steps
+from pinchoff.running.references import Subjects
 from pinchoff.verify.analysis_check import check_analysis
 from pinchoff.verify.baseline import tabulate
 from pinchoff.verify.baseline_file import Table
-from pinchoff.verify.flatten import load_deck
-from pinchoff.verify.plan import Step, plan_steps
-from pinchoff.verify.subjects import Subjects
 
 
 @dataclass

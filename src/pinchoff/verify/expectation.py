@@ -8,10 +8,10 @@ import numpy as np
 from pinchoff.arrays import Array, Mask
 from pinchoff.constants import EPSILON
 from pinchoff.reference.series import solve_interior
+from pinchoff.running.references import Subject
 from pinchoff.solver.group import bind
 from pinchoff.solver.newton import ROUNDING
 from pinchoff.solver.small_signal import Estimate
-from pinchoff.verify.subjects import Subject
 
 _NUDGE = 32 * EPSILON  # of the largest terminal voltage, or of 1 V
 

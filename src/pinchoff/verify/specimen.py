@@ -13,9 +13,9 @@ from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.library import Choice
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.traps import SMALLEST_LENGTH
+from pinchoff.running.flatten import load_deck
+from pinchoff.running.references import Subjects
 from pinchoff.toolchain.openvaf import Binary
-from pinchoff.verify.flatten import load_deck
-from pinchoff.verify.subjects import Subjects
 
 _MOS, _BIPOLAR = ("d", "g", "s", "b"), ("c", "b", "e")
 _BUILTINS: dict[str, tuple[str, tuple[str, ...]]] = dict.fromkeys(("nmos", "pmos"), ("m", _MOS))

@@ -13,14 +13,14 @@ from pinchoff.errors import ConvergenceError
 from pinchoff.netlist.analyses import Tran
 from pinchoff.results.comparison import compare
 from pinchoff.results.verdicts import Result
+from pinchoff.running.references import Subjects
+from pinchoff.running.simulation import Simulation
 from pinchoff.solver.dc import DcProblem
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.newton import ROUNDING
 from pinchoff.solver.system import System
 from pinchoff.solver.transient import conditions_at, follow_interior, take_steps
 from pinchoff.verify.circuit_level import CircuitCheck, batches
-from pinchoff.verify.simulation import Simulation
-from pinchoff.verify.subjects import Subjects
 
 _NEWTON_MARGIN = 4  # on ngspice's tolerances: two points, each accepted an iteration early
 

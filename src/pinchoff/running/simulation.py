@@ -13,9 +13,9 @@ from pinchoff.errors import InputError, SimulationError
 from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Sweep, Tran
 from pinchoff.netlist.circuit import GROUND, Circuit, Instance
 from pinchoff.netlist.numbers import format_number
+from pinchoff.running.references import Subjects
 from pinchoff.solver.transient import Grid
 from pinchoff.toolchain.ngspice import Ngspice, RefusedError
-from pinchoff.verify.subjects import Subjects
 
 _CLOCK_FARADS = 1e-30
 #: Elements. The default solver's set-up grows as the square of those on one node, such as a supply.

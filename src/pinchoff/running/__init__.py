@@ -1,0 +1,1 @@
+"""Loads a user's deck into ngspice, and runs its analyses."""
