@@ -10,12 +10,12 @@ from support import SECOND_ORDER, close, run_pinchoff
 import pinchoff
 from pinchoff import GummelPoon, PinchoffError, SimpleEkv, SquareLaw, VirtualSource
 from pinchoff.devices.catalog import catalog
+from pinchoff.dut.library import choose, ready_cards
+from pinchoff.dut.python_device import card_device
 from pinchoff.fitting.data import read_data
 from pinchoff.fitting.fit import fit_data
 from pinchoff.jobs.implementations import Provider
-from pinchoff.netlist.library import choose, ready_cards
 from pinchoff.toolchain.ngspice import Ngspice
-from pinchoff.verify.card_device import card_device
 
 SIZE = {"w": 1e-5, "l": 5e-7}
 PLAIN = SimpleEkv(vto=0.45, kappa=0.72, kp=2e-4, **SIZE)

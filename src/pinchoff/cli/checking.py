@@ -145,9 +145,9 @@ def physics(
 ) -> None:
     """Run the standard physical tests on any device. --html has their plots."""
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
+        from pinchoff.dut.library import choose
         from pinchoff.jobs.dispatch import Dispatcher
         from pinchoff.jobs.simulator import Toolkit
-        from pinchoff.netlist.library import choose
         from pinchoff.physics.runner import PhysicsRun
         from pinchoff.report.model_text import physics_text
 

@@ -49,10 +49,10 @@ def size(
     """Find the width and gate voltage that give a current at a gm/Id."""
     from pinchoff.design.sizing import size
     from pinchoff.devices.catalog import catalog
+    from pinchoff.dut.library import choose
+    from pinchoff.dut.python_device import card_device
     from pinchoff.errors import ParameterError
-    from pinchoff.netlist.library import choose
     from pinchoff.report.design_text import sizing_text
-    from pinchoff.verify.card_device import card_device
 
     choice = choose(cards, device, section, compat)
     chosen = card_device(choice, catalog(model or ()), options.assignments(param))
@@ -85,11 +85,11 @@ def plot(
     """Draw a device's characteristic curves."""
     from pinchoff.design.characteristics import characteristics
     from pinchoff.devices.catalog import catalog
+    from pinchoff.dut.library import choose
+    from pinchoff.dut.python_device import card_device
     from pinchoff.files import refuse_overwrite, write_atomically
-    from pinchoff.netlist.library import choose
     from pinchoff.netlist.numbers import with_prefix
     from pinchoff.report.plots import draw, image_format
-    from pinchoff.verify.card_device import card_device
 
     file_format = image_format(output)
     choice = choose(cards, device, section, compat)

@@ -63,6 +63,7 @@ def fit(
 ) -> None:
     """Fit a model to measurements, or to a simulated device."""
     with Ngspice(timeout) as ngspice:
+        from pinchoff.dut.library import choose
         from pinchoff.files import (
             DATA_SUFFIXES,
             refuse_other_kind,
@@ -72,7 +73,6 @@ def fit(
         from pinchoff.fitting.fit import fit_data, model_to_fit, read_files
         from pinchoff.fitting.simulated import simulate_data
         from pinchoff.jobs.simulator import Station, Toolkit
-        from pinchoff.netlist.library import choose
         from pinchoff.report.fit_text import fit_text
 
         toolkit = Toolkit.read(va, osdi, model)

@@ -7,12 +7,12 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.bench.bench import Bench, Biases
 from pinchoff.constants import OXIDE_PERMITTIVITY
+from pinchoff.dut.library import Choice
+from pinchoff.dut.simulated import DeviceUnderTest, prepare_device
 from pinchoff.errors import InputError, ParameterError
 from pinchoff.fitting.data import Data
 from pinchoff.jobs.implementations import Provider
 from pinchoff.netlist.analyses import Frequencies
-from pinchoff.netlist.library import Choice
-from pinchoff.verify.specimen import DeviceUnderTest, prepare_device
 
 _STEPS = 37
 _DECADES = 1e-5  # of the largest current: the range that a design uses

@@ -9,10 +9,10 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.bench.bench import Bench, Biases
 from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
+from pinchoff.dut.simulated import DeviceUnderTest
 from pinchoff.errors import SimulationError
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.results.panel import Panel
-from pinchoff.verify.specimen import DeviceUnderTest
 
 DRAIN, GATE, SOURCE, BULK = range(4)
 _HERTZ = 1e3  # far below any pole

@@ -9,16 +9,16 @@ from pathlib import Path
 
 from pinchoff.bench.bench import Bench
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS, ZERO_CELSIUS
+from pinchoff.dut.library import Choice, choose
+from pinchoff.dut.simulated import DeviceUnderTest, prepare_device
 from pinchoff.errors import CrashError, ParameterError, PinchoffError, require_numbers
 from pinchoff.jobs.dispatch import Dispatcher, Lost, Progress
 from pinchoff.jobs.inputs import chosen_names, names_in
 from pinchoff.jobs.simulator import Models, Paths, Station, Toolkit
-from pinchoff.netlist.library import Choice, choose
 from pinchoff.physics import conservation, derivatives, inversion, symmetry
 from pinchoff.physics.probe import Finding, NotApplicableError, Probe
 from pinchoff.results.verdicts import DeckResult, Report, Result
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
-from pinchoff.verify.specimen import DeviceUnderTest, prepare_device
 
 _TESTS: dict[str, Callable[..., Finding]] = {
     "gummel": symmetry.gummel,

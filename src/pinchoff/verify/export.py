@@ -6,12 +6,12 @@ from pathlib import Path
 from pinchoff.codegen.subcircuit import LIBRARY_NAME, library
 from pinchoff.codegen.verilog_a import verilog_a
 from pinchoff.devices.catalog import Catalog
+from pinchoff.dut.library import ready_cards
 from pinchoff.errors import InputError
 from pinchoff.files import read_bytes, read_text, refuse_overwrite, write_atomically
 from pinchoff.jobs.implementations import compiled
 from pinchoff.netlist.convert import Converter
 from pinchoff.netlist.deck import read_deck
-from pinchoff.netlist.library import ready_cards
 from pinchoff.reference.device import Device, model_of
 from pinchoff.verify.sealed import keep_if_edited, sealed
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from pinchoff.devices.catalog import Catalog
+from pinchoff.dut.library import Choice
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.interpret import builtin_twin, interpret
-from pinchoff.netlist.library import Choice
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.reference.device import Device, model_of
 from pinchoff.running.flatten import flatten

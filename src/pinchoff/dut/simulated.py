@@ -7,10 +7,10 @@ import numpy as np
 
 from pinchoff.bench.bench import Bench, Biases
 from pinchoff.bench.deck import Specimen
+from pinchoff.dut.library import Choice
 from pinchoff.errors import InputError
 from pinchoff.jobs.implementations import Provider
 from pinchoff.netlist.deck import Deck
-from pinchoff.netlist.library import Choice
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.traps import SMALLEST_LENGTH
 from pinchoff.running.flatten import load_deck
