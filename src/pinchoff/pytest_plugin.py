@@ -59,8 +59,8 @@ class DeckFile(pytest.File):
         yield Job.from_parent(self, name="check", run=self._check)
 
     def _check(self) -> "Report":
+        from pinchoff.baselines.store import baselines
         from pinchoff.jobs.inputs import DeckInput
-        from pinchoff.verify.baseline import baselines
         from pinchoff.verify.check import Checker
 
         config = self.config

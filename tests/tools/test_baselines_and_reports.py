@@ -11,8 +11,8 @@ import pytest
 from support import ROOT, checking, run_pinchoff
 
 import pinchoff
+from pinchoff.baselines.store import baselines
 from pinchoff.jobs.inputs import DeckInput, deck_inputs
-from pinchoff.verify.baseline import baselines
 
 RECTIFIER = """no device of ours
 .model d d is=1e-14 cjo=1p

@@ -51,11 +51,11 @@ def check(
 ) -> None:
     """Run decks in ngspice and compare them with the Python reference."""
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
+        from pinchoff.baselines.store import baselines
         from pinchoff.jobs.dispatch import Dispatcher
         from pinchoff.jobs.inputs import deck_inputs
         from pinchoff.jobs.simulator import Toolkit
         from pinchoff.report.terminal import check_text
-        from pinchoff.verify.baseline import baselines
         from pinchoff.verify.check import Checker
 
         files, decks = ReportFiles(json, junit, html), list(deck_inputs(paths))

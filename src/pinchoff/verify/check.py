@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
 
+from pinchoff.baselines.store import Baselines, baselines
 from pinchoff.errors import require_numbers
 from pinchoff.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.jobs.inputs import DeckInput, Decks, deck_inputs
@@ -13,7 +14,6 @@ from pinchoff.netlist.deck import read_deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Report, Verdict
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
-from pinchoff.verify.baseline import Baselines, baselines
 from pinchoff.verify.deck_check import Checked, check_deck, reporting_errors, unread
 
 

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pinchoff.baselines.file_format import Table
+from pinchoff.baselines.store import tabulate
 from pinchoff.errors import PinchoffError
 from pinchoff.jobs.implementations import Provider
 from pinchoff.jobs.simulator import Station
@@ -17,8 +19,6 @@ from pinchoff.running.flatten import load_deck
 from pinchoff.running.plan import Step, plan_steps
 from pinchoff.running.references import Subjects
 from pinchoff.verify.analysis_check import check_analysis
-from pinchoff.verify.baseline import tabulate
-from pinchoff.verify.baseline_file import Table
 
 
 @dataclass

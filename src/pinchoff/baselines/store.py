@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.baselines.file_format import Table, baseline_text, read_baseline
 from pinchoff.errors import InputError, ParameterError, SimulationError
 from pinchoff.files import read_bytes, write_atomically
 from pinchoff.jobs.inputs import DeckInput
@@ -16,7 +17,6 @@ from pinchoff.netlist.circuit import Circuit
 from pinchoff.results.comparison import compare, make_curve
 from pinchoff.results.verdicts import DeckResult, Result
 from pinchoff.running.simulation import Simulation
-from pinchoff.verify.baseline_file import Table, baseline_text, read_baseline
 from pinchoff.verify.circuit_level import label
 
 # Below these, a difference is Newton's or rounding's: volts, amperes, a share of the peak.

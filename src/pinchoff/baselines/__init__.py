@@ -1,0 +1,1 @@
+"""Records a deck's results, and compares later ones with them."""
