@@ -6,12 +6,12 @@ import numpy as np
 from support import ROOT
 
 from pinchoff.devices.catalog import catalog
+from pinchoff.exporting.export import text_files
 from pinchoff.qa.instruments import Computed
 from pinchoff.qa.measurement import measure
 from pinchoff.qa.result_file import ResultFile
 from pinchoff.qa.spec import read_suite
 from pinchoff.reference.device import model_of
-from pinchoff.verify.export import text_files
 
 _TABLE = re.compile(r"(<!-- table: (\w+)( without (\w+))? -->\n).*?(<!-- end -->)", re.DOTALL)
 

@@ -7,7 +7,7 @@ import pytest
 from support import assert_passed, close, plain_ngspice
 
 from pinchoff.devices.catalog import catalog
-from pinchoff.verify.export import convert
+from pinchoff.exporting.export import convert
 
 RANGES = {"is": (1e-17, 1e-14), "bf": (20, 300), "br": (0.2, 5), "nf": (1, 1.1), "nr": (1, 1.1)}
 RANGES |= {"vaf": (20, 100), "var": (8, 30), "ikf": (1e-3, 0.1), "ikr": (1e-3, 0.1)}

@@ -12,8 +12,8 @@ from support import NETLISTS, assert_passed, plain_ngspice, run_pinchoff
 
 import pinchoff
 from pinchoff.devices.catalog import catalog
+from pinchoff.exporting.convert import Converter
 from pinchoff.jobs.inputs import DeckInput
-from pinchoff.netlist.convert import Converter
 from pinchoff.netlist.deck import read_deck
 from pinchoff.netlist.traps import find_traps
 from pinchoff.running import flatten

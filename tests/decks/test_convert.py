@@ -7,7 +7,7 @@ from support import UT, assert_passed, close, plain_ngspice, run_pinchoff
 
 import pinchoff
 from pinchoff.devices.catalog import catalog
-from pinchoff.verify.export import convert
+from pinchoff.exporting.export import convert
 
 CARDS = """* vendor cards
 .lib typical

@@ -34,7 +34,7 @@ def export(
 ) -> None:
     """Write every model as Verilog-A, compiled OSDI and a subcircuit, and the ready cards."""
     from pinchoff.devices.catalog import catalog
-    from pinchoff.verify.export import export
+    from pinchoff.exporting.export import export
 
     for path in export(folder, catalog(model or ()), lambda notice: complain(notice, "note")):
         print(path)
@@ -52,7 +52,7 @@ def convert(
 ) -> None:
     """Turn a deck's level-1 devices into ours, and write the files that it needs beside it."""
     from pinchoff.devices.catalog import catalog
-    from pinchoff.verify.export import convert
+    from pinchoff.exporting.export import convert
 
     written, notices = convert(deck, output, catalog(model or ()), to, backend == "spice", compat)
     for notice in notices:

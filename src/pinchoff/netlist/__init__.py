@@ -1,1 +1,1 @@
-"""Decks: text in, flat circuit out; cards and decks back to text."""
+"""Reads decks: text in, flat circuit out."""

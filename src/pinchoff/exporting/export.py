@@ -8,12 +8,12 @@ from pinchoff.codegen.verilog_a import verilog_a
 from pinchoff.devices.catalog import Catalog
 from pinchoff.dut.library import ready_cards
 from pinchoff.errors import InputError
+from pinchoff.exporting.convert import Converter
+from pinchoff.exporting.sealed import keep_if_edited, sealed
 from pinchoff.files import read_bytes, read_text, refuse_overwrite, write_atomically
 from pinchoff.jobs.implementations import compiled
-from pinchoff.netlist.convert import Converter
 from pinchoff.netlist.deck import read_deck
 from pinchoff.reference.device import Device, model_of
-from pinchoff.verify.sealed import keep_if_edited, sealed
 
 
 def text_files(models: Catalog) -> dict[str, str]:

@@ -10,12 +10,12 @@ from pinchoff.constants import ROOM_CELSIUS
 from pinchoff.definition.model import Model
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import InputError, ParameterError
+from pinchoff.exporting.editing import Edit, Editor
+from pinchoff.exporting.ekv_mapping import bracketed, ekv_card
+from pinchoff.exporting.mending import mend_loading, mend_numbers
 from pinchoff.netlist.deck import Deck
-from pinchoff.netlist.editing import Edit, Editor
-from pinchoff.netlist.ekv_mapping import bracketed, ekv_card
 from pinchoff.netlist.hierarchy import Scope
 from pinchoff.netlist.interpret import CARD_LABELS, SCALE_POWERS, builtin_twin
-from pinchoff.netlist.mending import mend_loading, mend_numbers
 from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.netlist.statement import Statement
 from pinchoff.netlist.traps import SMALLEST_LENGTH, loses_own_m, multiplied_scopes, uses_m

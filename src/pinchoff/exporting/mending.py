@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from pinchoff.devices.catalog import Catalog
+from pinchoff.exporting.editing import Editor
 from pinchoff.netlist.deck import Deck
-from pinchoff.netlist.editing import Editor
 from pinchoff.netlist.numbers import AMPERES, INFIX_NUMBER
 from pinchoff.netlist.source import arguments, find_file
 from pinchoff.netlist.traps import number_traps, temperature_traps

@@ -1,0 +1,1 @@
+"""Writes the files that put our models into a simulator."""
