@@ -19,11 +19,11 @@ import numpy as np
 
 from pinchoff.devices.catalog import catalog
 from pinchoff.errors import PinchoffError
-from pinchoff.fitting.data import Data, read_data
 from pinchoff.fitting.fit import fit_data
 from pinchoff.fitting.outcome import Fit
 from pinchoff.fitting.problem import evaluate
 from pinchoff.jobs.implementations import Provider
+from pinchoff.measurements.data import Data, read_data
 from pinchoff.report.terminal import table
 from pinchoff.toolchain.ngspice import Ngspice
 

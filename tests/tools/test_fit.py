@@ -12,9 +12,9 @@ from pinchoff import GummelPoon, PinchoffError, SimpleEkv, SquareLaw, VirtualSou
 from pinchoff.devices.catalog import catalog
 from pinchoff.dut.library import choose, ready_cards
 from pinchoff.dut.python_device import card_device
-from pinchoff.fitting.data import read_data
 from pinchoff.fitting.fit import fit_data
 from pinchoff.jobs.implementations import Provider
+from pinchoff.measurements.data import read_data
 from pinchoff.toolchain.ngspice import Ngspice
 
 SIZE = {"w": 1e-5, "l": 5e-7}

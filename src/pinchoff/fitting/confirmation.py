@@ -6,9 +6,9 @@ import numpy as np
 
 from pinchoff.bench.bench import Bench
 from pinchoff.errors import SimulationError
-from pinchoff.fitting.data import Data
 from pinchoff.fitting.outcome import Fit
 from pinchoff.jobs.implementations import Provider
+from pinchoff.measurements.data import Data
 from pinchoff.netlist.deck import read_deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import Result, Verdict

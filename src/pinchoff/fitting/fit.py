@@ -17,9 +17,7 @@ from pinchoff.devices.catalog import Catalog
 from pinchoff.devices.ekv_point import EkvPoint
 from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.errors import InputError, ParameterError, require_numbers
-from pinchoff.fitting.column_names import column_of
 from pinchoff.fitting.confirmation import confirm
-from pinchoff.fitting.data import Data, read_data
 from pinchoff.fitting.estimation import Unknown, solve
 from pinchoff.fitting.outcome import Fit, RegionError
 from pinchoff.fitting.problem import Problem, evaluate
@@ -28,6 +26,8 @@ from pinchoff.fitting.selection import Selection, select
 from pinchoff.jobs.implementations import Provider
 from pinchoff.jobs.inputs import names_in
 from pinchoff.jobs.simulator import Models, Station, Toolkit
+from pinchoff.measurements.column_names import column_of
+from pinchoff.measurements.data import Data, read_data
 from pinchoff.reference.device import Device, model_of
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from pinchoff.arrays import Array, Values
 from pinchoff.errors import ConvergenceError
-from pinchoff.fitting.data import Data
 from pinchoff.fitting.selection import Selection
+from pinchoff.measurements.data import Data
 from pinchoff.reference.device import Device
 from pinchoff.reference.operating_point import OperatingPoint
 

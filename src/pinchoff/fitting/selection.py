@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pinchoff.arrays import Array, Mask
-from pinchoff.fitting.data import Data
+from pinchoff.measurements.data import Data
 
 _LEAST_VDS = 5e-3  # V; nearer 0, the instrument's offset decides the current
 _FLOOR_OVER_NOISE = 20

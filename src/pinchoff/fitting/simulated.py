@@ -10,8 +10,8 @@ from pinchoff.constants import OXIDE_PERMITTIVITY
 from pinchoff.dut.library import Choice
 from pinchoff.dut.simulated import DeviceUnderTest, prepare_device
 from pinchoff.errors import InputError, ParameterError
-from pinchoff.fitting.data import Data
 from pinchoff.jobs.implementations import Provider
+from pinchoff.measurements.data import Data
 from pinchoff.netlist.analyses import Frequencies
 
 _STEPS = 37

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pinchoff.errors import InputError
-from pinchoff.fitting.readings import Readings
+from pinchoff.measurements.readings import Readings
 from pinchoff.netlist.numbers import parse_number
 
 _SETTINGS = {"temp": "temp", "main.w": "w", "w": "w", "main.l": "l", "l": "l", "main.m": "m"}

@@ -10,9 +10,9 @@ from pinchoff.arrays import Array, Mask
 from pinchoff.constants import ROOM_CELSIUS
 from pinchoff.errors import InputError
 from pinchoff.files import read_text
-from pinchoff.fitting.mdm import is_mdm, read_mdm
-from pinchoff.fitting.readings import Readings, size_from_name
-from pinchoff.fitting.table import read_table
+from pinchoff.measurements.mdm import is_mdm, read_mdm
+from pinchoff.measurements.readings import Readings, size_from_name
+from pinchoff.measurements.table import read_table
 
 _LARGEST_USUAL_CURRENT = 2.0  # A
 

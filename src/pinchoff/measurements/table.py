@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from pinchoff.errors import InputError, ParameterError
-from pinchoff.fitting.column_names import Column, column_of, plain, scaling
-from pinchoff.fitting.readings import Readings
+from pinchoff.measurements.column_names import Column, column_of, plain, scaling
+from pinchoff.measurements.readings import Readings
 
 _CELL = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?) ?([a-zA-Z]{0,2})")
 _NO_READING = re.compile(r"(?i)|nan|#?n/?a|-+|null|none|[-+]?inf|#[a-z/0]+[!?]")
