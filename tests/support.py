@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pinchoff.checking.check import Checker
 from pinchoff.jobs.dispatch import Dispatcher
 from pinchoff.jobs.simulator import Toolkit
 from pinchoff.toolchain.locations import ngspice_program
-from pinchoff.verify.check import Checker
 
 ROOT = Path(__file__).parent.parent
 NETLISTS = sorted((ROOT / "netlists").glob("*.cir"))

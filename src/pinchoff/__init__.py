@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pinchoff.checking.check import check
     from pinchoff.devices.electrostatics import MosCapacitor, ThinBody
     from pinchoff.devices.gummel_poon import GummelPoon
     from pinchoff.devices.simple_ekv import SimpleEkv
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from pinchoff.physics.runner import run_physics
     from pinchoff.qa.runner import run_qa
     from pinchoff.results.verdicts import Report
-    from pinchoff.verify.check import check
 
 __all__ = [
     "Fit",
@@ -47,7 +47,7 @@ _HOMES = {
     "ThinBody": "devices.electrostatics",
     "VirtualSource": "devices.virtual_source",
     "add_device": "netlist.pyspice_circuit",
-    "check": "verify.check",
+    "check": "checking.check",
     "fit": "fitting.fit",
     "run_physics": "physics.runner",
     "run_qa": "qa.runner",

@@ -60,8 +60,8 @@ class DeckFile(pytest.File):
 
     def _check(self) -> "Report":
         from pinchoff.baselines.store import baselines
+        from pinchoff.checking.check import Checker
         from pinchoff.jobs.inputs import DeckInput
-        from pinchoff.verify.check import Checker
 
         config = self.config
         stored = baselines(None, config.getoption("pinchoff_baseline"))

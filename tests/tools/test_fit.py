@@ -9,8 +9,9 @@ from support import SECOND_ORDER, close, run_pinchoff
 
 import pinchoff
 from pinchoff import GummelPoon, PinchoffError, SimpleEkv, SquareLaw, VirtualSource
+from pinchoff.cards import ready_cards
 from pinchoff.devices.catalog import catalog
-from pinchoff.dut.library import choose, ready_cards
+from pinchoff.dut.library import choose
 from pinchoff.dut.python_device import card_device
 from pinchoff.fitting.fit import fit_data
 from pinchoff.jobs.implementations import Provider

@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from support import ROOT, run_pinchoff
 
+from pinchoff import installation
 from pinchoff.errors import InputError, ToolError
 from pinchoff.toolchain import debian, openvaf
 from pinchoff.toolchain.ngspice import Ngspice, Run
-from pinchoff.verify import setup
 
 MIRROR = ROOT / "netlists/current_mirror.cir"
 MODULE = """`include "disciplines.vams"
@@ -137,7 +137,7 @@ def test_setup_proves_the_tools():
 
 def test_setup_on_another_system_prints_the_command(monkeypatch):
     monkeypatch.setattr(debian, "_release", lambda: {"ID": "fedora"})
-    monkeypatch.setattr(setup, "ngspice_library", lambda: "libgone.so")
-    monkeypatch.setattr(setup, "chosen_library", lambda: None)
+    monkeypatch.setattr(installation, "ngspice_library", lambda: "libgone.so")
+    monkeypatch.setattr(installation, "chosen_library", lambda: None)
     with pytest.raises(ToolError, match="run: sudo dnf install ngspice libngspice"):
-        list(setup.set_up())
+        list(installation.set_up())

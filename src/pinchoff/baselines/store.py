@@ -16,8 +16,7 @@ from pinchoff.netlist.analyses import Ac, Analysis, Noise
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.results.comparison import compare, make_curve
 from pinchoff.results.verdicts import DeckResult, Result
-from pinchoff.running.simulation import Simulation
-from pinchoff.verify.circuit_level import label
+from pinchoff.running.simulation import Simulation, label
 
 # Below these, a difference is Newton's or rounding's: volts, amperes, a share of the peak.
 _VOLTS, _AMPERES, _OF_PEAK = 1e-10, 1e-15, 1e-12

@@ -52,11 +52,11 @@ def check(
     """Run decks in ngspice and compare them with the Python reference."""
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
         from pinchoff.baselines.store import baselines
+        from pinchoff.checking.check import Checker
         from pinchoff.jobs.dispatch import Dispatcher
         from pinchoff.jobs.inputs import deck_inputs
         from pinchoff.jobs.simulator import Toolkit
         from pinchoff.report.terminal import check_text
-        from pinchoff.verify.check import Checker
 
         files, decks = ReportFiles(json, junit, html), list(deck_inputs(paths))
         dispatcher = Dispatcher(Toolkit.read(va, osdi, model, backend, timeout), *runs_on)

@@ -22,7 +22,7 @@ class Form(StrEnum):
 
 def setup() -> None:
     """Find OpenVAF and ngspice, prove them, and fetch ngspice if need be."""
-    from pinchoff.verify.setup import set_up
+    from pinchoff.installation import set_up
 
     for heading, text in set_up():
         print(f"{heading:8} {text}", flush=True)

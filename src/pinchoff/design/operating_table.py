@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.checking.analysis_check import require_solvable
 from pinchoff.devices.bipolar_point import BipolarPoint
 from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.errors import InputError
@@ -19,7 +20,6 @@ from pinchoff.reference.operating_point import quotient
 from pinchoff.running.flatten import load_deck
 from pinchoff.running.references import Subjects
 from pinchoff.running.simulation import Simulation, simulate
-from pinchoff.verify.analysis_check import require_solvable
 
 #: Each column's heading, and its text or its value and unit.
 Row = dict[str, str | tuple[float | Array, str]]

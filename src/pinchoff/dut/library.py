@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from importlib.resources import files
 from pathlib import Path
 
+from pinchoff.cards import ready_cards
 from pinchoff.errors import InputError
 from pinchoff.netlist.deck import Deck, read_deck
 from pinchoff.netlist.hierarchy import build_hierarchy
@@ -12,12 +12,6 @@ from pinchoff.netlist.numbers import format_number
 from pinchoff.netlist.statement import Statement
 
 _LISTED = 12
-
-
-def ready_cards() -> dict[str, Path]:
-    """The card files in the package, by name."""
-    folder = Path(str(files("pinchoff"))) / "cards"
-    return {path.stem: path for path in sorted(folder.glob("*.lib"))}
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from pinchoff.cards import ready_cards
 from pinchoff.codegen.subcircuit import LIBRARY_NAME, library
 from pinchoff.codegen.verilog_a import verilog_a
 from pinchoff.devices.catalog import Catalog
-from pinchoff.dut.library import ready_cards
 from pinchoff.errors import InputError
 from pinchoff.exporting.convert import Converter
 from pinchoff.exporting.sealed import keep_if_edited, sealed

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from pinchoff.bench.bench import Bench
+from pinchoff.checking.device_level import DeviceCheck
 from pinchoff.errors import SimulationError
 from pinchoff.fitting.outcome import Fit
 from pinchoff.jobs.implementations import Provider
@@ -14,7 +15,6 @@ from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import Result, Verdict
 from pinchoff.running.flatten import load_deck
 from pinchoff.running.references import Subjects
-from pinchoff.verify.device_level import DeviceCheck
 
 _SUBCIRCUIT_POINTS = 200  # those are slow
 

@@ -96,6 +96,11 @@ class Simulation:
         return Grid(time, trapezoidal)
 
 
+def label(name: str) -> str:
+    """SPICE's way to write a node's voltage or a branch's current."""
+    return f"i({name.removesuffix('#branch')})" if name.endswith("#branch") else f"v({name})"
+
+
 def simulate(
     ngspice: Ngspice, subjects: Subjects, analysis: Analysis, behaviour: str | None
 ) -> Simulation:

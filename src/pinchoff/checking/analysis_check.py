@@ -6,6 +6,10 @@ import numpy as np
 
 from pinchoff.arrays import Array, Indices
 from pinchoff.bench.bench import Bench
+from pinchoff.checking.circuit_level import CircuitCheck
+from pinchoff.checking.device_level import DeviceCheck
+from pinchoff.checking.expectation import Expectation
+from pinchoff.checking.transient_level import TransientCheck
 from pinchoff.errors import InputError
 from pinchoff.netlist import limits
 from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Tran
@@ -19,10 +23,6 @@ from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.system import System
 from pinchoff.solver.topology import find_singularity
 from pinchoff.toolchain.ngspice import Ngspice
-from pinchoff.verify.circuit_level import CircuitCheck
-from pinchoff.verify.device_level import DeviceCheck
-from pinchoff.verify.expectation import Expectation
-from pinchoff.verify.transient_level import TransientCheck
 
 _BENCHED_TIMES = 40
 _PATH_POINTS = 200_000  # instances times steps that are held in memory at once

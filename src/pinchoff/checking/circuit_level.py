@@ -9,7 +9,7 @@ from pinchoff.errors import ConvergenceError
 from pinchoff.netlist.analyses import Noise
 from pinchoff.results.comparison import compare, make_curve, relative_error
 from pinchoff.results.verdicts import Result
-from pinchoff.running.simulation import Precision, Simulation
+from pinchoff.running.simulation import Precision, Simulation, label
 from pinchoff.solver.dc import DcProblem
 from pinchoff.solver.small_signal import SmallSignal
 from pinchoff.solver.system import System
@@ -19,11 +19,6 @@ _UNDETERMINED_VOLTS = 1e-4
 _DISTINCT_VOLTS = 1e-3
 _LARGEST_SEARCHED = 300  # unknowns
 _PLOTTED = 2
-
-
-def label(name: str) -> str:
-    """SPICE's way to write a node's voltage or a branch's current."""
-    return f"i({name.removesuffix('#branch')})" if name.endswith("#branch") else f"v({name})"
 
 
 def batches(count: int, system: System) -> list[slice]:

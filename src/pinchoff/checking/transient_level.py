@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.checking.circuit_level import CircuitCheck, batches
 from pinchoff.errors import ConvergenceError
 from pinchoff.netlist.analyses import Tran
 from pinchoff.results.comparison import compare
@@ -20,7 +21,6 @@ from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.newton import ROUNDING
 from pinchoff.solver.system import System
 from pinchoff.solver.transient import conditions_at, follow_interior, take_steps
-from pinchoff.verify.circuit_level import CircuitCheck, batches
 
 _NEWTON_MARGIN = 4  # on ngspice's tolerances: two points, each accepted an iteration early
 

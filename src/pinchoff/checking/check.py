@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from functools import partial
 
 from pinchoff.baselines.store import Baselines, baselines
+from pinchoff.checking.deck_check import Checked, check_deck, reporting_errors, unread
 from pinchoff.errors import require_numbers
 from pinchoff.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.jobs.inputs import DeckInput, Decks, deck_inputs
@@ -14,7 +15,6 @@ from pinchoff.netlist.deck import read_deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Report, Verdict
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
-from pinchoff.verify.deck_check import Checked, check_deck, reporting_errors, unread
 
 
 def check(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pinchoff.baselines.file_format import Table
 from pinchoff.baselines.store import tabulate
+from pinchoff.checking.analysis_check import check_analysis
 from pinchoff.errors import PinchoffError
 from pinchoff.jobs.implementations import Provider
 from pinchoff.jobs.simulator import Station
@@ -18,7 +19,6 @@ from pinchoff.results.verdicts import DeckResult, Result
 from pinchoff.running.flatten import load_deck
 from pinchoff.running.plan import Step, plan_steps
 from pinchoff.running.references import Subjects
-from pinchoff.verify.analysis_check import check_analysis
 
 
 @dataclass

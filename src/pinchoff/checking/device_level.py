@@ -8,13 +8,13 @@ import numpy as np
 
 from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.bench.bench import Bench, Biases
+from pinchoff.checking.expectation import Expectation
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.results.comparison import compare, make_curve
 from pinchoff.results.verdicts import Result
 from pinchoff.running.references import Subject, Subjects
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.small_signal import Estimate
-from pinchoff.verify.expectation import Expectation
 
 _BATCH = 4000
 _AC = Frequencies("lin", 3, 0, 2e6)  # 0 Hz gives the conductances, and 1 MHz the capacitances

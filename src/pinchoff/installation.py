@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from pinchoff.checking.check import Checker
 from pinchoff.devices.simple_ekv import SimpleEkv
 from pinchoff.errors import PinchoffError, ToolError
 from pinchoff.jobs.backend import Backend
@@ -21,7 +22,6 @@ from pinchoff.toolchain.locations import (
 )
 from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.toolchain.openvaf import openvaf_version
-from pinchoff.verify.check import Checker
 
 _PROOF = """one transistor
 .model nch simple_ekv

@@ -1,1 +1,0 @@
-"""The jobs that compare a simulator with the reference. They return data, and print nothing."""
