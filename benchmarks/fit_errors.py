@@ -22,7 +22,7 @@ from pinchoff.errors import PinchoffError
 from pinchoff.fitting.fit import fit_data
 from pinchoff.fitting.outcome import Fit
 from pinchoff.fitting.problem import evaluate
-from pinchoff.jobs.implementations import Provider
+from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.measurements.data import Data, read_data
 from pinchoff.report.terminal import table
 from pinchoff.toolchain.ngspice import Ngspice
@@ -71,14 +71,14 @@ def percent(value: float) -> str:
 
 
 class Fitter:
-    def __init__(self, provider: Provider, sekve: str | None) -> None:
-        self.provider, self.sekve = provider, sekve
+    def __init__(self, loader: ModuleLoader, sekve: str | None) -> None:
+        self.loader, self.sekve = loader, sekve
         self.seconds: list[float] = []
 
     def fit(self, model: str, data: Data, held: tuple[str, ...] = ()) -> Fit:
         start = time.perf_counter()
         found = fit_data(
-            self.provider, catalog()[model], data, "fitted", None, dict.fromkeys(held), ()
+            self.loader, catalog()[model], data, "fitted", None, dict.fromkeys(held), ()
         )
         self.seconds.append(time.perf_counter() - start)
         return found
@@ -135,7 +135,7 @@ def main() -> None:
     single = [["one saturated Id-Vg curve", "points", "simple_ekv", "SEKV-E"]]
     bipolar = [["bipolar device", "points", "gummel_poon"]]
     with Ngspice() as ngspice:
-        fitter = Fitter(Provider(ngspice, catalog()), arguments.sekve)
+        fitter = Fitter(ModuleLoader(ngspice, catalog()), arguments.sekve)
         for name, paths in devices(arguments.folder).items():
             try:
                 if re.search(r"(?im)^\s*vg\s", paths[0].read_text(errors="replace")):

@@ -10,7 +10,7 @@ import numpy as np
 
 from pinchoff.checking.check import Checker
 from pinchoff.jobs.dispatch import Dispatcher
-from pinchoff.jobs.simulator import Toolkit
+from pinchoff.jobs.simulator import SimulatorConfig
 from pinchoff.toolchain.locations import ngspice_program
 
 ROOT = Path(__file__).parent.parent
@@ -30,7 +30,7 @@ class DeckChecker(Checker):
 
 @contextmanager
 def checking(backend="auto", ngspice=None, executor=None, **options):
-    with Dispatcher(Toolkit.read(backend=backend), executor, ngspice) as dispatcher:
+    with Dispatcher(SimulatorConfig.read(backend=backend), executor, ngspice) as dispatcher:
         yield DeckChecker(dispatcher, curves=True, **options)
 
 

@@ -12,7 +12,7 @@ from measuring import NGSPICE, PINCHOFF, Row, medians, resident, run, seconds_an
 from pinchoff.checking.check import Checker
 from pinchoff.jobs.dispatch import Dispatcher
 from pinchoff.jobs.inputs import deck_inputs
-from pinchoff.jobs.simulator import Toolkit
+from pinchoff.jobs.simulator import SimulatorConfig
 
 CHECK = [*PINCHOFF, "check", "--strict"]
 MIRROR = Path(__file__).resolve().parents[2] / "netlists/current_mirror.cir"
@@ -61,7 +61,7 @@ def many(folder: Path) -> Iterator[Row]:
             span = (done - 1) // 200
             memory[span] = max(memory.get(span, 0.0), resident(psutil.Process()))
 
-    with Dispatcher(Toolkit()) as dispatcher:
+    with Dispatcher(SimulatorConfig()) as dispatcher:
         report = Checker(dispatcher).report(list(deck_inputs(folder)), True, note)
     if not report.passed:
         sys.exit(repr(report))

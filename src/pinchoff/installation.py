@@ -10,7 +10,7 @@ from pinchoff.jobs.backend import Backend
 from pinchoff.jobs.dispatch import Dispatcher
 from pinchoff.jobs.implementations import compiled
 from pinchoff.jobs.inputs import DeckInput
-from pinchoff.jobs.simulator import Toolkit
+from pinchoff.jobs.simulator import SimulatorConfig
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain import debian
 from pinchoff.toolchain.locations import (
@@ -58,7 +58,9 @@ def set_up() -> Iterator[tuple[str, str]]:
 
 def _prove(library: str) -> str:
     """The version of a library that runs a compiled model correctly."""
-    with Dispatcher(Toolkit(backend=Backend.OSDI), ngspice=Ngspice(library=library)) as dispatcher:
+    with Dispatcher(
+        SimulatorConfig(backend=Backend.OSDI), ngspice=Ngspice(library=library)
+    ) as dispatcher:
         report = Checker(dispatcher).report([DeckInput(Path("proof"), _PROOF)])
     if not report.passed:
         raise ToolError(report.decks[0].problems()[0].removeprefix("proof: "))

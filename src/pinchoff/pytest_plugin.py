@@ -95,10 +95,10 @@ class SuiteFile(pytest.File):
 def _dispatcher(config: pytest.Config) -> "Dispatcher":
     """One ngspice for the whole session."""
     from pinchoff.jobs.dispatch import Dispatcher
-    from pinchoff.jobs.simulator import Toolkit
+    from pinchoff.jobs.simulator import SimulatorConfig
 
     if _DISPATCHER not in config.stash:
-        toolkit = Toolkit.read(models=config.getoption("pinchoff_model"))
-        config.stash[_DISPATCHER] = Dispatcher(toolkit)
+        models = SimulatorConfig.read(models=config.getoption("pinchoff_model"))
+        config.stash[_DISPATCHER] = Dispatcher(models)
         config.add_cleanup(config.stash[_DISPATCHER].close)
     return config.stash[_DISPATCHER]

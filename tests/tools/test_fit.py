@@ -14,7 +14,7 @@ from pinchoff.devices.catalog import catalog
 from pinchoff.dut.library import choose
 from pinchoff.dut.python_device import card_device
 from pinchoff.fitting.fit import fit_data
-from pinchoff.jobs.implementations import Provider
+from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.measurements.data import read_data
 from pinchoff.toolchain.ngspice import Ngspice
 
@@ -83,11 +83,11 @@ def measured(device, temp=27, noise=0.01, hum=0.0):
 @pytest.fixture(scope="module")
 def fit():
     with Ngspice() as ngspice:
-        provider = Provider(ngspice, catalog())
+        loader = ModuleLoader(ngspice, catalog())
 
         def run(paths, model=SimpleEkv, floor=None, fix=(), free=()):
             data = read_data(paths, model.terminals, SIZE)
-            return fit_data(provider, model, data, "card", floor, dict(fix), free)
+            return fit_data(loader, model, data, "card", floor, dict(fix), free)
 
         yield run
 

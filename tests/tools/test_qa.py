@@ -10,7 +10,7 @@ from support import ROOT, close, run_pinchoff
 from pinchoff import PinchoffError
 from pinchoff.devices.catalog import catalog
 from pinchoff.jobs.dispatch import Dispatcher
-from pinchoff.jobs.simulator import Toolkit
+from pinchoff.jobs.simulator import SimulatorConfig
 from pinchoff.qa.result_file import differences, read_result
 from pinchoff.qa.runner import QaRun
 from pinchoff.qa.spec import read_suite
@@ -76,7 +76,7 @@ def level1(write):
 
 def verdicts(ngspice, path, defines=(), tests=(), **options):
     report = QaRun(
-        read_suite(path, defines), Dispatcher(Toolkit(), None, ngspice), **options
+        read_suite(path, defines), Dispatcher(SimulatorConfig(), None, ngspice), **options
     ).report(tests)
     return {(r.test, r.variant): r.word for r in report.decks[0].results}, report
 

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from pinchoff.arrays import Array, Values
-from pinchoff.bench.deck import BenchDeck, Request, Specimen
+from pinchoff.bench.deck import BenchDeck, InstanceTemplate, Request
 from pinchoff.errors import SimulationError
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.netlist.numbers import format_number
@@ -16,9 +16,9 @@ from pinchoff.toolchain.ngspice import Ngspice, ignored_parameters
 
 @dataclass(frozen=True)
 class Biases:
-    """A specimen, a temperature in °C and a row of terminal voltages for each point."""
+    """A device, a temperature in °C and a row of terminal voltages for each point."""
 
-    specimens: Sequence[Specimen]
+    templates: Sequence[InstanceTemplate]
     volts: Array
     temp: Array
     #: How closely ngspice must settle a current, which cannot be finer than its rounding.
@@ -28,11 +28,11 @@ class Biases:
 
     @classmethod
     def of(
-        cls, specimen: Specimen, volts: Array, temp: Values, floating: tuple[int, ...] = ()
+        cls, template: InstanceTemplate, volts: Array, temp: Values, floating: tuple[int, ...] = ()
     ) -> "Biases":
         """For one device that has no reference to say how fine its rounding is."""
         return cls(
-            [specimen] * len(volts), volts, np.broadcast_to(temp, len(volts)), 1e-17, floating
+            [template] * len(volts), volts, np.broadcast_to(temp, len(volts)), 1e-17, floating
         )
 
 
@@ -52,7 +52,7 @@ class Bench:
     def __init__(self, ngspice: Ngspice) -> None:
         self._ngspice = ngspice
         self._deck: BenchDeck | None = None
-        self._easings: dict[Specimen, int] = {}
+        self._easings: dict[InstanceTemplate, int] = {}
         #: The card parameters that ngspice has said it ignores.
         self.ignored: set[str] = set()
 
@@ -123,23 +123,23 @@ class Bench:
         self, biases: Biases, gains: tuple[float, ...] = (), seconds: float = 0.0, copies: int = 0
     ) -> Iterator[tuple[list[int], BenchDeck]]:
         """Each batch of points, with a deck that is biased for it."""
-        ranks: dict[Specimen, int] = {}
-        kinds = [ranks.setdefault(specimen, len(ranks)) for specimen in biases.specimens]
+        ranks: dict[InstanceTemplate, int] = {}
+        kinds = [ranks.setdefault(template, len(ranks)) for template in biases.templates]
         temps: list[float] = biases.temp.tolist()
         order = sorted(range(len(temps)), key=lambda point: (temps[point], kinds[point]))
         abstol = np.broadcast_to(biases.abstol, biases.temp.shape)
         wiring = biases.floating, gains, seconds
         for temp, same in groupby(order, key=temps.__getitem__):
             rest = list(same)
-            size = copies or biases.specimens[rest[0]].copies
+            size = copies or biases.templates[rest[0]].copies
             # Each copy works through a stretch of its own, so a new device needs one new deck.
             batches = -(-len(rest) // size)
             for points in (rest[start::batches] for start in range(batches)):
-                specimens = [biases.specimens[point] for point in points]
-                if not (self._deck and self._deck.can_hold(specimens, wiring)):
-                    self._deck = BenchDeck(self._ngspice, specimens, biases.volts[points], wiring)
+                templates = [biases.templates[point] for point in points]
+                if not (self._deck and self._deck.can_hold(templates, wiring)):
+                    self._deck = BenchDeck(self._ngspice, templates, biases.volts[points], wiring)
                     self.ignored |= ignored_parameters(self._deck.warnings)
-                self._deck.easing = self._easings.get(specimens[0], 0)
+                self._deck.easing = self._easings.get(templates[0], 0)
                 self._deck.bias(biases.volts[points], temp, float(abstol[points].sum()))
                 yield points, self._deck
-                self._easings[specimens[0]] = self._deck.easing
+                self._easings[templates[0]] = self._deck.easing

@@ -20,12 +20,12 @@ Wiring: TypeAlias = tuple[tuple[int, ...], tuple[float, ...], float]
 
 
 @dataclass(frozen=True)
-class Specimen:
+class InstanceTemplate:
     """How a device is written in a deck: `letter` + name, its nodes, and `tail`."""
 
     letter: str
     tail: str
-    #: Cards, subcircuits and options. Specimens in one deck share the blocks that are equal.
+    #: Cards, subcircuits and options. Devices in one deck share the blocks that are equal.
     preamble: tuple[tuple[str, ...], ...]
     #: How many copies one deck should hold. ngspice's time for a run grows as their square.
     copies: int = 36
@@ -46,9 +46,9 @@ class BenchDeck:
     """The sources on one terminal of all copies stand on one source, which drives them all."""
 
     def __init__(
-        self, ngspice: Ngspice, specimens: list[Specimen], volts: Array, wiring: Wiring
+        self, ngspice: Ngspice, templates: list[InstanceTemplate], volts: Array, wiring: Wiring
     ) -> None:
-        self._ngspice, self._specimens, self._wiring = ngspice, specimens, wiring
+        self._ngspice, self._templates, self._wiring = ngspice, templates, wiring
         self._floating = wiring[0]
         self._volts = volts.copy()
         self._temp, self._abstol, self.easing = 27.0, 0.0, 0
@@ -56,16 +56,16 @@ class BenchDeck:
         #: The vectors that give each copy's terminal currents, or a floating terminal's voltage.
         self.meters = [
             f"t{copy}_{t}" if t in self._floating else f"vt{copy}_{t}#branch"
-            for copy in range(len(specimens))
+            for copy in range(len(templates))
             for t in self._terminals
         ]
         self._signs = np.array([1 if t in self._floating else -1 for t in self._terminals])
         self._load()
 
-    def can_hold(self, specimens: list[Specimen], wiring: Wiring) -> bool:
+    def can_hold(self, templates: list[InstanceTemplate], wiring: Wiring) -> bool:
         """Whether new voltages will do, in place of loading another deck."""
         loaded = self._ngspice.circuit == self._title and wiring == self._wiring
-        return loaded and self._specimens == specimens
+        return loaded and self._templates == templates
 
     def bias(self, volts: Array, temp: float, abstol: float) -> None:
         for copy, t in zip(*np.nonzero(volts != self._volts), strict=True):
@@ -75,7 +75,7 @@ class BenchDeck:
 
     def _load(self) -> None:
         _, gains, seconds = self._wiring
-        blocks = dict.fromkeys(block for each in self._specimens for block in each.preamble)
+        blocks = dict.fromkeys(block for each in self._templates for block in each.preamble)
         lines = [line for block in blocks for line in block]
         ramp = f"pwl(0 0 {format_number(seconds)} 1)\n.options maxord=1" if seconds else ""
         lines.append(f"vsweep sweep 0 0 ac 0 {ramp}")
@@ -84,20 +84,20 @@ class BenchDeck:
             lines += [f"vdrive{t} drive{t} {base} 0 ac 0", f"hout{t} out{t} 0 vdrive{t} 1"]
             if base != "0":
                 lines.append(f"e{base} {base} 0 sweep 0 {format_number(gains[t])}")
-        for copy, (specimen, volts) in enumerate(zip(self._specimens, self._volts, strict=True)):
+        for copy, (template, volts) in enumerate(zip(self._templates, self._volts, strict=True)):
             # ngspice saves no vector for a node that is named like a device's own. A behavioural
             # source, which a subcircuit may hold, could not refer to it.
-            mark = "#internal" * (specimen.letter != "x")
+            mark = "#internal" * (template.letter != "x")
             nodes = [f"t{copy}_{t}{mark * (t not in self._floating)}" for t in self._terminals]
-            wired = " ".join(nodes[t] for t in specimen.order or self._terminals)
-            lines.append(f"{specimen.letter}copy{copy} {wired} {specimen.tail}")
+            wired = " ".join(nodes[t] for t in template.order or self._terminals)
+            lines.append(f"{template.letter}copy{copy} {wired} {template.tail}")
             for t, node in enumerate(nodes):
                 if t in self._floating:
                     lines.append(f"r{node} {node} 0 {_FLOATING_OHMS:g} noisy=0")
                 else:
                     lines.append(f"vt{copy}_{t} {node} drive{t} {format_number(volts[t])}")
         try:
-            self.warnings = self._ngspice.load(lines, self._specimens[0].behaviour)
+            self.warnings = self._ngspice.load(lines, self._templates[0].behaviour)
         except RefusedError as refusal:
             raise SimulationError(f"ngspice refuses the device: {refusal}") from None
         self._title = self._ngspice.circuit
@@ -141,13 +141,13 @@ class BenchDeck:
 
     def output_names(self, outputs: Sequence[str]) -> list[str]:
         """The vectors of these output variables, copy after copy."""
-        copies = enumerate(self._specimens)
+        copies = enumerate(self._templates)
         return [f"@{each.letter}copy{copy}[{name}]" for copy, each in copies for name in outputs]
 
     def readings(self, table: Array) -> Array:
         """(points of the analysis, copies, terminals), from a table that starts with `meters`."""
         metered = table[:, : len(self.meters)]
-        return np.asarray(metered.reshape(len(table), len(self._specimens), -1) * self._signs)
+        return np.asarray(metered.reshape(len(table), len(self._templates), -1) * self._signs)
 
 
 def _command_sized(names: Sequence[str]) -> Iterator[str]:

@@ -16,7 +16,7 @@ from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Tran
 from pinchoff.netlist.deck import Deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import Result
-from pinchoff.running.references import Subjects
+from pinchoff.running.references import CircuitReferences
 from pinchoff.running.simulation import DEFAULT, Simulation, simulate
 from pinchoff.solver.dc import DcProblem
 from pinchoff.solver.group import DeviceGroup
@@ -34,14 +34,14 @@ _ADDED_ELEMENTS = ("rshunt", "gshunt", "cshunt", "rseries")
 def check_analysis(
     ngspice: Ngspice,
     deck: Deck,
-    subjects: Subjects,
+    references: CircuitReferences,
     analysis: Analysis,
     tolerances: Tolerances,
     result: Result,
     for_baseline: bool = False,
 ) -> Simulation | None:
     """Fills in `result`, which keeps what was found before any error."""
-    circuit = subjects.circuit
+    circuit = references.circuit
     has_reference = bool(circuit.instances or not circuit.foreign)
     for reason, names in _by_reason(circuit.foreign).items():
         text = f"{_listed(names)}: {reason}"
@@ -49,38 +49,38 @@ def check_analysis(
             result.leave_out(text)
     if not (has_reference or for_baseline):
         return None
-    require_solvable(deck, subjects, analysis)
-    simulation = simulate(ngspice, subjects, analysis, deck.behaviour)
+    require_solvable(deck, references, analysis)
+    simulation = simulate(ngspice, references, analysis, deck.behaviour)
     if len(circuit.flat.elements) >= _FRESH_PROCESS_ELEMENTS:
         ngspice.restart()
     if has_reference:
-        _compare(ngspice, subjects, analysis, simulation, tolerances, result)
+        _compare(ngspice, references, analysis, simulation, tolerances, result)
     return simulation
 
 
 def _compare(
     ngspice: Ngspice,
-    subjects: Subjects,
+    references: CircuitReferences,
     analysis: Analysis,
     simulation: Simulation,
     tolerances: Tolerances,
     result: Result,
 ) -> None:
-    circuit = subjects.circuit
-    groups = subjects.groups(
+    circuit = references.circuit
+    groups = references.groups(
         max(1, _PATH_POINTS // len(simulation)) if isinstance(analysis, Tran) else None
     )
-    _check_on_bench(ngspice, subjects, groups, analysis, simulation, tolerances, result)
-    obstacle = _circuit_obstacle(subjects, analysis, simulation)
+    _check_on_bench(ngspice, references, groups, analysis, simulation, tolerances, result)
+    obstacle = _circuit_obstacle(references, analysis, simulation)
     if obstacle:
         result.leave_out(f"the circuit as a whole: {obstacle}")
     if isinstance(analysis, Tran):
         # Such options would put their elements behind the ammeters too.
-        if simulation.precision is DEFAULT or _added_elements(subjects):
+        if simulation.precision is DEFAULT or _added_elements(references):
             result.leave_out("charge along the path, for the same reason")
             return
-        transient = TransientCheck(subjects, analysis, simulation, result, tolerances.circuit)
-        unlike = [subjects[group.instances[0]].no_charges for group in groups]
+        transient = TransientCheck(references, analysis, simulation, result, tolerances.circuit)
+        unlike = [references[group.instances[0]].no_charges for group in groups]
         for group, reason in zip(groups, unlike, strict=True):
             if reason:
                 result.leave_out(f"charge along the path: {reason}")
@@ -88,28 +88,28 @@ def _compare(
                 transient.devices(group)
         if not obstacle and not any(unlike):
             transient.circuit(System(circuit, groups))
-        _note_waveforms(subjects, result)
+        _note_waveforms(references, result)
     elif not obstacle:
         system = System(circuit, groups)
         check = CircuitCheck(system, result, tolerances.circuit)
         problem = DcProblem(system, system.conditions(len(simulation), simulation.axes))
         check.dc(problem, simulation.table(system.names), simulation.precision, simulation.axes)
         if isinstance(analysis, Ac | Noise):
-            if reason := _small_signal_obstacle(subjects, groups, analysis, simulation):
+            if reason := _small_signal_obstacle(references, groups, analysis, simulation):
                 result.leave_out(f"the circuit's {analysis.kind} response: {reason}")
             else:
                 check.small_signal(simulation, analysis if isinstance(analysis, Noise) else None)
 
 
-def require_solvable(deck: Deck, subjects: Subjects, analysis: Analysis) -> None:
-    circuit = subjects.circuit
+def require_solvable(deck: Deck, references: CircuitReferences, analysis: Analysis) -> None:
+    circuit = references.circuit
     size = analysis.points * len(circuit.flat.elements)
     if size > limits.POINTS_TIMES_ELEMENTS:
         raise InputError(
             f"{analysis.points:.0f} points of {len(circuit.flat.elements)} elements are past the "
             f"limit of {limits.POINTS_TIMES_ELEMENTS:,} values; take larger steps"
         )
-    if circuit.foreign or _added_elements(subjects):
+    if circuit.foreign or _added_elements(references):
         return
     transient = isinstance(analysis, Tran)
     if found := find_singularity(circuit, transient, isinstance(analysis, Tran) and analysis.uic):
@@ -118,7 +118,7 @@ def require_solvable(deck: Deck, subjects: Subjects, analysis: Analysis) -> None
 
 def _check_on_bench(
     ngspice: Ngspice,
-    subjects: Subjects,
+    references: CircuitReferences,
     groups: Sequence[DeviceGroup],
     analysis: Analysis,
     simulation: Simulation,
@@ -126,13 +126,13 @@ def _check_on_bench(
     result: Result,
 ) -> None:
     count = len(simulation)
-    temp = np.broadcast_to(simulation.axes.get("temp", subjects.circuit.temp), count)
+    temp = np.broadcast_to(simulation.axes.get("temp", references.circuit.temp), count)
     for group in groups:
         volts = simulation.terminal_volts(group.instances)
         rows = _spread_along(volts) if isinstance(analysis, Tran) else np.arange(count)
         axes = {name: values[rows] for name, values in simulation.axes.items()}
         check = DeviceCheck(Bench(ngspice), result, tolerances.device, axes)
-        check.run(subjects, group, volts[rows], temp[rows], noise=isinstance(analysis, Noise))
+        check.run(references, group, volts[rows], temp[rows], noise=isinstance(analysis, Noise))
         result.devices += len(group.instances)
 
 
@@ -144,15 +144,17 @@ def _spread_along(volts: Array) -> Indices:
     return np.unique(np.searchsorted(distance, marks).clip(0, len(volts) - 1))
 
 
-def _added_elements(subjects: Subjects) -> list[str]:
-    return [name for name in _ADDED_ELEMENTS if subjects.circuit.flat.options.get(name)]
+def _added_elements(references: CircuitReferences) -> list[str]:
+    return [name for name in _ADDED_ELEMENTS if references.circuit.flat.options.get(name)]
 
 
-def _circuit_obstacle(subjects: Subjects, analysis: Analysis, simulation: Simulation) -> str:
-    circuit = subjects.circuit
+def _circuit_obstacle(
+    references: CircuitReferences, analysis: Analysis, simulation: Simulation
+) -> str:
+    circuit = references.circuit
     if circuit.foreign:
         return "it holds elements that have no Python reference"
-    if added := _added_elements(subjects):
+    if added := _added_elements(references):
         return f"option {added[0]} is not modelled"
     if simulation.precision is DEFAULT:
         return "ngspice converges only at tolerances too loose to compare"
@@ -162,26 +164,29 @@ def _circuit_obstacle(subjects: Subjects, analysis: Analysis, simulation: Simula
 
 
 def _small_signal_obstacle(
-    subjects: Subjects, groups: Sequence[DeviceGroup], analysis: Analysis, simulation: Simulation
+    references: CircuitReferences,
+    groups: Sequence[DeviceGroup],
+    analysis: Analysis,
+    simulation: Simulation,
 ) -> str:
-    components = subjects.circuit.components
+    components = references.circuit.components
     if isinstance(analysis, Ac) and not any(each.drive and each.drive.ac for each in components):
         return "it is 0, since no source has an ac value"
     for group in groups:
-        members = [subjects[instance] for instance in group.instances]
+        members = [references[instance] for instance in group.instances]
         if reason := members[0].no_charges or members[0].no_noise * isinstance(analysis, Noise):
             return reason
-        if members[0].setup.builtin:
+        if members[0].sized.builtin:
             volts = simulation.terminal_volts(group.instances)[0]
-            temp = np.full(len(volts), subjects.circuit.temp)
+            temp = np.full(len(volts), references.circuit.temp)
             for cause, mask in Expectation(members, volts, temp).builtin_faults().items():
                 if mask.any():
                     return cause
     return ""
 
 
-def _note_waveforms(subjects: Subjects, result: Result) -> None:
-    for source in subjects.circuit.components:
+def _note_waveforms(references: CircuitReferences, result: Result) -> None:
+    for source in references.circuit.components:
         if source.drive and source.drive.waveform and source.drive.waveform.is_ambiguous:
             result.note(
                 f"{source.name}: versions of ngspice differ on a PULSE without a width or a "

@@ -10,7 +10,7 @@ from pinchoff.checking.deck_check import Checked, check_deck, reporting_errors, 
 from pinchoff.errors import require_numbers
 from pinchoff.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.jobs.inputs import DeckInput, Decks, deck_inputs
-from pinchoff.jobs.simulator import Models, Paths, Toolkit
+from pinchoff.jobs.simulator import Models, Paths, SimulatorConfig
 from pinchoff.netlist.deck import read_deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Report, Verdict
@@ -38,7 +38,9 @@ def check(
     is raised if no deck could be.
     """
     require_numbers(rtol=rtol)
-    with Dispatcher(Toolkit.read(va, osdi, models, backend, timeout), executor) as dispatcher:
+    with Dispatcher(
+        SimulatorConfig.read(va, osdi, models, backend, timeout), executor
+    ) as dispatcher:
         checker = Checker(dispatcher, rtol, compat, baselines(None, baseline))
         return checker.report(list(deck_inputs(path)), strict)
 
@@ -58,7 +60,7 @@ class Checker:
         self._dispatcher, self._compat, self._stored = dispatcher, compat, stored
         self._tolerances, self._curves = Tolerances.from_rtol(rtol), curves
         #: Every file that has been read, which no output may replace.
-        self.inputs = set(dispatcher.toolkit.files)
+        self.inputs = set(dispatcher.config.files)
 
     def report(
         self, decks: Sequence[DeckInput], strict: bool = False, progress: Progress | None = None

@@ -9,8 +9,8 @@ from pinchoff.baselines.file_format import Table
 from pinchoff.baselines.store import tabulate
 from pinchoff.checking.analysis_check import check_analysis
 from pinchoff.errors import PinchoffError
-from pinchoff.jobs.implementations import Provider
-from pinchoff.jobs.simulator import Station
+from pinchoff.jobs.implementations import ModuleLoader
+from pinchoff.jobs.simulator import Simulator
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.interpret import interpret
@@ -18,7 +18,7 @@ from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Result
 from pinchoff.running.flatten import load_deck
 from pinchoff.running.plan import Step, plan_steps
-from pinchoff.running.references import Subjects
+from pinchoff.running.references import CircuitReferences
 
 
 @dataclass
@@ -29,16 +29,18 @@ class Checked:
     ngspice: str = ""
 
 
-def check_deck(deck: Deck, tolerances: Tolerances, tabulated: bool, station: Station) -> Checked:
-    provider = station.provider
+def check_deck(
+    deck: Deck, tolerances: Tolerances, tabulated: bool, simulator: Simulator
+) -> Checked:
+    loader = simulator.loader
     outcome = DeckResult(str(deck.path), deck.source.title, notes=list(deck.source.notes))
-    checked = Checked(outcome, ngspice=provider.ngspice.version)
+    checked = Checked(outcome, ngspice=loader.ngspice.version)
     with reporting_errors(outcome):
-        _DeckCheck(provider, deck, tolerances, tabulated, checked).run()
+        _DeckCheck(loader, deck, tolerances, tabulated, checked).run()
     return checked
 
 
-def unread(outcome: DeckResult, _: Station) -> Checked:
+def unread(outcome: DeckResult, _: Simulator) -> Checked:
     """The job for a deck that could not be read, which keeps its place in the order."""
     return Checked(outcome)
 
@@ -56,7 +58,7 @@ def reporting_errors(outcome: DeckResult) -> Iterator[None]:
 
 @dataclass
 class _DeckCheck:
-    provider: Provider
+    loader: ModuleLoader
     deck: Deck
     tolerances: Tolerances
     tabulated: bool
@@ -64,52 +66,55 @@ class _DeckCheck:
 
     def run(self) -> None:
         deck, outcome = self.deck, self.checked.outcome
-        loaded = load_deck(self.provider, deck, outcome.notes)
+        loaded = load_deck(self.loader, deck, outcome.notes)
         if isinstance(loaded, list):
             outcome.traps = list(map(str, loaded))
             return
         circuit, implementations = loaded
-        flat, models = circuit.flat, self.provider.models
+        flat, models = circuit.flat, self.loader.models
         steps, not_followed = plan_steps(deck, flat)
         outcome.not_checked += [f"{s.origin}: not followed: {s.text[:60]}" for s in not_followed]
-        prepared: tuple[FlatDeck, Subjects] | None = None
+        prepared: tuple[FlatDeck, CircuitReferences] | None = None
         for step in steps:
             if not prepared or prepared[0] is not step.flat:
                 now = circuit if step.flat is flat else interpret(step.flat, deck, models)
-                prepared = step.flat, Subjects(self.provider.ngspice, deck, now, implementations)
+                prepared = (
+                    step.flat,
+                    CircuitReferences(self.loader.ngspice, deck, now, implementations),
+                )
             outcome.results.append(self._analyse(step, prepared[1]))
             self._describe(prepared[1], outcome)
 
-    def _analyse(self, step: Step, subjects: Subjects) -> Result:
-        result, analysis, ngspice = Result(step.label), step.analysis, self.provider.ngspice
+    def _analyse(self, step: Step, references: CircuitReferences) -> Result:
+        result, analysis, ngspice = Result(step.label), step.analysis, self.loader.ngspice
         if analysis is None:
             result.leave_out(f"{step.label.split()[0]} is not an analysis that can be checked")
             return result
         try:
             simulation = check_analysis(
-                ngspice, self.deck, subjects, analysis, self.tolerances, result, self.tabulated
+                ngspice, self.deck, references, analysis, self.tolerances, result, self.tabulated
             )
             if self.tabulated and simulation:
-                table = tabulate(str(analysis), analysis, simulation, subjects.circuit)
+                table = tabulate(str(analysis), analysis, simulation, references.circuit)
                 self.checked.tables.append((result, table))
         except PinchoffError as error:
             result.error = _placed(error, step.origin, self.deck.source.files)
         return result
 
-    def _describe(self, subjects: Subjects, outcome: DeckResult) -> None:
-        outcome.implementations |= subjects.origins
-        notes = sorted(subjects.notes)
-        circuit = subjects.circuit
+    def _describe(self, references: CircuitReferences, outcome: DeckResult) -> None:
+        outcome.implementations |= references.origins
+        notes = sorted(references.notes)
+        circuit = references.circuit
         if not circuit.instances and not circuit.foreign:
             notes.append("the deck has no transistor: only its linear circuit was compared")
-        if any(subject.is_subcircuit for subject in subjects.all()):
-            if fallback := self.provider.fallback:
+        if any(device_ref.is_subcircuit for device_ref in references.all()):
+            if fallback := self.loader.fallback:
                 left_out = f"the Verilog-A: subcircuits ran instead, since {fallback}"
                 outcome.not_checked += [left_out] * (left_out not in outcome.not_checked)
             notes.append("the models ran as subcircuits: the Verilog-A was not exercised")
         notes += [
             f"{name} was taken from {origin}"
-            for name, origin in subjects.origins.items()
+            for name, origin in references.origins.items()
             if not origin.startswith(("the ", "ngspice's"))
         ]
         outcome.notes = list(dict.fromkeys([*outcome.notes, *notes]))

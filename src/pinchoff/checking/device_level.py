@@ -12,7 +12,7 @@ from pinchoff.checking.expectation import Expectation
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.results.comparison import compare, make_curve
 from pinchoff.results.verdicts import Result
-from pinchoff.running.references import Subject, Subjects
+from pinchoff.running.references import CircuitReferences, DeviceReference
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.small_signal import Estimate
 
@@ -27,7 +27,7 @@ _DIFFERENCE = 1e-3  # V
 class _Points:
     """Distinct biases, each standing for `repeats` pairs of an instance and an analysis point."""
 
-    subjects: list[Subject]
+    references: list[DeviceReference]
     volts: Array
     temp: Array
     names: list[str]
@@ -35,9 +35,9 @@ class _Points:
     repeats: Indices
 
     def __getitem__(self, chosen: Indices) -> "_Points":
-        subjects, names = ([items[n] for n in chosen] for items in (self.subjects, self.names))
+        references, names = ([items[n] for n in chosen] for items in (self.references, self.names))
         arrays = (array[chosen] for array in (self.volts, self.temp))
-        return _Points(subjects, *arrays, names, self.rows[chosen], self.repeats[chosen])  # type: ignore[arg-type, call-arg]
+        return _Points(references, *arrays, names, self.rows[chosen], self.repeats[chosen])  # type: ignore[arg-type, call-arg]
 
 
 class DeviceCheck:
@@ -49,22 +49,29 @@ class DeviceCheck:
         self._bench, self._result, self._tolerance, self._axes = bench, result, tolerance, axes
 
     def run(
-        self, subjects: Subjects, group: DeviceGroup, volts: Array, temp: Array, noise: bool
+        self,
+        references: CircuitReferences,
+        group: DeviceGroup,
+        volts: Array,
+        temp: Array,
+        noise: bool,
     ) -> None:
         """`volts` is (points, instances, terminals); `temp` has a value for each point."""
         self._terminals = group.model.terminals
         self._pairs = list(product(self._terminals, self._terminals))
-        points = _distinct(subjects, group, volts, temp)
+        points = _distinct(references, group, volts, temp)
         for start in range(0, len(points.temp), _BATCH):
             batch = points[np.arange(start, min(start + _BATCH, len(points.temp)))]
             self._check(batch, noise)
-            if twins := [subject.plain_twin for subject in batch.subjects if subject.plain_twin]:
-                self._result.leave_out(f"gate capacitance: {batch.subjects[0].no_charges}")
-                self._check(replace(batch, subjects=twins), noise)
+            if twins := [
+                device_ref.plain_twin for device_ref in batch.references if device_ref.plain_twin
+            ]:
+                self._result.leave_out(f"gate capacitance: {batch.references[0].no_charges}")
+                self._check(replace(batch, references=twins), noise)
 
     def _check(self, points: _Points, noise: bool) -> None:
-        first = points.subjects[0]
-        expected = Expectation(points.subjects, points.volts, points.temp)
+        first = points.references[0]
+        expected = Expectation(points.references, points.volts, points.temp)
         biases = _biases(points, expected)
         measured = self._bench.measure(biases, _AC, first.outputs)
         names = [f"current into {t}" for t in self._terminals]
@@ -102,7 +109,7 @@ class DeviceCheck:
     def _inexact(self, points: _Points, expected: Expectation) -> Mask:
         """Where a built-in's stamps are known to be off, compare differences of currents."""
         inexact = np.zeros(len(points.temp), dtype=bool)
-        faults = expected.builtin_faults() if points.subjects[0].setup.builtin else {}
+        faults = expected.builtin_faults() if points.references[0].sized.builtin else {}
         for cause, mask in faults.items():
             if mask.any():
                 self._result.note(f"{cause}; there, differences of the currents were compared")
@@ -113,7 +120,7 @@ class DeviceCheck:
             around = chosen[np.repeat(np.arange(count), 2 * terminals)]
             offsets = _DIFFERENCE * np.vstack([np.eye(terminals), -np.eye(terminals)])
             around = replace(around, volts=around.volts + np.tile(offsets, (count, 1)))
-            nearby = Expectation(around.subjects, around.volts, around.temp)
+            nearby = Expectation(around.references, around.volts, around.temp)
             measured = self._bench.measure(_biases(around, nearby)).current
 
             def slopes(currents: Array, sign: int = -1) -> Array:
@@ -161,21 +168,23 @@ class DeviceCheck:
 def _biases(points: _Points, expected: Expectation) -> Biases:
     abstol = np.nan_to_num(expected.current.uncertainty.max(axis=1), nan=0.0, posinf=0.0)
     return Biases(
-        [subject.specimen for subject in points.subjects], points.volts, points.temp, abstol
+        [device_ref.template for device_ref in points.references], points.volts, points.temp, abstol
     )
 
 
-def _distinct(subjects: Subjects, group: DeviceGroup, volts: Array, temp: Array) -> _Points:
+def _distinct(
+    references: CircuitReferences, group: DeviceGroup, volts: Array, temp: Array
+) -> _Points:
     count, width, terminals = volts.shape
-    ranks: dict[Subject, int] = {}
-    kinds = [ranks.setdefault(subjects[instance], len(ranks)) for instance in group.instances]
+    ranks: dict[DeviceReference, int] = {}
+    kinds = [ranks.setdefault(references[instance], len(ranks)) for instance in group.instances]
     table = np.column_stack(
         [np.repeat(temp, width), np.tile(kinds, count), volts.reshape(-1, terminals)]
     )
     _, first, repeats = np.unique(table, axis=0, return_index=True, return_counts=True)
     instances = [group.instances[column] for column in first % width]
     return _Points(
-        [subjects[instance] for instance in instances],
+        [references[instance] for instance in instances],
         table[first, 2:],
         table[first, 0],
         [instance.name for instance in instances],

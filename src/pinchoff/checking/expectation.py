@@ -8,7 +8,7 @@ import numpy as np
 from pinchoff.arrays import Array, Mask
 from pinchoff.constants import EPSILON
 from pinchoff.reference.series import solve_interior
-from pinchoff.running.references import Subject
+from pinchoff.running.references import DeviceReference
 from pinchoff.solver.group import bind
 from pinchoff.solver.newton import ROUNDING
 from pinchoff.solver.small_signal import Estimate
@@ -22,16 +22,16 @@ class Expectation:
     largest terms that the simulator sums to get the value.
     """
 
-    def __init__(self, subjects: Sequence[Subject], volts: Array, temp: Array) -> None:
+    def __init__(self, references: Sequence[DeviceReference], volts: Array, temp: Array) -> None:
         common = float(temp[0]) if (temp == temp[0]).all() else temp
-        self._kernel = bind([s.setup for s in subjects], [s.around for s in subjects], common)
+        self._kernel = bind([s.sized for s in references], [s.around for s in references], common)
         self._count = volts.shape[1]
         self._reach = np.maximum(abs(volts).max(axis=1), 1.0)
         unit = np.eye(self._count)
         offsets = np.vstack([0 * unit[:1], unit, -unit])[:, None, :]
         nudged = volts + _NUDGE * self._reach[:, None] * offsets
         self._state = solve_interior(self._kernel, list(np.moveaxis(nudged, -1, 0)))
-        if subjects[0].setup.builtin:
+        if references[0].sized.builtin:
             self._state = self._state.as_builtin_stamps()
 
     @cached_property

@@ -14,7 +14,7 @@ from pinchoff.errors import ConvergenceError
 from pinchoff.netlist.analyses import Tran
 from pinchoff.results.comparison import compare
 from pinchoff.results.verdicts import Result
-from pinchoff.running.references import Subjects
+from pinchoff.running.references import CircuitReferences
 from pinchoff.running.simulation import Simulation
 from pinchoff.solver.dc import DcProblem
 from pinchoff.solver.group import DeviceGroup
@@ -36,15 +36,15 @@ class Path:
 class TransientCheck:
     def __init__(
         self,
-        subjects: Subjects,
+        references: CircuitReferences,
         analysis: Tran,
         simulation: Simulation,
         result: Result,
         tolerance: float,
     ) -> None:
-        self._subjects, self._analysis, self._simulation = subjects, analysis, simulation
+        self._references, self._analysis, self._simulation = references, analysis, simulation
         self._result, self._tolerance = result, tolerance
-        self._circuit = subjects.circuit
+        self._circuit = references.circuit
         self._grid = simulation.grid()
         self._unfinished = _NEWTON_MARGIN * simulation.precision.reltol
         self._paths: dict[DeviceGroup, Path] = {}
@@ -61,14 +61,14 @@ class TransientCheck:
         start = np.array([[initial.get(node, 0.0) for node in i.nodes] for i in group.instances])
         terminals = self._from_zero(self._simulation.terminal_volts(group.instances), start)
         volts = group.settle(terminals, temp)
-        subject = self._subjects[group.instances[0]]
+        device_ref = self._references[group.instances[0]]
         if self._analysis.uic:
             # A built-in starts with no drop across its resistors; a module's own nodes start at 0.
             volts[0] = start[:, group.kernel(temp).owners]
-            if not subject.setup.builtin:
+            if not device_ref.sized.builtin:
                 volts[0, :, group.terminal_count :][group.has_resistor(temp)] = 0
         first_charge = group.dynamic(volts[:1], temp)[0][0]
-        if self._analysis.uic and subject.is_subcircuit:
+        if self._analysis.uic and device_ref.is_subcircuit:
             first_charge = 0 * first_charge
             self._result.note("under uic, the subcircuits start uncharged whatever .ic says")
         return Path(follow_interior(group, volts, self._grid, temp, first_charge), first_charge)

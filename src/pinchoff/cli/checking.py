@@ -55,11 +55,11 @@ def check(
         from pinchoff.checking.check import Checker
         from pinchoff.jobs.dispatch import Dispatcher
         from pinchoff.jobs.inputs import deck_inputs
-        from pinchoff.jobs.simulator import Toolkit
+        from pinchoff.jobs.simulator import SimulatorConfig
         from pinchoff.report.terminal import check_text
 
         files, decks = ReportFiles(json, junit, html), list(deck_inputs(paths))
-        dispatcher = Dispatcher(Toolkit.read(va, osdi, model, backend, timeout), *runs_on)
+        dispatcher = Dispatcher(SimulatorConfig.read(va, osdi, model, backend, timeout), *runs_on)
         stored = baselines(record, baseline, force)
         checker = Checker(dispatcher, rtol, compat, stored, bool(html))
         files.protect([*checker.inputs, *(deck.path for deck in decks)])
@@ -110,13 +110,13 @@ def qa(
     """Run a Compact Model Coalition QA suite."""
     with workers(jobs, scheduler, timeout, not python) as runs_on, progress_bar() as progress:
         from pinchoff.jobs.dispatch import Dispatcher
-        from pinchoff.jobs.simulator import Toolkit
+        from pinchoff.jobs.simulator import SimulatorConfig
         from pinchoff.qa.runner import QaRun
         from pinchoff.qa.spec import read_suite
         from pinchoff.report.model_text import qa_text
 
         files, spec = ReportFiles(json, junit, html), read_suite(suite, define or ())
-        dispatcher = Dispatcher(Toolkit.read(va, osdi, model, timeout=timeout), *runs_on)
+        dispatcher = Dispatcher(SimulatorConfig.read(va, osdi, model, timeout=timeout), *runs_on)
         run = QaRun(spec, dispatcher, gmin, record, force, reference, output, python)
         files.protect(run.inputs)
         report = run.report(test or (), variant or (), strict, progress)
@@ -147,14 +147,14 @@ def physics(
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
         from pinchoff.dut.library import choose
         from pinchoff.jobs.dispatch import Dispatcher
-        from pinchoff.jobs.simulator import Toolkit
+        from pinchoff.jobs.simulator import SimulatorConfig
         from pinchoff.physics.runner import PhysicsRun
         from pinchoff.report.model_text import physics_text
 
         files, choice = ReportFiles(json, junit, html), choose(cards, device, section, compat)
-        toolkit = Toolkit.read(va, osdi, model, timeout=timeout)
-        inputs = [*choice.deck.files, *toolkit.files]
+        config = SimulatorConfig.read(va, osdi, model, timeout=timeout)
+        inputs = [*choice.deck.files, *config.files]
         files.protect(inputs)
         run = PhysicsRun(choice, options.assignments(param), vdd, temp)
-        report = run.report(Dispatcher(toolkit, *runs_on), test or (), strict, progress)
+        report = run.report(Dispatcher(config, *runs_on), test or (), strict, progress)
     files.finish(report, physics_text(report, wants_colour()), inputs)

@@ -21,12 +21,12 @@ def op(
 ) -> None:
     """Print every transistor of a deck at its operating point."""
     from pinchoff.design.operating_table import operating_table
-    from pinchoff.jobs.simulator import Station, Toolkit
+    from pinchoff.jobs.simulator import Simulator, SimulatorConfig
     from pinchoff.report.design_text import operating_text
 
     with Ngspice(timeout) as ngspice:
-        station = Station(Toolkit.read(va, osdi, model), ngspice)
-        table = operating_table(station.provider, deck, compat)
+        simulator = Simulator(SimulatorConfig.read(va, osdi, model), ngspice)
+        table = operating_table(simulator.loader, deck, compat)
     print(operating_text(table))
     for note in table.notes:
         complain(note, "note")

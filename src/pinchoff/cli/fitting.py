@@ -72,16 +72,16 @@ def fit(
         )
         from pinchoff.fitting.fit import fit_data, model_to_fit, read_files
         from pinchoff.fitting.simulated import simulate_data
-        from pinchoff.jobs.simulator import Station, Toolkit
+        from pinchoff.jobs.simulator import Simulator, SimulatorConfig
         from pinchoff.report.fit_text import fit_text
 
-        toolkit = Toolkit.read(va, osdi, model)
-        provider = Station(toolkit, ngspice).provider
-        target = model_to_fit(provider.models, to)
+        config = SimulatorConfig.read(va, osdi, model)
+        loader = Simulator(config, ngspice).loader
+        target = model_to_fit(loader.models, to)
         items = [item for text in fix or () for item in text.lower().split(",")]
         held: dict[str, float | None] = {item: None for item in items if "=" not in item}
         held |= options.assignments([item for item in items if "=" in item])
-        inputs = [*files, *toolkit.files]
+        inputs = [*files, *config.files]
         if len(files if device else temp or ()) > 1:
             raise ParameterError("--device takes one file, and measurements take one --temp")
         if device:
@@ -90,7 +90,7 @@ def fit(
             size = {key: value for key, value in (("w", width), ("l", length)) if value is not None}
             values = options.assignments(param) | size
             data, oxide, least = simulate_data(
-                provider, choice, target.terminals, values, vdd, temp or [ROOM_CELSIUS]
+                loader, choice, target.terminals, values, vdd, temp or [ROOM_CELSIUS]
             )
             held = {k: v for k, v in oxide.items() if hasattr(target, k)} | held
         else:
@@ -109,7 +109,7 @@ def fit(
             refuse_overwrite(path, inputs)
             refuse_other_kind(path, DATA_SUFFIXES)
         freed = [item for text in free or () for item in text.lower().split(",")]
-        outcome = fit_data(provider, target, data, name, floor, held, freed, least)
+        outcome = fit_data(loader, target, data, name, floor, held, freed, least)
     for note in outcome.notes:
         complain(note, "note")
     print(fit_text(outcome))

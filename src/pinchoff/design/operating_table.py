@@ -10,7 +10,7 @@ from pinchoff.checking.analysis_check import require_solvable
 from pinchoff.devices.bipolar_point import BipolarPoint
 from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.errors import InputError
-from pinchoff.jobs.implementations import Provider
+from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.netlist.analyses import Op
 from pinchoff.netlist.circuit import Instance
 from pinchoff.netlist.deck import read_deck
@@ -18,7 +18,7 @@ from pinchoff.netlist.statement import Fields
 from pinchoff.reference.device import model_of
 from pinchoff.reference.operating_point import quotient
 from pinchoff.running.flatten import load_deck
-from pinchoff.running.references import Subjects
+from pinchoff.running.references import CircuitReferences
 from pinchoff.running.simulation import Simulation, simulate
 
 #: Each column's heading, and its text or its value and unit.
@@ -32,22 +32,22 @@ class OperatingTable:
     notes: list[str] = field(default_factory=list)
 
 
-def operating_table(provider: Provider, path: Path, compat: str | None) -> OperatingTable:
+def operating_table(loader: ModuleLoader, path: Path, compat: str | None) -> OperatingTable:
     """The voltages are ngspice's. The rest is the reference's, or ngspice's where there is none."""
     table, deck = OperatingTable(), read_deck(path, compat=compat)
-    loaded = load_deck(provider, deck, table.notes)
+    loaded = load_deck(loader, deck, table.notes)
     if isinstance(loaded, list):
         raise InputError(str(loaded[0]))
-    subjects = Subjects(provider.ngspice, deck, *loaded)
-    require_solvable(deck, subjects, Op())
-    simulation = simulate(provider.ngspice, subjects, Op(), deck.behaviour)
-    for instance in subjects.circuit.instances:
-        kind, row = _row(instance, subjects, simulation)
+    references = CircuitReferences(loader.ngspice, deck, *loaded)
+    require_solvable(deck, references, Op())
+    simulation = simulate(loader.ngspice, references, Op(), deck.behaviour)
+    for instance in references.circuit.instances:
+        kind, row = _row(instance, references, simulation)
         table.kinds.setdefault(kind, []).append(row)
-    for name, reason in subjects.circuit.foreign.items():
+    for name, reason in references.circuit.foreign.items():
         if name[0] in "mnqjz":
-            text = subjects.circuit.flat.elements[name]
-            table.kinds.setdefault("other", []).append(_reported_row(provider, text, simulation))
+            text = references.circuit.flat.elements[name]
+            table.kinds.setdefault("other", []).append(_reported_row(loader, text, simulation))
             table.notes.append(f"{reason} has no Python model; its values are ngspice's own")
     if not table.kinds:
         raise InputError(f"{path}: has no transistor")
@@ -55,17 +55,19 @@ def operating_table(provider: Provider, path: Path, compat: str | None) -> Opera
     return table
 
 
-def _row(instance: Instance, subjects: Subjects, simulation: Simulation) -> tuple[str, Row]:
-    setup, circuit = instance.setup, subjects.circuit
-    device = setup.device
+def _row(
+    instance: Instance, references: CircuitReferences, simulation: Simulation
+) -> tuple[str, Row]:
+    sized, circuit = instance.sized, references.circuit
+    device = sized.device
     if "tnom" in model_of(type(device)).parameters and "tnom" not in device.parameters:
-        device = device.replace(tnom=subjects[instance].around.tnom)
+        device = device.replace(tnom=references[instance].around.tnom)
     v = dict(zip(device.terminals, simulation.terminal_volts([instance])[0, 0], strict=True))
-    temp = circuit.temp if setup.temp is None else setup.temp
+    temp = circuit.temp if sized.temp is None else sized.temp
     op = device.evaluate(
-        temp=temp, gmin=subjects[instance].around.gmin, **{f"v{t}": v[t] for t in v}
+        temp=temp, gmin=references[instance].around.gmin, **{f"v{t}": v[t] for t in v}
     )
-    row: Row = {"device": instance.name, "card": setup.card_name}
+    row: Row = {"device": instance.name, "card": sized.card_name}
     if isinstance(op, MosfetPoint):
         row |= {"region": str(op.region), "Id": (op.id, "A")}
         row |= {f"V{t}s": (v[t] - v["s"], "V") for t in "gdb"} | {"Vdsat": (op.vdsat, "V")}
@@ -83,9 +85,9 @@ def _row(instance: Instance, subjects: Subjects, simulation: Simulation) -> tupl
     return device.name, row | {o.name: (op.outputs[o.name], o.unit) for o in outputs}
 
 
-def _reported_row(provider: Provider, text: str, simulation: Simulation) -> Row:
+def _reported_row(loader: ModuleLoader, text: str, simulation: Simulation) -> Row:
     name, *nodes = Fields.of(text).words
-    found = provider.ngspice.ask(
+    found = loader.ngspice.ask(
         [f"@{name}[{key}]" for key in ("id", "ids", "ic", "gm", "gds", "go", "vdsat")]
     )
 

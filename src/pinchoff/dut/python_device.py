@@ -34,7 +34,7 @@ def card_device(choice: Choice, models: Catalog, parameters: Mapping[str, float]
     circuit = interpret(flat, deck, models)
     for reason in circuit.foreign.values():
         raise choice.statement.error(f"{choice.name} is {reason}")
-    device = circuit.instances[0].setup.device
+    device = circuit.instances[0].sized.device
     if "tnom" in flat.options and "tnom" in model_of(model).parameters:
         device = type(device)(**{"tnom": circuit.tnom} | device.parameters)
     return device.replace(**parameters)

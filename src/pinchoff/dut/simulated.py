@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchoff.bench.bench import Bench, Biases
-from pinchoff.bench.deck import Specimen
+from pinchoff.bench.deck import InstanceTemplate
 from pinchoff.dut.library import Choice
 from pinchoff.errors import InputError
-from pinchoff.jobs.implementations import Provider
+from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.traps import SMALLEST_LENGTH
 from pinchoff.running.flatten import load_deck
-from pinchoff.running.references import Subjects
+from pinchoff.running.references import CircuitReferences
 from pinchoff.toolchain.openvaf import Binary
 
 _MOS, _BIPOLAR = ("d", "g", "s", "b"), ("c", "b", "e")
@@ -29,7 +29,7 @@ _BUILTINS |= {"d": ("d", ("a", "c")), "r": ("r", ("p", "n")), "c": ("c", ("p", "
 @dataclass(frozen=True)
 class DeviceUnderTest:
     name: str
-    specimen: Specimen
+    template: InstanceTemplate
     terminals: tuple[str, ...]
     #: The compiled files that ngspice must have loaded.
     modules: tuple[Binary, ...]
@@ -50,21 +50,21 @@ class DeviceUnderTest:
             return 1
         volts = np.zeros(len(self.terminals))
         volts[:2] = (0.05, vdd) if self.is_mosfet else (0.7, 0.7)
-        both = bench.measure(Biases.of(self.specimen, np.array([volts, -volts]), temp))
+        both = bench.measure(Biases.of(self.template, np.array([volts, -volts]), temp))
         forward, backward = abs(both.current[:, 0])
         return 1 if forward >= backward else -1
 
 
 def prepare_device(
-    provider: Provider, choice: Choice, parameters: Mapping[str, float], gmin: float = 0.0
+    loader: ModuleLoader, choice: Choice, parameters: Mapping[str, float], gmin: float = 0.0
 ) -> DeviceUnderTest:
     """The library is expanded once, and only what the device uses is kept."""
-    letter, terminals = _form(provider, choice)
+    letter, terminals = _form(loader, choice)
     deck = choice.instantiated(
         letter, len(terminals), _in_deck_units(choice.deck, parameters, letter)
     )
     notes: list[str] = []
-    loaded = load_deck(provider, deck, notes)
+    loaded = load_deck(loader, deck, notes)
     if isinstance(loaded, list):
         raise InputError(str(loaded[0]))
     circuit, implementations = loaded
@@ -72,24 +72,24 @@ def prepare_device(
     flat.options["gmin"] = gmin
     options = tuple(flat.settings())
     if circuit.instances and not choice.is_subcircuit:
-        specimen = Subjects(provider.ngspice, deck, circuit, implementations)
-        ready = next(iter(specimen.all())).specimen
-        return DeviceUnderTest(choice.name, ready, terminals, provider.ngspice.modules, notes)
+        template = CircuitReferences(loader.ngspice, deck, circuit, implementations)
+        ready = next(iter(template.all())).template
+        return DeviceUnderTest(choice.name, ready, terminals, loader.ngspice.modules, notes)
     pins = " ".join(f"t{n}" for n in range(len(terminals)))
     wrapped = (*flat.cards.values(), f".subckt dut {pins}", *flat.elements.values(), ".ends")
-    ready = Specimen("x", "dut", (options, wrapped), copies=20, behaviour=deck.behaviour)
-    return DeviceUnderTest(choice.name, ready, terminals, provider.ngspice.modules, notes)
+    ready = InstanceTemplate("x", "dut", (options, wrapped), copies=20, behaviour=deck.behaviour)
+    return DeviceUnderTest(choice.name, ready, terminals, loader.ngspice.modules, notes)
 
 
-def _form(provider: Provider, choice: Choice) -> tuple[str, tuple[str, ...]]:
+def _form(loader: ModuleLoader, choice: Choice) -> tuple[str, tuple[str, ...]]:
     """The letter of the device's line, and its terminals."""
     if choice.is_subcircuit:
         return "x", choice.statement.fields.words[2:]
-    if choice.kind in provider.models:
-        return "n", provider.models[choice.kind].terminals
+    if choice.kind in loader.models:
+        return "n", loader.models[choice.kind].terminals
     if choice.kind in _BUILTINS:
         return _BUILTINS[choice.kind]
-    terminals = provider.terminals_of(choice.kind, choice.deck)
+    terminals = loader.terminals_of(choice.kind, choice.deck)
     if not terminals:
         raise choice.statement.error(
             f"{choice.kind} is not a type of device that is known here; add --va or --osdi"

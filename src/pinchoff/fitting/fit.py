@@ -23,9 +23,9 @@ from pinchoff.fitting.outcome import Fit, RegionError
 from pinchoff.fitting.problem import Problem, evaluate
 from pinchoff.fitting.recipes import RECIPES, Recipe
 from pinchoff.fitting.selection import Selection, select
-from pinchoff.jobs.implementations import Provider
+from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.inputs import names_in
-from pinchoff.jobs.simulator import Models, Station, Toolkit
+from pinchoff.jobs.simulator import Models, Simulator, SimulatorConfig
 from pinchoff.measurements.column_names import column_of
 from pinchoff.measurements.data import Data, read_data
 from pinchoff.reference.device import Device, model_of
@@ -60,10 +60,10 @@ def fit(
     held = fix if isinstance(fix, Mapping) else dict.fromkeys(names_in(fix or ()))
     require_numbers(**{"w": w, "l": l, "temp": temp, "floor": floor, **(bias or {})})
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
-    with closing(Station(Toolkit.read(models=models, timeout=timeout))) as station:
-        model = model_to_fit(station.models, to)
+    with closing(Simulator(SimulatorConfig.read(models=models, timeout=timeout))) as simulator:
+        model = model_to_fit(simulator.models, to)
         data = read_files(paths, model, {"w": w, "l": l, "temp": temp}, bias or {}, columns)
-        return fit_data(station.provider, model, data, name, floor, held, free)
+        return fit_data(simulator.loader, model, data, name, floor, held, free)
 
 
 def model_to_fit(models: Catalog, name: str) -> type[Device]:
@@ -92,7 +92,7 @@ def read_files(
 
 
 def fit_data(
-    provider: Provider,
+    loader: ModuleLoader,
     model: type[Device],
     data: Data,
     name: str,
@@ -142,8 +142,8 @@ def fit_data(
         list(selection.data.notes),
         problem,
     )
-    confirm(provider, outcome, problem.data)
-    if provider.fallback:
+    confirm(loader, outcome, problem.data)
+    if loader.fallback:
         outcome.notes.append("the card ran as a subcircuit: the Verilog-A was not exercised")
     return outcome
 

@@ -10,7 +10,7 @@ from pinchoff.constants import OXIDE_PERMITTIVITY
 from pinchoff.dut.library import Choice
 from pinchoff.dut.simulated import DeviceUnderTest, prepare_device
 from pinchoff.errors import InputError, ParameterError
-from pinchoff.jobs.implementations import Provider
+from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.measurements.data import Data
 from pinchoff.netlist.analyses import Frequencies
 
@@ -20,7 +20,7 @@ _HERTZ = 1e3
 
 
 def simulate_data(
-    provider: Provider,
+    loader: ModuleLoader,
     choice: Choice,
     terminals: tuple[str, ...],
     parameters: Mapping[str, float],
@@ -33,21 +33,21 @@ def simulate_data(
         raise ParameterError("a simulated MOSFET needs its size; add --w and --l")
     if not vdd > 0:
         raise ParameterError("--vdd must be above 0, also for a p-type device")
-    device = prepare_device(provider, choice, parameters)
+    device = prepare_device(loader, choice, parameters)
     if not (device.is_mosfet if mosfet else device.is_bipolar):
         raise InputError(f"{choice.name} is not a {'MOSFET' if mosfet else 'bipolar'}; change --to")
-    bench = Bench(provider.ngspice)
+    bench = Bench(loader.ngspice)
     sign = device.polarity(bench, vdd, temps[0])
     grid = sign * (_mosfet_grid(vdd) if mosfet else _bipolar_grid(vdd))
     volts, temp = np.tile(grid, (len(temps), 1)), np.repeat(temps, len(grid)).astype(float)
     measured = bench.measure(
-        Biases.of(device.specimen, volts[:, : len(device.terminals)], temp)
+        Biases.of(device.template, volts[:, : len(device.terminals)], temp)
     ).current
     currents = np.full(volts.shape, np.nan)
     currents[:, : 2 - mosfet] = measured[:, : 2 - mosfet]
     size = {name: np.full(len(temp), parameters.get(name, 1.0)) for name in "wlm" if mosfet}
     name = (
-        f"{choice.name} of {choice.deck.path.name}, simulated by ngspice {provider.ngspice.version}"
+        f"{choice.name} of {choice.deck.path.name}, simulated by ngspice {loader.ngspice.version}"
     )
     none = np.zeros(len(temp), dtype=int)
     data = Data(terminals, volts, currents, temp, size, none, none > 0, (name,))
@@ -72,7 +72,7 @@ def _bipolar_grid(vdd: float) -> Array:
 def _oxide(
     bench: Bench, device: DeviceUnderTest, on: float, temp: float, size: Mapping[str, Array]
 ) -> dict[str, float]:
-    biases = Biases.of(device.specimen, np.array([[0, 0, 0, 0], [0, on, 0, 0]]), temp)
+    biases = Biases.of(device.template, np.array([[0, 0, 0, 0], [0, on, 0, 0]]), temp)
     y = bench.measure(biases, Frequencies("lin", 1, _HERTZ, _HERTZ), driven=[1]).admittance[
         :, 0, :, 1
     ]

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 from pinchoff.errors import CrashError, ParameterError, PinchoffError, ToolError
-from pinchoff.jobs.simulator import Station, Toolkit
+from pinchoff.jobs.simulator import Simulator, SimulatorConfig
 from pinchoff.jobs.versions import own_version
 from pinchoff.toolchain.ngspice import Ngspice
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
 #: A job reads and writes no file of the user's, and can be pickled.
-Job: TypeAlias = Callable[[Station], _Value]
+Job: TypeAlias = Callable[[Simulator], _Value]
 #: Called with the number done, the number in all, and the name of the last one done.
 Progress: TypeAlias = Callable[[int, int, str], None]
 
@@ -39,38 +39,41 @@ class _Done(NamedTuple):
 
 @dataclass(frozen=True)
 class _Parcel(Generic[_Value]):
-    """A job as a worker gets it. The worker's thread keeps its station until another run comes."""
+    """A job as a worker gets it. Its thread keeps the simulator until another run comes."""
 
     run: str
     version: str
-    toolkit: Toolkit
+    config: SimulatorConfig
     job: Job[_Value]
 
     def __call__(self) -> _Done:
         if self.version != own_version():
             raise ToolError(f"a worker has pinchoff {own_version()}; install {self.version} there")
         if getattr(_this_thread, "run", None) != self.run:
-            if hasattr(_this_thread, "station"):
-                _this_thread.station.close()
-            _this_thread.run, _this_thread.station = self.run, Station(self.toolkit)
-        return _do(self.job, _this_thread.station)
+            if hasattr(_this_thread, "simulator"):
+                _this_thread.simulator.close()
+            _this_thread.run, _this_thread.simulator = self.run, Simulator(self.config)
+        return _do(self.job, _this_thread.simulator)
 
 
-def _do(job: Job[Any], station: Station) -> _Done:
-    return _Done(job(station), station.versions(), station.unused())
+def _do(job: Job[Any], simulator: Simulator) -> _Done:
+    return _Done(job(simulator), simulator.versions(), simulator.unused())
 
 
 class Dispatcher:
     """Without an `executor`, jobs run one after another in `ngspice`, or in one of its own."""
 
     def __init__(
-        self, toolkit: Toolkit, executor: Executor | None = None, ngspice: Ngspice | None = None
+        self,
+        config: SimulatorConfig,
+        executor: Executor | None = None,
+        ngspice: Ngspice | None = None,
     ) -> None:
         if executor is not None and not hasattr(executor, "submit"):
             raise ParameterError(f"executor must be a concurrent.futures one, not {executor!r}")
-        self.toolkit = toolkit
+        self.config = config
         self._executor = executor
-        self._station = Station(toolkit, ngspice)
+        self._simulator = Simulator(config, ngspice)
         self._run = uuid.uuid4().hex
         self._versions: dict[str, set[str]] = {}
         self._unused: dict[str, str] | None = None
@@ -82,7 +85,7 @@ class Dispatcher:
         self.close()
 
     def close(self) -> None:
-        self._station.close()
+        self._simulator.close()
 
     @property
     def versions(self) -> dict[str, str]:
@@ -100,7 +103,7 @@ class Dispatcher:
         """Each key with its job's result. A `PinchoffError` from a job ends them all."""
         if self._executor is None:
             for key, job in jobs:
-                yield key, self._received(_do, job, self._station)
+                yield key, self._received(_do, job, self._simulator)
             return
         waiting: deque[tuple[_Key, Future[_Done]]] = deque()
         try:
@@ -116,7 +119,7 @@ class Dispatcher:
 
     def _submit(self, executor: Executor, job: Job[Any]) -> Future[_Done]:
         try:
-            return executor.submit(_Parcel(self._run, own_version(), self.toolkit, job))
+            return executor.submit(_Parcel(self._run, own_version(), self.config, job))
         except Exception as error:
             refused: Future[_Done] = Future()
             refused.set_exception(error)

@@ -42,7 +42,7 @@ def as_subcircuit(model: Model) -> Implementation:
     return Implementation("the generated subcircuit", subcircuit=name, lines=lines)
 
 
-class Provider:
+class ModuleLoader:
     """For each model: a file from the command line, else the deck's own, else the generated one."""
 
     def __init__(

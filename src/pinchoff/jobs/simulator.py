@@ -1,4 +1,4 @@
-"""What a job needs around it: a `Toolkit` that can travel, and the `Station` made from it."""
+"""A `SimulatorConfig`, which can travel with a job, and the `Simulator` made from it."""
 
 import os
 from collections.abc import Iterable
@@ -10,7 +10,7 @@ from typing import Self, TypeAlias
 from pinchoff.devices.catalog import Catalog, ModelFile, ModelSource, catalog
 from pinchoff.errors import ParameterError, require_numbers
 from pinchoff.jobs.backend import Backend
-from pinchoff.jobs.implementations import Provider
+from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.versions import tool_versions
 from pinchoff.reference.device import Device
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
@@ -21,7 +21,7 @@ Models: TypeAlias = ModelSource | Iterable[ModelSource]
 
 
 @dataclass(frozen=True)
-class Toolkit:
+class SimulatorConfig:
     """It holds the content of its files, so a worker needs no disk in common with the caller."""
 
     models: tuple[ModelFile | type[Device], ...] = ()
@@ -58,34 +58,34 @@ class Toolkit:
         return cls(read, supplied, Backend(backend), timeout, frozenset(files))
 
 
-class Station:
+class Simulator:
     """One process's models and ngspice. Each is set up when it is first needed."""
 
-    def __init__(self, toolkit: Toolkit, ngspice: Ngspice | None = None) -> None:
-        self.toolkit = toolkit
+    def __init__(self, config: SimulatorConfig, ngspice: Ngspice | None = None) -> None:
+        self.config = config
         self._ngspice = ngspice
-        self._provider: Provider | None = None
+        self._loader: ModuleLoader | None = None
 
     @cached_property
     def models(self) -> Catalog:
-        return catalog(self.toolkit.models)
+        return catalog(self.config.models)
 
     @property
-    def provider(self) -> Provider:
-        if self._provider is None:
-            toolkit = self.toolkit
-            self._ngspice = self._ngspice or Ngspice(toolkit.timeout)
-            provider = Provider(self._ngspice, self.models, toolkit.backend, toolkit.supplied)
+    def loader(self) -> ModuleLoader:
+        if self._loader is None:
+            config = self.config
+            self._ngspice = self._ngspice or Ngspice(config.timeout)
+            loader = ModuleLoader(self._ngspice, self.models, config.backend, config.supplied)
             self._ngspice.require_working()
-            self._provider = provider
-        return self._provider
+            self._loader = loader
+        return self._loader
 
     def versions(self) -> dict[str, str]:
-        return tool_versions(self._ngspice if self._provider else None)
+        return tool_versions(self._ngspice if self._loader else None)
 
     def unused(self) -> dict[str, str] | None:
         """Each supplied module that no job has asked for, and its file. None if not known yet."""
-        return self._provider.unused() if self._provider else None
+        return self._loader.unused() if self._loader else None
 
     def close(self) -> None:
         if self._ngspice:

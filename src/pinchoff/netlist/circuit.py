@@ -25,7 +25,7 @@ class Component:
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class SizedDevice:
     """A card and an instance's own parameters. Instances that are set up alike share one."""
 
     device: Device
@@ -43,7 +43,7 @@ class Setup:
 class Instance:
     name: str
     nodes: tuple[str, ...]
-    setup: Setup
+    sized: SizedDevice
 
 
 @dataclass

@@ -6,7 +6,7 @@ from functools import cache
 from pinchoff.definition.model import Model
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import InputError, ParameterError
-from pinchoff.netlist.circuit import GROUND, Circuit, Component, Instance, Setup
+from pinchoff.netlist.circuit import GROUND, Circuit, Component, Instance, SizedDevice
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.numbers import parse_number
@@ -32,7 +32,7 @@ class _NotModelledError(Exception):
 def interpret(flat: FlatDeck, deck: Deck, models: Catalog) -> Circuit:
     """Raises `InputError` for a mistake on a line of one of our models."""
     circuit = Circuit(flat)
-    setups = _Setups(flat, deck, models)
+    sized_devices = _SizedDevices(flat, deck, models)
     for name, text in flat.elements.items():
         try:
             if name[0] in "rclviefgh":
@@ -40,7 +40,7 @@ def interpret(flat: FlatDeck, deck: Deck, models: Catalog) -> Circuit:
             elif name[0] in _KINDS:
                 raise _NotModelledError(_KINDS[name[0]])
             else:
-                circuit.instances.append(setups.instance(name, text))
+                circuit.instances.append(sized_devices.instance(name, text))
         except _NotModelledError as reason:
             circuit.foreign[name] = str(reason)
     return circuit
@@ -91,11 +91,11 @@ def _numbers(pairs: Mapping[str, str]) -> dict[str, float]:
     return values
 
 
-class _Setups:
+class _SizedDevices:
     def __init__(self, flat: FlatDeck, deck: Deck, models: Catalog) -> None:
         self._flat, self._deck, self._models = flat, deck, models
         self._card = cache(lambda name: Fields.of(flat.cards[name]))
-        self._known: dict[tuple[str, ...], Setup] = {}
+        self._known: dict[tuple[str, ...], SizedDevice] = {}
 
     def instance(self, name: str, text: str) -> Instance:
         fields = Fields.of(text)
@@ -124,7 +124,7 @@ class _Setups:
             self._known[key] = build(name, device, card, line)
         return Instance(name, nodes, self._known[key])
 
-    def _ours(self, name: str, device: type[Device], card: Fields, line: Fields) -> Setup:
+    def _ours(self, name: str, device: type[Device], card: Fields, line: Fields) -> SizedDevice:
         model = model_of(device)
         pairs = {"dtemp" if key == "dt" else key: text for key, text in line.pairs.items()}
         on_line = False
@@ -136,9 +136,9 @@ class _Setups:
         except ParameterError as error:
             origin = self._deck.origin(name) if on_line else self._deck.card_origin(name)
             raise InputError(f"{origin}: {error}") from None
-        return Setup(made, False, card.words[1], card_values, line_values)
+        return SizedDevice(made, False, card.words[1], card_values, line_values)
 
-    def _builtin(self, name: str, device: type[Device], card: Fields, line: Fields) -> Setup:
+    def _builtin(self, name: str, device: type[Device], card: Fields, line: Fields) -> SizedDevice:
         assert device.builtin
         model, options = model_of(device), self._flat.options
         # `off` and `ic` only tell Newton where to start.
@@ -167,7 +167,7 @@ class _Setups:
             made = device(**values, type=device.builtin.polarities[card.words[2]])
         except ParameterError as error:
             raise _NotModelledError(f"a device that {model.name} cannot follow: {error}") from None
-        return Setup(made, True, card.words[1], card_values, line_values, temp)
+        return SizedDevice(made, True, card.words[1], card_values, line_values, temp)
 
 
 def _validated(model: Model, fields: Fields, on_line: bool) -> dict[str, float]:

@@ -50,11 +50,11 @@ def scale_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
     """Sizes that only make sense in metres are taken as meant, beside the scaled built-ins."""
     scale = circuit.flat.options.get("scale", 1.0)
     for instance in circuit.instances if scale != 1 else ():
-        setup = instance.setup
-        parameters = model_of(type(setup.device)).parameters
-        for name, value in (setup.card_values | setup.line_values).items():
+        sized = instance.sized
+        parameters = model_of(type(sized.device)).parameters
+        for name, value in (sized.card_values | sized.line_values).items():
             is_length = parameters[name].instance and parameters[name].unit == "m"
-            if is_length and not setup.builtin and value * scale >= SMALLEST_LENGTH:
+            if is_length and not sized.builtin and value * scale >= SMALLEST_LENGTH:
                 yield Trap(
                     deck.options["scale"][1].origin,
                     f"ngspice does not apply .option scale to {instance.name} "
@@ -66,8 +66,8 @@ def scale_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
 
 def size_notes(deck: Deck, circuit: Circuit) -> Iterator[str]:
     """Of the first device whose size looks as if it lacks its unit."""
-    for instance in {each.setup: each for each in circuit.instances}.values():
-        for name, value in instance.setup.device.parameters.items():
+    for instance in {each.sized: each for each in circuit.instances}.values():
+        for name, value in instance.sized.device.parameters.items():
             if name in ("w", "l") and value >= LARGEST_LENGTH:
                 origin = deck.origin(instance.name)
                 yield f"{origin}: {name} is {value:g} metres; for micrometres, write {value:g}u"

@@ -79,7 +79,7 @@ class Probe:
         )
 
     def _biases(self, volts: Array) -> Biases:
-        return Biases.of(self.device.specimen, self.sign * volts, self.temp)
+        return Biases.of(self.device.template, self.sign * volts, self.temp)
 
     def currents(self, volts: Array) -> Array:
         return _finite(self.sign * self.bench.measure(self._biases(volts)).current)

@@ -14,7 +14,7 @@ from pinchoff.dut.simulated import DeviceUnderTest, prepare_device
 from pinchoff.errors import CrashError, ParameterError, PinchoffError, require_numbers
 from pinchoff.jobs.dispatch import Dispatcher, Lost, Progress
 from pinchoff.jobs.inputs import chosen_names, names_in
-from pinchoff.jobs.simulator import Models, Paths, Station, Toolkit
+from pinchoff.jobs.simulator import Models, Paths, Simulator, SimulatorConfig
 from pinchoff.physics import conservation, derivatives, inversion, symmetry
 from pinchoff.physics.probe import Finding, NotApplicableError, Probe
 from pinchoff.results.verdicts import DeckResult, Report, Result
@@ -68,7 +68,9 @@ def run_physics(
     if not isinstance(cards, str | os.PathLike):
         raise ParameterError("run_physics takes a file of cards; write device.card(name) into one")
     run = PhysicsRun(choose(Path(cards), device, section, compat), parameters or {}, vdd, temp)
-    with Dispatcher(Toolkit.read(va, osdi, models, timeout=timeout), executor) as dispatcher:
+    with Dispatcher(
+        SimulatorConfig.read(va, osdi, models, timeout=timeout), executor
+    ) as dispatcher:
         return run.report(dispatcher, names_in(tests), strict)
 
 
@@ -111,12 +113,12 @@ class PhysicsRun:
         ]
         return Report([outcome], dispatcher.versions, strict, errors, "physics")
 
-    def _prepare(self, station: Station) -> tuple[DeviceUnderTest, list[str]]:
-        device = prepare_device(station.provider, self.choice, self.parameters)
+    def _prepare(self, simulator: Simulator) -> tuple[DeviceUnderTest, list[str]]:
+        device = prepare_device(simulator.loader, self.choice, self.parameters)
         # A device that ngspice refuses gets one message, not one for each test.
-        device.polarity(Bench(station.provider.ngspice), self.vdd, self.temp)
+        device.polarity(Bench(simulator.loader.ngspice), self.vdd, self.temp)
         note = "the model ran as a subcircuit: the Verilog-A was not exercised"
-        return device, device.notes + [note] * bool(station.provider.fallback)
+        return device, device.notes + [note] * bool(simulator.loader.fallback)
 
     def _several(self, test: str) -> tuple[Choice, Mapping[str, float]] | None:
         """The second device, for the one test that needs it."""
@@ -130,14 +132,14 @@ def _run(
     vdd: float,
     temp: float,
     several: tuple[Choice, Mapping[str, float]] | None,
-    station: Station,
+    simulator: Simulator,
 ) -> PhysicsResult:
     """Each test has a bench of its own, so that its result does not depend on the others."""
-    provider, result = station.provider, PhysicsResult(name, devices=1)
+    loader, result = simulator.loader, PhysicsResult(name, devices=1)
     try:
-        provider.ngspice.use_modules(device.modules)
-        devices = [device, prepare_device(provider, *several)] if several else [device]
-        finding = _TESTS[name](*(Probe(Bench(provider.ngspice), d, vdd, temp) for d in devices))
+        loader.ngspice.use_modules(device.modules)
+        devices = [device, prepare_device(loader, *several)] if several else [device]
+        finding = _TESTS[name](*(Probe(Bench(loader.ngspice), d, vdd, temp) for d in devices))
     except NotApplicableError as reason:
         result.text = f"does not apply: {reason}"
         result.leave_out(f"{name} {result.text}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.bench.bench import Bench, Biases
-from pinchoff.bench.deck import Specimen
+from pinchoff.bench.deck import InstanceTemplate
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import ParameterError
 from pinchoff.netlist.analyses import Frequencies
@@ -56,7 +56,7 @@ class Simulated:
     def _biases(self, setting: Setting, volts: Array, temp: Array) -> Biases:
         card = f".model dut {setting.selection.replace('(', ' (')} {Fields((), setting.model)}"
         options = (f".options {name}={format_number(v)}" for name, v in setting.options.items())
-        specimen = Specimen(
+        template = InstanceTemplate(
             setting.letter,
             f"dut {Fields((), setting.instance)}",
             ((card, *options),),
@@ -64,7 +64,7 @@ class Simulated:
         )
         if setting.letter == "x":
             raise ParameterError("keyLetter x needs a subcircuit, which a qaSpec cannot load here")
-        return Biases.of(specimen, volts, temp, setting.floating)
+        return Biases.of(template, volts, temp, setting.floating)
 
     def currents(
         self, setting: Setting, volts: Array, temp: Array, step: Array, count: int

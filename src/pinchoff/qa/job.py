@@ -9,7 +9,7 @@ from pinchoff.arrays import Array
 from pinchoff.bench.bench import Bench
 from pinchoff.errors import PinchoffError, SimulationError
 from pinchoff.jobs.implementations import compiled
-from pinchoff.jobs.simulator import Station
+from pinchoff.jobs.simulator import Simulator
 from pinchoff.qa.instruments import Computed, Instrument, Simulated
 from pinchoff.qa.measurement import measure, obstacle
 from pinchoff.qa.result_file import ResultFile
@@ -35,12 +35,12 @@ def simulate_test(
     variants: Sequence[str],
     gmin: float | None,
     binaries: Sequence[Binary],
-    station: Station,
+    simulator: Simulator,
 ) -> Measured:
-    ngspice, module = station.provider.ngspice, test.n_type.replace("(", " ").split()[0].lower()
-    binaries = station.toolkit.supplied or binaries
-    if not binaries and module in station.models:
-        binaries = [compiled(model_of(station.models[module]))]
+    ngspice, module = simulator.loader.ngspice, test.n_type.replace("(", " ").split()[0].lower()
+    binaries = simulator.config.supplied or binaries
+    if not binaries and module in simulator.models:
+        binaries = [compiled(model_of(simulator.models[module]))]
     ngspice.use_modules(binaries)
     if binaries:
         offered = [name for each in binaries for name in ngspice.modules_in(each)]
@@ -54,10 +54,10 @@ def simulate_test(
 
 
 def compute_test(
-    test: Test, variants: Sequence[str], gmin: float | None, station: Station
+    test: Test, variants: Sequence[str], gmin: float | None, simulator: Simulator
 ) -> Measured:
     """With the Python reference in the simulator's place."""
-    return _measure(Computed(station.models), test, variants, gmin)
+    return _measure(Computed(simulator.models), test, variants, gmin)
 
 
 def _measure(

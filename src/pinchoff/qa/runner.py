@@ -14,7 +14,7 @@ from pinchoff.errors import InputError, ParameterError, PinchoffError, require_n
 from pinchoff.files import refuse_overwrite, write_atomically
 from pinchoff.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.jobs.inputs import chosen_names, names_in
-from pinchoff.jobs.simulator import Models, Paths, Toolkit
+from pinchoff.jobs.simulator import Models, Paths, SimulatorConfig
 from pinchoff.netlist.source import find_file
 from pinchoff.netlist.statement import Statement
 from pinchoff.qa.job import Measured, compute_test, simulate_test
@@ -66,7 +66,9 @@ def run_qa(
     """
     require_numbers(gmin=gmin)
     spec = read_suite(Path(suite), names_in(defines))
-    with Dispatcher(Toolkit.read(va, osdi, models, timeout=timeout), executor) as dispatcher:
+    with Dispatcher(
+        SimulatorConfig.read(va, osdi, models, timeout=timeout), executor
+    ) as dispatcher:
         run = QaRun(spec, dispatcher, gmin, references=Path(reference) if reference else None)
         return run.report(names_in(tests), names_in(variants), strict)
 
@@ -91,7 +93,7 @@ class QaRun:
     def inputs(self) -> set[Path]:
         """The files that no output may replace."""
         references = map(self._reference, self.suite.tests)
-        return {*self.suite.files, *self.dispatcher.toolkit.files, *references}
+        return {*self.suite.files, *self.dispatcher.config.files, *references}
 
     def report(
         self,
@@ -106,7 +108,7 @@ class QaRun:
         chosen = [test for test in every if test.name in tests and {*test.variants} & {*variants}]
         if self.gmin is not None and not self.gmin >= 0:
             raise ParameterError("gmin cannot be negative")
-        if self.python and self.dispatcher.toolkit.supplied:
+        if self.python and self.dispatcher.config.supplied:
             raise ParameterError("--python runs no compiled model; leave out --va and --osdi")
         if self.output and self.output.resolve() == self._reference(every[0]).parent.resolve():
             raise InputError(
@@ -137,7 +139,7 @@ class QaRun:
         measured = _measured_variants(test, variants)
         if self.python:
             return partial(compute_test, test, measured, self.gmin)
-        lines = [] if self.dispatcher.toolkit.supplied else test.modules
+        lines = [] if self.dispatcher.config.supplied else test.modules
         return partial(simulate_test, test, measured, self.gmin, list(map(self._binary, lines)))
 
     def _result(self, test: Test, variant: str, measured: Measured, wanted: bool) -> Result:
@@ -212,9 +214,9 @@ class QaRun:
         if result.failures:
             place = {key: round(float(values[row]), 12) for key, values in where.items()}
             values = float(got[row, column]), float(wanted[row, column])
-            subject = f"row {row + 1}{', against standard' * (standard is not None)}:"
+            device_ref = f"row {row + 1}{', against standard' * (standard is not None)}:"
             result.mismatches.append(
-                Mismatch("qa", subject, name, place, *values, worst, tolerance)
+                Mismatch("qa", device_ref, name, place, *values, worst, tolerance)
             )
         if result.failures or standard is None:
             columns = got[:, column], wanted[:, column], error[:, column]

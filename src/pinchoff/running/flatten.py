@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import InputError
-from pinchoff.jobs.implementations import Implementation, Provider
+from pinchoff.jobs.implementations import Implementation, ModuleLoader
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck, needs_expanding
 from pinchoff.netlist.flat import FlatDeck
@@ -20,18 +20,18 @@ from pinchoff.toolchain.ngspice import Ngspice, RefusedError, ignored_parameters
 
 
 def load_deck(
-    provider: Provider, deck: Deck, notes: list[str]
+    loader: ModuleLoader, deck: Deck, notes: list[str]
 ) -> tuple[Circuit, dict[str, Implementation]] | list[Trap]:
     """The circuit and what stands for our models in it, or else the traps that it falls into."""
-    ngspice, models = provider.ngspice, provider.models
+    ngspice, models = loader.ngspice, loader.models
     if traps := find_traps(deck, models):
         return traps
-    implementations = provider.provide(deck, notes)
+    implementations = loader.provide(deck, notes)
     hidden = [name for name, each in implementations.items() if not each.device_type]
     try:
         flat, warnings = flatten(ngspice, deck, models, hidden)
     except InputError:
-        provider.require_modules(deck)
+        loader.require_modules(deck)
         raise
     circuit = interpret(flat, deck, models)
     notes += size_notes(deck, circuit)
@@ -142,18 +142,18 @@ def _read_back(ngspice: Ngspice, deck: Deck, circuit: Circuit, notes: list[str])
     """Compares the typed parameters with those in the deck that ngspice has just loaded."""
     typed: dict[str, tuple[float, str, bool]] = {}
     scale = circuit.flat.options.get("scale", 1.0)
-    for setup, instance in {each.setup: each for each in circuit.instances}.items():
+    for sized, instance in {each.sized: each for each in circuit.instances}.items():
         if instance.name in circuit.flat.stood_in:
             continue
-        parameters = model_of(type(setup.device)).parameters
-        for name, value in (setup.card_values | setup.line_values).items():
-            parameter, twin = parameters[name], setup.device.builtin if setup.builtin else None
+        parameters = model_of(type(sized.device)).parameters
+        for name, value in (sized.card_values | sized.line_values).items():
+            parameter, twin = parameters[name], sized.device.builtin if sized.builtin else None
             if twin and name in twin.unreadable:
                 continue
-            if parameter.instance and setup.builtin:
+            if parameter.instance and sized.builtin:
                 value *= scale ** SCALE_POWERS.get(parameter.unit, 0)
-            holder = instance.name if parameter.instance else setup.card_name
-            typed[f"@{holder}[{name}]"] = value, instance.name, name in setup.line_values
+            holder = instance.name if parameter.instance else sized.card_name
+            typed[f"@{holder}[{name}]"] = value, instance.name, name in sized.line_values
     answers = ngspice.ask(list(typed))
     if silent := [query for query in typed if query not in answers]:
         notes.append(

@@ -13,7 +13,7 @@ from pinchoff.errors import InputError, SimulationError
 from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Sweep, Tran
 from pinchoff.netlist.circuit import GROUND, Circuit, Instance
 from pinchoff.netlist.numbers import format_number
-from pinchoff.running.references import Subjects
+from pinchoff.running.references import CircuitReferences
 from pinchoff.solver.transient import Grid
 from pinchoff.toolchain.ngspice import Ngspice, RefusedError
 
@@ -102,11 +102,11 @@ def label(name: str) -> str:
 
 
 def simulate(
-    ngspice: Ngspice, subjects: Subjects, analysis: Analysis, behaviour: str | None
+    ngspice: Ngspice, references: CircuitReferences, analysis: Analysis, behaviour: str | None
 ) -> Simulation:
-    circuit = subjects.circuit
+    circuit = references.circuit
     require_targets(circuit, analysis)
-    circuit_lines = [*_circuit_lines(subjects, analysis), *circuit.flat.settings()]
+    circuit_lines = [*_circuit_lines(references, analysis), *circuit.flat.settings()]
     lines = [*circuit_lines, str(analysis)]
     if isinstance(analysis, Ac | Noise):
         # The very point that is linearised. A separate .op after .ac is wrong for bipolars.
@@ -152,24 +152,24 @@ def collect(ngspice: Ngspice, analysis: Analysis, precision: Precision) -> Simul
     return Simulation(precision, points, axes, spectra)
 
 
-def _circuit_lines(subjects: Subjects, analysis: Analysis) -> Iterator[str]:
-    circuit = subjects.circuit
+def _circuit_lines(references: CircuitReferences, analysis: Analysis) -> Iterator[str]:
+    circuit = references.circuit
     lines = dict(circuit.flat.elements)
-    ours = [subject for subject in subjects.all() if not subject.setup.builtin]
-    replaced = {subject.setup.card_name for subject in ours}
+    ours = [device_ref for device_ref in references.all() if not device_ref.sized.builtin]
+    replaced = {device_ref.sized.card_name for device_ref in ours}
     yield from (text for name, text in circuit.flat.cards.items() if name not in replaced)
-    blocks = dict.fromkeys(block for subject in ours for block in subject.specimen.preamble)
+    blocks = dict.fromkeys(block for device_ref in ours for block in device_ref.template.preamble)
     yield from itertools.chain.from_iterable(blocks)
     transient = analysis if isinstance(analysis, Tran) else None
     for instance in circuit.instances:
         nodes = _metered_nodes(instance) if transient else instance.nodes
-        specimen, name = subjects[instance].specimen, instance.name
-        if instance.setup.builtin:
-            tail = f"{lines[name]} ".rpartition(f" {instance.setup.card_name} ")[2]
-            lines[name] = f"{name} {' '.join(nodes)} {instance.setup.card_name} {tail}"
+        template, name = references[instance].template, instance.name
+        if instance.sized.builtin:
+            tail = f"{lines[name]} ".rpartition(f" {instance.sized.card_name} ")[2]
+            lines[name] = f"{name} {' '.join(nodes)} {instance.sized.card_name} {tail}"
         else:
-            prefix = "x" * (specimen.letter == "x")
-            lines[name] = f"{prefix}{name} {' '.join(nodes)} {specimen.tail}"
+            prefix = "x" * (template.letter == "x")
+            lines[name] = f"{prefix}{name} {' '.join(nodes)} {template.tail}"
         for outer, inner in zip(instance.nodes, nodes, strict=True) if transient else ():
             yield f"v{inner} {outer} {inner} 0"
             if transient and transient.uic and outer in circuit.flat.initial:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pinchoff.arrays import Array, Values
 from pinchoff.constants import BOLTZMANN
-from pinchoff.netlist.circuit import Instance, Setup
+from pinchoff.netlist.circuit import Instance, SizedDevice
 from pinchoff.reference.device import model_of
 from pinchoff.reference.kernel import Kernel
 from pinchoff.reference.series import solve_interior
@@ -31,12 +31,14 @@ class Stamps:
     curved: Array
 
 
-def bind(setups: Sequence[Setup], around: Sequence[Surroundings], temp: Values) -> Kernel:
+def bind(
+    sized_devices: Sequence[SizedDevice], around: Sequence[Surroundings], temp: Values
+) -> Kernel:
     """A kernel whose last axis runs over `setups`, all of one model."""
-    model = model_of(type(setups[0].device))
-    places: dict[Setup, int] = {}
-    which = [places.setdefault(setup, len(places)) for setup in setups]
-    given = [setup.device.parameters for setup in places]
+    model = model_of(type(sized_devices[0].device))
+    places: dict[SizedDevice, int] = {}
+    which = [places.setdefault(sized, len(places)) for sized in sized_devices]
+    given = [sized.device.parameters for sized in places]
 
     def column(values: Sequence[Values | None], index: Sequence[int] | slice = which) -> Values:
         array = np.array(values, dtype=float)
@@ -45,7 +47,7 @@ def bind(setups: Sequence[Setup], around: Sequence[Surroundings], temp: Values) 
 
     names = {name for values in given for name in values}
     parameters = {name: column([values.get(name) for values in given]) for name in names}
-    own_temp = column([setup.temp for setup in places])
+    own_temp = column([sized.temp for sized in places])
     if not np.isnan(own_temp).all():
         temp = np.where(np.isnan(own_temp), temp, own_temp)
     gmin = column([each.gmin for each in around], slice(None))
@@ -58,15 +60,15 @@ class DeviceGroup:
 
     def __init__(self, instances: Sequence[Instance], around: Sequence[Surroundings]) -> None:
         self.instances, self.around = instances, around
-        self.model = model_of(type(instances[0].setup.device))
+        self.model = model_of(type(instances[0].sized.device))
         self.terminal_count = len(self.model.terminals)
-        self._setups = [instance.setup for instance in instances]
+        self._sized_devices = [instance.sized for instance in instances]
         self._last: tuple[Values, Kernel] | None = None
 
     def kernel(self, temp: Values) -> Kernel:
         """`temp` is one temperature, or a column with one for each point."""
         if self._last is None or not np.array_equal(self._last[0], temp):
-            self._last = temp, bind(self._setups, self.around, temp)
+            self._last = temp, bind(self._sized_devices, self.around, temp)
         return self._last[1]
 
     def has_resistor(self, temp: float) -> Array:
@@ -85,7 +87,7 @@ class DeviceGroup:
     def static(self, volts: Array, temp: Values, ac: bool = False) -> Stamps:
         """Currents and conductances, with the series resistors."""
         kernel = self.kernel(temp)
-        if ac and self._setups[0].builtin:
+        if ac and self._sized_devices[0].builtin:
             kernel = kernel.as_builtin_stamps()
         current, conductance = kernel.linearised(self.model.node_currents, _by_node(volts))
         curved = abs(conductance)

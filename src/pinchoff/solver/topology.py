@@ -40,7 +40,7 @@ def find_singularity(circuit: Circuit, transient: bool, uic: bool) -> tuple[str,
         if letter in "rlvehgf" or (letter == "c" and uic):
             joined.merge(*ends)
     for instance in circuit.instances:
-        for a, b in _paths(model_of(type(instance.setup.device)), uic):
+        for a, b in _paths(model_of(type(instance.sized.device)), uic):
             joined.merge(instance.nodes[a], instance.nodes[b])
     for node in circuit.flat.initial if transient else ():
         if node in users:
