@@ -1,12 +1,15 @@
 """Honest slips: none may earn a pass, cost a file, or end in a raw exception."""
 
 import shutil
+import subprocess
+import sys
 
 import pytest
 from support import ROOT, run_pinchoff
 
 import pinchoff
 from pinchoff import MosCapacitor, PinchoffError, SimpleEkv
+from pinchoff.cards import ready_cards
 
 OURS = "t\n.model nch simple_ekv\nN1 d d 0 0 nch w=20u l=2u\nV1 d 0 1\n"
 LEVEL1 = "t\n.model nch nmos\nM1 d d 0 0 nch w=20u l=2u\nR1 a d 4k7\nV1 a 0 1\n"
@@ -126,3 +129,38 @@ def test_no_deck_is_no_pass_and_says_why():
 def test_a_slip_in_a_python_call_is_named(attempt, message):
     with pytest.raises(PinchoffError, match=message):
         attempt()
+
+
+def test_an_edited_ready_card_is_kept(tmp_path):
+    cards = tmp_path / "sg13g2.lib"
+    shutil.copy(ready_cards()["sg13g2"], cards)
+    for _ in range(2):
+        assert not run_pinchoff("export", tmp_path).stderr
+    edited = cards.read_text().replace("vto=0.", "vto=1.")
+    cards.write_text(edited)
+    assert "kept as sg13g2.edited1.lib" in run_pinchoff("export", tmp_path).stderr
+    assert (tmp_path / "sg13g2.edited1.lib").read_text() == edited != cards.read_text()
+
+
+def test_check_and_fit_doubt_the_same_size(check_text, write):
+    assert "l is 0.18 metres" in check_text(OURS.replace("2u", "0.18")).notes[0]
+    with pytest.raises(PinchoffError, match="give its unit"):
+        pinchoff.fit(write("vd,vg,id\n1,1,1e-6\n", "a.csv"), w=1e-6, l=0.18)
+
+
+@pytest.mark.parametrize("module", ["typer", "numpy", "scipy"])
+def test_an_interrupt_during_an_import_ends_quietly(module):
+    script = f"""if True:
+        import signal, sys
+        from pinchoff.cli.main import main
+
+        def interrupt(event, arguments):
+            if event == "import" and arguments[0] == {module!r}:
+                signal.raise_signal(signal.SIGINT)
+
+        sys.addaudithook(interrupt)
+        main()
+    """
+    command = [sys.executable, "-c", script, "check", ROOT / "netlists/ota.cir"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert (result.returncode, result.stderr.strip()) == (130, "")

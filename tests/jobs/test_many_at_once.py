@@ -259,13 +259,13 @@ def test_a_killed_worker_costs_one_job(write, tmp_path):
 def test_an_interrupt_that_lands_in_a_finalizer_is_not_lost():
     script = """if True:
         import time
-        from pinchoff.cli import main
+        from pinchoff.cli import app, main
 
         class Interrupted:
             def __del__(self):
                 raise KeyboardInterrupt
 
-        @main.app.command()
+        @app.app.command()
         def wait():
             Interrupted()
             time.sleep(20)

@@ -10,7 +10,7 @@ import typer
 import pinchoff
 import pinchoff.modeling
 from pinchoff import pytest_plugin
-from pinchoff.cli.main import app
+from pinchoff.cli.app import app
 from pinchoff.devices.catalog import catalog
 from pinchoff.reference.device import model_of
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from pinchoff.constants import LARGEST_LENGTH
 from pinchoff.devices.mosfet import Mosfet
 from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.errors import ParameterError
-from pinchoff.netlist.traps import LARGEST_LENGTH
 from pinchoff.reference.device import Device
 
 _DRIVES = np.linspace(-10, 20, 6001)  # V of gate, towards conduction

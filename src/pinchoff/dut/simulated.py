@@ -7,12 +7,12 @@ import numpy as np
 
 from pinchoff.bench.bench import Bench, Biases
 from pinchoff.bench.deck import InstanceTemplate
+from pinchoff.constants import SMALLEST_LENGTH
 from pinchoff.dut.library import Choice
 from pinchoff.errors import InputError
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.numbers import parse_number
-from pinchoff.netlist.traps import SMALLEST_LENGTH
 from pinchoff.running.flatten import load_deck
 from pinchoff.running.references import CircuitReferences
 from pinchoff.toolchain.openvaf import Binary

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pinchoff.codegen.subcircuit import LIBRARY_NAME
 from pinchoff.codegen.subcircuit_text import subcircuit_name
-from pinchoff.constants import ROOM_CELSIUS
+from pinchoff.constants import ROOM_CELSIUS, SMALLEST_LENGTH
 from pinchoff.definition.model import Model
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import InputError, ParameterError
@@ -18,7 +18,7 @@ from pinchoff.netlist.hierarchy import Scope
 from pinchoff.netlist.interpret import CARD_LABELS, SCALE_POWERS, builtin_twin
 from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.netlist.statement import Statement
-from pinchoff.netlist.traps import SMALLEST_LENGTH, loses_own_m, multiplied_scopes, uses_m
+from pinchoff.netlist.traps import loses_own_m, multiplied_scopes, uses_m
 from pinchoff.reference.device import Builtin, model_of
 
 

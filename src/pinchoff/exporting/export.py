@@ -44,7 +44,9 @@ def export(folder: Path, models: Catalog, notify: Callable[[str], None]) -> Iter
         if path.is_file() and b"pinchoff card" not in read_bytes(path):  # a PDK's own sky130.lib
             notify(f"{path} was left alone, since pinchoff did not write it")
             continue
-        write_atomically(path, read_text(ready))
+        if notice := keep_if_edited(path, read_text(ready)):
+            notify(notice)
+        write_atomically(path, sealed(read_text(ready), "*"))
         yield path
     for name, device in models.items():
         write_atomically(folder / f"{name}.osdi", compiled(model_of(device)).content)

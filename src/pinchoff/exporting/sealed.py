@@ -13,14 +13,17 @@ def sealed(text: str, comment: str) -> str:
     return f"{text}{comment} {_MARK} {hashlib.sha256(text.encode()).hexdigest()[:16]}\n"
 
 
-def keep_if_edited(path: Path) -> str | None:
-    """Copy an edited file aside before it is replaced. Returns a notice if there was one."""
+def keep_if_edited(path: Path, unsealed: str | None = None) -> str | None:
+    """Copy an edited file aside before it is replaced. Returns a notice if there was one.
+
+    `unsealed` is the text that a release wrote there without a checksum.
+    """
     if not path.is_file():
         return None
     content = read_bytes(path)
     text = content.decode(errors="replace").replace("\r\n", "\n")
     body, _, last = text.rstrip("\n").rpartition("\n")
-    if text == sealed(f"{body}\n", last.partition(" ")[0]):
+    if text in (unsealed, sealed(f"{body}\n", last.partition(" ")[0])):
         return None
     names = (path.with_name(f"{path.stem}.edited{n}{path.suffix}") for n in itertools.count(1))
     copy = next(name for name in names if not name.exists())

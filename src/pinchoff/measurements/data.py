@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pinchoff.arrays import Array, Mask
-from pinchoff.constants import ROOM_CELSIUS
+from pinchoff.constants import LARGEST_LENGTH, ROOM_CELSIUS
 from pinchoff.errors import InputError
 from pinchoff.files import read_text
 from pinchoff.measurements.mdm import is_mdm, read_mdm
@@ -159,7 +159,7 @@ def _setting(readings: Readings, name: str, given: Mapping[str, float], notes: l
     values = np.broadcast_to(
         {"temp": ROOM_CELSIUS, "m": 1.0}[name] if values is None else values, _count(readings)
     )
-    if name in ("w", "l") and not ((values > 0) & (values < 0.1)).all():
+    if name in ("w", "l") and not ((values > 0) & (values < LARGEST_LENGTH)).all():
         raise InputError(
             f"{readings.path}: {name.upper()} = {values.max():g} m cannot be right; give its unit, "
             f"as in --{name} 10u or a heading {name.upper()} (um)"

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from pinchoff.constants import LARGEST_LENGTH, SMALLEST_LENGTH
 from pinchoff.devices.catalog import Catalog
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck
@@ -13,7 +14,6 @@ from pinchoff.netlist.statement import Statement
 from pinchoff.reference.device import model_of
 
 _TOUCHING_BRACKET = re.compile(r"(?i)\.model\s+\S+\s+\w+\((?!\s)")
-SMALLEST_LENGTH, LARGEST_LENGTH = 1e-9, 0.5  # m
 
 
 @dataclass(frozen=True)
