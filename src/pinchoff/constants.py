@@ -16,3 +16,9 @@ DEFAULT_VDD = 1.8
 
 #: A width or a length outside these, in metres, has lost its unit or been scaled twice.
 SMALLEST_LENGTH, LARGEST_LENGTH = 1e-9, 0.1
+
+#: The XSPICE models that start a program or load a library, which no deck may use here.
+NATIVE_CODE_MODELS = ("d_process", "d_cosim")
+
+#: What ngspice's random numbers start from, in a deck that does not say.
+SEED = 1

@@ -11,6 +11,10 @@ class ModelError(PinchoffError):
     """A model's definition has a mistake."""
 
 
+class NegativeNoiseError(ModelError):
+    """A noise source has a density below 0."""
+
+
 class ParameterError(PinchoffError, ValueError):
     """A parameter or an argument is unknown or out of range."""
 

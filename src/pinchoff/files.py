@@ -37,7 +37,10 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """A text file in any common encoding, with "\\n" line ends."""
-    data = read_bytes(path)
+    return decoded(read_bytes(path), path)
+
+
+def decoded(data: bytes, path: Path) -> str:
     try:
         text = _decode(data)
     except UnicodeDecodeError:

@@ -1,6 +1,8 @@
 """The text format of a baseline. docs/formats.md describes it."""
 
+import contextlib
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +13,7 @@ from pinchoff.arrays import Array
 from pinchoff.errors import InputError
 from pinchoff.files import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MARK = "pinchoff-baseline"
 
 
@@ -34,6 +36,14 @@ def baseline_text(tables: list[Table], ngspice: str) -> str:
     return "\n".join([*lines, "", "end", ""])
 
 
+def stored_format(path: Path) -> int:
+    """For a file that is missing or damaged, the present one; reading it will say what is wrong."""
+    with contextlib.suppress(InputError):
+        if re.search(rf"(?m)^\s*{_MARK} +1\s*$", read_text(path)[:10_000]):
+            return 1
+    return FORMAT_VERSION
+
+
 def read_baseline(path: Path) -> list[Table]:
     numbered = enumerate(read_text(path).split("\n"), 1)
     lines = ((n, line.strip()) for n, line in numbered if line.strip() and not line.startswith("#"))
@@ -41,7 +51,7 @@ def read_baseline(path: Path) -> list[Table]:
     mark, _, version = first.partition(" ")
     if mark != _MARK:
         raise InputError(f"{path}:{number}: is not a baseline; record it again with --force")
-    if version.strip() != str(FORMAT_VERSION):
+    if version.strip() not in ("1", "2"):
         raise InputError(f"{path}:{number}: has format version {version}; upgrade pinchoff")
     tables: list[Table] = []
     for number, line in lines:

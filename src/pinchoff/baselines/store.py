@@ -1,52 +1,30 @@
 """Records a deck's results, and compares later ones with them."""
 
 import os
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.baselines.file_format import Table, baseline_text, read_baseline
-from pinchoff.errors import InputError, ParameterError, SimulationError
+from pinchoff.baselines.file_format import (
+    FORMAT_VERSION,
+    Table,
+    baseline_text,
+    read_baseline,
+    stored_format,
+)
+from pinchoff.errors import InputError, ParameterError
 from pinchoff.files import read_bytes, write_atomically
 from pinchoff.jobs.inputs import DeckInput
-from pinchoff.netlist.analyses import Ac, Analysis, Noise
-from pinchoff.netlist.circuit import Circuit
 from pinchoff.results.comparison import compare, make_curve
 from pinchoff.results.verdicts import DeckResult, Result
-from pinchoff.running.simulation import Simulation, label
 
 # Below these, a difference is Newton's or rounding's: volts, amperes, a share of the peak.
 _VOLTS, _AMPERES, _OF_PEAK = 1e-10, 1e-15, 1e-12
-
-
-def tabulate(name: str, analysis: Analysis, simulation: Simulation, circuit: Circuit) -> Table:
-    """The circuit's own voltages and currents: nothing from inside a device, and no meter."""
-    inside = [f"x{instance.name}." for instance in circuit.instances]
-
-    def shown(vector: str) -> bool:
-        hidden = "pinchoff_" in vector or any(mark in vector for mark in inside if "." in vector)
-        scale = vector in ("time", "frequency") or vector.endswith("-sweep")
-        return not hidden and not scale and "#" not in vector.removesuffix("#branch")
-
-    axes = simulation.axes
-    if isinstance(analysis, Ac | Noise):
-        axes = {"frequency": simulation.spectra["frequency"].real}
-    if isinstance(analysis, Noise):
-        values = {key: simulation.spectra[key] for key in ("onoise_spectrum", "inoise_spectrum")}
-    elif isinstance(analysis, Ac):
-        spectra = sorted((label(key), v) for key, v in simulation.spectra.items() if shown(key))
-        values = {
-            f"{part}:{key}": getattr(v, part) for key, v in spectra for part in ("real", "imag")
-        }
-    else:
-        values = dict(sorted((label(key), v) for key, v in simulation.points.items() if shown(key)))
-    rows = np.column_stack([*axes.values(), *values.values()])
-    if not np.isfinite(rows).all():
-        raise SimulationError("ngspice gave values that are not finite")
-    return Table(name, len(axes), [*axes, *values], rows)
+_LACKED_IN_FORMAT_1 = r"pinchoff_|x[mnq][^.]*\.|#|-sweep"
 
 
 @dataclass
@@ -67,6 +45,10 @@ class Baselines:
             )
         return path
 
+    def format_for(self, deck: DeckInput) -> int:
+        """The version of the file that the deck's results are for."""
+        return FORMAT_VERSION if self.recording else stored_format(self._file(deck))
+
     def orphans(self, decks: Iterable[DeckInput]) -> list[Path]:
         """The baselines that belong to none of these decks."""
         return sorted(set(self.folder.rglob("*.baseline")) - set(map(self._file, decks)))
@@ -76,29 +58,46 @@ class Baselines:
 
     def record(self, path: Path, tables: list[tuple[Result, Table]], ngspice: str) -> None:
         text = baseline_text([table for _, table in tables], ngspice)
-        if path.exists() and not self.force and read_bytes(path) != text.encode():
+        if path.exists() and not self.force and _body(read_bytes(path)) != _body(text.encode()):
             raise InputError(f"{path}: holds other results; add --force to replace them")
         write_atomically(path, text)
         for result, _ in tables:
             result.recorded = True
 
     def compare(
-        self, path: Path, tables: list[tuple[Result, Table]], outcome: DeckResult, tolerance: float
+        self,
+        path: Path,
+        tables: list[tuple[Result, Table]],
+        outcome: DeckResult,
+        tolerance: float,
+        incomplete: bool,
     ) -> None:
+        """`incomplete` says that the deck may have analyses beyond those in `tables`."""
         if not path.exists():
             raise InputError(f"{path}: there is no baseline; make it with --record {self.folder}")
-        stored = read_baseline(path)
+        stored, first_format = read_baseline(path), stored_format(path) == 1
         for result, table in tables:
             old = next((each for each in stored if each.analysis == table.analysis), None)
             if old:
                 stored.remove(old)
-                _compare_table(old, table, result, tolerance)
+                _compare_table(
+                    old,
+                    _as_format_1(table, old, result) if first_format else table,
+                    result,
+                    tolerance,
+                )
             else:
                 result.differ("the baseline does not have this analysis")
-        failed = {result.analysis for result in outcome.results if result.error}
-        for old in stored if not failed else ():
+        if stored and incomplete:
+            outcome.not_checked.append(f"{stored[0].analysis}, which the baseline holds")
+        for old in () if incomplete else stored:
             outcome.results.append(Result(old.analysis))
             outcome.results[-1].differ("the deck no longer has this analysis")
+
+
+def _body(content: bytes) -> bytes:
+    """Without the line that gives the format, so that the same results may be recorded again."""
+    return content.partition(b"\n")[2]
 
 
 def baselines(
@@ -112,6 +111,17 @@ def baselines(
         raise ParameterError("give either --record or --baseline, not both")
     folder = record or baseline
     return Baselines(Path(folder), bool(record), force) if folder else None
+
+
+def _as_format_1(new: Table, old: Table, result: Result) -> Table:
+    """Format 1 lacks the nodes whose names looked like those of a meter or of a device's own."""
+    lacked = [n for n in new.columns if n not in old.columns and re.search(_LACKED_IN_FORMAT_1, n)]
+    if lacked:
+        result.note(
+            f"the baseline lacks {lacked[0]}, as format 1 may; record it again with --force"
+        )
+    kept = [number for number, name in enumerate(new.columns) if name not in lacked]
+    return replace(new, columns=[new.columns[number] for number in kept], rows=new.rows[:, kept])
 
 
 def _compare_table(old: Table, new: Table, result: Result, tolerance: float) -> None:
@@ -130,7 +140,13 @@ def _compare_table(old: Table, new: Table, result: Result, tolerance: float) -> 
             result.differ("the points are not those of the baseline")
             return
         result.note("the time steps differ from the baseline's, so values were interpolated")
-        now = np.column_stack([np.interp(places[:, 0], new.rows[:, 0], each) for each in now.T])
+        # At the times of both, since either may have a glitch between the other's points.
+        times = np.union1d(places[:, 0], new.rows[:, 0])
+        before, now = (
+            np.array([np.interp(times, table.rows[:, 0], each) for each in values.T]).T
+            for table, values in ((old, before), (new, now))
+        )
+        places = times[:, None]
     if not shared:
         return
 

@@ -138,7 +138,7 @@ class Bench:
                 templates = [biases.templates[point] for point in points]
                 if not (self._deck and self._deck.can_hold(templates, wiring)):
                     self._deck = BenchDeck(self._ngspice, templates, biases.volts[points], wiring)
-                    self.ignored |= ignored_parameters(self._deck.warnings)
+                    self.ignored.update(*ignored_parameters(self._deck.warnings).values())
                 self._deck.easing = self._easings.get(templates[0], 0)
                 self._deck.bias(biases.volts[points], temp, float(abstol[points].sum()))
                 yield points, self._deck

@@ -151,6 +151,6 @@ class BenchDeck:
 
 
 def _command_sized(names: Sequence[str]) -> Iterator[str]:
-    """PySpice takes no command of more than 1,023 characters."""
+    """ngspice cuts a command short at 1,023 characters."""
     size = 1000 // (1 + max(map(len, names), default=0))
     return (" ".join(names[start : start + size]) for start in range(0, len(names), size))

@@ -10,130 +10,117 @@ from pinchoff.checking.circuit_level import CircuitCheck
 from pinchoff.checking.device_level import DeviceCheck
 from pinchoff.checking.expectation import Expectation
 from pinchoff.checking.transient_level import TransientCheck
-from pinchoff.errors import InputError
-from pinchoff.netlist import limits
 from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Tran
+from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import Result
 from pinchoff.running.references import CircuitReferences
-from pinchoff.running.simulation import DEFAULT, Simulation, simulate
+from pinchoff.running.simulation import AS_TYPED, CLOCK, Simulation
+from pinchoff.running.waveform_defaults import waveforms_in_force
+from pinchoff.running.wiring import singularity, unmodelled_options
 from pinchoff.solver.dc import DcProblem
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.system import System
-from pinchoff.solver.topology import find_singularity
 from pinchoff.toolchain.ngspice import Ngspice
 
 _BENCHED_TIMES = 40
 _PATH_POINTS = 200_000  # instances times steps that are held in memory at once
-#: So large a circuit is slow to remove, and leaves ngspice's heap in shreds, which slows the bench.
-_FRESH_PROCESS_ELEMENTS = 10_000
-_ADDED_ELEMENTS = ("rshunt", "gshunt", "cshunt", "rseries")
 
 
-def check_analysis(
-    ngspice: Ngspice,
-    deck: Deck,
-    references: CircuitReferences,
-    analysis: Analysis,
-    tolerances: Tolerances,
-    result: Result,
-    for_baseline: bool = False,
-) -> Simulation | None:
-    """Fills in `result`, which keeps what was found before any error."""
-    circuit = references.circuit
-    has_reference = bool(circuit.instances or not circuit.foreign)
+def has_reference(circuit: Circuit) -> bool:
+    return bool(circuit.instances or not circuit.foreign)
+
+
+def name_the_foreign(circuit: Circuit, result: Result) -> None:
     for reason, names in _by_reason(circuit.foreign).items():
-        text = f"{_listed(names)}: {reason}"
-        if has_reference or not for_baseline:
-            result.leave_out(text)
-    if not (has_reference or for_baseline):
-        return None
-    require_solvable(deck, references, analysis)
-    simulation = simulate(ngspice, references, analysis, deck.behaviour)
-    if len(circuit.flat.elements) >= _FRESH_PROCESS_ELEMENTS:
-        ngspice.restart()
-    if has_reference:
-        _compare(ngspice, references, analysis, simulation, tolerances, result)
-    return simulation
+        result.leave_out(f"{_listed(names)}: {reason}")
 
 
-def _compare(
-    ngspice: Ngspice,
-    references: CircuitReferences,
-    analysis: Analysis,
-    simulation: Simulation,
-    tolerances: Tolerances,
-    result: Result,
-) -> None:
-    circuit = references.circuit
-    groups = references.groups(
-        max(1, _PATH_POINTS // len(simulation)) if isinstance(analysis, Tran) else None
-    )
-    _check_on_bench(ngspice, references, groups, analysis, simulation, tolerances, result)
-    obstacle = _circuit_obstacle(references, analysis, simulation)
-    if obstacle:
-        result.leave_out(f"the circuit as a whole: {obstacle}")
-    if isinstance(analysis, Tran):
+class AnalysisCheck:
+    """For the analyses of one deck."""
+
+    def __init__(self, ngspice: Ngspice, deck: Deck, tolerances: Tolerances) -> None:
+        self._ngspice, self._deck, self._tolerances = ngspice, deck, tolerances
+        #: The cards whose noise has been compared.
+        self._heard: set[object] = set()
+
+    def compare(
+        self,
+        references: CircuitReferences,
+        analysis: Analysis,
+        simulation: Simulation,
+        result: Result,
+    ) -> None:
+        groups = references.groups(
+            max(1, _PATH_POINTS // len(simulation)) if isinstance(analysis, Tran) else None
+        )
+        self._on_the_bench(references, groups, analysis, simulation, result)
+        obstacle = _circuit_obstacle(references, analysis, simulation)
+        obstacle = obstacle or singularity(self._deck, references.circuit, analysis) or ""
+        if obstacle:
+            result.leave_out(f"the circuit as a whole: {obstacle}")
+        if isinstance(analysis, Tran):
+            self._transient(references, groups, analysis, simulation, result, bool(obstacle))
+        elif not obstacle:
+            system = System(references.circuit, groups)
+            check = CircuitCheck(system, result, self._tolerances.circuit)
+            problem = DcProblem(system, system.conditions(len(simulation), simulation.axes))
+            check.dc(problem, simulation.table(system.names), simulation.precision, simulation.axes)
+            if isinstance(analysis, Ac | Noise):
+                if reason := _small_signal_obstacle(references, groups, analysis, simulation):
+                    result.leave_out(f"the circuit's {analysis.kind} response: {reason}")
+                elif not result.differences:
+                    check.small_signal(
+                        simulation, analysis if isinstance(analysis, Noise) else None
+                    )
+
+    def _transient(
+        self,
+        references: CircuitReferences,
+        groups: Sequence[DeviceGroup],
+        analysis: Tran,
+        simulation: Simulation,
+        result: Result,
+        devices_only: bool,
+    ) -> None:
+        circuit = references.circuit
         # Such options would put their elements behind the ammeters too.
-        if simulation.precision is DEFAULT or _added_elements(references):
-            result.leave_out("charge along the path, for the same reason")
+        metered = CLOCK in simulation.points and len(simulation.meters) == len(circuit.instances)
+        if not metered or unmodelled_options(circuit):
+            result.leave_out("charge along the path" + ", for the same reason" * devices_only)
             return
-        transient = TransientCheck(references, analysis, simulation, result, tolerances.circuit)
+        transient = TransientCheck(
+            references, analysis, simulation, result, self._tolerances.circuit
+        )
         unlike = [references[group.instances[0]].no_charges for group in groups]
         for group, reason in zip(groups, unlike, strict=True):
             if reason:
                 result.leave_out(f"charge along the path: {reason}")
             else:
                 transient.devices(group)
-        if not obstacle and not any(unlike):
-            transient.circuit(System(circuit, groups))
-        _note_waveforms(references, result)
-    elif not obstacle:
-        system = System(circuit, groups)
-        check = CircuitCheck(system, result, tolerances.circuit)
-        problem = DcProblem(system, system.conditions(len(simulation), simulation.axes))
-        check.dc(problem, simulation.table(system.names), simulation.precision, simulation.axes)
-        if isinstance(analysis, Ac | Noise):
-            if reason := _small_signal_obstacle(references, groups, analysis, simulation):
-                result.leave_out(f"the circuit's {analysis.kind} response: {reason}")
-            else:
-                check.small_signal(simulation, analysis if isinstance(analysis, Noise) else None)
+        if not devices_only and not any(unlike):
+            waveforms = waveforms_in_force(self._ngspice, circuit, analysis, result.notes)
+            transient.circuit(System(circuit, groups), waveforms)
 
-
-def require_solvable(deck: Deck, references: CircuitReferences, analysis: Analysis) -> None:
-    circuit = references.circuit
-    size = analysis.points * len(circuit.flat.elements)
-    if size > limits.POINTS_TIMES_ELEMENTS:
-        raise InputError(
-            f"{analysis.points:.0f} points of {len(circuit.flat.elements)} elements are past the "
-            f"limit of {limits.POINTS_TIMES_ELEMENTS:,} values; take larger steps"
-        )
-    if circuit.foreign or _added_elements(references):
-        return
-    transient = isinstance(analysis, Tran)
-    if found := find_singularity(circuit, transient, isinstance(analysis, Tran) and analysis.uic):
-        raise InputError(f"{deck.origin(found[0])}: {found[1]}")
-
-
-def _check_on_bench(
-    ngspice: Ngspice,
-    references: CircuitReferences,
-    groups: Sequence[DeviceGroup],
-    analysis: Analysis,
-    simulation: Simulation,
-    tolerances: Tolerances,
-    result: Result,
-) -> None:
-    count = len(simulation)
-    temp = np.broadcast_to(simulation.axes.get("temp", references.circuit.temp), count)
-    for group in groups:
-        volts = simulation.terminal_volts(group.instances)
-        rows = _spread_along(volts) if isinstance(analysis, Tran) else np.arange(count)
-        axes = {name: values[rows] for name, values in simulation.axes.items()}
-        check = DeviceCheck(Bench(ngspice), result, tolerances.device, axes)
-        check.run(references, group, volts[rows], temp[rows], noise=isinstance(analysis, Noise))
-        result.devices += len(group.instances)
+    def _on_the_bench(
+        self,
+        references: CircuitReferences,
+        groups: Sequence[DeviceGroup],
+        analysis: Analysis,
+        simulation: Simulation,
+        result: Result,
+    ) -> None:
+        count = len(simulation)
+        temp = np.broadcast_to(simulation.axes.get("temp", references.circuit.temp), count)
+        for group in groups:
+            volts = simulation.terminal_volts(group.instances)
+            rows = _spread_along(volts) if isinstance(analysis, Tran) else np.arange(count)
+            axes = {name: values[rows] for name, values in simulation.axes.items()}
+            check = DeviceCheck(Bench(self._ngspice), result, self._tolerances.device, axes)
+            heard = None if isinstance(analysis, Noise) else self._heard
+            check.run(references, group, volts[rows], temp[rows], heard)
+            result.devices += len(group.instances)
 
 
 def _spread_along(volts: Array) -> Indices:
@@ -144,19 +131,15 @@ def _spread_along(volts: Array) -> Indices:
     return np.unique(np.searchsorted(distance, marks).clip(0, len(volts) - 1))
 
 
-def _added_elements(references: CircuitReferences) -> list[str]:
-    return [name for name in _ADDED_ELEMENTS if references.circuit.flat.options.get(name)]
-
-
 def _circuit_obstacle(
     references: CircuitReferences, analysis: Analysis, simulation: Simulation
 ) -> str:
     circuit = references.circuit
     if circuit.foreign:
         return "it holds elements that have no Python reference"
-    if added := _added_elements(references):
+    if added := unmodelled_options(circuit):
         return f"option {added[0]} is not modelled"
-    if simulation.precision is DEFAULT:
+    if simulation.precision is AS_TYPED:
         return "ngspice converges only at tolerances too loose to compare"
     if isinstance(analysis, Dc) and any(s.name.startswith("r.") for s in analysis.sweeps):
         return "a resistor inside a subcircuit is swept"
@@ -183,15 +166,6 @@ def _small_signal_obstacle(
                 if mask.any():
                     return cause
     return ""
-
-
-def _note_waveforms(references: CircuitReferences, result: Result) -> None:
-    for source in references.circuit.components:
-        if source.drive and source.drive.waveform and source.drive.waveform.is_ambiguous:
-            result.note(
-                f"{source.name}: versions of ngspice differ on a PULSE without a width or a "
-                "period; both were set to the stop time"
-            )
 
 
 def _by_reason(foreign: dict[str, str]) -> dict[str, list[str]]:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
+from pathlib import Path
 
 from pinchoff.baselines.store import Baselines, baselines
 from pinchoff.checking.deck_check import Checked, check_deck, reporting_errors, unread
@@ -30,6 +31,7 @@ def check(
     baseline: str | os.PathLike[str] | None = None,
     timeout: float = DEFAULT_TIMEOUT,
     executor: Executor | None = None,
+    spiceinit: str | os.PathLike[str] | None = None,
 ) -> Report:
     """Check a deck, a folder of decks, a PySpice `Circuit`, or a list of those.
 
@@ -41,7 +43,7 @@ def check(
     with Dispatcher(
         SimulatorConfig.read(va, osdi, models, backend, timeout), executor
     ) as dispatcher:
-        checker = Checker(dispatcher, rtol, compat, baselines(None, baseline))
+        checker = Checker(dispatcher, rtol, compat, baselines(None, baseline), spiceinit=spiceinit)
         return checker.report(list(deck_inputs(path)), strict)
 
 
@@ -55,10 +57,12 @@ class Checker:
         compat: str | None = None,
         stored: Baselines | None = None,
         curves: bool = False,
+        spiceinit: str | os.PathLike[str] | None = None,
     ) -> None:
         """`curves` keeps what the plots need, which over many decks is much."""
         self._dispatcher, self._compat, self._stored = dispatcher, compat, stored
         self._tolerances, self._curves = Tolerances.from_rtol(rtol), curves
+        self._spiceinit = Path(spiceinit) if spiceinit else None
         #: Every file that has been read, which no output may replace.
         self.inputs = set(dispatcher.config.files)
 
@@ -71,7 +75,7 @@ class Checker:
             if progress:
                 progress(len(outcomes), len(decks), str(given.path))
         errors = [
-            f"{origin}: no deck has a card for its module {name}, so it was not checked"
+            f"{origin}: its module {name} ran in no deck, so it was not checked"
             for name, origin in self._dispatcher.unused.items()
         ]
         errors += ["nothing was given to check"] * (not decks)
@@ -82,9 +86,10 @@ class Checker:
         outcome = DeckResult(str(given.path), error=given.problem)
         if not given.problem:
             with reporting_errors(outcome):
-                deck = read_deck(given.path, given.text, self._compat)
+                deck = read_deck(given.path, given.text, self._compat, spiceinit=self._spiceinit)
                 self.inputs.update(deck.files)
-                return partial(check_deck, deck, self._tolerances, bool(self._stored))
+                wanted = self._stored.format_for(given) if self._stored else None
+                return partial(check_deck, deck, self._tolerances, wanted)
         return partial(unread, outcome)
 
     def _concluded(self, given: DeckInput, checked: Checked | Lost) -> DeckResult:
@@ -102,8 +107,10 @@ class Checker:
         outcome, path = checked.outcome, stored.path_of(given)
         self.inputs.add(path)
         if not stored.recording:
-            stored.compare(path, checked.tables, outcome, self._tolerances.circuit)
-        elif outcome.verdict in (Verdict.FAIL, Verdict.ERROR):
+            stored.compare(
+                path, checked.tables, outcome, self._tolerances.circuit, checked.incomplete
+            )
+        elif outcome.verdict in (Verdict.FAIL, Verdict.ERROR) or not checked.tables:
             outcome.notes.append("no baseline was recorded")
         else:
             stored.record(path, checked.tables, checked.ngspice)

@@ -1,24 +1,30 @@
-"""The job for one deck: runs its analyses in ngspice, and compares them with the reference."""
+"""The job for one deck: runs it as typed, and checks each analysis in the state that it ran in."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from pinchoff.baselines.file_format import Table
-from pinchoff.baselines.store import tabulate
-from pinchoff.checking.analysis_check import check_analysis
+from pinchoff.baselines.tables import tabulate
+from pinchoff.checking.analysis_check import AnalysisCheck, has_reference, name_the_foreign
+from pinchoff.checking.hints import add_hints
 from pinchoff.errors import PinchoffError
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.simulator import Simulator
+from pinchoff.netlist.analyses import Tran
 from pinchoff.netlist.deck import Deck
-from pinchoff.netlist.flat import FlatDeck
-from pinchoff.netlist.interpret import interpret
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Result
-from pinchoff.running.flatten import load_deck
-from pinchoff.running.plan import Step, plan_steps
+from pinchoff.running.accuracy import static_note, transient_note
+from pinchoff.running.loading import TrapError
 from pinchoff.running.references import CircuitReferences
+from pinchoff.running.rerun import FORMAT_1_STEPPING, OtherCircuitError, Rerun, Stepping
+from pinchoff.running.simulation import Simulation
+from pinchoff.running.typed_run import Step, TypedRun
+from pinchoff.running.wiring import require_solvable
+
+_BATCH = 25  # steps whose results are held at once; each batch loads the deck again
 
 
 @dataclass
@@ -27,16 +33,22 @@ class Checked:
     #: Each analysis's values, if a baseline wants them, and the version of ngspice behind them.
     tables: list[tuple[Result, Table]] = field(default_factory=list)
     ngspice: str = ""
+    #: Whether an analysis that ran, or may have, has no table.
+    incomplete: bool = False
 
 
 def check_deck(
-    deck: Deck, tolerances: Tolerances, tabulated: bool, simulator: Simulator
+    deck: Deck, tolerances: Tolerances, baseline_format: int | None, simulator: Simulator
 ) -> Checked:
     loader = simulator.loader
     outcome = DeckResult(str(deck.path), deck.source.title, notes=list(deck.source.notes))
     checked = Checked(outcome, ngspice=loader.ngspice.version)
     with reporting_errors(outcome):
-        _DeckCheck(loader, deck, tolerances, tabulated, checked).run()
+        try:
+            _DeckCheck(loader, deck, tolerances, baseline_format, checked).run()
+        except TrapError as error:
+            outcome.traps = list(map(str, error.traps))
+    outcome.notes = list(dict.fromkeys(outcome.notes))
     return checked
 
 
@@ -56,68 +68,152 @@ def reporting_errors(outcome: DeckResult) -> Iterator[None]:
         outcome.error = f"{outcome.path}: there is not enough memory; check a part of it"
 
 
-@dataclass
 class _DeckCheck:
-    loader: ModuleLoader
-    deck: Deck
-    tolerances: Tolerances
-    tabulated: bool
-    checked: Checked
+    def __init__(
+        self,
+        loader: ModuleLoader,
+        deck: Deck,
+        tolerances: Tolerances,
+        baseline_format: int | None,
+        checked: Checked,
+    ) -> None:
+        self._loader, self._deck, self._format, self._checked = (
+            loader,
+            deck,
+            baseline_format,
+            checked,
+        )
+        self._outcome = checked.outcome
+        self._typed = TypedRun(loader, deck, self._outcome.notes)
+        self._rerun = Rerun(self._typed)
+        self._check = AnalysisCheck(loader.ngspice, deck, tolerances)
+        self._tables: dict[Step, Table] = {}
+        self._last: tuple[object, CircuitReferences] | None = None
 
     def run(self) -> None:
-        deck, outcome = self.deck, self.checked.outcome
-        loaded = load_deck(self.loader, deck, outcome.notes)
-        if isinstance(loaded, list):
-            outcome.traps = list(map(str, loaded))
-            return
-        circuit, implementations = loaded
-        flat, models = circuit.flat, self.loader.models
-        steps, not_followed = plan_steps(deck, flat)
-        outcome.not_checked += [f"{s.origin}: not followed: {s.text[:60]}" for s in not_followed]
-        prepared: tuple[FlatDeck, CircuitReferences] | None = None
+        steps, outcome = self._typed.steps, self._outcome
+        outcome.not_checked += self._typed.not_followed
+        results = {step: Result(step.label) for step in steps}
+        outcome.results += results.values()
+        for start in range(0, len(steps), _BATCH):
+            batch = steps[start : start + _BATCH]
+            simulations = self._simulations(batch, results)
+            for step in filter(simulations.__contains__, batch):
+                with self._reporting(step, results[step]):
+                    self._compare(step, simulations[step], results[step])
+        self._checked.tables = [(results[s], self._tables[s]) for s in steps if s in self._tables]
+        lacking = (step for step in steps if step not in self._tables)
+        self._checked.incomplete = any("an analysis that can" not in s.obstacle for s in lacking)
+
+    def _simulations(
+        self, steps: Sequence[Step], results: dict[Step, Result]
+    ) -> dict[Step, Simulation]:
+        """Runs that need the same text go together, since a PDK is slow to load."""
+        simulations, ready = {}, []
         for step in steps:
-            if not prepared or prepared[0] is not step.flat:
-                now = circuit if step.flat is flat else interpret(step.flat, deck, models)
-                prepared = (
-                    step.flat,
-                    CircuitReferences(self.loader.ngspice, deck, now, implementations),
-                )
-            outcome.results.append(self._analyse(step, prepared[1]))
-            self._describe(prepared[1], outcome)
+            with self._reporting(step, results[step]):
+                ready += [step] * self._is_ready(step, results[step])
+        for step in ready:
+            with self._reporting(step, results[step]):
+                if not isinstance(step.analysis, Tran):
+                    tight = self._rerun.tight(step)
+                    note = static_note(step, tight, self._rerun)
+                    simulations[step] = tight
+                    self._tabulate(step, tight, results[step])
+                else:
+                    note = transient_note(step, self._rerun)
+                results[step].notes += filter(None, [note])
+        for step in (step for step in ready if isinstance(step.analysis, Tran)):
+            with self._reporting(step, results[step]):
+                if simulation := self._transient(step, results[step]):
+                    simulations[step] = simulation
+        for step in ready:
+            self._loader.mark_as_run(step.circuit.flat)
+        return {s: each for s, each in simulations.items() if has_reference(s.circuit)}
 
-    def _analyse(self, step: Step, references: CircuitReferences) -> Result:
-        result, analysis, ngspice = Result(step.label), step.analysis, self.loader.ngspice
-        if analysis is None:
-            result.leave_out(f"{step.label.split()[0]} is not an analysis that can be checked")
-            return result
-        try:
-            simulation = check_analysis(
-                ngspice, self.deck, references, analysis, self.tolerances, result, self.tabulated
+    def _is_ready(self, step: Step, result: Result) -> bool:
+        if step.analysis and (step.error or step.singular):
+            require_solvable(self._deck, step.circuit, step.analysis)
+        if step.error:
+            raise PinchoffError(step.error)
+        if not step.analysis:
+            result.leave_out(step.obstacle)
+        elif has_reference(step.circuit) or not self._format:
+            name_the_foreign(step.circuit, result)
+        return bool(step.analysis)
+
+    def _transient(self, step: Step, result: Result) -> Simulation | None:
+        """The run to compare with the reference. A baseline may need another."""
+        typed, trapezoidal = Stepping.as_typed(step), Stepping.trapezoidal(step)
+        stored = FORMAT_1_STEPPING if self._format == 1 else typed
+        if self._format == 1 and typed != trapezoidal:
+            result.leave_out(
+                "the deck's integration method against the baseline, since format 1 holds "
+                "trapezoidal results; record it again with --force"
             )
-            if self.tabulated and simulation:
-                table = tabulate(str(analysis), analysis, simulation, references.circuit)
-                self.checked.tables.append((result, table))
-        except PinchoffError as error:
-            result.error = _placed(error, step.origin, self.deck.source.files)
-        return result
+        simulation = None
+        if has_reference(step.circuit):
+            stepping = stored if self._format == 1 else trapezoidal
+            try:
+                simulation = self._rerun.tight(step, stepping, metered=True)
+            except OtherCircuitError as reason:
+                result.leave_out(f"the circuit step by step: with ammeters, {reason}")
+                simulation = self._rerun.tight(step, stepping)
+            if stepping == stored:
+                self._tabulate(step, simulation, result)
+                return simulation
+        if self._format:
+            self._tabulate(step, self._rerun.tight(step, stored), result)
+        return simulation
 
-    def _describe(self, references: CircuitReferences, outcome: DeckResult) -> None:
+    def _tabulate(self, step: Step, simulation: Simulation, result: Result) -> None:
+        assert step.analysis
+        noisy = any("trnoise" in line for line in step.listing.elements.values())
+        if self._format and noisy and isinstance(step.analysis, Tran):
+            result.leave_out("a baseline of this transient: ngspice's trnoise takes no seed")
+        elif self._format:
+            self._tables[step] = tabulate(step.analysis, simulation, step.circuit)
+
+    def _compare(self, step: Step, simulation: Simulation, result: Result) -> None:
+        assert step.analysis
+        if not self._last or self._last[0] is not step.circuit:
+            implementations = self._typed.loaded.implementations
+            made = CircuitReferences(
+                self._loader.ngspice, self._deck, step.circuit, implementations
+            )
+            self._last = step.circuit, made
+        self._describe(self._last[1])
+        try:
+            self._check.compare(self._last[1], step.analysis, simulation, result)
+        finally:
+            add_hints(self._last[1], self._typed.loaded.implementations, result)
+
+    @contextmanager
+    def _reporting(self, step: Step, result: Result) -> Iterator[None]:
+        """`result` keeps what was found before any error."""
+        try:
+            yield
+        except OtherCircuitError as reason:
+            result.leave_out(f"{step.label}: {reason}")
+        except PinchoffError as error:
+            result.error = _placed(error, step.origin, self._deck.source.files)
+
+    def _describe(self, references: CircuitReferences) -> None:
+        outcome, circuit = self._outcome, references.circuit
         outcome.implementations |= references.origins
         notes = sorted(references.notes)
-        circuit = references.circuit
         if not circuit.instances and not circuit.foreign:
             notes.append("the deck has no transistor: only its linear circuit was compared")
-        if any(device_ref.is_subcircuit for device_ref in references.all()):
-            if fallback := self.loader.fallback:
+        if any(each.is_subcircuit for each in references.all()):
+            if fallback := self._loader.fallback:
                 left_out = f"the Verilog-A: subcircuits ran instead, since {fallback}"
                 outcome.not_checked += [left_out] * (left_out not in outcome.not_checked)
             notes.append("the models ran as subcircuits: the Verilog-A was not exercised")
-        notes += [
+        outcome.notes += notes + [
             f"{name} was taken from {origin}"
             for name, origin in references.origins.items()
             if not origin.startswith(("the ", "ngspice's"))
         ]
-        outcome.notes = list(dict.fromkeys([*outcome.notes, *notes]))
 
 
 def _placed(error: Exception, place: str, files: Iterable[Path] = ()) -> str:

@@ -9,8 +9,10 @@ import numpy as np
 from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.bench.bench import Bench, Biases
 from pinchoff.checking.expectation import Expectation
+from pinchoff.errors import NegativeNoiseError
 from pinchoff.netlist.analyses import Frequencies
-from pinchoff.results.comparison import compare, make_curve
+from pinchoff.netlist.numbers import with_prefix
+from pinchoff.results.comparison import Tolerances, compare, make_curve
 from pinchoff.results.verdicts import Result
 from pinchoff.running.references import CircuitReferences, DeviceReference
 from pinchoff.solver.group import DeviceGroup
@@ -21,6 +23,7 @@ _AC = Frequencies("lin", 3, 0, 2e6)  # 0 Hz gives the conductances, and 1 MHz th
 _NOISE = Frequencies("dec", 1, 1, 1e9)
 _NOISE_WITHOUT_CHARGES = Frequencies("lin", 1, 1e-3, 1e-3)
 _DIFFERENCE = 1e-3  # V
+_NEGLIGIBLE_AMPERES = 1e-12  # ngspice's abstol
 
 
 @dataclass(frozen=True)
@@ -54,22 +57,23 @@ class DeviceCheck:
         group: DeviceGroup,
         volts: Array,
         temp: Array,
-        noise: bool,
+        heard: set[object] | None,
     ) -> None:
-        """`volts` is (points, instances, terminals); `temp` has a value for each point."""
+        """`volts` is (points, instances, terminals); `temp` has a value for each point.
+
+        Noise is compared at every point; or, given `heard`, at a few for each card not yet in it.
+        """
         self._terminals = group.model.terminals
         self._pairs = list(product(self._terminals, self._terminals))
         points = _distinct(references, group, volts, temp)
         for start in range(0, len(points.temp), _BATCH):
             batch = points[np.arange(start, min(start + _BATCH, len(points.temp)))]
-            self._check(batch, noise)
-            if twins := [
-                device_ref.plain_twin for device_ref in batch.references if device_ref.plain_twin
-            ]:
+            self._check(batch, heard)
+            if twins := [each.plain_twin for each in batch.references if each.plain_twin]:
                 self._result.leave_out(f"gate capacitance: {batch.references[0].no_charges}")
-                self._check(replace(batch, references=twins), noise)
+                self._check(replace(batch, references=twins), heard)
 
-    def _check(self, points: _Points, noise: bool) -> None:
+    def _check(self, points: _Points, heard: set[object] | None) -> None:
         first = points.references[0]
         expected = Expectation(points.references, points.volts, points.temp)
         biases = _biases(points, expected)
@@ -93,18 +97,51 @@ class DeviceCheck:
             farads = measured.admittance[:, 1].imag / (2 * np.pi * frequency)
             names = [f"capacitance c[{a},{b}]" for a, b in self._pairs]
             self._compare(points, names, farads, expected.capacitance(frequency), sound)
-        if noise and first.no_noise:
+        self._name_missing_parts(points, expected)
+        if heard is None and first.no_noise:
             self._result.leave_out(f"noise: {first.no_noise}")
-        elif noise:
-            sweep = _NOISE_WITHOUT_CHARGES if first.no_charges else _NOISE
-            hertz, densities = self._bench.noise(biases, sweep, range(len(self._terminals)))
-            names = [f"noise into {t} at {f:g} Hz" for f in hertz for t in self._terminals]
-            estimate = expected.noise(hertz)
-            if first.no_charges:
-                # However slow, a little noise passes through the unlike capacitance.
-                spill = 1e-12 * estimate.value.sum(axis=-1, keepdims=True) + 1e-38
-                estimate = Estimate(estimate.value, estimate.uncertainty + spill)
-            self._compare(points, names, densities, estimate, sound)
+        elif first.no_noise:
+            self._result.note(f"noise was not compared: {first.no_noise}")
+        else:
+            rows = np.flatnonzero(sound)
+            rows = rows if heard is None else _samples(points, rows, expected, heard)
+            if len(rows):
+                self._check_noise(points[rows])
+
+    def _check_noise(self, points: _Points) -> None:
+        first = points.references[0]
+        expected = Expectation(points.references, points.volts, points.temp)
+        sweep = _NOISE_WITHOUT_CHARGES if first.no_charges else _NOISE
+        terminals = range(len(self._terminals))
+        try:
+            estimate = expected.noise(sweep.values())
+        except NegativeNoiseError as error:
+            self._result.differ(f"{points.names[0]}: {error}")
+            return
+        hertz, densities = self._bench.noise(_biases(points, expected), sweep, terminals)
+        names = [f"noise into {t} at {f:g} Hz" for f in hertz for t in self._terminals]
+        if first.no_charges:
+            # However slow, a little noise passes through the unlike capacitance.
+            spill = 1e-12 * estimate.value.sum(axis=-1, keepdims=True) + 1e-38
+            estimate = Estimate(estimate.value, estimate.uncertainty + spill)
+        self._compare(points, names, densities, estimate)
+
+    def _name_missing_parts(self, points: _Points, expected: Expectation) -> None:
+        """A module may lack a part of its model only where that part carries nothing."""
+        wholes = [each.whole for each in points.references if each.whole]
+        if len(wholes) < len(points.references):
+            return
+        currents = expected.current.value
+        gap = abs(Expectation(wholes, points.volts, points.temp).current.value - currents)
+        allowed = (
+            Tolerances.circuit * abs(currents).max(axis=1, keepdims=True) + _NEGLIGIBLE_AMPERES
+        )
+        row = int((gap - allowed).max(axis=1).argmax())
+        if not (gap[row] <= allowed[row]).all():
+            self._result.leave_out(
+                f"{points.names[row]}: the module lacks a part of {wholes[row].sized.device.name} "
+                f"that carries {with_prefix(gap[row].max(), 'A')} here"
+            )
 
     def _inexact(self, points: _Points, expected: Expectation) -> Mask:
         """Where a built-in's stamps are known to be off, compare differences of currents."""
@@ -163,6 +200,18 @@ class DeviceCheck:
             columns = simulated[own, column], reference[own, column], error[own, column]
             axis = label, values[points.rows[own]]
             self._result.curves.append(make_curve(title, axis, columns, self._tolerance))
+
+
+def _samples(points: _Points, rows: Indices, expected: Expectation, heard: set[object]) -> Indices:
+    """For each card that is not in `heard`: its points of the most, middling and least current."""
+    by_card: dict[object, list[int]] = {}
+    for row in rows[np.argsort(abs(expected.current.value[rows]).max(axis=1))].tolist():
+        each = points.references[row]
+        if not each.noise_fault:
+            by_card.setdefault(each.template.preamble, []).append(row)
+    fresh = [own for card, own in by_card.items() if card not in heard]
+    heard.update(by_card)
+    return np.unique([own[n] for own in fresh for n in (0, len(own) // 2, -1)]).astype(np.intp)
 
 
 def _biases(points: _Points, expected: Expectation) -> Biases:

@@ -4,7 +4,10 @@ Both sides use the same rule on the same step from the same start. The integrati
 same on both and cancels, and nothing accumulates, in an oscillator or anywhere else.
 """
 
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +15,8 @@ from pinchoff.arrays import Array
 from pinchoff.checking.circuit_level import CircuitCheck, batches
 from pinchoff.errors import ConvergenceError
 from pinchoff.netlist.analyses import Tran
+from pinchoff.netlist.circuit import GROUND, Instance
+from pinchoff.netlist.waveforms import Waveform
 from pinchoff.results.comparison import compare
 from pinchoff.results.verdicts import Result
 from pinchoff.running.references import CircuitReferences
@@ -50,6 +55,15 @@ class TransientCheck:
         self._paths: dict[DeviceGroup, Path] = {}
         self._unsettled: dict[DeviceGroup, Array] = {}
 
+    @cached_property
+    def _farads(self) -> Mapping[str, float]:
+        """The capacitors on each node."""
+        farads: dict[str, float] = defaultdict(float)
+        for each in self._circuit.components:
+            for node in each.nodes if each.name[0] == "c" else ():
+                farads[node] += abs(each.value) * each.extras.get("m", 1.0) * (node != GROUND)
+        return farads
+
     def _from_zero(self, values: Array, start: Array) -> Array:
         """Under uic, the start is what the deck says, not something that ngspice reports."""
         if not self._analysis.uic:
@@ -57,7 +71,7 @@ class TransientCheck:
         return np.concatenate([start[None], values[len(values) + 1 - len(self._grid.time) :]])
 
     def _path(self, group: DeviceGroup) -> Path:
-        temp, initial = self._circuit.temp, self._circuit.flat.initial
+        temp, initial = self._circuit.temp, self._circuit.flat.start
         start = np.array([[initial.get(node, 0.0) for node in i.nodes] for i in group.instances])
         terminals = self._from_zero(self._simulation.terminal_volts(group.instances), start)
         volts = group.settle(terminals, temp)
@@ -67,7 +81,11 @@ class TransientCheck:
             volts[0] = start[:, group.kernel(temp).owners]
             if not device_ref.sized.builtin:
                 volts[0, :, group.terminal_count :][group.has_resistor(temp)] = 0
-        first_charge = group.dynamic(volts[:1], temp)[0][0]
+        first = volts[:1]
+        if self._analysis.uic and device_ref.sized.builtin:
+            own = [_own_start(each, v) for each, v in zip(group.instances, start, strict=True)]
+            first = np.array(own)[None][..., group.kernel(temp).owners]
+        first_charge = group.dynamic(first, temp)[0][0]
         if self._analysis.uic and device_ref.is_subcircuit:
             first_charge = 0 * first_charge
             self._result.note("under uic, the subcircuits start uncharged whatever .ic says")
@@ -104,6 +122,9 @@ class TransientCheck:
         # The trapezoidal rule can leave a current ringing, far larger than its mean.
         unsettled = self._unfinished * over_step(abs(metered))
         unsettled += _NEWTON_MARGIN * self._simulation.precision.abstol
+        # An ammeter's current may come from its node's balance, in which a capacitor's is large.
+        farads = np.array([[self._farads[node] for node in i.nodes] for i in group.instances])
+        unsettled += ROUNDING * rate * farads * abs(path.volts[1:, :, : group.terminal_count])
         self._unsettled[group] = np.pad(
             unsettled, ((0, 0), (0, 0), (0, len(group.model.resistors)))
         )
@@ -121,20 +142,21 @@ class TransientCheck:
         sides = [(x / (1 + carry)).reshape(len(x), -1) for x in (simulated, reference, floor)]
         compare(self._result, "path", sides[0], sides[1], sides[2], self._tolerance, describe)
 
-    def circuit(self, system: System) -> None:
+    def circuit(self, system: System, waveforms: Mapping[str, Waveform]) -> None:
         """Call `devices` on each of the system's groups first."""
         check = CircuitCheck(system, self._result, self._tolerance)
         analysis, grid, precision = self._analysis, self._grid, self._simulation.precision
         initial = self._circuit.flat.initial
-        start = np.array([initial.get(name, 0.0) for name in system.names])
+        begins = self._circuit.flat.start
+        start = np.array([begins.get(name, 0.0) for name in system.names])
         visible = self._from_zero(self._simulation.table(system.names), start)
         x = system.with_internal_nodes(visible, [self._paths[g].volts for g in system.groups])
-        conditions = conditions_at(system, grid.time, analysis.step, analysis.stop)
+        conditions = conditions_at(system, grid.time, waveforms)
         if not analysis.uic:
             problem = DcProblem(system, conditions[:1], initial)
             check.dc(problem, visible[:1], precision, {"time": grid.time[:1]})
         # A source's value is no more certain than the time at which it is taken.
-        later = conditions_at(system, grid.time * (1 + ROUNDING), analysis.step, analysis.stop)
+        later = conditions_at(system, grid.time * (1 + ROUNDING), waveforms)
         doubt = abs(system.excitation(later.drives - conditions.drives))
         doubt += ROUNDING * abs(
             system.excitation(abs(conditions.drives).max(axis=0, keepdims=True))
@@ -192,3 +214,14 @@ class TransientCheck:
                 rows[plus] += extra
                 rows[minus] -= extra
         return rows[:-1]
+
+
+def _own_start(instance: Instance, volts: Array) -> Array:
+    """The terminal voltages that a built-in takes its first charges from, under uic."""
+    device = instance.sized.device
+    assert device.builtin
+    start = dict(zip(device.terminals, volts.tolist(), strict=True))
+    for (terminal, common), value in zip(device.builtin.initial, instance.initial, strict=False):
+        start[terminal] = start[common] + value
+    start.update(device.builtin.uic_rules(device, start, instance.off))
+    return np.array(list(start.values()))

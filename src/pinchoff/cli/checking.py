@@ -34,6 +34,7 @@ def check(
         Backend, Option(help="Run our models compiled (osdi) or as subcircuits (spice).")
     ] = Backend.AUTO,
     compat: options.CompatOption = None,
+    spiceinit: options.Spiceinit = None,
     record: Annotated[
         Path | None, options.output("DIR", "Store the results as baselines.", "--record")
     ] = None,
@@ -61,7 +62,7 @@ def check(
         files, decks = ReportFiles(json, junit, html), list(deck_inputs(paths))
         dispatcher = Dispatcher(SimulatorConfig.read(va, osdi, model, backend, timeout), *runs_on)
         stored = baselines(record, baseline, force)
-        checker = Checker(dispatcher, rtol, compat, stored, bool(html))
+        checker = Checker(dispatcher, rtol, compat, stored, bool(html), spiceinit)
         files.protect([*checker.inputs, *(deck.path for deck in decks)])
         report = checker.report(decks, strict, progress)
     if stored and all(deck.name for deck in decks) and (orphans := stored.orphans(decks)):
@@ -135,6 +136,7 @@ def physics(
     osdi: options.Osdi = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
+    spiceinit: options.Spiceinit = None,
     strict: options.Strict = False,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
@@ -151,7 +153,10 @@ def physics(
         from pinchoff.physics.runner import PhysicsRun
         from pinchoff.report.model_text import physics_text
 
-        files, choice = ReportFiles(json, junit, html), choose(cards, device, section, compat)
+        files, choice = (
+            ReportFiles(json, junit, html),
+            choose(cards, device, section, compat, spiceinit),
+        )
         config = SimulatorConfig.read(va, osdi, model, timeout=timeout)
         inputs = [*choice.deck.files, *config.files]
         files.protect(inputs)

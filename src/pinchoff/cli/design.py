@@ -1,5 +1,6 @@
 """The designer's commands."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -17,16 +18,20 @@ def op(
     osdi: options.Osdi = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
+    spiceinit: options.Spiceinit = None,
     timeout: options.Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Print every transistor of a deck at its operating point."""
     from pinchoff.design.operating_table import operating_table
     from pinchoff.jobs.simulator import Simulator, SimulatorConfig
+    from pinchoff.netlist.deck import read_deck
     from pinchoff.report.design_text import operating_text
 
     with Ngspice(timeout) as ngspice:
         simulator = Simulator(SimulatorConfig.read(va, osdi, model), ngspice)
-        table = operating_table(simulator.loader, deck, compat)
+        table = operating_table(
+            simulator.loader, read_deck(deck, None, compat, spiceinit=spiceinit)
+        )
     print(operating_text(table))
     for note in table.notes:
         complain(note, "note")
@@ -45,17 +50,21 @@ def size(
     param: options.Parameters = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
+    spiceinit: options.Spiceinit = None,
 ) -> None:
     """Find the width and gate voltage that give a current at a gm/Id."""
     from pinchoff.design.sizing import size
-    from pinchoff.devices.catalog import catalog
     from pinchoff.dut.library import choose
     from pinchoff.dut.python_device import card_device
     from pinchoff.errors import ParameterError
+    from pinchoff.jobs.simulator import Simulator, SimulatorConfig
     from pinchoff.report.design_text import sizing_text
 
-    choice = choose(cards, device, section, compat)
-    chosen = card_device(choice, catalog(model or ()), options.assignments(param))
+    choice = choose(cards, device, section, compat, spiceinit)
+    with closing(Simulator(SimulatorConfig.read(models=model))) as simulator:
+        chosen = card_device(choice, simulator, options.assignments(param), temp)
+    for note in choice.deck.source.notes:
+        complain(note, "note")
     fitted_length = chosen.parameters.get("l")
     if length is not None:
         chosen = chosen.replace(l=length)
@@ -81,20 +90,24 @@ def plot(
     param: options.Parameters = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
+    spiceinit: options.Spiceinit = None,
 ) -> None:
     """Draw a device's characteristic curves."""
     from pinchoff.design.characteristics import characteristics
-    from pinchoff.devices.catalog import catalog
     from pinchoff.dut.library import choose
     from pinchoff.dut.python_device import card_device
     from pinchoff.files import refuse_overwrite, write_atomically
+    from pinchoff.jobs.simulator import Simulator, SimulatorConfig
     from pinchoff.netlist.numbers import with_prefix
     from pinchoff.report.plots import draw, image_format
 
     file_format = image_format(output)
-    choice = choose(cards, device, section, compat)
+    choice = choose(cards, device, section, compat, spiceinit)
     refuse_overwrite(output, [*choice.deck.files, *(model or ())])
-    chosen = card_device(choice, catalog(model or ()), options.assignments(param))
+    with closing(Simulator(SimulatorConfig.read(models=model))) as simulator:
+        chosen = card_device(choice, simulator, options.assignments(param), temp)
+    for note in choice.deck.source.notes:
+        complain(note, "note")
     sizes = [
         f"{n.upper()} = {with_prefix(getattr(chosen, n), 'm')}" for n in "wl" if hasattr(chosen, n)
     ]

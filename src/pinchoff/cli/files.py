@@ -49,12 +49,15 @@ def convert(
     ] = Form.OSDI,
     model: options.Models = None,
     compat: options.CompatOption = None,
+    spiceinit: options.Spiceinit = None,
 ) -> None:
     """Turn a deck's level-1 devices into ours, and write the files that it needs beside it."""
     from pinchoff.devices.catalog import catalog
     from pinchoff.exporting.export import convert
+    from pinchoff.netlist.deck import read_deck
 
-    written, notices = convert(deck, output, catalog(model or ()), to, backend == "spice", compat)
+    typed = read_deck(deck, compat=compat, spiceinit=spiceinit)
+    written, notices = convert(typed, output, catalog(model or ()), to, backend == "spice")
     for notice in notices:
         complain(notice, "note")
     for path in written:

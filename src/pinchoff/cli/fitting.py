@@ -59,6 +59,7 @@ def fit(
     osdi: options.Osdi = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
+    spiceinit: options.Spiceinit = None,
     timeout: options.Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Fit a model to measurements, or to a simulated device."""
@@ -85,7 +86,7 @@ def fit(
         if len(files if device else temp or ()) > 1:
             raise ParameterError("--device takes one file, and measurements take one --temp")
         if device:
-            choice = choose(files[0], device, section, compat)
+            choice = choose(files[0], device, section, compat, spiceinit)
             inputs += choice.deck.files
             size = {key: value for key, value in (("w", width), ("l", length)) if value is not None}
             values = options.assignments(param) | size

@@ -29,6 +29,10 @@ Osdi = Annotated[
 CompatOption = Annotated[
     Compat | None, Option("--compat", help="Read decks in another simulator's dialect.")
 ]
+Spiceinit = Annotated[
+    Path | None,
+    Option("--spiceinit", metavar="FILE", help="Take ngspice's settings from this file first."),
+]
 
 
 def output(metavar: str, help: str, *flags: str) -> Any:

@@ -87,6 +87,10 @@ class Parameter:
 
 def real_array(value: Any, name: str) -> Any:
     """A read-only copy of `value` as floats, which the caller's later changes cannot reach."""
+    if _has_units(value):
+        raise ParameterError(
+            f"{name} has a unit, which would be lost; give plain numbers in SI units"
+        )
     try:
         array = np.asarray(value)
     except ValueError:
@@ -96,6 +100,13 @@ def real_array(value: Any, name: str) -> Any:
     array = array.astype(float)
     array.flags.writeable = False
     return array
+
+
+def _has_units(value: Any) -> bool:
+    """As the arrays of PySpice, Pint and Astropy have."""
+    if isinstance(value, list | tuple):
+        return any(_has_units(each) for each in value if not isinstance(each, float | int))
+    return hasattr(type(value), "unit") or hasattr(type(value), "units")
 
 
 def spice_name(attribute: str) -> str:

@@ -1,25 +1,26 @@
 """Every transistor of a deck at its operating point."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.checking.analysis_check import require_solvable
 from pinchoff.devices.bipolar_point import BipolarPoint
 from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.errors import InputError
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.netlist.analyses import Op
 from pinchoff.netlist.circuit import Instance
-from pinchoff.netlist.deck import read_deck
+from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.statement import Fields
 from pinchoff.reference.device import model_of
 from pinchoff.reference.operating_point import quotient
-from pinchoff.running.flatten import load_deck
+from pinchoff.running.accuracy import static_note
 from pinchoff.running.references import CircuitReferences
-from pinchoff.running.simulation import Simulation, simulate
+from pinchoff.running.rerun import Rerun
+from pinchoff.running.simulation import Simulation
+from pinchoff.running.typed_run import TypedRun
+from pinchoff.running.wiring import require_solvable
 
 #: Each column's heading, and its text or its value and unit.
 Row = dict[str, str | tuple[float | Array, str]]
@@ -32,25 +33,37 @@ class OperatingTable:
     notes: list[str] = field(default_factory=list)
 
 
-def operating_table(loader: ModuleLoader, path: Path, compat: str | None) -> OperatingTable:
+def operating_table(loader: ModuleLoader, deck: Deck) -> OperatingTable:
     """The voltages are ngspice's. The rest is the reference's, or ngspice's where there is none."""
-    table, deck = OperatingTable(), read_deck(path, compat=compat)
-    loaded = load_deck(loader, deck, table.notes)
-    if isinstance(loaded, list):
-        raise InputError(str(loaded[0]))
-    references = CircuitReferences(loader.ngspice, deck, *loaded)
-    require_solvable(deck, references, Op())
-    simulation = simulate(loader.ngspice, references, Op(), deck.behaviour)
+    table = OperatingTable(notes=list(deck.source.notes))
+    typed = TypedRun(loader, deck, table.notes, only_op=True)
+    step = typed.steps[-1] if typed.steps else None
+    if not step or step.label.split()[0] != ".op" or step.obstacle:
+        raise InputError(
+            typed.not_followed[-1] if typed.not_followed else f"{deck.path}: no op ran"
+        )
+    if step.error or step.singular:
+        require_solvable(deck, step.circuit, Op())
+    if step.error:
+        raise InputError(f"{step.origin}: {step.error}")
+    table.notes += typed.not_followed
+    if "line" in step.label:
+        table.notes.append(f"{step.origin}: the circuit is as the control block has it here")
+    rerun = Rerun(typed)
+    simulation = rerun.tight(step)
+    foreign = {name: reason for name, reason in step.circuit.foreign.items() if name[0] in "mnqjz"}
+    others = [_reported_row(loader, step.circuit.flat.elements[n], simulation) for n in foreign]
+    table.notes += filter(None, [static_note(step, simulation, rerun)])
+    references = CircuitReferences(loader.ngspice, deck, step.circuit, typed.loaded.implementations)
     for instance in references.circuit.instances:
         kind, row = _row(instance, references, simulation)
         table.kinds.setdefault(kind, []).append(row)
-    for name, reason in references.circuit.foreign.items():
-        if name[0] in "mnqjz":
-            text = references.circuit.flat.elements[name]
-            table.kinds.setdefault("other", []).append(_reported_row(loader, text, simulation))
-            table.notes.append(f"{reason} has no Python model; its values are ngspice's own")
+    table.kinds |= {"other": others} if others else {}
+    table.notes += [
+        f"{x} has no Python model; its values are ngspice's own" for x in foreign.values()
+    ]
     if not table.kinds:
-        raise InputError(f"{path}: has no transistor")
+        raise InputError(f"{deck.path}: has no transistor")
     table.notes = list(dict.fromkeys(table.notes))
     return table
 

@@ -1,6 +1,7 @@
 """SPICE's bipolar transistor."""
 
 import math
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
@@ -10,13 +11,24 @@ from pinchoff.constants import CHARGE, ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.definition.expression import Expr, Value
 from pinchoff.definition.functions import exp, log, maximum, minimum, sqrt, tan, where
 from pinchoff.definition.network import Network
-from pinchoff.definition.parameter import Parameter
+from pinchoff.definition.parameter import Parameter, real_array
 from pinchoff.devices.bipolar_point import BipolarPoint
 from pinchoff.devices.electrostatics import intrinsic_density
 from pinchoff.devices.junction import Temperature, depletion_charge, diode
 from pinchoff.reference.device import Builtin, Device, Quirk
 
 _LEAST_BASE = 1e-4  # of the base's width that the Early effect may leave
+
+
+def _leakage_as_factors(card: Mapping[str, float]) -> dict[str, float]:
+    """ngspice takes a leakage current above 0.1 mA for a multiple of `is`, as SPICE 2 had it."""
+    factors = {name: card[name] for name in ("ise", "isc") if card.get(name, 0) > 1e-4}
+    return {name: factor * card.get("is", 1e-16) for name, factor in factors.items()}
+
+
+def _uncharged_substrate(device: Device, start: Mapping[str, float], _: bool) -> dict[str, float]:
+    vertical = device.parameters.get("subs", device.parameters["type"]) > 0
+    return {"s": start["c" if vertical else "b"]}
 
 
 class GummelPoon(Device):
@@ -46,6 +58,9 @@ class GummelPoon(Device):
             volts=(0.0, 0.6, 0.6, 0.0),
         ),
         own=("type", "arear"),
+        card_rules=_leakage_as_factors,
+        initial=(("b", "e"), ("c", "e")),
+        uic_rules=_uncharged_substrate,
     )
 
     type = Parameter(1, "", "polarity, 1 for npn and -1 for pnp", choices=(1, -1))
@@ -222,6 +237,9 @@ class GummelPoon(Device):
 
         All units are SI. The diffusivities and the lifetime are those of the minority carriers.
         """
+        for name, value in list(locals().items())[1:]:
+            if value is not None and not isinstance(value, type):
+                real_array(value, name)
         density = intrinsic_density(ROOM_CELSIUS) if ni is None else ni
         base = np.multiply(base_doping, base_width) / np.asarray(base_diffusivity)
         emitter = np.multiply(emitter_doping, emitter_width) / np.asarray(emitter_diffusivity)

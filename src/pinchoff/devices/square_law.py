@@ -38,6 +38,8 @@ class SquareLaw(BulkMosfet[MosfetPoint]):
         noise_needs="nlev",
         complete=True,
         gmin_once=True,
+        initial=(("d", "s"), ("g", "s"), ("b", "s")),
+        uic_rules=lambda _, start, off: dict.fromkeys(start, 0.0) if off else {},
     )
 
     vto = Parameter(0.0, "V", "threshold voltage, else from nsub", aliases=("vt0",))

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from pinchoff.cards import ready_cards
 from pinchoff.errors import InputError
+from pinchoff.netlist.control import Control
 from pinchoff.netlist.deck import Deck, read_deck
 from pinchoff.netlist.hierarchy import build_hierarchy
 from pinchoff.netlist.numbers import format_number
 from pinchoff.netlist.statement import Statement
 
 _LISTED = 12
+_FOR_A_RUN = (".ic", ".nodeset", ".temp", ".meas", ".save")
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,11 @@ class Choice:
 
 
 def choose(
-    cards: Path, name: str | None, section: str | None = None, compat: str | None = None
+    cards: Path,
+    name: str | None,
+    section: str | None = None,
+    compat: str | None = None,
+    spiceinit: Path | None = None,
 ) -> Choice:
     """`cards` is a file, or the name of a ready file or card. With one card, `name` may be None."""
     if not cards.exists():
@@ -63,7 +70,7 @@ def choose(
             if str(cards) == stem or str(cards).startswith(f"{stem}_"):
                 cards, name = path, name if str(cards) == stem else str(cards)
                 break
-    deck = _definitions(cards, section, compat)
+    deck = _definitions(cards, section, compat, spiceinit)
     offered = {key.partition(".")[0]: card for key, card in deck.top.cards.items()}
     offered |= {key: scope.header for key, scope in deck.top.subcircuits.items() if scope.header}
     name = name.lower() if name else next(iter(offered)) if len(offered) == 1 else None
@@ -80,15 +87,23 @@ def choose(
     return Choice(deck, offered[name], name)
 
 
-def _definitions(path: Path, section: str | None, compat: str | None) -> Deck:
+def _definitions(
+    path: Path, section: str | None, compat: str | None, spiceinit: Path | None
+) -> Deck:
+    read = partial(read_deck, path, compat=compat, section=section, spiceinit=spiceinit)
     try:
-        deck = read_deck(path, compat=compat, titled=False, section=section)
+        deck = read(titled=False)
     except InputError as error:
         if not str(error).startswith(f"{path}:1:"):
             raise
-        deck = read_deck(path, compat=compat, section=section)  # a deck, with a title
-    dropped = set(deck.top.elements)
-    circuit = [s for s in deck.circuit if s not in dropped and s.keyword not in (".ic", ".nodeset")]
+        deck = read()  # a deck, with a title
+    for command in deck.control.program:
+        if command.keyword in ("altermod", "alterparam"):
+            deck.source.notes.append(f"{command.origin}: the card is taken as it is before this")
+            break
+    dropped = {*deck.top.elements, *deck.analyses}
+    circuit = [s for s in deck.circuit if s not in dropped and not s.keyword.startswith(_FOR_A_RUN)]
     options = {name: value for name, value in deck.options.items() if name != "temp"}
+    control = Control(before=deck.control.before, osdi=deck.control.osdi)
     top = build_hierarchy(circuit)
-    return Deck(deck.source, compat, top, circuit, options=options, modules=deck.modules)
+    return replace(deck, top=top, circuit=circuit, options=options, control=control)

@@ -1,19 +1,23 @@
 """A card from a file, as a Python `Device`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
-from pinchoff.devices.catalog import Catalog
 from pinchoff.dut.library import Choice
+from pinchoff.jobs.simulator import Simulator
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.interpret import builtin_twin, interpret
-from pinchoff.netlist.numbers import parse_number
+from pinchoff.netlist.numbers import format_number, parse_number
+from pinchoff.netlist.traps import glued_traps
 from pinchoff.reference.device import Device, model_of
-from pinchoff.running.flatten import flatten
-from pinchoff.toolchain.ngspice import Ngspice
+from pinchoff.running.loading import TrapError, load_device
 
 
-def card_device(choice: Choice, models: Catalog, parameters: Mapping[str, float]) -> Device:
+def card_device(
+    choice: Choice, simulator: Simulator, parameters: Mapping[str, float], temp: float
+) -> Device:
     """For a card of ours or of a level-1 built-in. Sizes in `parameters` are in metres."""
+    models = simulator.models
     fields = choice.statement.fields
     ours = models.get(choice.kind)
     model = ours or (None if choice.is_subcircuit else builtin_twin(fields, models))
@@ -25,16 +29,18 @@ def card_device(choice: Choice, models: Catalog, parameters: Mapping[str, float]
     letter = model.builtin.letter if model.builtin and not ours else "n"
     deck = choice.instantiated(letter, len(model.terminals), {})
     texts = [*fields.pairs.values(), *(value for value, _ in deck.options.values())]
-    if all(parse_number(text) is not None for text in texts):
+    if all(parse_number(text) is not None for text in texts):  # then ngspice is not needed
+        for trap in glued_traps(choice.statement):
+            raise TrapError([trap])
         options = (f".options {name}={value}" for name, (value, _) in deck.options.items())
         flat = FlatDeck.from_listing([str(fields), deck.circuit[-1].text.lower(), *options])
+        circuit = interpret(flat, deck, models)
     else:
-        with Ngspice() as ngspice:
-            flat = flatten(ngspice, deck, models, hidden=models)[0]
-    circuit = interpret(flat, deck, models)
+        heated = [*deck.circuit, choice.statement.with_text(f".temp {format_number(temp)}")]
+        circuit = load_device(simulator.loader, replace(deck, circuit=heated), [])[0]
     for reason in circuit.foreign.values():
         raise choice.statement.error(f"{choice.name} is {reason}")
     device = circuit.instances[0].sized.device
-    if "tnom" in flat.options and "tnom" in model_of(model).parameters:
+    if "tnom" in circuit.flat.options and "tnom" in model_of(model).parameters:
         device = type(device)(**{"tnom": circuit.tnom} | device.parameters)
     return device.replace(**parameters)

@@ -9,14 +9,18 @@ from pinchoff.bench.bench import Bench, Biases
 from pinchoff.bench.deck import InstanceTemplate
 from pinchoff.constants import SMALLEST_LENGTH
 from pinchoff.dut.library import Choice
-from pinchoff.errors import InputError
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.netlist.deck import Deck
-from pinchoff.netlist.numbers import parse_number
-from pinchoff.running.flatten import load_deck
+from pinchoff.netlist.flat import FlatDeck
+from pinchoff.netlist.numbers import format_number, parse_number
+from pinchoff.running.deck_text import MARK
+from pinchoff.running.loading import load_device
+from pinchoff.running.read_back import TEMPER
 from pinchoff.running.references import CircuitReferences
 from pinchoff.toolchain.openvaf import Binary
 
+#: The options that change a built-in model's equations.
+_MODEL_OPTIONS = ("badmos3",)
 _MOS, _BIPOLAR = ("d", "g", "s", "b"), ("c", "b", "e")
 _BUILTINS: dict[str, tuple[str, tuple[str, ...]]] = dict.fromkeys(("nmos", "pmos"), ("m", _MOS))
 _BUILTINS |= dict.fromkeys(("npn", "pnp"), ("q", _BIPOLAR))
@@ -63,22 +67,32 @@ def prepare_device(
     deck = choice.instantiated(
         letter, len(terminals), _in_deck_units(choice.deck, parameters, letter)
     )
-    notes: list[str] = []
-    loaded = load_deck(loader, deck, notes)
-    if isinstance(loaded, list):
-        raise InputError(str(loaded[0]))
-    circuit, implementations = loaded
-    flat = circuit.flat
-    flat.options["gmin"] = gmin
-    options = tuple(flat.settings())
-    if circuit.instances and not choice.is_subcircuit:
-        template = CircuitReferences(loader.ngspice, deck, circuit, implementations)
-        ready = next(iter(template.all())).template
-        return DeviceUnderTest(choice.name, ready, terminals, loader.ngspice.modules, notes)
-    pins = " ".join(f"t{n}" for n in range(len(terminals)))
-    wrapped = (*flat.cards.values(), f".subckt dut {pins}", *flat.elements.values(), ".ends")
-    ready = InstanceTemplate("x", "dut", (options, wrapped), copies=20, behaviour=deck.behaviour)
-    return DeviceUnderTest(choice.name, ready, terminals, loader.ngspice.modules, notes)
+    notes = list(deck.source.notes)
+    circuit, implementations = load_device(loader, deck, notes)
+    circuit.flat.options["gmin"] = gmin
+    # A listing loses the expressions of temperature, and PSpice's functions cannot be read again.
+    listable = not (deck.mention(TEMPER) or deck.speaks("ps") or deck.data)
+    if listable and circuit.instances and not choice.is_subcircuit:
+        references = CircuitReferences(loader.ngspice, deck, circuit, implementations)
+        template = next(iter(references.all())).template
+    else:
+        template = _as_subcircuit(deck, circuit.flat, len(terminals), listable)
+    return DeviceUnderTest(choice.name, template, terminals, loader.ngspice.modules, notes)
+
+
+def _as_subcircuit(deck: Deck, flat: FlatDeck, terminals: int, listable: bool) -> InstanceTemplate:
+    """From the listing if that will do, since a PDK's own text is slow to load."""
+    cards, body = [*flat.cards.values()], [*flat.elements.values()]
+    if not listable:
+        *cards, line = (s.text for s in deck.circuit if not s.keyword.startswith(".opt"))
+        body = [line]
+    options = tuple(f".options {k}={format_number(v)}" for k, v in flat.options.items())
+    options += tuple(
+        f".options {name}" for name in _MODEL_OPTIONS if deck.mention(rf"^\.opt.*\b{name}")
+    )
+    pins = " ".join(f"t{n}" for n in range(terminals))
+    wrapped = (*cards, f".subckt {MARK}dut {pins}", *body, ".ends")
+    return InstanceTemplate("x", f"{MARK}dut", (options, wrapped), 20, deck.behaviour)
 
 
 def _form(loader: ModuleLoader, choice: Choice) -> tuple[str, tuple[str, ...]]:

@@ -41,10 +41,12 @@ class Converter:
         self._subcircuits = subcircuits
         self._editor = Editor(deck.source)
         self._options = {name: value for name, (value, _) in deck.options.items()}
-        self._options |= deck.control.options
+        for command in deck.control.program:
+            if command.keyword in ("option", "options", "set") and "$" not in command.text:
+                self._options |= command.fields.pairs
         self._multiplied = multiplied_scopes(deck.top)
         self.notices: list[str] = []
-        self.inputs = set(deck.source.files)
+        self.inputs = set(deck.source.files) | {deck.spiceinit.path or deck.path}
         self.used: dict[str, None] = {}
 
     def text(self, folder: Path) -> str:
@@ -124,6 +126,9 @@ class Converter:
             values = {"type": str(card.builtin.polarities[kind])} | values
         for name, text in card.values.items():
             values[name] = self._scaled(card, name, text)
+        if card.builtin:
+            numbers = {k: n for k, v in values.items() if (n := parse_number(v)) is not None}
+            values |= {k: f"{v:.15g}" for k, v in card.builtin.card_rules(numbers).items()}
         self._validate(card.old, values, statement)
         if card.new is not card.old:
             polarity = int(parse_number(values.get("type", "1")) or 1)

@@ -12,7 +12,7 @@ from pinchoff.exporting.convert import Converter
 from pinchoff.exporting.sealed import keep_if_edited, sealed
 from pinchoff.files import read_bytes, read_text, refuse_overwrite, write_atomically
 from pinchoff.jobs.implementations import compiled
-from pinchoff.netlist.deck import read_deck
+from pinchoff.netlist.deck import Deck
 from pinchoff.reference.device import Device, model_of
 
 
@@ -54,10 +54,10 @@ def export(folder: Path, models: Catalog, notify: Callable[[str], None]) -> Iter
 
 
 def convert(
-    path: Path, output: Path, models: Catalog, target: str, subcircuits: bool, compat: str | None
+    deck: Deck, output: Path, models: Catalog, target: str, subcircuits: bool
 ) -> tuple[list[Path], list[str]]:
     """Write the converted deck and the files that it loads. Returns their paths, and notices."""
-    converter = Converter(read_deck(path, compat=compat), models, target, subcircuits)
+    converter = Converter(deck, models, target, subcircuits)
     text = converter.text(output.parent)
     files: dict[Path, bytes] = {}
     if subcircuits:

@@ -28,6 +28,7 @@ def mend_numbers(deck: Deck, editor: Editor) -> list[str]:
         notices.append(f"{statement.origin}: mended, since ngspice ignores a Greek μ")
     for trap in temperature_traps(deck):
         value, statement = deck.options["temp"]
+        value = re.sub(r"(?<=[\d.])[^\d.}']+$", "", value)  # without a unit
         editor[statement].replace_with([f".temp {value}"])
         notices.append(f"{trap.origin}: kept only {value}, since {trap.cause}")
     return notices

@@ -13,7 +13,7 @@ from pinchoff.measurements.data import Data
 from pinchoff.netlist.deck import read_deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import Result, Verdict
-from pinchoff.running.flatten import load_deck
+from pinchoff.running.loading import load_device
 from pinchoff.running.references import CircuitReferences
 
 _SUBCIRCUIT_POINTS = 200  # those are slow
@@ -27,17 +27,15 @@ def confirm(loader: ModuleLoader, fit: Fit, data: Data) -> None:
         own = dict(zip(data.size, size[1:].tolist(), strict=True))
         line = " ".join(["N1 a b c d", fit.name, *(f"{k}={v!r}" for k, v in own.items())])
         deck = read_deck(Path(fit.name), f"\n{fit.card}{line}\n.options gmin=0\n")
-        loaded = load_deck(loader, deck, [])
+        loaded = load_device(loader, deck, [])
         meant = fit.device.replace(**own)
-        if isinstance(loaded, list) or loaded[0].instances[0].sized.device != meant:
+        if loaded[0].instances[0].sized.device != meant:
             raise SimulationError("ngspice does not read the fitted card as it was written")
         references = CircuitReferences(loader.ngspice, deck, *loaded)
         points = data[(sizes == size).all(axis=1)]
         if loader.fallback:
             points = points[np.arange(0, len(points), -(-len(points) // _SUBCIRCUIT_POINTS))]
         check = DeviceCheck(Bench(loader.ngspice), result, Tolerances.device, {})
-        check.run(
-            references, references.groups()[0], points.volts[:, None], points.temp, noise=False
-        )
+        check.run(references, references.groups()[0], points.volts[:, None], points.temp, set())
     if result.verdict != Verdict.PASS:
         raise SimulationError(f"ngspice disagrees on the fitted card: {result.problems()[0]}")

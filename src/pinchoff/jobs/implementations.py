@@ -12,6 +12,9 @@ from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import CrashError, InputError, ToolError
 from pinchoff.jobs.backend import Backend
 from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.flat import FlatDeck
+from pinchoff.netlist.source import start_file
+from pinchoff.netlist.statement import Fields
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
 from pinchoff.toolchain.openvaf import Binary, compile_text
@@ -23,6 +26,8 @@ class Implementation:
 
     origin: str
     device_type: DeviceType | None = None
+    #: The Verilog-A of a user's module, where it is known.
+    source: str = ""
     #: The subcircuit's name and its lines.
     subcircuit: str = ""
     lines: tuple[str, ...] = ()
@@ -59,7 +64,7 @@ class ModuleLoader:
         self._type = cache(lambda name, binary: ngspice.device_type(name))
         self._generated: dict[str, Binary] = {}
         self._known: set[str] = set()
-        self._used: set[Binary] = set()
+        self._run: set[str] = set()
         self._supplied: dict[str, Binary] = {}
         for binary in supplied:
             for name in self._modules(binary):
@@ -68,8 +73,17 @@ class ModuleLoader:
         ngspice.use_modules(list(supplied))
 
     def unused(self) -> dict[str, str]:
-        """The modules that no deck has asked for, and the supplied files that hold them."""
-        return {name: b.origin for name, b in self._supplied.items() if b not in self._used}
+        """The modules that have run in no deck, and the supplied files that hold them."""
+        return {name: b.origin for name, b in self._supplied.items() if name not in self._run}
+
+    def mark_as_run(self, flat: FlatDeck) -> None:
+        if self._supplied.keys() - self._run:
+            named = {
+                word for n, line in flat.elements.items() if n[0] == "n" for word in line.split()
+            }
+            self._run |= {
+                Fields.of(flat.cards[name]).words[2] for name in named & flat.cards.keys()
+            }
 
     def terminals_of(self, module: str, deck: Deck) -> tuple[str, ...]:
         """Of a module in a supplied file or in one of the deck's; empty if there is none."""
@@ -80,12 +94,12 @@ class ModuleLoader:
         """Load what the deck's cards need. Returns what stands for each of our models in it."""
         types = {card.fields.words[2] for s in deck.top.walk() for card in s.cards.values()}
         wanted = [name for name in self.models if name in types]
-        self._used |= {binary for name, binary in self._supplied.items() if name in types}
         chosen = dict(self._supplied)
         for binary in self._named_by(deck, notes):
             modules = self._modules(binary)
             if not chosen.keys() & modules.keys() and self._is_wanted(modules):
                 chosen |= dict.fromkeys(modules, binary)
+        self._require_own_builds(deck, chosen)
         self._load(chosen, wanted)
         self._known = chosen.keys() | self.models.keys()
         found = {
@@ -94,11 +108,14 @@ class ModuleLoader:
             if name not in chosen
         }
         for name in chosen.keys() & wanted:
-            found[name] = Implementation(chosen[name].origin, self._type(name, chosen[name]))
+            binary = chosen[name]
+            found[name] = Implementation(binary.origin, self._type(name, binary), binary.source)
         return found
 
     def require_modules(self, deck: Deck) -> None:
         """Raise for a card of the deck last provided for, whose module is not loaded."""
+        beside = None if deck.spiceinit.path else start_file(deck.path)
+        hint = f"; if {beside} loads it, give that with --spiceinit" * bool(beside)
         for scope in deck.top.used():
             named = (scope.card_of(each) for each in scope.elements if each.keyword[0] == "n")
             for _, card in filter(None, named):
@@ -106,7 +123,27 @@ class ModuleLoader:
                     raise card.error(
                         f"no loaded module is called {card.fields.words[2]}; write one of "
                         f"{', '.join(self.models)}, or load it with --model, --va, --osdi "
-                        "or pre_osdi"
+                        f"or pre_osdi{hint}"
+                    )
+
+    def _require_own_builds(self, deck: Deck, chosen: Collection[str]) -> None:
+        """A deck that loads its own files is not helped out with a generated module."""
+        files = [file for file in deck.modules if file.statement in deck.control.osdi]
+        built = [file for file in files if file.content is not None]
+        if not built or self.backend == Backend.SPICE or self.fallback:
+            return
+        loaded = {
+            *chosen,
+            *(Path(file.name).stem.lower() for file in files if file.content is None),
+        }
+        for scope in deck.top.used():
+            named = (scope.card_of(each) for each in scope.elements if each.keyword[0] == "n")
+            for _, card in filter(None, named):
+                if (kind := card.fields.words[2]) in self.models and kind not in loaded:
+                    raise card.error(
+                        f"{', '.join(file.name for file in built)} holds no module {kind}, so "
+                        f"ngspice cannot find this model; correct the module's name, or add "
+                        f"pre_osdi {kind}.osdi"
                     )
 
     def _is_wanted(self, modules: Collection[str]) -> bool:
@@ -145,9 +182,10 @@ class ModuleLoader:
                 binaries.append(Binary(file.content, str(file.path)))
             elif not (is_ours or unwanted or path.stem in self._supplied):
                 mend = f" (just {path.stem}.osdi runs ours)" * (path.stem in self.models)
-                raise file.statement.error(
-                    f"cannot find {file.name}; compile it, or correct the path{mend}"
-                )
+                problem = f"cannot find {file.name}; compile it, or correct the path{mend}"
+                if file.statement in deck.control.osdi:
+                    raise file.statement.error(problem)
+                notes.append(f"{file.statement.origin}: {problem}")
             if " " in file.name:
                 notes.append(
                     f"{file.statement.origin}: plain ngspice cannot load a path with a space; "

@@ -37,6 +37,8 @@ class SizedDevice:
     line_values: dict[str, float]
     #: A built-in's own temperature in °C, which overrides the circuit's.
     temp: float | None = None
+    #: The card's parameters whose values the built-in's own rules have changed.
+    reinterpreted: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,9 @@ class Instance:
     name: str
     nodes: tuple[str, ...]
     sized: SizedDevice
+    #: A built-in's own `ic`, and whether it is `off`.
+    initial: tuple[float, ...] = ()
+    off: bool = False
 
 
 @dataclass

@@ -4,27 +4,33 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pinchoff.constants import NATIVE_CODE_MODELS, SEED
 from pinchoff.errors import InputError, ParameterError
+from pinchoff.files import read_bytes
 from pinchoff.netlist.analyses import CHECKABLE, UNCHECKABLE
+from pinchoff.netlist.commands import hazard, reaching_out, without_terminal_settings
 from pinchoff.netlist.control import Control, read_control
 from pinchoff.netlist.hierarchy import Scope, build_hierarchy
 from pinchoff.netlist.modules import ModuleFile, read_modules
-from pinchoff.netlist.source import Source, read_source
+from pinchoff.netlist.numbers import format_number, parse_number
+from pinchoff.netlist.source import Source, find_file, missing_file, read_source, start_file
+from pinchoff.netlist.spiceinit import Spiceinit, read_spiceinit
 from pinchoff.netlist.statement import Statement
 
 #: Each `compat` name, and ngspice's `ngbehavior` for it, applied to the whole deck.
 COMPAT_MODES = {"hspice": "hsa", "pspice": "psa", "ltspice": "lta"}
-#: The options that change the circuit. The others steer the solver or the output, and are dropped.
+#: The options that a reference must know of. ngspice gets the others too.
 CIRCUIT_OPTIONS = frozenset(
-    {"temp", "tnom", "gmin", "scale", "defl", "defw", "defad", "defas", "wnflag", "badmos3", "seed"}
-    | {"rshunt", "gshunt", "cshunt", "rseries"}
+    {"temp", "tnom", "gmin", "scale", "defl", "defw", "defad", "defas", "defm"}
+    | {"rshunt", "gshunt", "cshunt", "rseries", "ramptime"}
 )
 _KEYWORD = re.compile(r"\.?[a-z]")
-_CIRCUIT_CARDS = """.model .subckt .ends .param .params .func .global .ic .nodeset
-    .if .elseif .else .endif"""
-_OUTPUT_CARDS = """.backanno .csparam .end .four .graph .meas .measure .plot .print .probe .prot
-    .protect .save .title .unprot .unprotect .watch .wave .width"""
-_UNFOLLOWED_CARDS = ".alter .data .enddata .hdl .loadbias .mc .net .savebias .step .wcase"
+#: These only show results. A .probe would also put meters of its own into the circuit.
+_OUTPUT_CARDS = re.compile(r"\.(end|four\w*|plot|print|probe|(un)?prot(ect)?|title|width)")
+#: Other simulators' cards, which ngspice refuses: those for output, and those that ask for more.
+_FOREIGN_OUTPUT_CARDS = (".backanno", ".graph", ".watch", ".wave")
+_FOREIGN_CARDS = (".alter", ".data", ".enddata", ".loadbias", ".mc", ".net", ".step", ".wcase")
+_DATA_FILE = re.compile(r"""(?i)\b((?:input_|state_|ic\.)?file\s*=\s*)("[^"]*"|[^\s)]+)""")
 
 
 @dataclass
@@ -32,19 +38,27 @@ class Deck:
     source: Source
     compat: str | None
     top: Scope = field(default_factory=Scope)
-    #: Elements, cards, subcircuits and parameters.
+    #: All that ngspice is given, in the order typed.
     circuit: list[Statement] = field(default_factory=list)
-    analyses: list[Statement] = field(default_factory=list)
     #: Each circuit option's value, and the line that set it.
     options: dict[str, tuple[str, Statement]] = field(default_factory=dict)
     control: Control = field(default_factory=Control)
-    not_followed: list[Statement] = field(default_factory=list)
+    #: What was left out though it may matter, and why.
+    not_followed: list[str] = field(default_factory=list)
     modules: list[ModuleFile] = field(default_factory=list)
+    spiceinit: Spiceinit = field(default_factory=Spiceinit)
+    #: The files that code models read: for each name that ngspice gets, the path and the content.
+    data: dict[str, tuple[Path, bytes]] = field(default_factory=dict)
 
     @property
     def files(self) -> list[Path]:
         """All that were read."""
-        return [*self.source.files, *(module.path for module in self.modules)]
+        others = [*(m.path for m in self.modules), *(path for path, _ in self.data.values())]
+        return [*self.source.files, *others, *filter(None, [self.spiceinit.path])]
+
+    @property
+    def analyses(self) -> list[Statement]:
+        return [s for s in self.circuit if is_analysis(s)]
 
     @property
     def path(self) -> Path:
@@ -52,12 +66,36 @@ class Deck:
 
     @property
     def behaviour(self) -> str | None:
-        return COMPAT_MODES[self.compat] if self.compat else None
+        return COMPAT_MODES[self.compat] if self.compat else self.spiceinit.behaviour
+
+    def speaks(self, dialect: str) -> bool:
+        """Whether ngspice is in a mode such as "hs", "ps" or "lt"."""
+        return dialect in (self.behaviour or "")
 
     def origin(self, flat_name: str) -> str:
         """Where a flattened element was written."""
         found = self.top.locate(flat_name)
         return found[1].origin if found else str(self.path)
+
+    def card_named(self, flat_name: str) -> Statement | None:
+        """A flattened card, such as x1:nch."""
+        path, _, name = flat_name.rpartition(":")
+        call = self.top.locate(f"x.{path}") if path else None
+        scope = (call[0].called_by(call[1]) if call else None) or self.top
+        scopes = (each for each in self.top.walk() if name in each.cards)
+        return scope.card(name) or next((each.cards[name] for each in scopes), None)
+
+    def mention(self, pattern: str) -> Statement | None:
+        """The first statement that matches, outside the subcircuits that are not used."""
+        search = re.compile(pattern, re.IGNORECASE).search
+        found = [statement for statement in self.circuit if search(statement.text)]
+        if found:
+            used = set(self.top.used())
+            unused = (scope for scope in self.top.walk() if scope not in used)
+            idle = {s for scope in unused for s in (*scope.elements, *scope.cards.values())}
+            found = [statement for statement in found if statement not in idle]
+        found += [statement for statement in self.control.program if search(statement.text)]
+        return found[0] if found else None
 
     def card_origin(self, flat_name: str) -> str:
         """Where a flattened element's card was written."""
@@ -73,17 +111,23 @@ def read_deck(
     *,
     titled: bool = True,
     section: str | None = None,
+    spiceinit: Path | None = None,
 ) -> Deck:
     """Read the deck at `path`, or `text` as if it stood there."""
     if compat is not None and compat not in COMPAT_MODES:
         raise ParameterError(f"compat must be one of {', '.join(COMPAT_MODES)}, not {compat!r}")
-    deck = Deck(
-        read_source(path, text, titled=titled, section=section, pspice=compat == "pspice"), compat
+    settings = read_spiceinit(spiceinit) if spiceinit else Spiceinit()
+    pspice = compat == "pspice" or (not compat and "ps" in (settings.behaviour or ""))
+    source = read_source(
+        path, text, titled=titled, section=section, pspice=pspice, search=settings.search
     )
+    deck = Deck(source, compat, spiceinit=settings)
     commands: list[Statement] = []
     opened: Statement | None = None
-    for statement in deck.source.statements:
-        if statement.keyword == ".control":
+    for statement in [*settings.options, *source.statements]:
+        if statement.keyword == ".*#":
+            commands += [statement.with_text(statement.text[4:])] * bool(statement.text[4:])
+        elif statement.keyword == ".control":
             opened = statement
         elif statement.keyword == ".endc":
             opened = None
@@ -94,50 +138,102 @@ def read_deck(
     if opened:
         raise opened.error("this .control block is never closed; add .endc")
     deck.control = read_control(commands)
-    deck.modules = list(read_modules(deck.control.osdi))
-    deck.not_followed += deck.control.not_followed
+    deck.modules = list(read_modules([*settings.osdi, *deck.control.osdi]))
     deck.top = build_hierarchy(deck.circuit)
     if titled and not deck.top.elements:
         raise InputError(f"{path}: holds no circuit; note that a deck's first line is its title")
+    _note_libraries(deck)
+    if not spiceinit and text is None and (beside := start_file(path)):
+        source.notes.append(f"plain ngspice would read {beside} first; so does --spiceinit")
     return deck
 
 
-def needs_expanding(analysis: Statement) -> bool:
-    """Whether an analysis card may hold a parameter, in braces or as a bare name."""
-    if analysis.keyword[1:] not in CHECKABLE:
-        return False
-    bare = analysis.keyword == ".tran" and re.search(r"\s(?!uic)[a-z_]", analysis.text.lower())
-    return bool(bare or re.search("[{']", analysis.text))
+def is_analysis(statement: Statement) -> bool:
+    return statement.keyword[0] == "." and statement.keyword[1:] in CHECKABLE + UNCHECKABLE
 
 
 def _sort(statement: Statement, deck: Deck) -> None:
-    keyword = statement.keyword.partition("(")[0]
-    if not _KEYWORD.match(keyword) or not statement.text.isprintable():
+    keyword, text = statement.keyword.partition("(")[0], statement.text
+    if not _KEYWORD.match(keyword) or not text.replace("\n+", "").replace("\t", "").isprintable():
         raise statement.error(
-            f"{statement.text[:40]!r} is neither an element nor a dot card; start a comment with *"
+            f"{text[:40]!r} is neither an element nor a dot card; start a comment with *"
         )
-    if not keyword.startswith(".") or keyword in _CIRCUIT_CARDS.split():
+    if keyword[0] != ".":
         deck.circuit.append(statement)
-    elif keyword[1:] in CHECKABLE + UNCHECKABLE:
-        deck.analyses.append(statement)
-    elif keyword == ".temp":
-        values = [*statement.fields.words[1:], *statement.fields.pairs.values()]
-        if not values:
-            raise statement.error(".temp needs a temperature in °C")
-        _set_option(deck, "temp", values[0], statement)
-    elif keyword in (".opt", ".option", ".options"):
-        for name, value in statement.fields.pairs.items():
-            overruled = name in deck.options and deck.options[name][1].keyword == ".temp"
-            if name in CIRCUIT_OPTIONS and not overruled:
-                _set_option(deck, name, value, statement)
-    elif keyword in _UNFOLLOWED_CARDS.split():
-        deck.not_followed.append(statement)
-    elif keyword not in _OUTPUT_CARDS.split():
+    elif keyword.startswith((".control", ".endc", ".inc", ".lib")):  # ngspice goes by the prefix
         raise statement.error(f"{keyword} is not a dot card that ngspice knows; check its spelling")
+    elif keyword in _FOREIGN_OUTPUT_CARDS + _FOREIGN_CARDS:
+        if keyword != ".backanno" or not deck.speaks("lt"):
+            deck.source.mended(statement.origin, f"it has no {keyword}", "remove the line")
+        if keyword in _FOREIGN_CARDS:
+            deck.not_followed.append(f"{statement.origin}: not followed: {text[:60]}")
+    elif keyword.startswith(".opt"):
+        _read_options(statement, deck)
+    elif keyword.startswith(".model"):
+        deck.circuit.append(_read_card(statement, deck))
+    elif keyword.startswith(".meas") and "par(" in text.lower():
+        return  # it would add a source to the circuit
+    elif not _OUTPUT_CARDS.fullmatch(keyword):
+        if keyword.partition("=")[0] == ".temp":
+            values = [*statement.fields.words[1:], *statement.fields.pairs.values()]
+            if not values:
+                raise statement.error(".temp needs a temperature in °C")
+            deck.options["temp"] = values[0], statement
+        deck.circuit.append(_with_time_step(statement, deck) if keyword == ".tran" else statement)
 
 
-def _set_option(deck: Deck, name: str, value: str, statement: Statement) -> None:
+def _read_options(statement: Statement, deck: Deck) -> None:
     # ngspice hands option lines to its command shell.
-    if not re.fullmatch(r"[\w.+\-*/(){}', ]+", value):
-        raise statement.error(f"{name} needs a number or a {{parameter}}, not {value!r}")
-    deck.options[name] = value, statement
+    if reason := hazard(re.sub("[{}]", "", statement.text)):
+        raise statement.error(f"an option takes a name, a number or a {{parameter}}; {reason}")
+    if name := reaching_out(statement.text):
+        raise statement.error(f"{name} makes ngspice reach outside the deck; remove it")
+    kept = without_terminal_settings(statement.text.lower())
+    kept = re.sub(r"\bseed\s*=\s*\W?random\W?(?=\s|$)", f"seed={SEED}", kept)
+    deck.circuit.append(statement.with_text(kept))
+    for name, value in statement.fields.pairs.items():
+        overruled = name in deck.options and deck.options[name][1].keyword.startswith(".temp")
+        if name in CIRCUIT_OPTIONS and not overruled:
+            deck.options[name] = value, statement
+
+
+def _read_card(statement: Statement, deck: Deck) -> Statement:
+    """With the files that it reads taken along, and without one that it would write."""
+    lowered = statement.text.lower()
+    for name in NATIVE_CODE_MODELS:
+        if name in lowered and name in statement.fields.words[2:3]:
+            raise statement.error(f"{name} starts a program of its own, so it is not run here")
+    if "file" not in lowered:
+        return statement
+
+    def taken_along(found: re.Match[str]) -> str:
+        name = found[2].strip('"')
+        path = find_file(name, statement, [deck.path.parent])
+        if not path:
+            raise statement.error(missing_file(name, statement, deck.path))
+        plain = f"data{len(deck.data)}{re.sub(r'[^.a-z0-9]', '', path.suffix.lower())}"
+        deck.data[plain] = path, read_bytes(path)
+        return f'{found[1]}"{plain}"'
+
+    text = re.sub(r"""(?i)\broot\w*\s*=\s*("[^"]*"|\S+)""", "", statement.text)
+    return statement.with_text(_DATA_FILE.sub(taken_along, text))
+
+
+def _with_time_step(card: Statement, deck: Deck) -> Statement:
+    """LTspice leaves a transient's step out, or writes 0 for it."""
+    times = [word for word in card.fields.words[1:] if word != "uic"]
+    if not times or (len(times) > 1 and parse_number(times[0]) != 0):
+        return card
+    times = times[len(times) > 1 :]
+    stop = parse_number(times[0])
+    step = format_number(stop / 1000) if stop else f"{{({times[0].strip('{}')})/1000}}"
+    text = " ".join([".tran", step, *times, *["uic"] * ("uic" in card.fields.words)])
+    deck.source.mended(card.origin, ".tran needs a step above 0", f"write {text}")
+    return card.with_text(text)
+
+
+def _note_libraries(deck: Deck) -> None:
+    whole_files = deck.speaks("lt") or deck.speaks("ps")
+    for statement, inclusion in deck.source.includes.items():
+        if statement.keyword == ".lib" and not (inclusion.section or whole_files):
+            deck.source.mended(statement.origin, ".lib needs a section", "write .include")

@@ -69,6 +69,11 @@ class Scope:
         element = scope._by_name.get(name) if scope else None
         return (scope, element) if scope and element else None
 
+    def namesakes(self, element: Statement) -> list[Statement]:
+        if len(self._by_name) == len(self.elements):
+            return [element]
+        return [each for each in self.elements if each.keyword == element.keyword]
+
     @cached_property
     def _by_name(self) -> dict[str, Statement]:
         """Of two elements with one name, the first."""

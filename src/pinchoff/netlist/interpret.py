@@ -1,5 +1,6 @@
 """Turns the lines of a flat deck into a `Circuit`."""
 
+import re
 from collections.abc import Mapping
 from functools import cache
 
@@ -11,9 +12,10 @@ from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.statement import Fields
-from pinchoff.netlist.waveforms import parse_drive
+from pinchoff.netlist.waveforms import parse_drive, source_groups
 from pinchoff.reference.device import Device, model_of
 
+_INITIAL = re.compile(r"\sic\s*=\s*([-+.\d][^\s,]*(?:[\s,]+[-+.\d][^\s,]*)*)")
 _EXTRAS = {"r": {"m", "tc1", "tc2"}, "c": {"m", "ic"}, "l": {"m", "ic"}}
 _EXTRAS |= {"g": {"m"}, "f": {"m"}, "i": {"m"}}
 _KINDS = {"a": "an XSPICE code model", "b": "a behavioural source", "d": "a diode", "j": "a JFET"}
@@ -58,12 +60,12 @@ def _component(name: str, text: str) -> Component:
     letter, fields = name[0], Fields.of(text)
     pairs = dict(fields.pairs)
     if letter in "vi":
-        multiplier = pairs.get("m", "1")
-        words = text.replace(f" m= {multiplier}", "").replace(f" m={multiplier}", "").split(None, 3)
-        drive = parse_drive(" ".join(words[3:]))
-        if drive is None or len(words) < 3:
+        words = text.split(None, 3)
+        groups = source_groups(" ".join(words[3:]))
+        copies = (groups.pop("m", None) or [1.0])[0]
+        if (drive := parse_drive(groups)) is None or len(words) < 3:
             raise _NotModelledError("a source with a waveform that is not modelled")
-        return Component(name, tuple(words[1:3]), drive=drive, extras=_numbers({"m": multiplier}))
+        return Component(name, tuple(words[1:3]), drive=drive, extras={"m": copies})
     count = {"e": 4, "g": 4, "f": 3, "h": 3}.get(letter, 2)
     ends, rest = fields.words[1 : 1 + count], list(fields.words[1 + count :])
     if letter in pairs:
@@ -79,6 +81,15 @@ def _component(name: str, text: str) -> Component:
         raise _NotModelledError("a resistor of 0 ohms, which ngspice replaces")
     nodes, control = (ends[:2], ends[2]) if letter in "fh" else (ends, "")
     return Component(name, nodes, value, control=control, extras=_numbers(pairs))
+
+
+def _without_initial(text: str) -> tuple[str, tuple[float, ...]]:
+    """A built-in's line without its `ic`, and that list."""
+    found = _INITIAL.search(text) if "ic" in text and text[0] != "n" else None
+    values = [parse_number(word) for word in found[1].replace(",", " ").split()] if found else []
+    if not found or None in values:
+        return text, ()
+    return text[: found.start()] + text[found.end() :], tuple(each or 0.0 for each in values)
 
 
 def _numbers(pairs: Mapping[str, str]) -> dict[str, float]:
@@ -98,6 +109,7 @@ class _SizedDevices:
         self._known: dict[tuple[str, ...], SizedDevice] = {}
 
     def instance(self, name: str, text: str) -> Instance:
+        text, initial = _without_initial(text)
         fields = Fields.of(text)
         words = fields.words
         at = next((n for n in range(len(words) - 1, 1, -1) if words[n] in self._flat.cards), 0)
@@ -122,7 +134,7 @@ class _SizedDevices:
             line = Fields(words[at + 1 :], fields.pairs)
             build = self._ours if ours else self._builtin
             self._known[key] = build(name, device, card, line)
-        return Instance(name, nodes, self._known[key])
+        return Instance(name, nodes, self._known[key], initial, "off" in words[at:])
 
     def _ours(self, name: str, device: type[Device], card: Fields, line: Fields) -> SizedDevice:
         model = model_of(device)
@@ -141,10 +153,10 @@ class _SizedDevices:
     def _builtin(self, name: str, device: type[Device], card: Fields, line: Fields) -> SizedDevice:
         assert device.builtin
         model, options = model_of(device), self._flat.options
-        # `off` and `ic` only tell Newton where to start.
+        # `off` and `ic` only say where to start, which matters under uic alone.
         bare = [word for word in line.words if word != "off"]
         pairs = dict(zip(device.builtin.positional, bare, strict=False))
-        pairs |= {k: v for k, v in line.pairs.items() if k not in ("ic", "off")}
+        pairs |= {k: v for k, v in line.pairs.items() if k != "off"}
         temp = _numbers({"temp": pairs.pop("temp")})["temp"] if "temp" in pairs else None
         typed = {k: v for k, v in card.pairs.items() if k not in CARD_LABELS}
         unknown = [
@@ -155,6 +167,8 @@ class _SizedDevices:
         if unknown:
             raise _NotModelledError(f"a device with {', '.join(unknown)}, which {model.name} lacks")
         card_values = {model.spellings[k]: v for k, v in _numbers(typed).items()}
+        ruled = device.builtin.card_rules(card_values)
+        card_values |= ruled
         line_values = {model.spellings[k]: v for k, v in _numbers(pairs).items()}
         values = {k: options[f"def{k}"] for k in model.parameters if f"def{k}" in options}
         for key, value in (card_values | line_values).items():
@@ -167,7 +181,7 @@ class _SizedDevices:
             made = device(**values, type=device.builtin.polarities[card.words[2]])
         except ParameterError as error:
             raise _NotModelledError(f"a device that {model.name} cannot follow: {error}") from None
-        return SizedDevice(made, True, card.words[1], card_values, line_values, temp)
+        return SizedDevice(made, True, card.words[1], card_values, line_values, temp, (*ruled,))
 
 
 def _validated(model: Model, fields: Fields, on_line: bool) -> dict[str, float]:

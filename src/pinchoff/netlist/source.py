@@ -1,12 +1,16 @@
 """Reads a deck's files into statements: comments, continuations, `.include` and `.lib`."""
 
+import codecs
+import contextlib
+import glob
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from pinchoff.errors import InputError
-from pinchoff.files import read_text
+from pinchoff.files import decoded, read_bytes
 from pinchoff.netlist import limits
 from pinchoff.netlist.statement import Statement
 
@@ -14,7 +18,12 @@ _QUOTED = r"""("[^"]*"|'[^']*')"""
 _COMMENT = re.compile(rf"{_QUOTED}|;|(?<![^\s,])//|(?<![^\s,])\$")
 _PSPICE_COMMENT = re.compile(rf"{_QUOTED}|;")  # there, a $ may start a node's name
 _ARGUMENT = re.compile(rf"{_QUOTED}|\S+")
-_INCLUDES = (".include", ".inc", ".incl")
+_INCLUDES = (".include", ".inc", ".incl", ".incpslt")
+_PATH_VARIABLE = re.compile(r"(?i)\s*\.(inc\w*|lib)\s+\$(?=\w)")
+#: ngspice takes a line that starts with one of these for a comment, and warns.
+_STRAY = tuple('=[]?()&%"!:,')
+#: The devices whose cards are read line by line.
+_NUMERICAL_CARD = re.compile(r"(?i)\.model \S+ (numd|nbjt|numos)\b")
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,12 @@ class Source:
     #: The statements with a Greek μ for micro, which plain ngspice ignores.
     greek_mu: list[Statement] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: Where else an included file may lie.
+    search: Sequence[Path] = ()
+
+    def mended(self, origin: str, cause: str, mend: str) -> None:
+        """Say that the deck runs here only because something in it was mended."""
+        self.notes.append(f"{origin}: plain ngspice would refuse this deck, since {cause}; {mend}")
 
 
 def read_source(
@@ -54,9 +69,11 @@ def read_source(
     titled: bool = True,
     section: str | None = None,
     pspice: bool = False,
+    search: Sequence[Path] = (),
 ) -> Source:
     """Read the deck at `path`, or `text` as if it stood there. A library has no title line."""
-    return _Reader(path, pspice).read(read_text(path) if text is None else text, titled, section)
+    reader = _Reader(Source(path, pspice, search=search))
+    return reader.read(reader.text_of(path) if text is None else text, titled, section)
 
 
 def split_comment(line: str, pspice: bool = False) -> tuple[str, str]:
@@ -65,26 +82,38 @@ def split_comment(line: str, pspice: bool = False) -> tuple[str, str]:
         return "", line
     if ";" not in line and "$" not in line and "//" not in line:
         return line, ""
-    for match in (_PSPICE_COMMENT if pspice else _COMMENT).finditer(line):
+    variable = _PATH_VARIABLE.match(line)
+    start = variable.end() if variable else 0
+    for match in (_PSPICE_COMMENT if pspice else _COMMENT).finditer(line, start):
         if not match[1]:
             return line[: match.start()], line[match.start() :]
     return line, ""
 
 
-def find_file(name: str, statement: Statement) -> Path | None:
-    """The file that a statement names, even with Windows' backslashes and letter case."""
-    name = name.replace("\\", "/")
-    try:
-        path = statement.path.parent / Path(name).expanduser()
-        if path.exists():
-            return path
-        found = Path(path.anchor)
-        for part in path.parts[bool(path.anchor) :]:
-            if not (found / part).exists():
-                [part] = [x.name for x in found.iterdir() if x.name.lower() == part.lower()]
-            found /= part
-    except (OSError, ValueError, RuntimeError):
-        return None
+def find_file(name: str, statement: Statement, folders: Sequence[Path] = ()) -> Path | None:
+    """The file that a statement names, even with Windows' backslashes and letter case.
+
+    It lies in one of `folders`, or else beside the statement's own file.
+    """
+    name = os.path.expandvars(name).replace("\\", "/")
+    for match in (_exactly, _in_any_case):
+        for folder in (*folders, statement.path.parent):
+            with contextlib.suppress(OSError, ValueError, RuntimeError):
+                return match(folder / Path(name).expanduser())
+    return None
+
+
+def _exactly(path: Path) -> Path:
+    path.stat()
+    return path
+
+
+def _in_any_case(path: Path) -> Path:
+    found = Path(path.anchor)
+    for part in path.parts[bool(path.anchor) :]:
+        if not (found / part).exists():
+            [part] = [x.name for x in found.iterdir() if x.name.lower() == part.lower()]
+        found /= part
     return found
 
 
@@ -94,11 +123,21 @@ def arguments(statement: Statement) -> list[str]:
 
 
 class _Reader:
-    def __init__(self, path: Path, pspice: bool) -> None:
-        self._source = Source(path, pspice)
+    def __init__(self, source: Source) -> None:
+        self._source = source
         self._parsed: dict[Path, list[Statement]] = {}
         self._included = 0
         self._open: list[tuple[Path, str | None]] = []
+
+    def text_of(self, path: Path) -> str:
+        data = read_bytes(path)
+        text = decoded(data, path)
+        included = path != self._source.path
+        if b"\0" in data or (included and data.startswith(codecs.BOM_UTF8)):
+            self._source.mended(str(path), "it cannot read this encoding", "save it as plain UTF-8")
+        elif re.search(rb"\r[^\r\n]", data):
+            self._source.mended(str(path), "a CR alone ends no line", "save it with LF line ends")
+        return text
 
     def read(self, text: str, titled: bool, section: str | None) -> Source:
         source = self._source
@@ -125,7 +164,12 @@ class _Reader:
         first = last = 0
         in_control = False
         for number, line in enumerate(text.split("\n"), 1):
-            code = split_comment(line.lstrip("\ufeff"), self._source.pspice or in_control)[0]
+            line = line.lstrip("\ufeff")
+            if line.startswith("*#") and line[2:].strip(" \t#*-="):  # a command, to ngspice
+                line = f".*# {split_comment(line[2:], pspice=True)[0]}"
+            code = split_comment(line, self._source.pspice or in_control)[0]
+            if in_control:
+                code = re.sub(r"\$ .*|//.*", "", code)
             code = " ".join(code.split()) if '"' not in code else code.strip()
             if not code:
                 continue
@@ -133,6 +177,14 @@ class _Reader:
                 raise InputError(
                     f"{path}:{number}: this + continues nothing; note that line 1 is the title"
                 )
+            if code.startswith(_STRAY) and not (
+                in_control or (parts[-1:] and "\\" in parts[-1][-1:])
+            ):
+                self._source.notes.append(
+                    f"{path}:{number}: ngspice ignores a line that starts with {code[0]}; "
+                    "to continue the one above, start it with +"
+                )
+                continue
             if parts and parts[-1].endswith("\\\\"):
                 parts[-1] = parts[-1][:-2]
             elif not code.startswith("+"):
@@ -148,6 +200,8 @@ class _Reader:
 
     def _statement(self, parts: list[str], path: Path, first: int, last: int) -> Statement:
         text = " ".join(parts).strip() or "\\\\"
+        if _NUMERICAL_CARD.match(text):
+            text = "\n+ ".join(parts)
         if text.isascii() or text.lower().startswith((*_INCLUDES, ".lib", "pre_osdi")):
             return Statement(text, path, first, last)
         statement = Statement(re.sub(r"(?<=[\d.])[µμ]", "u", text), path, first, last)
@@ -182,7 +236,7 @@ class _Reader:
 
     def _include(self, statement: Statement) -> None:
         source = self._source
-        path, section = _target(statement)
+        path, section = self._target(statement)
         self._included += 1
         if (path.resolve(), section) in self._open:
             raise statement.error(f"{path} includes itself, in a cycle; remove this line")
@@ -193,7 +247,7 @@ class _Reader:
             )
         if path not in self._parsed:
             try:
-                source.files[path] = read_text(path)
+                source.files[path] = self.text_of(path)
             except InputError as error:
                 raise statement.error(str(error)) from None
             self._parsed[path] = list(self._split(path, source.files[path]))
@@ -209,6 +263,44 @@ class _Reader:
         taken = range(start, len(source.statements))
         source.includes[statement] = Inclusion(path, section, lines, taken)
 
+    def _target(self, statement: Statement) -> tuple[Path, str | None]:
+        """The file and the section that an include names. An unquoted name may hold spaces."""
+        source, words = self._source, arguments(statement)
+        if not words:
+            raise statement.error(f"{statement.keyword} needs a file name")
+        readings: list[tuple[list[str], str | None]] = [(words, None)]
+        if statement.keyword == ".lib" and len(words) > 1:
+            readings.insert(0, (words[:-1], words[-1].lower()))
+        elif len(words) > 1:
+            readings.append((words[:1], None))
+        # As ngspice looks, when it runs in the deck's folder.
+        folders = source.path.parent, *source.search, statement.path.parent, Path()
+        for parts, section in readings:
+            name = " ".join(parts)
+            if path := find_file(name, statement, folders):
+                if len(parts) > 1:
+                    source.mended(statement.origin, "a space ends the path", "put it in quotes")
+                elif "$" not in name and not path.match(glob.escape(name.lstrip("~./"))):
+                    source.mended(statement.origin, "it finds no such file", f"write {path}")
+                return path, section
+        raise statement.error(missing_file(" ".join(readings[0][0]), statement, source.path))
+
+
+def missing_file(name: str, statement: Statement, deck: Path) -> str:
+    """What to say of a file that was not found."""
+    if unset := re.search(r"\$\{?(\w+)", os.path.expandvars(name)):
+        return f"cannot find {name}, since the environment variable {unset[1]} is not set; set it"
+    hint = f"; if {start_file(deck)} says where it lies, give that with --spiceinit"
+    return f"cannot find {name}; a relative path starts from {statement.path.parent}" + hint * bool(
+        start_file(deck)
+    )
+
+
+def start_file(deck: Path) -> Path | None:
+    """The file of settings that plain ngspice would read in the deck's folder."""
+    paths = (deck.parent / name for name in (".spiceinit", "spice.rc"))
+    return next(filter(os.path.isfile, paths), None)
+
 
 def _section_lines(statements: list[Statement], path: Path, section: str, end: int) -> range:
     openers = [s for s in statements if s.keyword == ".lib" and _opens_section(s)]
@@ -223,19 +315,3 @@ def _section_lines(statements: list[Statement], path: Path, section: str, end: i
 def _opens_section(statement: Statement) -> bool:
     words = arguments(statement)
     return len(words) == 1 and not re.search(r"[./\\]", words[0])
-
-
-def _target(statement: Statement) -> tuple[Path, str | None]:
-    """The file and the section that an include names. An unquoted name may hold spaces."""
-    words = arguments(statement)
-    if not words:
-        raise statement.error(f"{statement.keyword} needs a file name")
-    readings: list[tuple[str, str | None]] = [(" ".join(words), None)]
-    if statement.keyword == ".lib" and len(words) > 1:
-        readings.insert(0, (" ".join(words[:-1]), words[-1].lower()))
-    for name, section in readings:
-        if path := find_file(name, statement):
-            return path, section
-    raise statement.error(
-        f"cannot find {readings[0][0]}; a relative path starts from {statement.path.parent}"
-    )

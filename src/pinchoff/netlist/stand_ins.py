@@ -35,21 +35,19 @@ class StandIns:
     def __init__(self, deck: Deck, models: Catalog, hidden: Collection[str]) -> None:
         self._models = models
         self._devices: list[_Hidden] = []
-        self._swaps: dict[Statement, list[str]] = {}
+        #: The lines that stand in each statement's place.
+        self.swaps: dict[Statement, list[str]] = {}
         for scope in deck.top.walk():
             for card in scope.cards.values():
                 if card.fields.words[2] in hidden:
                     words = (*card.fields.words[:2], "r", *card.fields.words[3:])
-                    self._swaps[card] = [str(Fields(words, card.fields.pairs))]
+                    self.swaps[card] = [str(Fields(words, card.fields.pairs))]
             for element in scope.elements:
                 named = scope.card_of(element) if element.keyword[0] == "n" else None
                 if named and named[1].fields.words[2] in hidden:
                     self._hide(element, named[0], named[1].fields.words[2], is_call=False)
                 elif model := called_model(scope, element, models):
                     self._hide(element, len(element.fields.words) - 1, model, is_call=True)
-
-    def lines(self, statement: Statement) -> list[str]:
-        return self._swaps.get(statement, [statement.text])
 
     def _hide(self, element: Statement, at: int, model: str, is_call: bool) -> None:
         stem, fields = f"pinchoff{len(self._devices)}", element.fields
@@ -61,7 +59,7 @@ class StandIns:
         for number, value in enumerate(pairs.values()):
             plain = parse_number(value) is not None or value.startswith(("{", "'"))
             lines.append(f"v{stem}_p{number} {stem} 0 {value if plain else f'{{{value}}}'}")
-        self._swaps[element] = lines
+        self.swaps[element] = lines
         leftovers = fields.words[at + 1 :]
         self._devices.append(_Hidden(element, model, is_call, tuple(pairs), leftovers))
 

@@ -13,6 +13,8 @@ from pinchoff.netlist.numbers import AMPERES, INFIX_NUMBER, parse_number
 from pinchoff.netlist.statement import Statement
 from pinchoff.reference.device import model_of
 
+_WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?+)[^\d.]+")
+_GLUED = re.compile(r"(?i)=\s*([-+]?[\d.]+(?:e[-+]?\d+)?+)([a-z]\w*)=(?!=)")
 _TOUCHING_BRACKET = re.compile(r"(?i)\.model\s+\S+\s+\w+\((?!\s)")
 
 
@@ -29,6 +31,7 @@ class Trap:
 def find_traps(deck: Deck, models: Catalog) -> list[Trap]:
     multiplied = multiplied_scopes(deck.top)
     traps = list(temperature_traps(deck))
+    cards: set[Statement] = set()
     for scope in deck.top.used():
         for element in scope.elements:
             traps += number_traps(element, deck)
@@ -40,8 +43,12 @@ def find_traps(deck: Deck, models: Catalog) -> list[Trap]:
                         "use --compat hspice, or declare m=1 on the .subckt line and pass it on",
                     )
                 )
-            named = scope.card_of(element) if element.keyword[0] == "n" else None
-            if named and named[1].fields.words[2] in models:
+            named = scope.card_of(element) if element.keyword[0] not in "efghvix" else None
+            traps += glued_traps(element)
+            if named and named[1] not in cards:
+                cards.add(named[1])
+                traps += glued_traps(named[1])
+            if named and element.keyword[0] == "n" and named[1].fields.words[2] in models:
                 traps += _osdi_traps(element, named[1], multiplied.get(scope))
     return list(dict.fromkeys(traps))
 
@@ -62,6 +69,15 @@ def scale_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
                     "write the sizes of N devices in metres",
                 )
                 return
+
+
+def default_area_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
+    if circuit.flat.options.get("defas") and any(name[0] == "m" for name in circuit.flat.elements):
+        yield Trap(
+            deck.options["defas"][1].origin if "defas" in deck.options else str(deck.path),
+            "ngspice stores defas as the drain's area, and leaves the source's at 0",
+            "write as= on each M line",
+        )
 
 
 def size_notes(deck: Deck, circuit: Circuit) -> Iterator[str]:
@@ -97,7 +113,7 @@ def loses_own_m(element: Statement, deck: Deck) -> bool:
     """Whether ngspice, when it multiplies the element's subcircuit, overwrites its m."""
     own = element.fields.pairs.get("m", "m").strip("{}' ")
     differs = own != "m" and parse_number(own) != 1
-    return differs and element.keyword[0] != "n" and deck.compat != "hspice"
+    return differs and element.keyword[0] != "n" and not deck.speaks("hs")
 
 
 def uses_m(element: Statement) -> bool:
@@ -132,7 +148,7 @@ def number_traps(element: Statement, deck: Deck) -> Iterator[Trap]:
     values = [*(fields.words[3:] if letter in "rclvi" else ()), *fields.pairs.values()]
     for value in values:
         infix = INFIX_NUMBER.fullmatch(value)
-        if infix and not (deck.compat == "ltspice" and letter in "rcl"):
+        if infix and not (deck.speaks("lt") and letter in "rcl"):
             yield Trap(
                 element.origin,
                 f"ngspice reads {value} as {infix[1]}{infix[2]}",
@@ -147,12 +163,27 @@ def number_traps(element: Statement, deck: Deck) -> Iterator[Trap]:
             )
 
 
+def glued_traps(statement: Statement) -> Iterator[Trap]:
+    for value, name in _GLUED.findall(statement.text):
+        yield Trap(
+            statement.origin,
+            f"ngspice reads {value}{name} as one number, and loses the parameter in it",
+            "put a space between the value and the next name",
+        )
+
+
 def temperature_traps(deck: Deck) -> Iterator[Trap]:
     if "temp" in deck.options:
-        statement = deck.options["temp"][1]
+        value, statement = deck.options["temp"]
         if statement.keyword == ".temp" and len(statement.fields.words) > 2:
             yield Trap(
                 statement.origin,
                 "ngspice does not run a list of temperatures",
                 "give one, or sweep with .dc temp",
+            )
+        elif statement.keyword.startswith(".temp") and (unit := _WITH_UNIT.fullmatch(value)):
+            yield Trap(
+                statement.origin,
+                f"ngspice cannot read {value.upper()} as a temperature, and runs at 27 °C",
+                f"write .temp {unit[1]}",
             )

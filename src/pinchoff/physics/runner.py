@@ -58,6 +58,7 @@ def run_physics(
     strict: bool = False,
     timeout: float = DEFAULT_TIMEOUT,
     executor: Executor | None = None,
+    spiceinit: str | os.PathLike[str] | None = None,
 ) -> Report:
     """Run the standard physical tests on a card or a subcircuit.
 
@@ -67,7 +68,12 @@ def run_physics(
     require_numbers(**{"vdd": vdd, "temp": temp, **(parameters or {})})
     if not isinstance(cards, str | os.PathLike):
         raise ParameterError("run_physics takes a file of cards; write device.card(name) into one")
-    run = PhysicsRun(choose(Path(cards), device, section, compat), parameters or {}, vdd, temp)
+    run = PhysicsRun(
+        choose(Path(cards), device, section, compat, Path(spiceinit) if spiceinit else None),
+        parameters or {},
+        vdd,
+        temp,
+    )
     with Dispatcher(
         SimulatorConfig.read(va, osdi, models, timeout=timeout), executor
     ) as dispatcher:

@@ -56,6 +56,12 @@ class Builtin:
     own: tuple[str, ...] = ("type",)
     unreadable: tuple[str, ...] = ()
     quirk: Quirk | None = None
+    #: From a card's values, those that the built-in takes to mean something else.
+    card_rules: Callable[[Mapping[str, float]], Mapping[str, float]] = lambda _: {}
+    #: For each value of `ic`, the terminal that it sets and the one that it is measured from.
+    initial: tuple[tuple[str, str], ...] = ()
+    #: From those voltages and whether the device is `off`, any that it starts from instead.
+    uic_rules: Callable[["Device", Mapping[str, float], bool], Mapping[str, float]] = lambda *_: {}
 
 
 class Device:

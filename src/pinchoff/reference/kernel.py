@@ -11,6 +11,9 @@ from pinchoff.codegen.numpy_program import Key, evaluate
 from pinchoff.constants import ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.definition.expression import Expr
 from pinchoff.definition.model import Model
+from pinchoff.errors import NegativeNoiseError
+
+_LEAST_DENSITY = -1e-36  # A²/Hz; between this and 0 lies only rounding
 
 
 class Kernel:
@@ -92,5 +95,11 @@ class Kernel:
     def noise_densities(self, volts: Sequence[Values], frequency: Values) -> Array:
         """Each noise source's density in A²/Hz."""
         density = self.values(self.model.noise_densities, volts)
+        if (negative := density < _LEAST_DENSITY).any():
+            name = self.model.noises[int(np.argwhere(negative)[0][-1])].name
+            raise NegativeNoiseError(
+                f'{self.model.name}: the noise source "{name}" is negative at this bias, where '
+                "ngspice would take its size; write its density with abs()"
+            )
         exponent = self.values(self.model.noise_exponents, volts)
         return np.asarray(density / np.asarray(frequency)[..., None] ** exponent)

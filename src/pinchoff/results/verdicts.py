@@ -167,7 +167,8 @@ class Report:
         """Why a deck as a whole counts as not done, if it does."""
         if deck.verdict == Verdict.NOT_CHECKED:
             return f"{deck.path}: nothing in it could be compared"
-        if self.strict and deck.verdict == Verdict.PARTIAL:
+        partly_recorded = deck.verdict == Verdict.RECORDED and deck.left_out()
+        if self.strict and (deck.verdict == Verdict.PARTIAL or partly_recorded):
             return f"{deck.path}: not all of it was checked, which --strict asks for"
         return deck.error
 

@@ -21,7 +21,10 @@ from pinchoff.reference.device import Builtin, Device, model_of
 from pinchoff.solver.group import DeviceGroup, Surroundings
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
 
-_BUILTIN_OPTIONS = ("scale", "defl", "defw", "defad", "defas")
+_OWN_TEMPERATURE_FAULT = (
+    "with temp= on a line, ngspice adds tnom to the temperature of its noise; write dtemp= instead"
+)
+_BUILTIN_OPTIONS = ("scale", "defl", "defw", "defad", "defm")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,10 @@ class DeviceReference:
     no_charges: str = ""
     #: The same device without what makes its charges unlike ours.
     plain_twin: "DeviceReference | None" = None
+    #: The model in full, where the module lacks a part of it.
+    whole: "DeviceReference | None" = None
+    #: A fault of ngspice's that puts this device's noise off.
+    noise_fault: str = ""
 
     @property
     def is_subcircuit(self) -> bool:
@@ -119,7 +126,7 @@ class CircuitReferences:
             values["dt"] = values.pop("dtemp")
         if missing := [name for name in values if name not in declared]:
             self.notes.add(f"{origin} does not declare {', '.join(missing)}, which the deck sets")
-        around = self._around
+        around, whole = self._around, sized
         off = {
             name: parameter.absent
             for name, parameter in model.parameters.items()
@@ -139,7 +146,8 @@ class CircuitReferences:
             "n", f"{card} {_pairs(on_line)}", (self._options("gmin", "tnom"), block)
         )
         outputs = tuple(output.name for output in model.outputs if output.name in module.outputs)
-        return DeviceReference(sized, around, template, outputs)
+        full = DeviceReference(whole, around, template) if off else None
+        return DeviceReference(sized, around, template, outputs, whole=full)
 
     def _own_subcircuit(self, name: str) -> Implementation:
         scope = next(s.subcircuits[name] for s in self._deck.top.walk() if name in s.subcircuits)
@@ -181,6 +189,8 @@ class CircuitReferences:
             self.notes.add(twin.quirk.description)
         gmin = self._around.gmin / (sized.device.m if twin.gmin_once else 1)
         device_ref = DeviceReference(sized, replace(self._around, gmin=gmin), template)
+        if sized.temp is not None:
+            device_ref = replace(device_ref, noise_fault=_OWN_TEMPERATURE_FAULT)
         known = self._ngspice.builtin_type(twin.device).card_parameters
         if twin.noise_needs and (
             twin.noise_needs not in known or not _noise_multiplies(self._ngspice, twin)

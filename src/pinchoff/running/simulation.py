@@ -1,25 +1,23 @@
-"""Runs one analysis of a flat circuit in ngspice, as tightly as it will converge."""
+"""The results of one analysis, and what it takes for them to be whole."""
 
-import itertools
 import math
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.errors import InputError, SimulationError
+from pinchoff.netlist import limits
 from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Sweep, Tran
 from pinchoff.netlist.circuit import GROUND, Circuit, Instance
-from pinchoff.netlist.numbers import format_number
-from pinchoff.running.references import CircuitReferences
+from pinchoff.netlist.flat import FlatDeck
+from pinchoff.running.deck_text import MARK
 from pinchoff.solver.transient import Grid
-from pinchoff.toolchain.ngspice import Ngspice, RefusedError
+from pinchoff.toolchain.ngspice import RefusedError
 
-_CLOCK_FARADS = 1e-30
-#: Elements. The default solver's set-up grows as the square of those on one node, such as a supply.
-_LARGE = 2000
+CLOCK, CLOCK_FARADS = f"{MARK}clock", 1e-30
 
 
 @dataclass(frozen=True)
@@ -31,25 +29,11 @@ class Precision:
     abstol: float
 
     def __str__(self) -> str:
-        # trtol makes up for reltol, so that the time steps stay as ngspice would choose them.
-        return (
-            f".options reltol={self.reltol:g} vntol={self.vntol:g} abstol={self.abstol:g} "
-            f"trtol={7e-3 / self.reltol:g} method=trap itl1=500 itl2=200 itl4=50 "
-            "pivtol=1e-300"
-        )
+        return f"reltol={self.reltol:g} vntol={self.vntol:g} abstol={self.abstol:g}"
 
 
-DEFAULT = Precision(1e-3, 1e-6, 1e-12)
-_STATIC = (
-    Precision(1e-9, 1e-12, 1e-18),
-    Precision(1e-8, 1e-10, 1e-15),
-    Precision(1e-7, 1e-8, 1e-12),
-)
-_DYNAMIC = (
-    Precision(1e-9, 1e-10, 1e-15),
-    Precision(1e-8, 1e-9, 1e-12),
-    Precision(1e-7, 1e-8, 1e-10),
-)
+#: Stands for the deck's own tolerances, where ngspice converges at no tighter ones.
+AS_TYPED = Precision(1e-3, 1e-6, 1e-12)
 
 
 @dataclass(frozen=True)
@@ -61,6 +45,8 @@ class Simulation:
     axes: dict[str, Array]
     #: The results of an AC or a noise analysis.
     spectra: dict[str, Array]
+    #: In a transient, the ammeters of each instance.
+    meters: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.points.values())))
@@ -82,15 +68,20 @@ class Simulation:
 
     def terminal_currents(self, instances: Sequence[Instance]) -> Array:
         """The same shape, from the ammeters of a transient."""
-        names = [f"v{node}#branch" for instance in instances for node in _metered_nodes(instance)]
-        return self.table(names).reshape(len(self), len(instances), -1)
+        currents = np.zeros((len(self), len(instances), len(instances[0].nodes)))
+        for number, instance in enumerate(instances):
+            metered = self.table(self.meters[instance.name])
+            # A substrate that the line leaves out takes what the other terminals do not.
+            currents[:, number, -1] = -metered.sum(axis=1)
+            currents[:, number, : metered.shape[1]] = metered
+        return currents
 
     def grid(self) -> Grid:
         """A transient's steps. The clock capacitor's current shows which rule each one used."""
-        time, volts, amps = self.table(["time", "pinchoff_clock", "vpinchoff_clock#branch"]).T
+        time, volts, amps = self.table(["time", CLOCK, f"v{CLOCK}#branch"]).T
         if time[0] > 0:  # under uic, the start is not reported
             time, volts, amps = (np.append(0.0, values) for values in (time, volts, amps))
-        euler = -_CLOCK_FARADS * np.diff(volts) / np.diff(time)
+        euler = -CLOCK_FARADS * np.diff(volts) / np.diff(time)
         trapezoidal = abs(amps[1:] - (2 * euler - amps[:-1])) < abs(amps[1:] - euler)
         trapezoidal[0] = False
         return Grid(time, trapezoidal)
@@ -101,103 +92,29 @@ def label(name: str) -> str:
     return f"i({name.removesuffix('#branch')})" if name.endswith("#branch") else f"v({name})"
 
 
-def simulate(
-    ngspice: Ngspice, references: CircuitReferences, analysis: Analysis, behaviour: str | None
-) -> Simulation:
-    circuit = references.circuit
-    require_targets(circuit, analysis)
-    circuit_lines = [*_circuit_lines(references, analysis), *circuit.flat.settings()]
-    lines = [*circuit_lines, str(analysis)]
-    if isinstance(analysis, Ac | Noise):
-        # The very point that is linearised. A separate .op after .ac is wrong for bipolars.
-        lines.append(".options keepopinfo")
-    if len(circuit.flat.elements) >= _LARGE and not isinstance(analysis, Noise):
-        lines.append(".options klu")  # which the noise analysis refuses
-    for precision in (*(_DYNAMIC if isinstance(analysis, Tran) else _STATIC), DEFAULT):
-        try:
-            ngspice.load([*lines, str(precision)], behaviour)
-        except RefusedError as refusal:
-            raise SimulationError(f"ngspice refuses the expanded circuit: {refusal}") from None
-        try:
-            said = ngspice.run("run")
-        except RefusedError as refusal:
-            if precision is DEFAULT or not refusal.is_about_convergence:
-                raise _explained(refusal) from None
-        else:
-            break
-    _require_temperatures(said, circuit, analysis)
-    if isinstance(analysis, Noise) and not ngspice.has_results("op"):
-        # ngspice 39 ignores keepopinfo in a noise analysis. The same cold start finds the point.
-        spectra = ngspice.results(analysis.kind)
-        ngspice.load([*circuit_lines, ".op", str(precision)], behaviour)
-        ngspice.run("run")
-        return Simulation(precision, ngspice.results("op"), {}, spectra)
-    return collect(ngspice, analysis, precision)
-
-
-def collect(ngspice: Ngspice, analysis: Analysis, precision: Precision) -> Simulation:
-    """The results of the analysis that has just run."""
-    small_signal = isinstance(analysis, Ac | Noise)
-    points = ngspice.results("op" if small_signal else analysis.kind)
-    spectra = ngspice.results(analysis.kind) if small_signal else {}
-    axes = {}
+def require_complete(analysis: Analysis, vectors: dict[str, Array]) -> dict[str, Array]:
+    """Raise unless the analysis ran to its end. Returns the swept values or the time."""
+    if not vectors:
+        raise SimulationError("ngspice gave no values")
     if isinstance(analysis, Dc):
-        axes = _swept_values(analysis, points)
-    elif isinstance(analysis, Tran):
-        axes = {"time": points["time"]}
-        if not math.isclose(points["time"][-1], analysis.stop, rel_tol=1e-6):
-            raise SimulationError(f"ngspice stopped early, at {points['time'][-1]:g} s")
-    if not points:
-        raise SimulationError("ngspice gave no values; the circuit has no node but ground")
-    return Simulation(precision, points, axes, spectra)
+        return _swept_values(analysis, vectors)
+    if isinstance(analysis, Ac | Noise) and len(vectors["frequency"]) < analysis.points - 2:
+        raise SimulationError(f"ngspice stopped early, at {vectors['frequency'][-1].real:g} Hz")
+    if not isinstance(analysis, Tran):
+        return {}
+    if not math.isclose(vectors["time"][-1], analysis.stop, rel_tol=1e-6):
+        raise SimulationError(f"ngspice stopped early, at {vectors['time'][-1]:g} s")
+    return {"time": vectors["time"]}
 
 
-def _circuit_lines(references: CircuitReferences, analysis: Analysis) -> Iterator[str]:
-    circuit = references.circuit
-    lines = dict(circuit.flat.elements)
-    ours = [device_ref for device_ref in references.all() if not device_ref.sized.builtin]
-    replaced = {device_ref.sized.card_name for device_ref in ours}
-    yield from (text for name, text in circuit.flat.cards.items() if name not in replaced)
-    blocks = dict.fromkeys(block for device_ref in ours for block in device_ref.template.preamble)
-    yield from itertools.chain.from_iterable(blocks)
-    transient = analysis if isinstance(analysis, Tran) else None
-    for instance in circuit.instances:
-        nodes = _metered_nodes(instance) if transient else instance.nodes
-        template, name = references[instance].template, instance.name
-        if instance.sized.builtin:
-            tail = f"{lines[name]} ".rpartition(f" {instance.sized.card_name} ")[2]
-            lines[name] = f"{name} {' '.join(nodes)} {instance.sized.card_name} {tail}"
-        else:
-            prefix = "x" * (template.letter == "x")
-            lines[name] = f"{prefix}{name} {' '.join(nodes)} {template.tail}"
-        for outer, inner in zip(instance.nodes, nodes, strict=True) if transient else ():
-            yield f"v{inner} {outer} {inner} 0"
-            if transient and transient.uic and outer in circuit.flat.initial:
-                yield f".ic v({inner})={format_number(circuit.flat.initial[outer])}"
-    if transient:
-        yield from _transient_lines(circuit, transient, lines)
-    yield from lines.values()
-
-
-def _transient_lines(circuit: Circuit, analysis: Tran, lines: dict[str, str]) -> Iterator[str]:
-    for source in circuit.components:
-        wave = source.drive.waveform if source.drive else None
-        if wave and wave.is_ambiguous:
-            whole = wave.completed(analysis.step, analysis.stop)
-            lines[source.name] = f"{source.name} {' '.join(source.nodes)} {whole}"
-            lines[source.name] += f" m={source.extras['m']!r}" * (source.name[0] == "i")
-    # So fast that it is noise to the integrator, and so small that it sets no time step.
-    yield f"vpinchoff_clock pinchoff_clock 0 sin(0 1 {math.e * 1e11 / analysis.stop:.10g})"
-    yield f"cpinchoff_clock pinchoff_clock 0 {_CLOCK_FARADS}"
-
-
-def _metered_nodes(instance: Instance) -> list[str]:
-    return [f"pinchoff_{instance.name}_{number}" for number in range(len(instance.nodes))]
-
-
-def require_targets(circuit: Circuit, analysis: Analysis) -> None:
-    """Raise unless what the analysis sweeps or drives is in the circuit."""
-    elements = circuit.flat.elements
+def require_possible(flat: FlatDeck, analysis: Analysis) -> None:
+    """Raise unless the circuit has what the analysis sweeps or drives, and the results will fit."""
+    elements = flat.elements
+    if analysis.points * len(elements) > limits.POINTS_TIMES_ELEMENTS:
+        raise InputError(
+            f"{analysis.points:.0f} points of {len(elements)} elements are past the "
+            f"limit of {limits.POINTS_TIMES_ELEMENTS:,} values; take larger steps"
+        )
     for sweep in analysis.sweeps if isinstance(analysis, Dc) else ():
         if sweep.name != "temp" and (sweep.name not in elements or sweep.name[0] not in "vir"):
             raise InputError(f"cannot sweep {sweep.name}; name a V, I or R element, or temp")
@@ -209,9 +126,11 @@ def require_targets(circuit: Circuit, analysis: Analysis) -> None:
                 raise InputError(f"the output {node} is not a node; check its spelling")
 
 
-def _explained(refusal: RefusedError) -> SimulationError:
-    text = " ".join(refusal.lines)
-    if node := re.search(r"singular matrix: check nodes? (\S+)", text):
+def explained_failure(refusal: RefusedError, circuit: Circuit) -> SimulationError:
+    for name, reason in circuit.foreign.items():
+        if "out of range" in reason:
+            return SimulationError(f"ngspice finds no solution, and {name} is {reason}")
+    if node := re.search(r"singular matrix: check nodes? (\S+)", " ".join(refusal.lines)):
         return SimulationError(
             f"the circuit is singular at {node[1]}; give every node a DC path to ground, "
             "and look for a loop of voltage sources"
@@ -219,13 +138,6 @@ def _explained(refusal: RefusedError) -> SimulationError:
     if refusal.is_about_convergence:
         return SimulationError(f"ngspice finds no solution ({refusal}); try a .nodeset or an .ic")
     return SimulationError(f"ngspice could not run this analysis: {refusal}")
-
-
-def _require_temperatures(said: list[str], circuit: Circuit, analysis: Analysis) -> None:
-    used = re.search(r"TEMP = (\S+) and TNOM = (\S+)", " ".join(said))
-    for name, typed, group in (("temp", circuit.temp, 1), ("tnom", circuit.tnom, 2)):
-        if used and not math.isclose(float(used[group]), typed, abs_tol=1e-5):
-            raise SimulationError(f"ngspice ran at {name} = {used[group]}, not at {typed:g}")
 
 
 def _swept_values(analysis: Dc, points: dict[str, Array]) -> dict[str, Array]:

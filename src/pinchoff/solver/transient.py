@@ -4,6 +4,7 @@ Step n solves  rate·(q[n] - q[n-1]) + f[n] + carry·f[n-1] = 0,  which is backw
 rate = 1/h, carry = 0 and the trapezoidal rule for rate = 2/h, carry = 1.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.sparse.linalg import splu
 from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.constants import EPSILON
 from pinchoff.errors import ConvergenceError
+from pinchoff.netlist.waveforms import Waveform
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.newton import ROUNDING, newton
 from pinchoff.solver.system import Conditions, System, Terms
@@ -45,11 +47,8 @@ class Grid:
         return Grid(self.time[first : last + 1], self.trapezoidal[first:last])
 
 
-def conditions_at(system: System, time: Array, step: float, stop: float) -> Conditions:
-    """The sources at these times. `step` and `stop` fill in what their waveforms leave out."""
-    waves = {s.name: s.drive.waveform for s in system.sources if s.drive and s.drive.waveform}
-    values = {name: wave.completed(step, stop)(time) for name, wave in waves.items()}
-    return system.conditions(len(time), values)
+def conditions_at(system: System, time: Array, waveforms: Mapping[str, Waveform]) -> Conditions:
+    return system.conditions(len(time), {name: wave(time) for name, wave in waveforms.items()})
 
 
 def follow_interior(

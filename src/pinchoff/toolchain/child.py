@@ -17,6 +17,8 @@ from typing import IO, Any, NoReturn
 
 from pinchoff.errors import CrashError
 
+RENEW = "renew"
+_RENEWING = 75  # an exit status
 _ENDED = object()
 
 
@@ -79,27 +81,55 @@ class Child:
         return reply
 
 
-def serve(answer: Callable[[Any], Any]) -> NoReturn:
-    """The child's side."""
+def serve(answer: Callable[[Any], Any], renewable: bool = False) -> NoReturn:
+    """The child's side. If `renewable`, the message `RENEW` takes it back to this moment."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever else is printed must not get among the replies
+    # Whatever else prints or reads must not get among the messages.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
     messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    if renewable and _fork_when_asked():
+        messages.put(None)
 
     def listen() -> None:
         """Ends the process when the parent goes, even in the middle of a job."""
-        _collect(sys.stdin.buffer, messages)
+        _collect(requests, messages)
         shutil.rmtree(sys.argv[1], ignore_errors=True)
         os._exit(0)
 
     threading.Thread(target=listen).start()
     try:
         while (message := messages.get()) is not _ENDED:
-            replies.write(pickle.dumps(answer(message)))
+            if message == RENEW:
+                os._exit(_RENEWING)
+            # The new copy answers RENEW, so the old one cannot take the next message.
+            replies.write(pickle.dumps(None if message is None else answer(message)))
             replies.flush()
     finally:
         shutil.rmtree(sys.argv[1], ignore_errors=True)
         os._exit(1)
+
+
+def _fork_when_asked() -> bool:
+    """Returns in each new copy of this process, and says whether there was one before it."""
+    alive, held = os.pipe()
+    renewed = False
+    while copy := os.fork():
+        status = os.waitstatus_to_exitcode(os.waitpid(copy, 0)[1])
+        if status < 0:
+            os.kill(os.getpid(), -status)
+        if status != _RENEWING:
+            os._exit(status & 0xFF)
+        renewed = True
+    os.close(held)
+
+    def end_with_the_original() -> None:
+        os.read(alive, 1)
+        os._exit(1)
+
+    threading.Thread(target=end_with_the_original, daemon=True).start()
+    return renewed
 
 
 def _collect(stream: IO[bytes], messages: "queue.SimpleQueue[Any]") -> None:

@@ -9,6 +9,7 @@ import platformdirs
 
 from pinchoff.errors import ToolError
 
+_CODE_MODELS = ("spice2poly", "analog", "digital", "xtradev", "xtraevt", "table", "tlines")
 _OTHER_LIBRARIES = (
     "/opt/homebrew/lib/libngspice.0.dylib",
     "/usr/local/lib/libngspice.0.dylib",
@@ -61,11 +62,11 @@ def ngspice_program() -> Path | None:
 
 
 def code_models(library: str) -> list[Path]:
-    """The code models that POLY sources and tables need. Those that can run programs stay out."""
+    """The files of XSPICE's code models."""
     near = [Path(library).parent] if os.sep in library else []
     folders = [*near, *Path("/usr/lib").glob("*-linux-*"), Path("/usr/lib64"), Path("/usr/lib")]
     for folder in near or folders:
-        found = [folder / "ngspice" / f"{name}.cm" for name in ("spice2poly", "analog", "xtradev")]
+        found = [folder / "ngspice" / f"{name}.cm" for name in _CODE_MODELS]
         if found[0].exists():
             return [path for path in found if path.exists()]
     return []

@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -21,6 +21,7 @@ _AFRESH = ("destroy all", "optran 1 1 1 0 0 0")
 _FAILURE = re.compile(
     r"(?i)^\W*(fatal\b|error\b|mif-error|doanalyses|netlist line no)|simulation\(s\) aborted"
 )
+_REFUSAL = re.compile(rf"{_FAILURE.pattern}|^too (few|many) parameters")
 
 
 class RefusedError(SimulationError):
@@ -39,14 +40,29 @@ class RefusedError(SimulationError):
         )
 
 
+def failures(reply: Reply) -> list[str]:
+    """All that ngspice said of an analysis that failed; nothing if it did not."""
+    failed = [line for line in reply.output if re.match(r"(?i)(osdi\W*)?(error|fatal)", line)]
+    # A value out of range spoils one Newton iteration, and ngspice goes on to try again.
+    complaints = [line for line in reply.complaints if " out of range for " not in line]
+    return [*failed, *complaints] if failed or any(map(_FAILURE.search, complaints)) else []
+
+
 def require_timeout(seconds: float) -> None:
     if not 0 < seconds < 1e9:
         raise ParameterError(f"timeout must be a positive number of seconds, not {seconds:g}")
 
 
-def ignored_parameters(warnings: Sequence[str]) -> set[str]:
-    """The card parameters that ngspice said it does not know, on loading a circuit."""
-    return set(re.findall(r"unrecognized parameter \((\w+)\)", " ".join(warnings)))
+def ignored_parameters(warnings: Sequence[str]) -> dict[str, list[str]]:
+    """For each card, the parameters that ngspice said it does not know, on loading a circuit."""
+    ignored: dict[str, list[str]] = {}
+    card = ""
+    for line in warnings:
+        if named := re.match(r"\s*\.model\s+(\S+)", line):
+            card = named[1]
+        elif unknown := re.search(r"unrecognized parameter \((\w+)\)", line):
+            ignored.setdefault(card, []).append(unknown[1])
+    return ignored
 
 
 @dataclass(frozen=True)
@@ -77,6 +93,8 @@ class Ngspice:
         self._configured = False
         self._binaries: list[Binary] = []
         self._has_circuit = False
+        #: Whether a user's deck may have left settings behind.
+        self._holds_a_deck = False
         self._titles = (f"pinchoff{number}" for number in itertools.count())
         self._title = ""
         #: What callers have found out about this library by trying it.
@@ -94,12 +112,25 @@ class Ngspice:
         """End the process. The next call starts a new one."""
         if self._worker:
             self._worker.close()
-        self._worker, self._configured, self._has_circuit = None, False, False
+        self._worker = None
+        self._configured = self._has_circuit = self._holds_a_deck = False
+
+    def another(self) -> "Ngspice":
+        """A second process, with the same modules."""
+        other = Ngspice(self._timeout, self.library)
+        other._binaries = list(self._binaries)
+        return other
 
     def restart(self) -> None:
-        """A new process, which starts up while the caller goes on."""
-        self.close()
-        self._worker = WorkerProcess(self.library, self._timeout)
+        """An ngspice that remembers nothing: no variable, plot, circuit or random draw."""
+        try:
+            renewed = self._worker and self._worker.renew()
+        except BaseException:
+            self.close()
+            raise
+        if not renewed:
+            self.close()
+        self._configured = self._has_circuit = self._holds_a_deck = False
 
     def require_working(self) -> None:
         """Raise `ToolError` unless the library loads and answers."""
@@ -137,7 +168,7 @@ class Ngspice:
         """Have exactly these files loaded. To unload one takes a restart."""
         if any(binary not in binaries for binary in self._binaries):
             self._binaries = []
-            self.close()
+            self.restart()
         for binary in binaries:
             if binary not in self._binaries:
                 self.require_working()
@@ -159,22 +190,53 @@ class Ngspice:
         return self._builtin_types[name]
 
     def load(self, lines: Iterable[str], behaviour: str | None = None) -> list[str]:
-        """Load a circuit, without title or end, in place of the last. Returns the warnings."""
+        """Load a circuit of our own making, without title or end. Returns the warnings."""
+        if self._holds_a_deck:
+            self.restart()
         mode = f"set ngbehavior={behaviour}" if behaviour else "unset ngbehavior"
         self._call("commands", ["destroy all", *["remcirc"] * self._has_circuit, mode])
+        return self._load(lines)
+
+    def load_deck(
+        self, lines: Iterable[str], before: Sequence[str], files: Mapping[str, bytes]
+    ) -> list[str]:
+        """The same for a user's deck, into a fresh ngspice that first runs the commands `before`."""
+        self.restart()
+        self._call("commands", before)
+        assert self._worker
+        for name, content in files.items():
+            (self._worker.folder / name).write_bytes(content)
+        self._holds_a_deck = True
+        return self._load(lines)
+
+    def _load(self, lines: Iterable[str]) -> list[str]:
         title = self._title = next(self._titles)
         self._has_circuit = True
         reply = self._call("load", "\n".join([title, *lines, ".end"]))
         loaded = any(line.strip() == f"Circuit: {title}" for line in reply.output)
-        if reply.gave_up or not loaded or any(map(_FAILURE.search, reply.complaints)):
-            self.close()
+        if reply.gave_up or not loaded or any(map(_REFUSAL.search, reply.complaints)):
+            self.restart()
             raise RefusedError([*filter(_FAILURE.search, reply.output), *reply.complaints])
         return reply.complaints
 
+    def execute(self, *commands: str) -> Reply:
+        """Run commands, and leave it to the caller to judge what ngspice says short of exiting."""
+        reply = self._call("commands", commands)
+        if reply.gave_up:
+            self.restart()
+            raise RefusedError(reply.complaints)
+        return reply
+
+    def plots(self) -> list[str]:
+        """The names of the plots, oldest first."""
+        return list(self._call("plots").value)
+
     def listing(self, warned: bool) -> list[str]:
         """The loaded circuit, expanded."""
-        lines = self._call("commands", ["listing runnable"]).output
-        lines = [line for line in lines if line.strip() != self._title]
+        reply = self._call("commands", ["listing runnable"])
+        if not reply.output:
+            raise RefusedError(reply.complaints)
+        lines = [line for line in reply.output if line.strip() != self._title]
         if warned:
             # Warnings are mixed into the text. This other listing cuts long lines short, but
             # numbers them, which tells the two apart.
@@ -201,19 +263,16 @@ class Ngspice:
 
     def _running(self, name: str, argument: Any) -> Reply:
         reply = self._call(name, argument)
-        failed = [line for line in reply.output if re.match(r"(?i)(osdi\W*)?(error|fatal)", line)]
-        # A value out of range spoils one Newton iteration, and ngspice goes on to try again.
-        complaints = [line for line in reply.complaints if " out of range for " not in line]
-        if reply.gave_up or failed or any(map(_FAILURE.search, complaints)):
-            self.close()
-            raise RefusedError([*failed, *complaints])
+        if reply.gave_up or failures(reply):
+            self.restart()
+            raise RefusedError(failures(reply) or reply.complaints)
         return reply
 
     def has_results(self, kind: str) -> bool:
         return self._call("first_plot", kind).value is not None
 
     def results(self, kind: str) -> dict[str, Array]:
-        """The vectors of the first plot of a kind, such as "ac"."""
+        """The vectors of a plot, or of the first of a kind, such as "ac"."""
         found = self._call("results", kind).value
         if found is None:
             raise SimulationError(f"ngspice gave no result for the {kind} analysis")
@@ -223,6 +282,10 @@ class Ngspice:
             for name, column in zip(*found, strict=True)
             if column
         }
+
+    def vector(self, name: str) -> Array | None:
+        [column] = self._call("columns", "", [name]).value
+        return _array(column) if column else None
 
     def ask(self, names: Sequence[str]) -> dict[str, float]:
         """Values such as @n1[w]. Those that ngspice does not have are left out."""

@@ -7,7 +7,7 @@ import re
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pinchoff.errors import InputError, ToolError
@@ -26,6 +26,8 @@ class Binary:
 
     content: bytes
     origin: str
+    #: The Verilog-A behind a user's file, with its macros expanded, where that is known.
+    source: str = field(default="", compare=False, repr=False)
 
     @classmethod
     def read(cls, path: Path) -> "Binary":
@@ -57,7 +59,7 @@ def compile_file(path: Path) -> Binary:
         raise _refusal(path, expansion)
     # The last line tells how long it took.
     entry = _cache_entry(re.sub(r"(?m)^.*Finished.* in [\d.]+s\s*\Z", "", expansion.stdout))
-    return Binary(_fetch(entry) or _store(entry, _compile(path)), str(path))
+    return Binary(_fetch(entry) or _store(entry, _compile(path)), str(path), expansion.stdout)
 
 
 def _cache_entry(text: str) -> Path:

@@ -1,12 +1,12 @@
 """Starts the ngspice worker in a scratch folder, calls it, and words its crashes and hangs."""
 
 import os
-import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pinchoff.constants import NATIVE_CODE_MODELS
 from pinchoff.errors import CrashError, ToolError
-from pinchoff.toolchain.child import Child, scratch_folder
+from pinchoff.toolchain.child import RENEW, Child, scratch_folder
 from pinchoff.toolchain.locations import code_models
 
 _START_SECONDS = 120  # a short timeout is meant for simulations, not for Python's start
@@ -54,6 +54,16 @@ class WorkerProcess(Child):
             self._started = True
         return self._exchange(name, arguments, self._timeout)
 
+    def renew(self) -> bool:
+        """Back to how it started, in milliseconds. False where the system cannot fork."""
+        if not hasattr(os, "fork"):
+            return False
+        try:
+            self.ask(RENEW, _START_SECONDS)
+        except (CrashError, TimeoutError) as cause:
+            raise CrashError(f"ngspice crashed ({cause})") from None
+        return True
+
     def _exchange(self, name: str, arguments: tuple[Any, ...], seconds: float) -> Reply:
         try:
             reply = self.ask((name, arguments), seconds)
@@ -72,7 +82,11 @@ class WorkerProcess(Child):
         """Ours stand in for the system's and the user's, which may hold any command."""
         commands = ["set num_threads=1"]  # more threads are slower, and add up in another order
         for path in code_models(self._library):
-            shutil.copy(path, self.folder)
+            content = path.read_bytes()
+            for name in NATIVE_CODE_MODELS:  # under a name with a space, no card can ask for it
+                known = f"\0{name}\0".encode()
+                content = content.replace(known, known.replace(b"_", b" "))
+            (self.folder / path.name).write_bytes(content)
             commands.append(f"codemodel ./{path.name}")
         (self.folder / "spinit").write_text("\n".join(["* pinchoff", *commands, ""]))
         (self.folder / ".spiceinit").write_text("* pinchoff\n")

@@ -1,5 +1,6 @@
 """The process that holds the ngspice library."""
 
+import contextlib
 import ctypes
 import logging
 import os
@@ -42,6 +43,7 @@ class Library(NgSpiceShared):  # type: ignore[misc]
         self.said: list[str] = []
         self.complained: list[str] = []
         self.gave_up = False
+        self._commands_sent = 0
         super().__init__()
 
     @staticmethod
@@ -62,11 +64,23 @@ class Library(NgSpiceShared):  # type: ignore[misc]
         return status
 
     def call_load(self, text: str) -> None:
-        self._guarded(self.load_circuit, text)
+        try:
+            self.load_circuit(text)
+        except NameError:  # PySpice's class for a call that returned a failure
+            self.gave_up = True
 
     def call_commands(self, commands: Sequence[str]) -> None:
+        # Not through exec_command, which takes ASCII only and drops a block that is open.
+        if self._commands_sent > self.NUMBER_OF_EXEC_CALLS_TO_RELEASE_MEMORY:
+            self._commands_sent = 0
+            self._ngspice_shared.ngSpice_Command(ffi.NULL)
+        self._commands_sent += len(commands)
         for command in commands:
-            self._guarded(self.exec_command, command)
+            if not self.gave_up and self._ngspice_shared.ngSpice_Command(command.encode()):
+                self.gave_up = True
+
+    def call_plots(self) -> list[str]:
+        return list(self.plot_names)[::-1]
 
     def call_first_plot(self, kind: str) -> str | None:
         plots = [plot for plot in self.plot_names if plot.rstrip("0123456789") == kind]
@@ -93,10 +107,11 @@ class Library(NgSpiceShared):  # type: ignore[misc]
         return tables
 
     def call_results(self, kind: str) -> Any:
-        """The names and the columns of the first plot of a kind."""
-        if not (plot := self.call_first_plot(kind)):
+        """The names and the columns of a plot, or of the first of a kind."""
+        if not (plot := kind if kind in self.plot_names else self.call_first_plot(kind)):
             return None
-        names = self._convert_string_array(self._ngspice_shared.ngSpice_AllVecs(plot.encode()))
+        found = self._ngspice_shared.ngSpice_AllVecs(plot.encode())
+        names = self._convert_string_array(found) if found else []
         return names, self.call_columns(plot, names)
 
     def call_columns(self, plot: str, names: Sequence[str]) -> list[tuple[str, bytes] | None]:
@@ -130,15 +145,6 @@ class Library(NgSpiceShared):  # type: ignore[misc]
             for each in descriptors
         }
 
-    def _guarded(self, method: Any, argument: str) -> None:
-        if self.gave_up:
-            return
-        try:
-            method(argument)
-        except NameError as error:  # PySpice's class for a call that returned a failure
-            self.complained.append(f"Error: {error}")
-            self.gave_up = True
-
 
 _library = cache(Library)
 
@@ -157,4 +163,6 @@ def _answer(call: tuple[str, tuple[Any, ...]]) -> Any:
 if __name__ == "__main__":
     logging.disable()
     os.chdir(sys.argv[1])
-    serve(_answer)
+    with contextlib.suppress(OSError, ValueError, NameError, AttributeError):
+        _library()  # once for all copies; the first call reports a failure
+    serve(_answer, renewable=hasattr(os, "fork"))

@@ -1,0 +1,101 @@
+"""How far the run as typed is from the converged one, and the options that would mend it."""
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.netlist.analyses import Ac, Noise, Tran
+from pinchoff.netlist.numbers import with_prefix
+from pinchoff.running.rerun import OtherCircuitError, Rerun
+from pinchoff.running.simulation import AS_TYPED, Simulation, label
+from pinchoff.running.typed_run import Step
+
+_WORTH_A_NOTE = 0.01
+#: Values below these, and below this share of the largest of their kind, count for as much.
+_VOLTS, _AMPERES, _OF_LARGEST = 1e-5, 1e-13, 1e-9
+#: A transient's voltage is judged by its own peak, but by no less than this share of the largest.
+_OF_LARGEST_PEAK = 1e-3
+_FINE_STEPS = ("method=trap reltol=1e-6", "method=trap reltol=1e-5")
+
+
+def static_note(step: Step, tight: Simulation, rerun: Rerun) -> str | None:
+    """Raises `OtherCircuitError` if the tolerances are not what sets the two runs apart."""
+    note = _static_gap(step, tight)
+    if note and (tight.precision is AS_TYPED or _static_gap(step, rerun.unchanged(step))):
+        raise OtherCircuitError(
+            "on its own it gives other results than after the analyses before it; put a reset "
+            "between them"
+        )
+    return note
+
+
+def _static_gap(step: Step, tight: Simulation) -> str | None:
+    small_signal = isinstance(step.analysis, Ac | Noise)
+    converged = tight.spectra if small_signal else tight.points
+    axes = {"frequency": converged["frequency"].real} if small_signal else tight.axes
+    names = [
+        name for name in _shared(step, converged) if len(step.vectors[name]) == len(converged[name])
+    ]
+    if isinstance(step.analysis, Noise) and step.squared_noise:
+        converged = {name: converged[name] ** 2 for name in names}
+    errors = {}
+    for is_current, least in ((False, _VOLTS), (True, _AMPERES)):
+        kind = [name for name in names if name.endswith("#branch") == is_current]
+        largest = max((abs(converged[name]).max() for name in kind), default=0.0)
+        floor = max(least * (not small_signal), _OF_LARGEST * largest * small_signal, 1e-300)
+        for name in kind:
+            gap = abs(step.vectors[name] - converged[name])
+            errors[name] = gap / np.maximum(abs(converged[name]), floor), converged[name]
+    return _note(step, errors, axes, str(tight.precision))
+
+
+def transient_note(step: Step, rerun: Rerun) -> str | None:
+    """Voltages only: a current's jumps fall between any two runs' points."""
+    assert isinstance(step.analysis, Tran)
+    time = step.vectors.get("time")
+    lines = step.listing.elements.values()
+    if time is None or any("trnoise" in line or "trrandom" in line for line in lines):
+        return None
+    if step.method == "trap" and step.options.get("reltol", 1.0) <= 1e-6:
+        return None
+    runs = ((options, rerun.with_options(step, options)) for options in _FINE_STEPS)
+    options, fine = next((run for run in runs if run[1]), ("", None))
+    if not fine:
+        return f"{step.label}: ngspice does not finish with finer steps, so its accuracy is unknown"
+    names = [name for name in _shared(step, fine.points) if not name.endswith("#branch")]
+    peaks = {name: float(abs(fine.points[name]).max()) for name in names}
+    floor = max(_VOLTS, _OF_LARGEST_PEAK * max(peaks.values(), default=0.0))
+    errors, fine_time = {}, fine.axes["time"]
+    after = np.searchsorted(fine_time, time).clip(1, len(fine_time) - 1)
+    for name in names:
+        # Between its points, the finer run is known only to lie between its neighbours.
+        ends = fine.points[name][[after - 1, after]]
+        nearest = step.vectors[name].clip(ends.min(axis=0), ends.max(axis=0))
+        gap = abs(step.vectors[name] - nearest) * (time >= fine_time[0])
+        errors[name] = gap / max(peaks[name], floor), nearest
+    return _note(step, errors, {"time": time}, options)
+
+
+def _shared(step: Step, converged: dict[str, Array]) -> list[str]:
+    scales = ("time", "frequency")
+    shared = (name for name in step.vectors if name in converged and name not in scales)
+    return [n for n in shared if not n.endswith("-sweep") and "#" not in n.removesuffix("#branch")]
+
+
+def _note(
+    step: Step, errors: dict[str, tuple[Array, Array]], axes: dict[str, Array], options: str
+) -> str | None:
+    name = max(errors, key=lambda name: np.nan_to_num(errors[name][0]).max(), default=None)
+    if name is None or not (error := np.nan_to_num(errors[name][0])).max() > _WORTH_A_NOTE:
+        return None
+    row = int(error.argmax())
+    place = ", ".join(f"{axis}={values[row]:.6g}" for axis, values in axes.items())
+    unit = "" if "noise" in name else "A" if name.endswith("#branch") else "V"
+    typed, converged = (
+        with_prefix(abs(value) if np.iscomplexobj(value) else value, unit)
+        for value in (step.vectors[name][row], errors[name][1][row])
+    )
+    return (
+        f"{step.label}: as typed, ngspice is {100 * error[row]:.3g} % from the converged result in "
+        f"{name if 'noise' in name else label(name)}{' at ' * bool(place)}{place} ({typed} for "
+        f"{converged}); add `.options {options}`"
+    )

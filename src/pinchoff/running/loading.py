@@ -1,0 +1,142 @@
+"""Loads a deck into ngspice as it was typed, and reads back the circuit that it has become."""
+
+from collections.abc import Collection, Sequence
+
+from pinchoff.errors import InputError
+from pinchoff.jobs.implementations import Implementation, ModuleLoader
+from pinchoff.netlist.circuit import Circuit
+from pinchoff.netlist.deck import Deck, is_analysis
+from pinchoff.netlist.flat import FlatDeck, circuit_options
+from pinchoff.netlist.interpret import interpret
+from pinchoff.netlist.stand_ins import StandIns
+from pinchoff.netlist.traps import Trap, default_area_trap, find_traps, scale_trap, size_notes
+from pinchoff.running.deck_text import DeckText, Swaps, as_subcircuits, deck_text
+from pinchoff.running.read_back import TEMPER, misspelt_on_cards, not_taken_as_typed, with_temper
+from pinchoff.running.refusals import explained, refused_line, require_definitions
+from pinchoff.running.shell import start_commands
+from pinchoff.toolchain.ngspice import Ngspice, RefusedError
+
+
+class TrapError(InputError):
+    """ngspice does not take the deck the way that it was typed."""
+
+    def __init__(self, traps: Sequence[Trap]) -> None:
+        super().__init__(str(traps[0]))
+        self.traps = traps
+
+    def __reduce__(self) -> tuple[type["TrapError"], tuple[Sequence[Trap]]]:
+        return TrapError, (self.traps,)
+
+
+class LoadedDeck:
+    """A deck in `loader`'s ngspice, with the statements in `left_out` removed."""
+
+    def __init__(
+        self, loader: ModuleLoader, deck: Deck, notes: list[str], left_out: Swaps | None = None
+    ) -> None:
+        self.loader, self.ngspice, self.deck, self.notes = loader, loader.ngspice, deck, notes
+        _raise_any(find_traps(deck, loader.models))
+        self.implementations = loader.provide(deck, notes)
+        self.start = start_commands(deck, notes)
+        self.has_temper = bool(deck.mention(TEMPER))
+        self._left_out = left_out or {}
+        hidden = [name for name, each in self.implementations.items() if each.subcircuit]
+        self._stand_ins = StandIns(deck, loader.models, hidden)
+        described = (
+            self._described(self.ngspice, self._stand_ins) if self._stand_ins.swaps else None
+        )
+        if described:
+            interpret(described, deck, loader.models)  # for its messages
+        text = self.text(self._left_out)
+        try:
+            warnings = self.ngspice.load_deck(text.lines, self.start, text.files)
+            self._take_stock(warnings, described)
+        except RefusedError as refusal:
+            raise self._refused(refusal, text) from None
+
+    def text(self, swaps: Swaps, extra: Sequence[str] = ()) -> DeckText:
+        swaps, bodies = as_subcircuits(self.deck, self.loader.models, self.implementations, swaps)
+        return deck_text(self.deck, swaps, [*bodies, *extra])
+
+    def reloaded(self, warnings: list[str], history: Sequence[str]) -> None:
+        """Call this when the commands in `history` have had the circuit built again."""
+        described = None
+        if self._stand_ins.swaps:
+            with self.ngspice.another() as other:
+                described = self._described(other, self._stand_ins, history)
+        self._take_stock(warnings, described)
+
+    def circuit(self, flat: FlatDeck, sweeps_temp: bool = False) -> Circuit:
+        """From `flat`, which must describe what ngspice holds now, after an analysis."""
+        if self.has_temper:
+            flat = with_temper(self.ngspice, self.deck, flat, sweeps_temp)
+        circuit = interpret(flat, self.deck, self.loader.models)
+        self.notes += size_notes(self.deck, circuit)
+        _raise_any(
+            [
+                *scale_trap(self.deck, circuit),
+                *default_area_trap(self.deck, circuit),
+                *not_taken_as_typed(self.ngspice, self.deck, circuit, self.notes),
+            ]
+        )
+        return circuit
+
+    def _take_stock(self, warnings: list[str], described: FlatDeck | None) -> None:
+        #: The circuit as ngspice lists it, and the same with each of our models on one line.
+        self.listing = FlatDeck.from_listing(self.ngspice.listing(warned=bool(warnings)))
+        flat = described or self.listing
+        self.flat = flat.with_options(circuit_options(" ".join(self.start)) | flat.options)
+        models = self.loader.models
+        _raise_any(list(misspelt_on_cards(self.deck, flat, models, warnings, self.notes)))
+
+    def _described(
+        self, ngspice: Ngspice, stand_ins: StandIns, history: Sequence[str] = ()
+    ) -> FlatDeck:
+        analyses: Swaps = {s: [] for s in self.deck.circuit if is_analysis(s)}
+        text = deck_text(self.deck, {**analyses, **stand_ins.swaps})
+        try:
+            warnings = ngspice.load_deck(text.lines, self.start, text.files)
+            warnings += ngspice.execute(*history).complaints
+            flat = FlatDeck.from_listing(ngspice.listing(warned=bool(warnings)))
+        except RefusedError as refusal:
+            raise self._explained(refusal, text) from None
+        stand_ins.restore(flat)
+        return flat
+
+    def _explained(self, refusal: RefusedError, text: DeckText) -> InputError:
+        try:
+            require_definitions(self.deck)  # only now: what is missing may be in an .if not taken
+            self.loader.require_modules(self.deck)
+        except InputError as error:
+            return error
+        return explained(refusal, self.deck, text)
+
+    def _refused(self, refusal: RefusedError, text: DeckText) -> InputError:
+        deck, models, error = self.deck, self.loader.models, self._explained(refusal, text)
+        if not self.implementations:
+            return error
+        # If the mistake is on a line of ours, `interpret` has a better message for it.
+        flat = self._described(self.ngspice, StandIns(deck, models, models))
+        line, cause = refused_line(refusal, deck, text)
+        for instance in interpret(flat, deck, models).instances:
+            module = self.implementations.get(instance.sized.device.name)
+            here = line and deck.origin(instance.name) == line.origin
+            if line and here and module and not instance.sized.builtin:
+                mend = f'declare it in {module.origin}, with (* type="instance" *)'
+                return TrapError([Trap(line.origin, f"ngspice refuses this line: {cause}", mend)])
+        return error
+
+
+def load_device(
+    loader: ModuleLoader, deck: Deck, notes: list[str]
+) -> tuple[Circuit, dict[str, Implementation]]:
+    """The circuit of a deck that is not meant to run, and what stands for our models in it."""
+    loaded = LoadedDeck(loader, deck, notes)
+    if loaded.has_temper:
+        loader.ngspice.execute("op")  # it may well fail, but first it works out those expressions
+    return loaded.circuit(loaded.flat), loaded.implementations
+
+
+def _raise_any(traps: Collection[Trap]) -> None:
+    if traps:
+        raise TrapError(list(traps))

@@ -1,0 +1,109 @@
+"""Asks ngspice what it made of the deck that it holds."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from pinchoff.constants import ZERO_CELSIUS
+from pinchoff.devices.catalog import Catalog
+from pinchoff.netlist.circuit import Circuit
+from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.flat import FlatDeck
+from pinchoff.netlist.interpret import CARD_LABELS, SCALE_POWERS, builtin_twin
+from pinchoff.netlist.numbers import format_number, parse_number
+from pinchoff.netlist.statement import Fields, Statement
+from pinchoff.netlist.traps import Trap
+from pinchoff.reference.device import model_of
+from pinchoff.toolchain.ngspice import Ngspice, ignored_parameters
+
+TEMPER = r"\btemper\b"
+
+
+def options_in_force(ngspice: Ngspice) -> tuple[dict[str, float], str]:
+    """Those of the analysis that has just run, and its integration method."""
+    text = "\n".join(ngspice.execute("option").output).lower()
+    pairs = re.findall(r"(?m)^(\w+)(?: +\(.*\))? *= (\S+)", text)
+    options = {name: value for name, word in pairs if (value := parse_number(word)) is not None}
+    for name in options.keys() & {"temp", "tnom"}:
+        options[name] = round(options[name] - ZERO_CELSIUS, 6)
+    return options, "gear" if "method = gear" in text else "trap"
+
+
+def with_temper(ngspice: Ngspice, deck: Deck, flat: FlatDeck, swept: bool) -> FlatDeck:
+    """Puts back the parameters that are expressions of temperature, which a listing leaves out.
+
+    Each gets its present value; or, if there is no one value, a word that no reference takes.
+    """
+    scale = flat.options.get("scale", 1.0)
+
+    def completed(name: str, text: str, typed: Statement | None) -> str:
+        listed = Fields.of(text).pairs
+        pairs = typed.fields.pairs.items() if typed else ()
+        lost = [key for key, value in pairs if key not in listed and parse_number(value) is None]
+        for key in (key for key in lost if key not in CARD_LABELS):
+            value = ngspice.ask([f"@{name}[{key}]"]).get(f"@{name}[{key}]")
+            unsure = swept or (scale != 1 and not text.startswith(".model"))
+            text += f" {key}={'temper' if value is None or unsure else format_number(value)}"
+        return text
+
+    elements = dict(flat.elements)
+    for name, text in flat.elements.items():
+        if name[0] in "rclmnqdj" and (found := deck.top.locate(name)):
+            elements[name] = completed(name, text, found[1])
+    cards = {
+        name: completed(name, text, deck.card_named(name)) for name, text in flat.cards.items()
+    }
+    return replace(flat, elements=elements, cards=cards)
+
+
+def misspelt_on_cards(
+    deck: Deck, flat: FlatDeck, models: Catalog, warnings: list[str], notes: list[str]
+) -> Iterator[Trap]:
+    """A trap on a card that has a reference; a note on any other."""
+    for name, parameters in ignored_parameters(warnings).items():
+        typed, text = deck.card_named(name), flat.cards.get(name)
+        ignored = ", ".join(each for each in parameters if each not in CARD_LABELS)
+        if not (text and ignored):
+            continue
+        origin = typed.origin if typed else str(deck.path)
+        cause = f"ngspice does not know the parameter {ignored[:200]}, and ignores it"
+        if builtin_twin(Fields.of(text), models):
+            yield Trap(origin, cause, "correct its spelling, or remove it")
+        elif typed and typed.path == deck.path:
+            notes.append(f"{origin}: {cause}")
+
+
+def not_taken_as_typed(
+    ngspice: Ngspice, deck: Deck, circuit: Circuit, notes: list[str]
+) -> Iterator[Trap]:
+    """Compares the parameters of each reference with those that ngspice holds."""
+    typed: dict[str, tuple[float, str, bool]] = {}
+    scale = circuit.flat.options.get("scale", 1.0)
+    for sized, instance in {each.sized: each for each in circuit.instances}.items():
+        if instance.name in circuit.flat.stood_in:
+            continue
+        parameters = model_of(type(sized.device)).parameters
+        for name, value in (sized.card_values | sized.line_values).items():
+            parameter, twin = parameters[name], sized.device.builtin if sized.builtin else None
+            # A built-in applies its card's rules only when an analysis starts.
+            if twin and (name in twin.unreadable or name in sized.reinterpreted):
+                continue
+            if parameter.instance and sized.builtin:
+                value *= scale ** SCALE_POWERS.get(parameter.unit, 0)
+            holder = instance.name if parameter.instance else sized.card_name
+            typed[f"@{holder}[{name}]"] = value, instance.name, name in sized.line_values
+    answers = ngspice.ask(list(typed))
+    if silent := [query for query in typed if query not in answers]:
+        notes.append(
+            f"ngspice {ngspice.version} does not report {len(silent)} of the typed parameters, "
+            f"such as {silent[0]}, so they were not read back"
+        )
+    for query, taken in answers.items():
+        value, name, on_line = typed[query]
+        if not math.isclose(taken, value, rel_tol=1e-12, abs_tol=1e-12 * ("tnom" in query)):
+            yield Trap(
+                deck.origin(name) if on_line else deck.card_origin(name),
+                f"ngspice did not take {query} = {value:g} as it was typed",
+                "write it as a plain name=value",
+            )

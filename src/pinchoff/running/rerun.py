@@ -1,0 +1,207 @@
+"""Runs a step of the typed run again, tightened or metered, and shows that it is the same circuit."""
+
+import math
+from dataclasses import dataclass
+
+from pinchoff.errors import PinchoffError, SimulationError
+from pinchoff.netlist.analyses import Ac, Noise, Tran
+from pinchoff.netlist.deck import is_analysis
+from pinchoff.netlist.flat import FlatDeck
+from pinchoff.running.deck_text import Swaps
+from pinchoff.running.meters import Meters, difference
+from pinchoff.running.read_back import options_in_force
+from pinchoff.running.shell import NotFollowedError, safe_form
+from pinchoff.running.simulation import (
+    AS_TYPED,
+    Precision,
+    Simulation,
+    explained_failure,
+    require_complete,
+)
+from pinchoff.running.typed_run import Step, TypedRun
+from pinchoff.toolchain.ngspice import RefusedError, failures
+
+_STATIC = (
+    Precision(1e-9, 1e-12, 1e-18),
+    Precision(1e-8, 1e-10, 1e-15),
+    Precision(1e-7, 1e-8, 1e-12),
+)
+_DYNAMIC = (
+    Precision(1e-9, 1e-10, 1e-15),
+    Precision(1e-8, 1e-9, 1e-12),
+    Precision(1e-7, 1e-8, 1e-10),
+)
+#: Elements. The default solver's set-up grows as the square of those on one node, such as a supply.
+_LARGE = 2000
+#: These change what is stored, and not what is computed.
+_PLAIN_RESULTS = ("unset interp", "unset sqrnoise", "unset autostop", "option keepopinfo")
+#: Left on, optran would pass off the end of a short transient as an operating point.
+_NO_OPTRAN = "optran 1 1 1 0 0 0"
+#: A transient may take this many times the typed run's steps, and this many more.
+_STEP_BUDGET = 30, 30_000
+
+
+class OtherCircuitError(PinchoffError):
+    """A second run could not be shown to be of the circuit that was typed."""
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """How a transient chooses its steps."""
+
+    #: Options, such as the method.
+    options: str
+    #: reltol times trtol, which bounds the truncation error.
+    truncation: float | None
+
+    @classmethod
+    def as_typed(cls, step: Step) -> "Stepping":
+        reltol, trtol = step.options.get("reltol", 1e-3), step.options.get("trtol", 7.0)
+        return cls(f"method={step.method} xmu={step.options.get('xmu', 0.5):g}", reltol * trtol)
+
+    @classmethod
+    def trapezoidal(cls, step: Step) -> "Stepping":
+        """The rule that the Python solver follows."""
+        return cls(_TRAPEZOIDAL, cls.as_typed(step).truncation)
+
+
+_TRAPEZOIDAL = "method=trap xmu=0.5"
+#: What a baseline of format 1 was recorded with, whatever its deck said.
+FORMAT_1_STEPPING = Stepping(f"{_TRAPEZOIDAL} maxord=2 chgtol=1e-14", None)
+
+
+class Rerun:
+    """The deck's own text and commands are replayed, and its listing must come out the same."""
+
+    def __init__(self, typed: TypedRun) -> None:
+        self._typed, self._loaded, self._ngspice = typed, typed.loaded, typed.loaded.ngspice
+        outputs = (".meas", ".measure", ".save")
+        statements = typed.deck.circuit
+        self._left_out: Swaps = {
+            s: [] for s in statements if is_analysis(s) or s.keyword in outputs
+        }
+        #: What ngspice holds: its title, the swaps and lines added, and how much history has run.
+        self._held: tuple[str | None, Swaps, list[str]] | None = None
+        self._history = 0
+        self._proven: FlatDeck | None = None
+
+    def tight(
+        self, step: Step, stepping: Stepping | None = None, metered: bool = False
+    ) -> Simulation:
+        """As tightly as it will converge."""
+        analysis, stepping = step.analysis, stepping or Stepping.as_typed(step)
+        transient = analysis if isinstance(analysis, Tran) else None
+        meters = (
+            Meters(self._typed.deck, step.circuit, transient) if transient and metered else None
+        )
+        for precision in _DYNAMIC if transient else _STATIC:
+            # trtol makes up for reltol, so that the time steps stay as ngspice would choose them.
+            trtol = (stepping.truncation or 7e-3) / precision.reltol
+            options = f"{precision} trtol={trtol:g} {stepping.options} pivtol=1e-300 bypass=0"
+            least = {"itl1": 500, "itl2": 200, "itl4": 50}
+            options += "".join(
+                f" {k}={max(v, step.options.get(k, 0)):.0f}" for k, v in least.items()
+            )
+            xspice = f"set xtrtol={round(trtol)}" if stepping.truncation else "unset xtrtol"
+            commands = [_NO_OPTRAN, f"option {options}", xspice]
+            try:
+                return self._run(step, commands, precision, meters, bool(stepping.truncation))
+            except RefusedError as refusal:
+                if not (refusal.is_about_convergence or "interrupted" in " ".join(refusal.lines)):
+                    raise explained_failure(refusal, step.circuit) from None
+        return self.unchanged(step)
+
+    def unchanged(self, step: Step) -> Simulation:
+        """With the deck's own options."""
+        try:
+            return self._run(step, [], AS_TYPED, None, False)
+        except RefusedError as refusal:
+            raise explained_failure(refusal, step.circuit) from None
+
+    def with_options(self, step: Step, options: str) -> Simulation | None:
+        """As the deck would run with these options added. None if that fails, or takes too long."""
+        typed = {
+            name: step.options[name]
+            for name in ("trtol", "vntol", "abstol")
+            if name in step.options
+        }
+        restored = " ".join(f"{name}={value:g}" for name, value in typed.items())
+        commands = [f"option {restored} {options}", "unset xtrtol"]
+        try:
+            return self._run(step, commands, AS_TYPED, None, True)
+        except SimulationError:
+            return None
+
+    def _run(
+        self,
+        step: Step,
+        commands: list[str],
+        precision: Precision,
+        meters: Meters | None,
+        budgeted: bool,
+    ) -> Simulation:
+        ngspice, analysis = self._ngspice, step.analysis
+        assert analysis
+        self._reach(step, meters, fresh=not commands)
+        if budgeted and isinstance(analysis, Tran):
+            steps = max(len(step.vectors.get("time", ())), analysis.points)
+            commands = [*commands, f"stop after {int(_STEP_BUDGET[0] * steps + _STEP_BUDGET[1])}"]
+        try:
+            # In quotes, a name such as out<1> is one word.
+            words = [f"'{word}'" for word in str(analysis)[1:].split()[1:]]
+            safe_form(
+                f"{analysis.kind} "
+                + " ".join(w[:2] + w[2:].replace("<", "").replace(">", "") for w in words)
+            )
+        except NotFollowedError as reason:
+            raise OtherCircuitError(f"its names cannot be put into a command: {reason}") from None
+        command = " ".join([analysis.kind, *words])
+        held, self._held = self._held, None
+        reply = ngspice.execute("destroy all", "delete all", *_PLAIN_RESULTS, *commands, command)
+        if failures(reply) or any("interrupted" in line for line in reply.complaints):
+            raise RefusedError(reply.complaints)
+        options = options_in_force(ngspice)[0]
+        # Stepping can leave a conductance from every node to ground, for all later analyses.
+        self._held = None if options.get("diaggmin") != step.options.get("gshunt") else held
+        for name in step.options.keys() & {"temp", "tnom", "gmin"}:
+            if not math.isclose(options[name], step.options[name], rel_tol=1e-9):
+                raise OtherCircuitError(f"a second run of the deck has another {name}")
+        small_signal = isinstance(analysis, Ac | Noise)
+        spectra = ngspice.results(analysis.kind) if small_signal else {}
+        if isinstance(analysis, Noise) and not ngspice.has_results("op"):
+            ngspice.execute("op")  # ngspice 39 ignores keepopinfo in a noise analysis
+        # The very point that is linearised. A separate .op after .ac is wrong for bipolars.
+        points = ngspice.results("op" if small_signal else analysis.kind)
+        axes = require_complete(analysis, spectra or points)
+        return Simulation(precision, points, axes, spectra, meters.vectors if meters else {})
+
+    def _reach(self, step: Step, meters: Meters | None, fresh: bool) -> None:
+        """Bring ngspice into the step's state."""
+        ngspice = self._ngspice
+        swaps, extra = (meters.swaps, [*meters.extra]) if meters else ({}, [])
+        if len(step.listing.elements) >= _LARGE and not isinstance(step.analysis, Noise):
+            extra.append(".options klu")  # which the noise analysis refuses
+        warnings: list[str] = []
+        try:
+            if (
+                fresh
+                or self._held != (ngspice.circuit, swaps, extra)
+                or step.history < self._history
+            ):
+                text = self._loaded.text({**self._left_out, **swaps}, extra)
+                warnings = ngspice.load_deck(text.lines, self._loaded.start, text.files)
+                self._held, self._history, self._proven = (ngspice.circuit, swaps, extra), 0, None
+            commands = self._typed.history[self._history : step.history]
+            self._history = step.history
+            warnings += ngspice.execute(*commands).complaints
+            if self._proven is step.listing:
+                return
+            listing = FlatDeck.from_listing(ngspice.listing(warned=bool(warnings)))
+        except RefusedError as refusal:
+            self._held = None
+            raise OtherCircuitError(
+                f"ngspice refuses a second run of the deck: {refusal}"
+            ) from None
+        if name := difference(step.listing, listing):
+            raise OtherCircuitError(f"a second run of the deck has another {name}")
+        self._proven = step.listing

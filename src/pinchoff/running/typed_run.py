@@ -1,0 +1,372 @@
+"""Runs a deck as it was typed, control blocks included. This run says what the circuit is."""
+
+import contextlib
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+from pinchoff.arrays import Array
+from pinchoff.constants import SEED
+from pinchoff.errors import InputError, SimulationError
+from pinchoff.jobs.implementations import ModuleLoader
+from pinchoff.netlist import limits
+from pinchoff.netlist.analyses import CHECKABLE, Analysis, Dc, parse_analysis
+from pinchoff.netlist.changes import Change
+from pinchoff.netlist.circuit import Circuit
+from pinchoff.netlist.commands import KINDS, Kind, reaching_out
+from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.flat import FlatDeck, circuit_options
+from pinchoff.netlist.numbers import parse_number
+from pinchoff.netlist.statement import Statement
+from pinchoff.running.loading import LoadedDeck
+from pinchoff.running.read_back import options_in_force
+from pinchoff.running.script import Script
+from pinchoff.running.shell import NotFollowedError, Shell, complaint, safe_form
+from pinchoff.running.simulation import explained_failure, require_complete, require_possible
+from pinchoff.toolchain.ngspice import RefusedError, failures
+
+_RANDOM = r"\b(a?gauss|a?unif|sgauss|sunif|rnd|poisson|exponential|trrandom|trnoise)\s*\(.{0,200}"
+_READ_BACK = ("temp", "tnom", "gmin", "gshunt")
+_MOST_NOTES = 3
+
+
+@dataclass(eq=False)
+class Step:
+    """An analysis that the deck asks for, in the state in which it runs."""
+
+    label: str
+    origin: str
+    #: None if it cannot be checked, and then `obstacle` or `error` says why.
+    analysis: Analysis | None = None
+    obstacle: str = ""
+    error: str = ""
+    circuit: Circuit = field(default_factory=lambda: Circuit(FlatDeck()))
+    #: What any other run of this step must list as its circuit.
+    listing: FlatDeck = field(default_factory=FlatDeck)
+    #: How much of the history leads to it.
+    history: int = 0
+    options: dict[str, float] = field(default_factory=dict)
+    method: str = "trap"
+    #: The results as typed, of what the deck saves.
+    vectors: dict[str, Array] = field(default_factory=dict)
+    #: Whether ngspice warned that the circuit is singular.
+    singular: bool = False
+    squared_noise: bool = False
+
+
+class _StopError(Exception):
+    """Nothing more is to run."""
+
+
+class TypedRun:
+    """With `only_op`, the one step is the first `op`; or else one in the first analysis's place."""
+
+    def __init__(
+        self, loader: ModuleLoader, deck: Deck, notes: list[str], only_op: bool = False
+    ) -> None:
+        self.deck, self._notes, self._only_op = deck, notes, only_op
+        self.steps: list[Step] = []
+        #: The commands that bring a fresh load of the deck into each step's state.
+        self.history: list[str] = []
+        #: What was left out though it may matter.
+        self.not_followed = list(deck.not_followed)
+        keywords = {statement.keyword for statement in deck.control.program}
+        self._has_op = "op" in keywords
+        kinds = keywords | {card.keyword[1:] for card in deck.analyses}
+        self._has_checkable = not kinds.isdisjoint(CHECKABLE)
+        for card in deck.analyses:
+            self._require_readable(card)
+        # Results that nothing can use are not worth a crash, which `sens` can end in.
+        unused = [
+            s for s in deck.analyses if s.keyword[1:] not in CHECKABLE and "run" not in keywords
+        ]
+        self.loaded = LoadedDeck(loader, deck, notes, {card: [] for card in unused})
+        self._ngspice = loader.ngspice
+        self._shell = Shell(loader.ngspice)
+        self._shell.incomplete = any(s.keyword == ".probe" for s in deck.source.statements)
+        self._script = Script(deck.control, self._shell)
+        self._flat = self.loaded.flat
+        #: Counts the changes to the circuit, of which each may need its own checks.
+        self._state = 0
+        self._seen: set[tuple[int, str]] = set()
+        self._circuits: dict[object, Circuit] = {}
+        self._runs: Counter[str] = Counter()
+        self._values = self._errors = 0
+        self._draws = self._has_run = False
+        self._note_random()
+        with contextlib.suppress(_StopError):
+            self._follow()
+
+    def _follow(self) -> None:
+        has_quit = False
+        try:
+            for statement in self._script:
+                if has_quit := self._obey(statement) is Kind.QUIT:
+                    break
+        except NotFollowedError as reason:
+            self._give_up(reason)
+        except RefusedError as refusal:
+            here = self.deck.control.program[self._script.position]
+            raise here.error(f"ngspice stops here: {refusal}") from None
+        # `ngspice -b` runs the cards last, and again if the deck prints anything.
+        asks = (".op", ".print", ".plot", ".meas", ".measure", ".four", ".tf")
+        prints = any(statement.keyword in asks for statement in self.deck.source.statements)
+        cards = self._cards()
+        if cards and (not self._has_run or (prints and not has_quit)):
+            self._analyse("run", cards, None)
+        if not any(step.analysis or step.error for step in self.steps):
+            self._plain_op()
+
+    def _plain_op(self) -> None:
+        """For a deck that has no analysis that can be checked."""
+        self._analyse("op", [(".op", Statement(".op", self.deck.path, 1, 1))], None)
+        self.steps.insert(0, self.steps.pop())
+
+    def _obey(self, statement: Statement) -> Kind:
+        shell, text = self._shell, statement.text.lower()
+        kind = KINDS.get(statement.keyword)
+        if kind not in (Kind.OUTPUT, Kind.OUTSIDE, Kind.QUIT):
+            text = shell.prepared(text)
+            if re.match(r"[^\s=]+ = ", text) and text.split()[0] not in KINDS:
+                text = f"let {text}"
+            kind = KINDS.get(text.partition(" ")[0])
+        if kind is None and "`" not in text and not {"$"} & set(statement.keyword):
+            if statement.keyword not in self.deck.control.scripts:
+                self._note_error(statement, "it has no such command")
+                return Kind.OUTPUT
+        elif kind is Kind.OUTSIDE or (kind is Kind.SETTING and self._is_harmless_to_skip(text)):
+            shell.incomplete |= (
+                "shellstatus" in str(self.deck.control.program) or kind is Kind.SETTING
+            )
+            self._leave_out(statement, "it acts outside ngspice")
+            return Kind.OUTSIDE
+        elif kind in (Kind.OUTPUT, Kind.QUIT):
+            return kind
+        command = safe_form(text)
+        assert kind
+        if kind is Kind.ANALYSIS:
+            self._has_run |= command == "run"
+            asked = self._cards() if text.split()[0] == "run" else [(f".{command}", statement)]
+            self._analyse("run" if text.split()[0] == "run" else command, asked, statement)
+        elif kind is Kind.ALTER:
+            self._alter(command, statement)
+        elif command:
+            self._send(command, kind, statement)
+        return kind
+
+    def _is_harmless_to_skip(self, setting: str) -> bool:
+        return not (reaching_out(setting) or "auto_bridge").startswith("auto_bridge")
+
+    def _send(self, command: str, kind: Kind, statement: Statement) -> None:
+        reply, keyword = self._shell.send(command), command.split()[0]
+        error = self._shell.expect(reply)
+        if error and kind is Kind.RELOAD:
+            self._leave_out(statement, f"ngspice refuses it ({error})")
+        elif error:
+            self._note_error(statement, error)
+        if kind is not Kind.CALCULATION or keyword == "define" or self._is_random(command):
+            self.history.append(command)
+        if keyword in ("reset", "mc_source"):
+            self.loaded.reloaded(reply.complaints, self.history)
+            self._changed(self.loaded.flat)
+        elif keyword in ("option", "options", "set"):
+            # By now the circuit is built, and a new scale comes too late.
+            options = {k: v for k, v in circuit_options(command).items() if k != "scale"}
+            if options or keyword != "set":
+                self._changed(self._flat.with_options(options))
+
+    def _is_random(self, command: str) -> bool:
+        """Whether it may draw a number, which moves the later draws."""
+        found = bool(re.search(_RANDOM, command))
+        self._draws |= found and command.startswith("define")
+        return found or (self._draws and command.startswith("let"))
+
+    def _alter(self, command: str, statement: Statement) -> None:
+        if not (read := Change.read(command)) or read[0].parameter == "file":
+            raise NotFollowedError("this form of it is not known here")
+        change, expression = read
+        if expression.startswith("["):
+            numbers = map(parse_number, expression.strip("[] ").split())
+            values = tuple(number for number in numbers if number is not None)
+        else:
+            values = self._shell.evaluated(expression)
+            self.history += [f"let discarded = {expression}"] * self._is_random(f"let {expression}")
+        if not values:
+            self._leave_out(statement, "ngspice cannot evaluate it")
+            return
+        change = replace(change, values=values)
+        flat = change.applied_to(self._flat)
+        if error := complaint(self._shell.send(str(change))):
+            if flat and self._flat.stood_in:
+                raise NotFollowedError("a model that runs as a subcircuit cannot be altered")
+            self._leave_out(statement, f"ngspice refuses it ({error})")
+        elif flat is None:
+            raise NotFollowedError(f"{change.target} is not an element or a card")
+        else:
+            self.history.append(str(change))
+            self._changed(flat)
+
+    def _changed(self, flat: FlatDeck) -> None:
+        self._flat, self._state = flat, self._state + 1
+        self._circuits.clear()
+
+    def _cards(self) -> list[tuple[str, Statement]]:
+        """Each analysis card that is in force, with its parameters expanded, and its line."""
+        typed, found = self.deck.analyses, []
+        for text in self.loaded.listing.analyses:
+            alike = [card for card in typed if card.keyword == text.split()[0]]
+            same = [card for card in alike if card.text.lower().split() == text.split()]
+            for card in (same or alike)[:1]:
+                typed.remove(card)
+                found.append((text, card))
+        found += [(card.text.lower(), card) for card in typed if card.keyword[1:] not in CHECKABLE]
+        order = self.deck.analyses
+        return sorted(found, key=lambda pair: order.index(pair[1]))
+
+    def _require_readable(self, card: Statement) -> None:
+        """Our messages say more than ngspice's. A card that holds a parameter is read later."""
+        bare = card.keyword == ".tran" and re.search(r"\s(?!uic)[a-z_]", card.text.lower())
+        if card.keyword[1:] in CHECKABLE and not (bare or re.search("[{']", card.text)):
+            try:
+                parse_analysis(card.text)
+            except InputError as error:
+                raise card.error(str(error)) from None
+
+    def _analyse(
+        self, command: str, asked: list[tuple[str, Statement]], statement: Statement | None
+    ) -> None:
+        if self._only_op and (command == "op" or not (self._has_op and statement)):
+            command, asked = "op", [(".op", statement or asked[0][1])]
+        # A sensitivity analysis leaves the devices' parameters disturbed.
+        disturbs = bool(statement) and any(text.startswith(".sens") for text, _ in asked)
+        if disturbs and not (self._has_checkable or self.steps):
+            self._plain_op()
+        new = [(self._state, text) not in self._seen for text, _ in asked]
+        if not statement and not any(new):
+            return
+        self._runs[""] += len(asked)
+        if self._runs[""] > limits.ANALYSES and statement:
+            raise self._script.endless(f"{limits.ANALYSES:,} analyses")
+        self._seen.update((self._state, text) for text, _ in asked)
+        steps = [self._step(text, card, statement) for text, card in asked]
+        if any(step.error for step in steps) or not (statement or any(s.analysis for s in steps)):
+            for step in (step for step in steps if step.analysis):
+                step.analysis, step.obstacle = None, "it runs with another, which is in error"
+        else:
+            self._run(command, [step for step in steps if step.analysis])
+        if disturbs:
+            self.history += [safe_form(text[1:]) for text, _ in asked if text.startswith(".sens")]
+            self._changed(self._flat)
+        if self._only_op and command == "op":
+            self.steps = steps
+            raise _StopError
+        self.steps += [step for step, first in zip(steps, new, strict=True) if first]
+
+    def _step(self, text: str, card: Statement, statement: Statement | None) -> Step:
+        label = "." + " ".join(
+            (text if card is statement else card.text).lower().lstrip(".").split()
+        )
+        if self._state and statement:
+            self._runs[statement.origin + label] += 1
+            count = self._runs[statement.origin + label]
+            label += f" (line {statement.line}{f', run {count}' * (count > 1)})"
+        step = Step(label, card.origin, listing=self.loaded.listing, history=len(self.history))
+        if text.split()[0][1:] not in CHECKABLE:
+            step.obstacle = f"{text.split()[0]} is not an analysis that can be checked"
+            return step
+        try:
+            analysis = parse_analysis(text)
+            require_possible(self._flat, analysis)
+        except InputError as error:
+            step.error = str(error)
+        else:
+            step.analysis = analysis
+        return step
+
+    def _run(self, command: str, steps: list[Step]) -> None:
+        ngspice = self._ngspice
+        before = ngspice.plots()
+        try:
+            reply = self._shell.send(command)
+        except RefusedError as refusal:
+            for step in steps:
+                step.analysis, step.error = None, f"ngspice stops here: {refusal}"
+            self.steps += steps
+            raise _StopError from None
+        plots = [plot for plot in ngspice.plots() if plot not in before]
+        options, method = options_in_force(ngspice)
+        failed = [line for line in failures(reply) if "measure" not in line.lower()]
+        for step in steps:
+            assert step.analysis
+            step.options, step.method = options, method
+            step.squared_noise = self._shell.substituted("$?sqrnoise") == "1"
+            step.singular = any("singular matrix" in line for line in reply.complaints)
+            step.circuit = self._circuit(step.analysis, options)
+            # ngspice runs cards of one kind from the last to the first.
+            own = [plot for plot in plots if plot.rstrip("0123456789") == step.analysis.kind]
+            results = map(ngspice.results, reversed(own))
+            pairs = zip(reversed(own), results, strict=True)
+            plot, step.vectors = next(((p, v) for p, v in pairs if _is_main(p, v)), ("", {}))
+            plots = [each for each in plots if each != plot]
+            self._count(step)
+            try:
+                require_complete(step.analysis, step.vectors)
+            except SimulationError:
+                if any("abort" in line or "no data saved" not in line for line in failed[-1:]):
+                    step.error = str(explained_failure(RefusedError(failed), step.circuit))
+
+    def _circuit(self, analysis: Analysis, options: dict[str, float]) -> Circuit:
+        swept = isinstance(analysis, Dc) and any(each.name == "temp" for each in analysis.sweeps)
+        known = {name: options[name] for name in _READ_BACK if name in options}
+        # What was typed has more digits than ngspice prints.
+        typed = self._flat.options
+        known |= {
+            k: typed[k]
+            for k, v in known.items()
+            if abs(typed.get(k, 0) - v) < 5e-6 * abs(v) and k in typed and k != "temp"
+        }
+        key = swept and self.loaded.has_temper, *known.values()
+        if key not in self._circuits:
+            self._circuits[key] = self.loaded.circuit(self._flat.with_options(known), swept)
+        return self._circuits[key]
+
+    def _count(self, step: Step) -> None:
+        self._values += sum(map(len, step.vectors.values()))
+        if self._values > limits.POINTS_TIMES_ELEMENTS:
+            step.vectors = {name: v for name, v in step.vectors.items() if name == "time"}
+
+    def _give_up(self, reason: NotFollowedError) -> None:
+        self._leave_out(self.deck.control.program[self._script.position], str(reason))
+        ahead = [s for s in self._script.ahead() if KINDS.get(s.keyword) is Kind.ANALYSIS]
+        runs = any(statement.keyword == "run" for statement in ahead)
+        cards = self.deck.analyses if runs or not self._has_run else []
+        for each in (*(statement for statement in ahead if statement.keyword != "run"), *cards):
+            label = "." + each.text.lower().lstrip(".")
+            obstacle = f"{label[:40]} at {each.origin}: the state in which it runs is not known"
+            self.steps.append(Step(label, each.origin, obstacle=obstacle))
+        raise _StopError
+
+    def _leave_out(self, statement: Statement, reason: str) -> None:
+        text = f"{statement.origin}: not followed, since {reason}: {statement.text[:60]}"
+        self.not_followed += [text] * (text not in self.not_followed)
+
+    def _note_error(self, statement: Statement, error: str) -> None:
+        note = f"{statement.origin}: ngspice refuses {statement.keyword[:30]}: {error[:200]}"
+        if self._errors < _MOST_NOTES and note not in self._notes:
+            self._errors += 1
+            self._notes.append(note)
+
+    def _note_random(self) -> None:
+        if not (user := self.deck.mention(_RANDOM)):
+            return
+        texts = (s.text.lower() for s in (*self.deck.source.statements, *self.deck.control.program))
+        if not any(re.search(r"\b(rnd)?seed\s*=\s*\d|^setseed \S", text) for text in texts):
+            self._notes.append(
+                f"{user.origin}: the deck is random, and was seeded; `.options seed={SEED}` gives "
+                "plain ngspice the same first draw"
+            )
+
+
+def _is_main(plot: str, vectors: dict[str, Array]) -> bool:
+    """A noise analysis also makes a plot of totals."""
+    return not plot.startswith("noise") or "frequency" in vectors

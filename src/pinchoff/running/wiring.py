@@ -1,0 +1,26 @@
+"""Names the wiring mistake behind a circuit that ngspice finds singular."""
+
+from pinchoff.errors import InputError
+from pinchoff.netlist.analyses import Analysis, Tran
+from pinchoff.netlist.circuit import Circuit
+from pinchoff.netlist.deck import Deck
+from pinchoff.solver.topology import find_singularity
+
+_ADDING_ELEMENTS = ("rshunt", "gshunt", "cshunt", "rseries", "ramptime")
+
+
+def unmodelled_options(circuit: Circuit) -> list[str]:
+    return [name for name in _ADDING_ELEMENTS if circuit.flat.options.get(name)]
+
+
+def singularity(deck: Deck, circuit: Circuit, analysis: Analysis) -> str | None:
+    if circuit.foreign or unmodelled_options(circuit):
+        return None
+    transient = isinstance(analysis, Tran)
+    found = find_singularity(circuit, transient, isinstance(analysis, Tran) and analysis.uic)
+    return found and f"{deck.origin(found[0])}: {found[1]}"
+
+
+def require_solvable(deck: Deck, circuit: Circuit, analysis: Analysis) -> None:
+    if mistake := singularity(deck, circuit, analysis):
+        raise InputError(mistake)
