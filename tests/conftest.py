@@ -2,6 +2,7 @@ import pytest
 from hypothesis import settings
 from support import checking
 
+from pinchoff.baselines.store import baselines
 from pinchoff.jobs.inputs import DeckInput
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -13,6 +14,14 @@ def checker():
     """One ngspice for many tests, as one run of the command has for many decks."""
     with checking(backend="osdi") as shared:
         yield shared
+
+
+@pytest.fixture(scope="session")
+def recorder(tmp_path_factory):
+    """For `recorded`: a checker that records, and its folder."""
+    folder = tmp_path_factory.mktemp("baselines")
+    with checking(stored=baselines(folder, None)) as shared:
+        yield shared, folder
 
 
 @pytest.fixture

@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pinchoff.baselines.file_format import read_baseline
 from pinchoff.checking.check import Checker
 from pinchoff.jobs.dispatch import Dispatcher
+from pinchoff.jobs.inputs import DeckInput
 from pinchoff.jobs.simulator import SimulatorConfig
 from pinchoff.toolchain.locations import ngspice_program
 
@@ -32,6 +34,16 @@ class DeckChecker(Checker):
 def checking(backend="auto", ngspice=None, executor=None, **options):
     with Dispatcher(SimulatorConfig.read(backend=backend), executor, ngspice) as dispatcher:
         yield DeckChecker(dispatcher, curves=True, **options)
+
+
+def recorded(recorder, deck):
+    """The deck's result, and the tables that were stored for it."""
+    checker, folder = recorder
+    path = folder / f"{deck.name}.baseline"
+    path.unlink(missing_ok=True)
+    outcome = checker.check(DeckInput(deck))
+    checker._stored._owners.clear()
+    return outcome, read_baseline(path) if path.exists() else []
 
 
 def run_pinchoff(*arguments, cwd=None, env=None, **options):

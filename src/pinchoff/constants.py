@@ -22,3 +22,7 @@ NATIVE_CODE_MODELS = ("d_process", "d_cosim")
 
 #: What ngspice's random numbers start from, in a deck that does not say.
 SEED = 1
+
+#: The current, in amperes, past which a junction's law is straight: in our models, and in the
+#: reference for a built-in, whose own law has no such limit.
+LINEAR_ABOVE, BUILTIN_LINEAR_ABOVE = 1e6, 1e25

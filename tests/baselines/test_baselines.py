@@ -65,7 +65,7 @@ def test_a_changed_circuit_or_a_damaged_baseline_never_passes(write, tmp_path):
         cuts = [good[:length] for length in range(0, len(good) - 2, 17)]
         for damaged in (
             *cuts,
-            good.replace("baseline 1", "baseline 2"),
+            good.replace("baseline 2", "baseline 3"),
             good.replace("\n2\t", "\nnan\t"),
         ):
             path.write_text(damaged)

@@ -8,6 +8,7 @@ from support import assert_passed, close, plain_ngspice
 
 from pinchoff.devices.catalog import catalog
 from pinchoff.exporting.export import convert
+from pinchoff.netlist.deck import read_deck
 
 RANGES = {"is": (1e-17, 1e-14), "bf": (20, 300), "br": (0.2, 5), "nf": (1, 1.1), "nr": (1, 1.1)}
 RANGES |= {"vaf": (20, 100), "var": (8, 30), "ikf": (1e-3, 0.1), "ikr": (1e-3, 0.1)}
@@ -90,6 +91,6 @@ def test_a_parameter_that_we_lack_is_named_and_the_device_is_not_checked(check_t
 @pytest.mark.parametrize("subcircuits", [False, True])
 def test_convert(write, subcircuits):
     deck = write(SWITCH.format("", ""))
-    convert(deck, deck.with_name("out.cir"), catalog(), "square_law", subcircuits, None)
+    convert(read_deck(deck), deck.with_name("out.cir"), catalog(), "square_law", subcircuits)
     old, new = (plain_ngspice(name, deck.parent) for name in ("deck.cir", "out.cir"))
     close(*(float(re.search(r"v\(c\) = (\S+)", text)[1]) for text in (new, old)), 1e-8)

@@ -37,7 +37,8 @@ HANDWRITTEN = """`include "disciplines.vams"
 module square_law(d, g, s, b);
     inout d, g, s, b;
     electrical d, g, s, b;
-    parameter real vto = 0.0, kp = 2e-5, w = 1e-4, l = 1e-4;
+    parameter real vto = 0.0, kp = 2e-5;
+    (* type="instance" *) parameter real w = 1e-4, l = 1e-4;
     real vov, vds;
     analog begin
         vov = max(V(g, s) - vto, 0.0);

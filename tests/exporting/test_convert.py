@@ -8,6 +8,7 @@ from support import UT, assert_passed, close, plain_ngspice, run_pinchoff
 import pinchoff
 from pinchoff.devices.catalog import catalog
 from pinchoff.exporting.export import convert
+from pinchoff.netlist.deck import read_deck
 
 CARDS = """* vendor cards
 .lib typical
@@ -48,7 +49,7 @@ def readings(path):
 
 def converted(deck, target="square_law", subcircuits=False):
     output = deck.parent / "new folder" / "out.cir"
-    convert(deck, output, catalog(), target, subcircuits, None)
+    convert(read_deck(deck), output, catalog(), target, subcircuits)
     return output
 
 

@@ -190,6 +190,7 @@ def test_a_killed_ngspice_costs_one_job(write):
     def kill_after_the_first(done, *_):
         if done == 1:
             os.kill(ngspice._worker.pid, signal.SIGKILL)
+            time.sleep(0.2)  # for its working copy to notice
 
     with checking(ngspice=ngspice) as checker:
         report = checker.report([deck] * 3, progress=kill_after_the_first)

@@ -16,7 +16,7 @@ from pinchoff.exporting.convert import Converter
 from pinchoff.jobs.inputs import DeckInput
 from pinchoff.netlist.deck import read_deck
 from pinchoff.netlist.traps import find_traps
-from pinchoff.running import flatten
+from pinchoff.running import loading
 
 GOOD = """stage
 .model nch simple_ekv vto=0.45
@@ -88,7 +88,7 @@ def test_a_trap_fails_the_check(check_text, old, new, message):
 
 
 def test_reading_back_catches_a_dropped_parameter_by_itself(check_text, monkeypatch, tmp_path):
-    monkeypatch.setattr(flatten, "find_traps", lambda *_: [])
+    monkeypatch.setattr(loading, "find_traps", lambda *_: [])
     deck = GOOD.replace("ekv vto=0.45", "ekv(vto=0.45)")
     outcome = check_text(deck)
     # ngspice 44 cannot read a Verilog-A card back. There the deck's text must give it away.

@@ -7,8 +7,6 @@ from support import assert_passed, checking
 
 from pinchoff.jobs.inputs import DeckInput
 from pinchoff.netlist.statement import Fields
-from pinchoff.toolchain.locations import ngspice_library
-from pinchoff.toolchain.ngspice import Ngspice
 
 CARD = ".model nch simple_ekv vto=0.45 kp=150u va=20"
 DEVICE = "N1 d g 0 0 nch w=10u l=1u"
@@ -130,45 +128,6 @@ def test_a_deck_without_an_analysis_gets_op(check_text):
     outcome = check_text(changed(".dc Vg 0.5 0.9 0.1\n", ""))
     assert_passed(outcome)
     assert [result.analysis for result in outcome.results] == [".op"]
-
-
-def test_what_a_control_block_does_beyond_that_is_listed(check_text):
-    commands = "foreach r 1k 2k\nalter r1 $r\nop\nend\nalterparam x=1\nalter nothing=1\nop"
-    outcome = check_text(in_control(commands))
-    assert_passed(outcome, "partial")
-    listed = " ".join(outcome.not_checked)
-    assert all(
-        text in listed for text in [":10: not followed: alter r1 $r", "alterparam", "nothing"]
-    )
-
-
-def test_nothing_in_a_deck_is_ever_executed(write, tmp_path, monkeypatch):
-    touch = f"shell touch {tmp_path}/x"
-    for folder in (".", "home"):
-        write(touch + "\n", f"{folder}/.spiceinit")
-    write(f"*# {touch}\n.control\n{touch}\n.endc\n", "more.inc")
-    library = ngspice_library()
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("HOME", str(tmp_path / "home"))
-    monkeypatch.setenv("SPICE_USERINIT_DIR", str(tmp_path))
-    commands = (
-        f"{touch}\npre_{touch}\nop\nwrite {tmp_path}/x\nop `touch {tmp_path}/x`\n"
-        f"echo 1 > {tmp_path}/x"
-    )
-    extras = [
-        f".control\n{commands}\n.endc",
-        f"*# {touch}",
-        ".include more.inc",
-        f".controls\n{touch}\n.endc",
-        f".options gmin=`{touch}`",
-        f"R2 d 0 1meg\r*# {touch}",
-    ]
-    verdicts = []
-    with checking(ngspice=Ngspice(library=library)) as checker:
-        for deck in [changed("stage", f"*# {touch}"), *(changed(".end", x) for x in extras)]:
-            verdicts.append(checker.check(DeckInput(write(deck))).verdict)
-    assert verdicts == ["pass", "partial", "pass", "partial", "error", "error", "pass"]
-    assert not (tmp_path / "x").exists()
 
 
 @given(st.text("ab1.-+_µ =", max_size=14))

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -107,6 +108,8 @@ def test_a_crash_ends_as_an_error_and_leaves_no_stale_result():
     with Ngspice() as ngspice:
         assert divider(ngspice) == 1
         os.kill(ngspice._worker.pid, signal.SIGSEGV)
+        os.waitid(os.P_PID, ngspice._worker.pid, os.WEXITED | os.WNOWAIT)
+        time.sleep(0.2)  # for its working copy to notice
         with pytest.raises(ToolError, match="crashed"):
             ngspice.run("op")
         with pytest.raises(ToolError, match="no result"):

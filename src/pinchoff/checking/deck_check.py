@@ -16,10 +16,10 @@ from pinchoff.netlist.analyses import Tran
 from pinchoff.netlist.deck import Deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Result
-from pinchoff.running.accuracy import static_note, transient_note
+from pinchoff.running.accuracy import as_typed, static_note, transient_note
 from pinchoff.running.loading import TrapError
 from pinchoff.running.references import CircuitReferences
-from pinchoff.running.rerun import FORMAT_1_STEPPING, OtherCircuitError, Rerun, Stepping
+from pinchoff.running.rerun import OtherCircuitError, Rerun
 from pinchoff.running.simulation import Simulation
 from pinchoff.running.typed_run import Step, TypedRun
 from pinchoff.running.wiring import require_solvable
@@ -85,6 +85,7 @@ class _DeckCheck:
         )
         self._outcome = checked.outcome
         self._typed = TypedRun(loader, deck, self._outcome.notes)
+        self._substituted = any(x.subcircuit for x in self._typed.loaded.implementations.values())
         self._rerun = Rerun(self._typed)
         self._check = AnalysisCheck(loader.ngspice, deck, tolerances)
         self._tables: dict[Step, Table] = {}
@@ -117,11 +118,11 @@ class _DeckCheck:
             with self._reporting(step, results[step]):
                 if not isinstance(step.analysis, Tran):
                     tight = self._rerun.tight(step)
-                    note = static_note(step, tight, self._rerun)
+                    note = None if self._substituted else static_note(step, tight, self._rerun)
                     simulations[step] = tight
                     self._tabulate(step, tight, results[step])
                 else:
-                    note = transient_note(step, self._rerun)
+                    note = None if self._substituted else transient_note(step, self._rerun)
                 results[step].notes += filter(None, [note])
         for step in (step for step in ready if isinstance(step.analysis, Tran)):
             with self._reporting(step, results[step]):
@@ -134,7 +135,8 @@ class _DeckCheck:
     def _is_ready(self, step: Step, result: Result) -> bool:
         if step.analysis and (step.error or step.singular):
             require_solvable(self._deck, step.circuit, step.analysis)
-        if step.error:
+        # How our subcircuits converge at the deck's tolerances is not the deck's fault.
+        if step.error and not (self._substituted and step.analysis):
             raise PinchoffError(step.error)
         if not step.analysis:
             result.leave_out(step.obstacle)
@@ -143,27 +145,26 @@ class _DeckCheck:
         return bool(step.analysis)
 
     def _transient(self, step: Step, result: Result) -> Simulation | None:
-        """The run to compare with the reference. A baseline may need another."""
-        typed, trapezoidal = Stepping.as_typed(step), Stepping.trapezoidal(step)
-        stored = FORMAT_1_STEPPING if self._format == 1 else typed
-        if self._format == 1 and typed != trapezoidal:
-            result.leave_out(
-                "the deck's integration method against the baseline, since format 1 holds "
-                "trapezoidal results; record it again with --force"
-            )
-        simulation = None
+        """The run to compare with the reference.
+
+        A baseline takes the run as typed, since its method and its steps are part of the result.
+        """
+        simulation, format_1 = None, self._format == 1
+        if self._format and not format_1:
+            self._tabulate(step, as_typed(step, self._rerun), result)
         if has_reference(step.circuit):
-            stepping = stored if self._format == 1 else trapezoidal
             try:
-                simulation = self._rerun.tight(step, stepping, metered=True)
+                simulation = self._rerun.tight(step, metered=True, format_1=format_1)
             except OtherCircuitError as reason:
                 result.leave_out(f"the circuit step by step: with ammeters, {reason}")
-                simulation = self._rerun.tight(step, stepping)
-            if stepping == stored:
-                self._tabulate(step, simulation, result)
-                return simulation
-        if self._format:
-            self._tabulate(step, self._rerun.tight(step, stored), result)
+                simulation = self._rerun.tight(step, format_1=format_1)
+        if format_1:
+            self._tabulate(step, simulation or self._rerun.tight(step, format_1=True), result)
+            if step.method != "trap":
+                result.leave_out(
+                    "the deck's integration method against the baseline, since format 1 holds "
+                    "trapezoidal results; record it again with --force"
+                )
         return simulation
 
     def _tabulate(self, step: Step, simulation: Simulation, result: Result) -> None:

@@ -129,6 +129,9 @@ class TransientCheck:
             unsettled, ((0, 0), (0, 0), (0, len(group.model.resistors)))
         )
         floor = floor @ into_terminals + unsettled
+        # A terminal without an ammeter has what the others leave, and so all their doubt.
+        inferred = [len(self._simulation.meters[i.name]) < len(i.nodes) for i in group.instances]
+        floor[..., -1] = np.where(inferred, floor.sum(axis=-1), floor[..., -1])
         simulated = over_step(metered)
         reference = (moved + over_step(current)) @ into_terminals
         terminals = group.model.terminals

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from pinchoff.codegen.infix import ATOM, InfixPrinter, Text, number
-from pinchoff.constants import ROOM_CELSIUS, ZERO_CELSIUS
+from pinchoff.constants import LINEAR_ABOVE, ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.definition.expression import Expr
 from pinchoff.definition.model import Model
 
@@ -13,6 +13,8 @@ MACROS = {
     "softplus": "(({x} > 3) ? {x} + ln(1 + exp(-{x})) : 2*atanh(1/(1 + 2*exp(-{x}))))",
     "sigmoid": "(({x} > 0) ? 1/(1 + exp(-{x})) : exp({x})/(1 + exp({x})))",
 }
+_SIMULATOR = {"gmin": "gmin", "tnom": repr(ROOM_CELSIUS), "true_slopes": "1"}
+_SIMULATOR |= {"linear_above": number(LINEAR_ABOVE).text}
 _TAKEN = "agauss arctan aunif gauss int limit log10 nint pwr sgn sqr temper unif var vec"
 
 
@@ -96,7 +98,7 @@ class Constants(_Spice):
         if node.op == "number":
             return Text(number(node.payload).within(ATOM))
         if node.op == "simulator":
-            return Text({"gmin": "gmin", "tnom": repr(ROOM_CELSIUS)}.get(node.payload, "1"))
+            return Text(_SIMULATOR[node.payload])
         if node.op not in ("parameter", "given"):
             return super().spell(node)
         parameter = self._model.parameters[node.payload]

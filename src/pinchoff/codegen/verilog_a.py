@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pinchoff.codegen.infix import InfixPrinter, Text, number
 from pinchoff.codegen.probes import voltage_texts
 from pinchoff.codegen.schedule import Choice, Schedule, Step, is_biased
-from pinchoff.constants import BOLTZMANN, CHARGE
+from pinchoff.constants import BOLTZMANN, CHARGE, LINEAR_ABOVE
 from pinchoff.definition.expression import Expr, walk
 from pinchoff.definition.model import Model, Resistor
 from pinchoff.definition.parameter import Parameter
@@ -18,6 +18,7 @@ _WIDTH = 100
 _SIMULATOR = {
     "kelvin": "$temperature",
     "true_slopes": "1.0",
+    "linear_above": number(LINEAR_ABOVE).text,
     "gmin": '$simparam("gmin", 0.0)',
     "tnom": '$simparam("tnom", 27.0)',
 }

@@ -5,7 +5,6 @@ from pinchoff.definition.expression import Expr, Value, lift
 from pinchoff.definition.functions import exp, log, maximum, minimum, where
 from pinchoff.definition.network import Network
 
-_LINEAR_ABOVE = 1e6  # A
 _LEAST_POTENTIAL = 1e-3  # V; SPICE's law lets a potential cross zero when hot
 _REFERENCE_KELVIN = 300.15
 _REFERENCE_GAP = 1.1150877  # V, as SPICE rounds it
@@ -16,7 +15,7 @@ def diode(v: Expr, saturation: Value, nut: Value) -> Expr:
 
     No real bias gets there, but Newton's method does, and must not overflow on the way back.
     """
-    knee = log(_LINEAR_ABOVE / maximum(saturation, 1e-200))
+    knee = log(Expr("simulator", payload="linear_above") / maximum(saturation, 1e-200))
     x = v / nut
     return saturation * (where(x < knee, exp(x), exp(knee) * (1 + x - knee)) - 1)
 

@@ -20,6 +20,10 @@ class Control:
     #: For each command, the loops around it, innermost last. An `end` lies inside its own loop.
     loops: list[tuple[int, ...]] = field(default_factory=list)
     labels: dict[str, int] = field(default_factory=dict)
+    #: For each command, the outermost block around it, or else its own position.
+    outermost: list[int] = field(default_factory=list)
+    #: A block that lacks its `end`. ngspice waits for that, and runs nothing from here on.
+    unclosed: Statement | None = None
     #: The `pre_` commands, which run before the circuit is built, without that prefix.
     before: list[Statement] = field(default_factory=list)
     osdi: list[Statement] = field(default_factory=list)
@@ -41,6 +45,7 @@ def read_control(statements: Iterable[Statement]) -> Control:
             continue
         program.append(statement)
         control.loops.append(tuple(at for at in opened if program[at].keyword in LOOPS))
+        control.outermost.append(control.outermost[opened[0]] if opened else here)
         closes = keyword == "end" or (keyword == "else" and opened and _is_if(program[opened[-1]]))
         if closes and opened:
             control.ends[opened.pop()] = here
@@ -51,8 +56,8 @@ def read_control(statements: Iterable[Statement]) -> Control:
         elif keyword not in KINDS and find_file(keyword, statement):
             control.scripts.add(keyword)
     if opened:
-        unclosed = program[opened[-1]]
-        raise unclosed.error(f"this {unclosed.keyword} is never closed, so it never runs; add end")
+        control.unclosed = program[opened[0]]
+        del program[opened[0] :]
     return control
 
 

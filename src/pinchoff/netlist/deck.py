@@ -13,7 +13,7 @@ from pinchoff.netlist.control import Control, read_control
 from pinchoff.netlist.hierarchy import Scope, build_hierarchy
 from pinchoff.netlist.modules import ModuleFile, read_modules
 from pinchoff.netlist.numbers import format_number, parse_number
-from pinchoff.netlist.source import Source, find_file, missing_file, read_source, start_file
+from pinchoff.netlist.source import Source, find_file, read_source, start_file
 from pinchoff.netlist.spiceinit import Spiceinit, read_spiceinit
 from pinchoff.netlist.statement import Statement
 
@@ -30,7 +30,7 @@ _OUTPUT_CARDS = re.compile(r"\.(end|four\w*|plot|print|probe|(un)?prot(ect)?|tit
 #: Other simulators' cards, which ngspice refuses: those for output, and those that ask for more.
 _FOREIGN_OUTPUT_CARDS = (".backanno", ".graph", ".watch", ".wave")
 _FOREIGN_CARDS = (".alter", ".data", ".enddata", ".loadbias", ".mc", ".net", ".step", ".wcase")
-_DATA_FILE = re.compile(r"""(?i)\b((?:input_|state_|ic\.)?file\s*=\s*)("[^"]*"|[^\s)]+)""")
+_DATA_FILE = re.compile(r"""(?i)(=\s*(?=")|file\s*=\s*)("[^"]*"|[^\s)]+)""")
 
 
 @dataclass
@@ -134,10 +134,15 @@ def read_deck(
         elif opened and statement.keyword != ".end":
             commands.append(statement)
         else:
-            _sort(statement, deck)
+            _sort(_with_files(statement, deck), deck)
     if opened:
         raise opened.error("this .control block is never closed; add .endc")
     deck.control = read_control(commands)
+    if block := deck.control.unclosed:
+        deck.not_followed.append(
+            f"{block.origin}: this {block.keyword} is never closed, so ngspice runs no command "
+            "from here on; add end"
+        )
     deck.modules = list(read_modules([*settings.osdi, *deck.control.osdi]))
     deck.top = build_hierarchy(deck.circuit)
     if titled and not deck.top.elements:
@@ -198,25 +203,30 @@ def _read_options(statement: Statement, deck: Deck) -> None:
 
 
 def _read_card(statement: Statement, deck: Deck) -> Statement:
-    """With the files that it reads taken along, and without one that it would write."""
+    """Without the file that a numerical device would write."""
     lowered = statement.text.lower()
     for name in NATIVE_CODE_MODELS:
         if name in lowered and name in statement.fields.words[2:3]:
             raise statement.error(f"{name} starts a program of its own, so it is not run here")
-    if "file" not in lowered:
+    if "root" not in lowered:
         return statement
+    return statement.with_text(re.sub(r"""(?i)\broot\w*\s*=\s*("[^"]*"|\S+)""", "", statement.text))
+
+
+def _with_files(statement: Statement, deck: Deck) -> Statement:
+    """The files that code models read go with the deck, under plain names."""
 
     def taken_along(found: re.Match[str]) -> str:
-        name = found[2].strip('"')
-        path = find_file(name, statement, [deck.path.parent])
-        if not path:
-            raise statement.error(missing_file(name, statement, deck.path))
+        path = find_file(found[2].strip('"'), statement, [deck.path.parent])
+        if not (path and path.is_file()):
+            return found[0]
         plain = f"data{len(deck.data)}{re.sub(r'[^.a-z0-9]', '', path.suffix.lower())}"
         deck.data[plain] = path, read_bytes(path)
         return f'{found[1]}"{plain}"'
 
-    text = re.sub(r"""(?i)\broot\w*\s*=\s*("[^"]*"|\S+)""", "", statement.text)
-    return statement.with_text(_DATA_FILE.sub(taken_along, text))
+    if '"' not in statement.text and "file" not in statement.text.lower():
+        return statement
+    return statement.with_text(_DATA_FILE.sub(taken_along, statement.text))
 
 
 def _with_time_step(card: Statement, deck: Deck) -> Statement:

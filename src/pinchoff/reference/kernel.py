@@ -8,7 +8,7 @@ import numpy as np
 
 from pinchoff.arrays import Array, Values
 from pinchoff.codegen.numpy_program import Key, evaluate
-from pinchoff.constants import ROOM_CELSIUS, ZERO_CELSIUS
+from pinchoff.constants import LINEAR_ABOVE, ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.definition.expression import Expr
 from pinchoff.definition.model import Model
 from pinchoff.errors import NegativeNoiseError
@@ -37,6 +37,7 @@ class Kernel:
             ("simulator", "gmin"): gmin,
             ("simulator", "tnom"): tnom,
             ("simulator", "true_slopes"): 1.0,
+            ("simulator", "linear_above"): LINEAR_ABOVE,
         }
         for name, parameter in model.parameters.items():
             value = parameters.get(name, np.nan)

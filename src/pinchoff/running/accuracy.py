@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.netlist.analyses import Ac, Noise, Tran
+from pinchoff.netlist.analyses import Ac, Noise
 from pinchoff.netlist.numbers import with_prefix
 from pinchoff.running.rerun import OtherCircuitError, Rerun
 from pinchoff.running.simulation import AS_TYPED, Simulation, label
@@ -14,6 +14,7 @@ _WORTH_A_NOTE = 0.01
 _VOLTS, _AMPERES, _OF_LARGEST = 1e-5, 1e-13, 1e-9
 #: A transient's voltage is judged by its own peak, but by no less than this share of the largest.
 _OF_LARGEST_PEAK = 1e-3
+_NOT_REPEATED = "run alone, it gives other results than in the deck; put a reset before it"
 _FINE_STEPS = ("method=trap reltol=1e-6", "method=trap reltol=1e-5")
 
 
@@ -21,10 +22,7 @@ def static_note(step: Step, tight: Simulation, rerun: Rerun) -> str | None:
     """Raises `OtherCircuitError` if the tolerances are not what sets the two runs apart."""
     note = _static_gap(step, tight)
     if note and (tight.precision is AS_TYPED or _static_gap(step, rerun.unchanged(step))):
-        raise OtherCircuitError(
-            "on its own it gives other results than after the analyses before it; put a reset "
-            "between them"
-        )
+        raise OtherCircuitError(_NOT_REPEATED)
     return note
 
 
@@ -49,18 +47,32 @@ def _static_gap(step: Step, tight: Simulation) -> str | None:
 
 
 def transient_note(step: Step, rerun: Rerun) -> str | None:
-    """Voltages only: a current's jumps fall between any two runs' points."""
-    assert isinstance(step.analysis, Tran)
-    time = step.vectors.get("time")
-    lines = step.listing.elements.values()
-    if time is None or any("trnoise" in line or "trrandom" in line for line in lines):
-        return None
     if step.method == "trap" and step.options.get("reltol", 1.0) <= 1e-6:
         return None
-    runs = ((options, rerun.with_options(step, options)) for options in _FINE_STEPS)
-    options, fine = next((run for run in runs if run[1]), ("", None))
-    if not fine:
-        return f"{step.label}: ngspice does not finish with finer steps, so its accuracy is unknown"
+    if not _is_repeatable(step):
+        return None
+    for options in _FINE_STEPS:
+        if fine := rerun.with_options(step, options):
+            return _transient_gap(step, fine, options)
+    return f"{step.label}: ngspice does not finish with finer steps, so its accuracy is unknown"
+
+
+def as_typed(step: Step, rerun: Rerun) -> Simulation:
+    """A transient with every vector, which must come out as it did in the typed run."""
+    simulation = rerun.unchanged(step)
+    if _is_repeatable(step) and _transient_gap(step, simulation, ""):
+        raise OtherCircuitError(_NOT_REPEATED)
+    return simulation
+
+
+def _is_repeatable(step: Step) -> bool:
+    lines = step.listing.elements.values()
+    return "time" in step.vectors and not any("trnoise" in x or "trrandom" in x for x in lines)
+
+
+def _transient_gap(step: Step, fine: Simulation, options: str) -> str | None:
+    """Voltages only: a current's jumps fall between any two runs' points."""
+    time = step.vectors["time"]
     names = [name for name in _shared(step, fine.points) if not name.endswith("#branch")]
     peaks = {name: float(abs(fine.points[name]).max()) for name in names}
     floor = max(_VOLTS, _OF_LARGEST_PEAK * max(peaks.values(), default=0.0))

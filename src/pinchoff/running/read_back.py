@@ -49,7 +49,8 @@ def with_temper(ngspice: Ngspice, deck: Deck, flat: FlatDeck, swept: bool) -> Fl
 
     elements = dict(flat.elements)
     for name, text in flat.elements.items():
-        if name[0] in "rclmnqdj" and (found := deck.top.locate(name)):
+        is_call = not flat.called_cards.isdisjoint(text.split())
+        if name[0] in "rclmnqdj" and not is_call and (found := deck.top.locate(name)):
             elements[name] = completed(name, text, found[1])
     cards = {
         name: completed(name, text, deck.card_named(name)) for name, text in flat.cards.items()

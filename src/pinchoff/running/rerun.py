@@ -1,9 +1,8 @@
 """Runs a step of the typed run again, tightened or metered, and shows that it is the same circuit."""
 
 import math
-from dataclasses import dataclass
 
-from pinchoff.errors import PinchoffError, SimulationError
+from pinchoff.errors import PinchoffError, ToolError
 from pinchoff.netlist.analyses import Ac, Noise, Tran
 from pinchoff.netlist.deck import is_analysis
 from pinchoff.netlist.flat import FlatDeck
@@ -39,35 +38,12 @@ _PLAIN_RESULTS = ("unset interp", "unset sqrnoise", "unset autostop", "option ke
 _NO_OPTRAN = "optran 1 1 1 0 0 0"
 #: A transient may take this many times the typed run's steps, and this many more.
 _STEP_BUDGET = 30, 30_000
+#: A run for a note's sake may take this many times the typed run's seconds, and this many more.
+_TIME_BUDGET = 10, 5
 
 
 class OtherCircuitError(PinchoffError):
     """A second run could not be shown to be of the circuit that was typed."""
-
-
-@dataclass(frozen=True)
-class Stepping:
-    """How a transient chooses its steps."""
-
-    #: Options, such as the method.
-    options: str
-    #: reltol times trtol, which bounds the truncation error.
-    truncation: float | None
-
-    @classmethod
-    def as_typed(cls, step: Step) -> "Stepping":
-        reltol, trtol = step.options.get("reltol", 1e-3), step.options.get("trtol", 7.0)
-        return cls(f"method={step.method} xmu={step.options.get('xmu', 0.5):g}", reltol * trtol)
-
-    @classmethod
-    def trapezoidal(cls, step: Step) -> "Stepping":
-        """The rule that the Python solver follows."""
-        return cls(_TRAPEZOIDAL, cls.as_typed(step).truncation)
-
-
-_TRAPEZOIDAL = "method=trap xmu=0.5"
-#: What a baseline of format 1 was recorded with, whatever its deck said.
-FORMAT_1_STEPPING = Stepping(f"{_TRAPEZOIDAL} maxord=2 chgtol=1e-14", None)
 
 
 class Rerun:
@@ -85,27 +61,26 @@ class Rerun:
         self._history = 0
         self._proven: FlatDeck | None = None
 
-    def tight(
-        self, step: Step, stepping: Stepping | None = None, metered: bool = False
-    ) -> Simulation:
-        """As tightly as it will converge."""
-        analysis, stepping = step.analysis, stepping or Stepping.as_typed(step)
-        transient = analysis if isinstance(analysis, Tran) else None
-        meters = (
-            Meters(self._typed.deck, step.circuit, transient) if transient and metered else None
+    def tight(self, step: Step, metered: bool = False, format_1: bool = False) -> Simulation:
+        """As tightly as it will converge, by the trapezoidal rule, which the Python solver follows.
+
+        With `format_1`, the steps are those that a baseline of that format has, whatever its deck.
+        """
+        transient = step.analysis if isinstance(step.analysis, Tran) else None
+        deck, own = self._typed.deck, {} if format_1 else step.options
+        meters = Meters(deck, step.circuit, transient) if transient and metered else None
+        least = {"itl1": 500, "itl2": 200, "itl4": 50}
+        options = " ".join(f"{k}={max(v, own.get(k, 0)):.0f}" for k, v in least.items())
+        options += (
+            " method=trap xmu=0.5 pivtol=1e-300 bypass=0" + " maxord=2 chgtol=1e-14" * format_1
         )
         for precision in _DYNAMIC if transient else _STATIC:
             # trtol makes up for reltol, so that the time steps stay as ngspice would choose them.
-            trtol = (stepping.truncation or 7e-3) / precision.reltol
-            options = f"{precision} trtol={trtol:g} {stepping.options} pivtol=1e-300 bypass=0"
-            least = {"itl1": 500, "itl2": 200, "itl4": 50}
-            options += "".join(
-                f" {k}={max(v, step.options.get(k, 0)):.0f}" for k, v in least.items()
-            )
-            xspice = f"set xtrtol={round(trtol)}" if stepping.truncation else "unset xtrtol"
-            commands = [_NO_OPTRAN, f"option {options}", xspice]
+            trtol = own.get("trtol", 7.0) * own.get("reltol", 1e-3) / precision.reltol
+            commands = [_NO_OPTRAN, f"option {precision} trtol={trtol:g} {options}"]
+            commands.append("unset xtrtol" if format_1 else f"set xtrtol={round(trtol)}")
             try:
-                return self._run(step, commands, precision, meters, bool(stepping.truncation))
+                return self._run(step, commands, precision, meters, not format_1)
             except RefusedError as refusal:
                 if not (refusal.is_about_convergence or "interrupted" in " ".join(refusal.lines)):
                     raise explained_failure(refusal, step.circuit) from None
@@ -127,9 +102,11 @@ class Rerun:
         }
         restored = " ".join(f"{name}={value:g}" for name, value in typed.items())
         commands = [f"option {restored} {options}", "unset xtrtol"]
+        self._reach(step, None, fresh=False)
         try:
-            return self._run(step, commands, AS_TYPED, None, True)
-        except SimulationError:
+            with self._ngspice.within(_TIME_BUDGET[0] * step.seconds + _TIME_BUDGET[1]):
+                return self._run(step, commands, AS_TYPED, None, True)
+        except ToolError:
             return None
 
     def _run(
@@ -142,7 +119,9 @@ class Rerun:
     ) -> Simulation:
         ngspice, analysis = self._ngspice, step.analysis
         assert analysis
-        self._reach(step, meters, fresh=not commands)
+        # XSPICE's events carry over from one analysis to the next.
+        events = any(name[0] == "a" for name in step.listing.elements)
+        self._reach(step, meters, fresh=events or not commands)
         if budgeted and isinstance(analysis, Tran):
             steps = max(len(step.vectors.get("time", ())), analysis.points)
             commands = [*commands, f"stop after {int(_STEP_BUDGET[0] * steps + _STEP_BUDGET[1])}"]

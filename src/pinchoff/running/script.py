@@ -57,7 +57,12 @@ class Script:
         if keyword == "else":
             return control.ends.get(here, here) + 1
         if keyword == "goto":
-            return control.labels.get(self._shell.substituted(rest), len(control.program))
+            # ngspice reads one outermost block at a time, and knows no label beyond it.
+            label = control.labels.get(self._shell.substituted(rest), len(control.program))
+            read = (
+                label < len(control.program) and control.outermost[label] <= control.outermost[here]
+            )
+            return label if read else here + 1
         if keyword in LOOPS:
             self._start(keyword, rest)
             return here + 1 if keyword == "dowhile" else self._again(here)

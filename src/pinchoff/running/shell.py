@@ -40,7 +40,7 @@ def start_commands(deck: Deck, notes: list[str]) -> list[str]:
         elif reason := hazard(text):
             raise statement.error(f"this is not run here, since {reason}; remove it")
         elif statement in deck.spiceinit.commands or "ngbehavior" not in text:  # else too late
-            commands.append(safe_form(text))
+            commands += filter(None, [safe_form(text)])
     return [*commands, *[f"set ngbehavior={deck.behaviour}"] * bool(deck.compat)]
 
 

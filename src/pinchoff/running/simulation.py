@@ -94,7 +94,8 @@ def label(name: str) -> str:
 
 def require_complete(analysis: Analysis, vectors: dict[str, Array]) -> dict[str, Array]:
     """Raise unless the analysis ran to its end. Returns the swept values or the time."""
-    if not vectors:
+    scale = {"dc": "-sweep", "tran": "time", "op": ""}.get(analysis.kind, "frequency")
+    if not any(name.endswith(scale) for name in vectors):
         raise SimulationError("ngspice gave no values")
     if isinstance(analysis, Dc):
         return _swept_values(analysis, vectors)

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import time
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
@@ -52,6 +53,7 @@ class Step:
     #: Whether ngspice warned that the circuit is singular.
     singular: bool = False
     squared_noise: bool = False
+    seconds: float = 0.0
 
 
 class _StopError(Exception):
@@ -92,7 +94,7 @@ class TypedRun:
         self._circuits: dict[object, Circuit] = {}
         self._runs: Counter[str] = Counter()
         self._values = self._errors = 0
-        self._draws = self._has_run = False
+        self._draws = self._has_run = self._removed = False
         self._note_random()
         with contextlib.suppress(_StopError):
             self._follow()
@@ -108,6 +110,8 @@ class TypedRun:
         except RefusedError as refusal:
             here = self.deck.control.program[self._script.position]
             raise here.error(f"ngspice stops here: {refusal}") from None
+        if self._removed and self.steps:
+            return
         # `ngspice -b` runs the cards last, and again if the deck prints anything.
         asks = (".op", ".print", ".plot", ".meas", ".measure", ".four", ".tf")
         prints = any(statement.keyword in asks for statement in self.deck.source.statements)
@@ -164,8 +168,10 @@ class TypedRun:
             self._leave_out(statement, f"ngspice refuses it ({error})")
         elif error:
             self._note_error(statement, error)
-        if kind is not Kind.CALCULATION or keyword == "define" or self._is_random(command):
+        lasting = (kind is not Kind.CALCULATION and "curplot" not in command) or keyword == "define"
+        if self._is_random(command) or lasting:
             self.history.append(command)
+        self._removed = keyword == "remcirc" or (self._removed and keyword != "mc_source")
         if keyword in ("reset", "mc_source"):
             self.loaded.reloaded(reply.complaints, self.history)
             self._changed(self.loaded.flat)
@@ -285,7 +291,7 @@ class TypedRun:
 
     def _run(self, command: str, steps: list[Step]) -> None:
         ngspice = self._ngspice
-        before = ngspice.plots()
+        before, start = ngspice.plots(), time.monotonic()
         try:
             reply = self._shell.send(command)
         except RefusedError as refusal:
@@ -293,27 +299,30 @@ class TypedRun:
                 step.analysis, step.error = None, f"ngspice stops here: {refusal}"
             self.steps += steps
             raise _StopError from None
+        seconds = time.monotonic() - start
         plots = [plot for plot in ngspice.plots() if plot not in before]
         options, method = options_in_force(ngspice)
         failed = [line for line in failures(reply) if "measure" not in line.lower()]
         for step in steps:
             assert step.analysis
-            step.options, step.method = options, method
+            step.options, step.method, step.seconds = options, method, seconds
             step.squared_noise = self._shell.substituted("$?sqrnoise") == "1"
             step.singular = any("singular matrix" in line for line in reply.complaints)
-            step.circuit = self._circuit(step.analysis, options)
             # ngspice runs cards of one kind from the last to the first.
             own = [plot for plot in plots if plot.rstrip("0123456789") == step.analysis.kind]
             results = map(ngspice.results, reversed(own))
             pairs = zip(reversed(own), results, strict=True)
             plot, step.vectors = next(((p, v) for p, v in pairs if _is_main(p, v)), ("", {}))
             plots = [each for each in plots if each != plot]
-            self._count(step)
+        for step in steps:  # only now, since what is read back lands among the vectors
+            assert step.analysis
+            step.circuit = self._circuit(step.analysis, options)
             try:
                 require_complete(step.analysis, step.vectors)
             except SimulationError:
                 if any("abort" in line or "no data saved" not in line for line in failed[-1:]):
                     step.error = str(explained_failure(RefusedError(failed), step.circuit))
+            self._count(step)
 
     def _circuit(self, analysis: Analysis, options: dict[str, float]) -> Circuit:
         swept = isinstance(analysis, Dc) and any(each.name == "temp" for each in analysis.sweeps)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchoff.arrays import Array, Values
-from pinchoff.constants import BOLTZMANN
+from pinchoff.constants import BOLTZMANN, BUILTIN_LINEAR_ABOVE
 from pinchoff.netlist.circuit import Instance, SizedDevice
 from pinchoff.reference.device import model_of
 from pinchoff.reference.kernel import Kernel
@@ -52,7 +52,10 @@ def bind(
         temp = np.where(np.isnan(own_temp), temp, own_temp)
     gmin = column([each.gmin for each in around], slice(None))
     tnom = column([each.tnom for each in around], slice(None))
-    return Kernel(model, parameters, temp, gmin, tnom)
+    kernel = Kernel(model, parameters, temp, gmin, tnom)
+    if sized_devices[0].builtin:
+        kernel.inputs["simulator", "linear_above"] = BUILTIN_LINEAR_ABOVE
+    return kernel
 
 
 class DeviceGroup:

@@ -3,7 +3,8 @@
 import hashlib
 import itertools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -89,7 +90,7 @@ class Ngspice:
         require_timeout(timeout)
         self.library = library or ngspice_library()
         self._timeout = timeout
-        self._worker: WorkerProcess | None = WorkerProcess(self.library, timeout)
+        self._worker: WorkerProcess | None = WorkerProcess(self.library)
         self._configured = False
         self._binaries: list[Binary] = []
         self._has_circuit = False
@@ -114,6 +115,15 @@ class Ngspice:
             self._worker.close()
         self._worker = None
         self._configured = self._has_circuit = self._holds_a_deck = False
+
+    @contextmanager
+    def within(self, seconds: float) -> Iterator[None]:
+        """A shorter timeout, for the calls in the block."""
+        usual, self._timeout = self._timeout, min(seconds, self._timeout)
+        try:
+            yield
+        finally:
+            self._timeout = usual
 
     def another(self) -> "Ngspice":
         """A second process, with the same modules."""
@@ -294,12 +304,12 @@ class Ngspice:
 
     def _call(self, name: str, *arguments: Any) -> Reply:
         try:
-            self._worker = self._worker or WorkerProcess(self.library, self._timeout)
+            self._worker = self._worker or WorkerProcess(self.library)
             if not self._configured:
                 self._configured = True
                 for binary in self._binaries:
                     self._register(binary)
-            return self._worker.call(name, *arguments)
+            return self._worker.call(name, arguments, self._timeout)
         except BaseException:
             self.close()
             raise

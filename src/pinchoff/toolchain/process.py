@@ -21,9 +21,8 @@ class Reply(NamedTuple):
 
 
 class WorkerProcess(Child):
-    def __init__(self, library: str, timeout: float) -> None:
+    def __init__(self, library: str) -> None:
         self._library = library
-        self._timeout = timeout
         self._started = False
         self.folder = scratch_folder()
         self._write_start_files()
@@ -40,7 +39,7 @@ class WorkerProcess(Child):
             environment["LD_LIBRARY_PATH"] = os.pathsep.join(filter(None, search))
         super().__init__("pinchoff.toolchain.worker", self.folder, environment)
 
-    def call(self, name: str, *arguments: Any) -> Reply:
+    def call(self, name: str, arguments: tuple[Any, ...], seconds: float) -> Reply:
         """Raises `ToolError`, and closes the process, if no sound answer comes."""
         if not self._started:
             try:
@@ -52,7 +51,7 @@ class WorkerProcess(Child):
                     "PINCHOFF_NGSPICE to a good one"
                 ) from None
             self._started = True
-        return self._exchange(name, arguments, self._timeout)
+        return self._exchange(name, arguments, seconds)
 
     def renew(self) -> bool:
         """Back to how it started, in milliseconds. False where the system cannot fork."""
