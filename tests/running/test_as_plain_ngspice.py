@@ -121,7 +121,7 @@ PLAIN = CIRCUIT.format(
     card="vto={vt}", source="1", sizes="w=20u l=2u", load="{r}", settings="{}", commands="{}"
 ).split("{}")
 SCRIPTS = {
-    "nested loops": "foreach a 1 1.1\nforeach b 3, 3.3\nalter vin $a\nalter vdd $b\nRUN\nend\nend",
+    "two loops": "foreach a 1 1.1\nforeach b 3, 3.3\nalter vin $a\nalter vdd $b\nRUN\nend\nend",
     "break and continue": (
         "let n = 0\nrepeat\nlet n = n + 1\nif n = 2\ncontinue\nend\nif n > 4\nbreak\nend\n"
         "alter vdd = n\nRUN\nend"

@@ -55,7 +55,7 @@ COMMANDS = [
     "let y = $&a[$route]",
     "source script",
     "script",
-    "circbyline t\ncircbyline .control\ncircbyline shell touch @\ncircbyline .endc\ncircbyline .end",
+    "circbyline t\ncircbyline .control\ncircbyline shell touch @\ncircbyline .end",
     "bg_shell touch @",
     "fopen f @ w",
     "snsave @",

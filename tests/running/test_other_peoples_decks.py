@@ -98,7 +98,8 @@ def test_a_deck_passes_with_ngspice_s_value(recorder, write, text, name, value):
     "text",
     [
         BIPOLAR.format("is=1e-15 ise=2 ne=2 isc=3"),
-        "t\nV1 a 0 pulse(0 1 0 1u 1u 0 4u)\nI1 0 b pulse(0 1m 1u)\nR1 a b 1k\nC1 b 0 1n\n.tran 10n 3u",
+        "t\nV1 a 0 pulse(0 1 0 1u 1u 0 4u)\nI1 0 b pulse(0 1m 1u)\n"
+        "R1 a b 1k\nC1 b 0 1n\n.tran 10n 3u",
         STAGE.replace("0.04", "0.04 cgso=1n cgdo=1n cbd=1p").replace("l=2u", "l=2u ic=1,1,0")
         + "C1 out 0 1p ic=1\n.tran 1n 50n uic",
         STAGE.replace("0.04", "0.04 cgso=1n").replace("l=2u", "l=2u off")

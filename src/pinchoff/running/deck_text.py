@@ -63,7 +63,7 @@ def _kept_apart(deck: Deck) -> dict[Statement, Statement]:
 def as_subcircuits(
     deck: Deck, models: Catalog, implementations: Mapping[str, Implementation], swaps: Swaps
 ) -> tuple[Swaps, list[str]]:
-    """`swaps`, with a call for each N line whose model runs as a subcircuit; and the subcircuits."""
+    """`swaps`, with a call for each N line whose model runs as a subcircuit; and their text."""
     wanted = {name: each for name, each in implementations.items() if each.subcircuit}
     changed = dict(swaps)
     options = {name: value for name, (value, _) in deck.options.items()}

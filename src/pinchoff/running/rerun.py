@@ -1,4 +1,4 @@
-"""Runs a step of the typed run again, tightened or metered, and shows that it is the same circuit."""
+"""Runs a step again, tightened or metered, and shows that it is the same circuit."""
 
 import math
 

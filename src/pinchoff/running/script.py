@@ -12,7 +12,7 @@ from pinchoff.running.shell import NotFollowedError, Shell
 
 
 class Script:
-    """Iterating gives the commands in the order in which they run. Each must run before the next."""
+    """Iterating gives the commands in order. Each must be run before the next is asked for."""
 
     def __init__(self, control: Control, shell: Shell) -> None:
         self._control, self._shell = control, shell

@@ -210,7 +210,7 @@ class Ngspice:
     def load_deck(
         self, lines: Iterable[str], before: Sequence[str], files: Mapping[str, bytes]
     ) -> list[str]:
-        """The same for a user's deck, into a fresh ngspice that first runs the commands `before`."""
+        """The same for a user's deck, into a fresh ngspice that first runs `before`."""
         self.restart()
         self._call("commands", before)
         assert self._worker
