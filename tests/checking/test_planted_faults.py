@@ -118,7 +118,9 @@ def test_a_module_with_only_some_parameters_is_checked(write):
         "Vg g 0 1\n.dc vg 0 2 0.1\n"
     )
     module = write(HANDWRITTEN, "mine.va")
-    assert_passed(pinchoff.check(write(deck.format("")), va=module).decks[0])
+    [outcome] = pinchoff.check(write(deck.format("")), va=module).decks
+    assert_passed(outcome, "partial")
+    assert outcome.results[0].not_checked == ["noise: the module for square_law has none"]
     report = pinchoff.check(write(deck.format("lambda=0.1")), va=module)
     assert report.exit_code == 1
     assert any("does not declare lambda" in note for note in report.decks[0].notes)

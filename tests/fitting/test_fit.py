@@ -15,6 +15,7 @@ from pinchoff.dut.library import choose
 from pinchoff.dut.python_device import card_device
 from pinchoff.fitting.fit import fit_data
 from pinchoff.jobs.implementations import ModuleLoader
+from pinchoff.jobs.simulator import Simulator, SimulatorConfig
 from pinchoff.measurements.data import read_data
 from pinchoff.toolchain.ngspice import Ngspice
 
@@ -43,6 +44,10 @@ TRUTHS = [
         rc=30,
     ),
 ]
+
+
+def device_of(library):
+    return card_device(choose(library, None), Simulator(SimulatorConfig()), {}, 27)
 
 
 def biases(device):
@@ -176,7 +181,7 @@ def test_a_simulated_device_is_fitted(write, tmp_path):
         ).returncode
         == 0
     )
-    device = card_device(choose(tmp_path / "p.lib", None), catalog(), {})
+    device = device_of(tmp_path / "p.lib")
     close(
         [device.type, device.vto, device.kp, device.gamma, device.lambda_, device.tox],
         [-1, -0.6, 6e-5, 0.5, 0.05, 1e-8],
@@ -189,10 +194,7 @@ def test_the_ready_cards(process):
     text = ready_cards()[process].read_text()
     assert "Apache" in text and text.count("% RMS") == 4 and "BAD" not in text
     for kind, sign in (("nmos", 1), ("pmos", -1)):
-        long, short = (
-            card_device(choose(Path(f"{process}_{kind}_{x}"), None), catalog(), {})
-            for x in ("long", "min")
-        )
+        long, short = (device_of(Path(f"{process}_{kind}_{x}")) for x in ("long", "min"))
         assert long.type == sign and long.l > 10 * short.l
         assert 1e-4 < sign * short.evaluate(sign * 1.2, sign * 1.2).id < 1e-2
 

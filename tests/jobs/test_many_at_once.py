@@ -249,7 +249,7 @@ def test_a_killed_worker_costs_one_job(write, tmp_path):
     with recording(write, tmp_path, [QUICK, ENDLESS, ENDLESS, QUICK, QUICK], 2) as process:
         simulators = busy(psutil.Process(process.pid))
         for simulator in simulators:
-            simulator.parent().kill()
+            simulator.parent().parent().kill()  # ngspice runs in a copy of its own process
         assert process.communicate()[1].count(b"worker process died") == 2
     decks = json.loads((tmp_path / "report.json").read_text())["decks"]
     assert [deck["verdict"][:3] for deck in decks] == ["rec", "err", "err", "rec", "rec"]

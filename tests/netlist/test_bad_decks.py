@@ -57,7 +57,6 @@ DOUBLING = "t\n.subckt s0 a\nR1 a 0 1\n.ends\nX1 a s40\n" + "".join(
         (".op", ".control\nop", r":7: .* never closed"),
         (".op", "X1 d a\n.subckt a n\nX1 n a\n.ends", r":9: this subcircuit calls itself"),
         (".op", "D1 d 0 nothing", r":7: ngspice refuses this line"),
-        (".op", "D1 x y dd\n.model dd d\nI1 0 x 1m", r"singular|no solution"),
     ],
 )
 def test_a_mistake_is_placed_and_explained(check_text, old, new, message):
@@ -204,3 +203,8 @@ def test_the_reader_answers_damage_with_a_message(text, subcircuits):
 def test_the_whole_check_answers_damage_with_a_verdict(checker, text):
     outcome = checker.check(DeckInput(Path("damaged.cir"), text))
     assert outcome.verdict in ("pass", "partial", "not checked") or outcome.problems()
+
+
+def test_a_singular_circuit_that_ngspice_gets_through_is_no_pass(check_text):
+    outcome = check_text(GOOD.replace(".op", "D1 x y dd\n.model dd d\nI1 0 x 1m"))
+    assert outcome.verdict == "partial" and "singular" in outcome.results[0].notes[0]

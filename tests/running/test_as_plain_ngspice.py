@@ -131,17 +131,25 @@ SCRIPTS = {
     "a list": "set loads = ( 1k 2k 3k )\nalter r1 $loads[2]\nRUN\nalter vdd $#loads\nRUN",
     "a vector": "compose g values 0.9 1.1\nforeach v $&g\nalter vin $v\nRUN\nend",
     "a result steers": "RUN\nwhile v(out) > 2.6\nalter vin = @vin[dc] + 0.02\nRUN\nend",
-    "a plot's name": "RUN\nset first = $curplot\nalter r1 5k\nRUN\nalter vdd = {$first}.v(out)\nRUN",
+    "a plot's name": "RUN\nset old = $curplot\nalter r1 5k\nRUN\nalter vdd = {$old}.v(out)\nRUN",
     "alterparam": "foreach v 0.5 0.6\nalterparam vt = $v\nreset\nRUN\nend",
     "seeded draws": "setseed 7\nrepeat 2\nalter r1 = 10k + 1k*sgauss(0)\nRUN\nend",
     "goto in a block": "if 1\ngoto skip\nalter vdd = 9\nlabel skip\nRUN\nend",
+    "batch mode": "if $?batchmode\nalter vdd 2\nend\nif $?sharedmode\nalter vin 2\nend\nRUN",
+    "the environment": "alter vdd $supply\nRUN",
+    "a terminal's name": "set debug=2 mode=debug\nstrcmp f $mode debug\nalter vdd $debug+$f\nRUN",
+    "letter case": "setcs c=FF\nstrcmp f $c ff\nif $f\nalter vdd 2\nend\nRUN",
+    "pre_set comes after reading": "pre_set no_auto_gnd\n.endc\nR2 out gnd 9k\n.control\nRUN",
+    "in an idle .subckt": ".endc\n.subckt s a\n.control\nalter vdd 2\n.endc\n.ends\n.control\nRUN",
+    "par()": ".endc\n.meas dc x max par('v(out)*2')\n.control\nRUN\nalter vdd v(pa_00)\nRUN",
     "quit": "RUN\nquit\nalter vdd 1\nRUN",
     "a comment that is a command": ".endc\n*# alter vdd 2\n.control\nRUN",
 }
 
 
 @pytest.mark.parametrize("script", SCRIPTS)
-def test_a_control_block_is_followed(recorder, write, script):
+def test_a_control_block_is_followed(recorder, write, script, monkeypatch):
+    monkeypatch.setenv("supply", "2.5")
     commands = SCRIPTS[script].replace("RUN", "op\nprint v(out)")
     deck = write(PLAIN[0] + PLAIN[1] + commands + PLAIN[2])
     outcome, tables = recorded(recorder, deck)
@@ -207,3 +215,37 @@ def test_one_deck_s_settings_do_not_reach_the_next(recorder, write):
     plain = write(PLAIN[0] + PLAIN[1] + "op\nprint v(out)" + PLAIN[2])
     recorded(recorder, write(PLAIN[0] + PLAIN[1] + "set scale=2 temp=90\nop" + PLAIN[2], "a.cir"))
     close(last_values(recorded(recorder, plain)[1]), printed(plain), 1e-8)
+
+
+@pytest.mark.parametrize(
+    "commands",
+    [
+        "print sgauss(0)\nalter r1 = 10k + 1k*sgauss(0)",
+        "alter r1 r=2k tc1=0",
+        ".endc\n.probe i(r1)\n.control\nop\nif r1#branch > 1u\nalter vdd 2\nend",
+    ],
+)
+def test_what_depends_on_something_left_out_is_not_recorded(recorder, write, commands):
+    deck = write(PLAIN[0] + PLAIN[1] + commands + "\ndc vin 0 1 1" + PLAIN[2])
+    outcome, tables = recorded(recorder, deck)
+    assert outcome.verdict != "pass" and not any("dc" in table.analysis for table in tables)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ".if (k > 1)\nR2 out 0 4k7\n.else\nR2 out 0 4.7k\n.endif",
+        ".subckt s a\nR2 a 0 9k m={k}\n.ends\nX1 out s m=2",
+        ".model n square_law\n.subckt s a\nN1 a a 0 0 n\n.ends\nX1 out s m={k}",
+    ],
+)
+@pytest.mark.parametrize(("k", "verdict"), [(1, "pass"), (2, "fail")])
+def test_a_trap_counts_only_where_it_changes_the_circuit(check_text, lines, k, verdict):
+    outcome = check_text(PLAIN[0] + f".param k={k}\n{lines}" + PLAIN[1] + "op" + PLAIN[2])
+    assert outcome.verdict == verdict and bool(outcome.traps) == (k == 2), outcome.problems()
+
+
+def test_of_two_sections_with_one_name_the_first_counts(recorder, write):
+    write(".lib tt\nR2 out 0 9k\n.endl\n.lib tt\nR3 out 0 1k\n.endl\n", "a.lib")
+    deck = write(PLAIN[0] + ".lib a.lib tt" + PLAIN[1] + "op\nprint v(out)" + PLAIN[2])
+    close(last_values(recorded(recorder, deck)[1]), printed(deck), 1e-8)

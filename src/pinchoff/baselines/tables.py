@@ -6,6 +6,7 @@ from pinchoff.baselines.file_format import Table
 from pinchoff.errors import SimulationError
 from pinchoff.netlist.analyses import Ac, Analysis, Noise
 from pinchoff.netlist.circuit import Circuit
+from pinchoff.netlist.flat import MEASURING
 from pinchoff.running.deck_text import MARK
 from pinchoff.running.simulation import Simulation, label
 
@@ -20,6 +21,7 @@ def tabulate(analysis: Analysis, simulation: Simulation, circuit: Circuit) -> Ta
         path = vector[2:] if vector.endswith("#branch") else vector
         scale = vector in ("time", "frequency", "v-sweep", "i-sweep", "res-sweep", "temp-sweep")
         own = "#" in vector.removesuffix("#branch") and vector not in nodes
+        own |= bool(MEASURING.fullmatch(vector)) and vector not in nodes
         return not (MARK in vector or path.startswith(inside) or scale or own)
 
     axes = simulation.axes

@@ -138,6 +138,8 @@ class _DeckCheck:
         # How our subcircuits converge at the deck's tolerances is not the deck's fault.
         if step.error and not (self._substituted and step.analysis):
             raise PinchoffError(step.error)
+        if step.singular:
+            result.note("ngspice met a singular matrix on its way; look for a floating node")
         if not step.analysis:
             result.leave_out(step.obstacle)
         elif has_reference(step.circuit) or not self._format:

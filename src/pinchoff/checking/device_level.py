@@ -106,9 +106,9 @@ class DeviceCheck:
             rows = np.flatnonzero(sound)
             rows = rows if heard is None else _samples(points, rows, expected, heard)
             if len(rows):
-                self._check_noise(points[rows])
+                self._check_noise(points[rows], asked_for=heard is None)
 
-    def _check_noise(self, points: _Points) -> None:
+    def _check_noise(self, points: _Points, asked_for: bool) -> None:
         first = points.references[0]
         expected = Expectation(points.references, points.volts, points.temp)
         sweep = _NOISE_WITHOUT_CHARGES if first.no_charges else _NOISE
@@ -119,6 +119,9 @@ class DeviceCheck:
             self._result.differ(f"{points.names[0]}: {error}")
             return
         hertz, densities = self._bench.noise(_biases(points, expected), sweep, terminals)
+        if not (asked_for or densities.any()) and estimate.value.any():
+            self._result.leave_out(f"noise: the module for {first.sized.device.name} has none")
+            return
         names = [f"noise into {t} at {f:g} Hz" for f in hertz for t in self._terminals]
         if first.no_charges:
             # However slow, a little noise passes through the unlike capacitance.

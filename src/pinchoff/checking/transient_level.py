@@ -28,6 +28,8 @@ from pinchoff.solver.system import System
 from pinchoff.solver.transient import conditions_at, follow_interior, take_steps
 
 _NEWTON_MARGIN = 4  # on ngspice's tolerances: two points, each accepted an iteration early
+#: Two breakpoints a few bits apart make a step with this much jitter, whose currents are rounding.
+_SLIVER = 1e-3
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,10 @@ class TransientCheck:
             return group.instances[number].name, f"mean current into {terminals[terminal]}", where
 
         sides = [(x / (1 + carry)).reshape(len(x), -1) for x in (simulated, reference, floor)]
-        compare(self._result, "path", sides[0], sides[1], sides[2], self._tolerance, describe)
+        counted = (grid.jitter < _SLIVER)[:, None]
+        compare(
+            self._result, "path", sides[0], sides[1], sides[2], self._tolerance, describe, counted
+        )
 
     def circuit(self, system: System, waveforms: Mapping[str, Waveform]) -> None:
         """Call `devices` on each of the system's groups first."""

@@ -69,6 +69,7 @@ def prepare_device(
     )
     notes = list(deck.source.notes)
     circuit, implementations = load_device(loader, deck, notes)
+    loader.mark_as_run(circuit.flat)
     circuit.flat.options["gmin"] = gmin
     # A listing loses the expressions of temperature, and PSpice's functions cannot be read again.
     listable = not (deck.mention(TEMPER) or deck.speaks("ps") or deck.data)

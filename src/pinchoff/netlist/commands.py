@@ -47,8 +47,8 @@ KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
 _REACHING_OUT = re.compile(r"\b(addcontrol|auto_bridge_\w+|measoutfile|rawfile|unixcom)\b")
 #: Variables for a person at a terminal, which would disturb the dialogue with ngspice.
 _FOR_THE_TERMINAL = re.compile(
-    r"""\b(askquit|controlswait|cpdebug|debug|echo|histsubst|interactive|moremode|ngdebug|noglob
-    |num_threads|sourcepath|strict_errorhandling)\b(\s*=\s*(\([^()]*\)|"[^"]*"|\S+))?""",
+    r"""(=\s*(?:\([^()]*\)|"[^"]*"|\S+))|\b(askquit|controlswait|cpdebug|debug|echo|histsubst
+    |interactive|moremode|ngdebug|noglob|num_threads|sourcepath|strict_errorhandling)\b""",
     re.VERBOSE,
 )
 _REDIRECTION = re.compile(r""">+&?\s*("[^"]*"|\S+)""")
@@ -82,5 +82,12 @@ def reaching_out(settings: str) -> str | None:
     return found and found[0]
 
 
-def without_terminal_settings(settings: str) -> str:
-    return _FOR_THE_TERMINAL.sub("", settings).strip()
+def with_inert_names(settings: str, only_first: bool = False) -> str:
+    """Those variables are renamed, so the deck can still read them back."""
+    first, space, rest = settings.partition(" ") if only_first else (settings, "", "")
+    return _FOR_THE_TERMINAL.sub(lambda found: found[1] or f"own_{found[2]}", first) + space + rest
+
+
+def as_ngspice_cases(command: str) -> str:
+    keyword, space, rest = command.partition(" ")
+    return keyword.lower() + space + (rest if keyword.lower() == "setcs" else rest.lower())

@@ -8,7 +8,7 @@ from pinchoff.constants import NATIVE_CODE_MODELS, SEED
 from pinchoff.errors import InputError, ParameterError
 from pinchoff.files import read_bytes
 from pinchoff.netlist.analyses import CHECKABLE, UNCHECKABLE
-from pinchoff.netlist.commands import hazard, reaching_out, without_terminal_settings
+from pinchoff.netlist.commands import hazard, reaching_out, with_inert_names
 from pinchoff.netlist.control import Control, read_control
 from pinchoff.netlist.hierarchy import Scope, build_hierarchy
 from pinchoff.netlist.modules import ModuleFile, read_modules
@@ -59,6 +59,10 @@ class Deck:
     @property
     def analyses(self) -> list[Statement]:
         return [s for s in self.circuit if is_analysis(s)]
+
+    @property
+    def has_conditions(self) -> bool:
+        return any(statement.keyword.startswith(".if") for statement in self.circuit)
 
     @property
     def path(self) -> Path:
@@ -137,14 +141,14 @@ def read_deck(
             _sort(_with_files(statement, deck), deck)
     if opened:
         raise opened.error("this .control block is never closed; add .endc")
-    deck.control = read_control(commands)
+    deck.top = build_hierarchy(deck.circuit)
+    deck.control = read_control(_outside_unused_subcircuits(commands, deck))
     if block := deck.control.unclosed:
         deck.not_followed.append(
             f"{block.origin}: this {block.keyword} is never closed, so ngspice runs no command "
             "from here on; add end"
         )
     deck.modules = list(read_modules([*settings.osdi, *deck.control.osdi]))
-    deck.top = build_hierarchy(deck.circuit)
     if titled and not deck.top.elements:
         raise InputError(f"{path}: holds no circuit; note that a deck's first line is its title")
     _note_libraries(deck)
@@ -155,6 +159,25 @@ def read_deck(
 
 def is_analysis(statement: Statement) -> bool:
     return statement.keyword[0] == "." and statement.keyword[1:] in CHECKABLE + UNCHECKABLE
+
+
+def _outside_unused_subcircuits(commands: list[Statement], deck: Deck) -> list[Statement]:
+    """ngspice drops those whole, control blocks and all, unless the deck has an `.if`."""
+    if not commands or deck.has_conditions:
+        return commands
+    used = set(deck.top.used())
+    unused = [scope for scope in deck.top.subcircuits.values() if scope not in used]
+    return [
+        command
+        for command in commands
+        if not any(
+            s.header
+            and s.footer
+            and s.header.path == command.path == s.footer.path
+            and s.header.line < command.line < s.footer.line
+            for s in unused
+        )
+    ]
 
 
 def _sort(statement: Statement, deck: Deck) -> None:
@@ -176,8 +199,6 @@ def _sort(statement: Statement, deck: Deck) -> None:
         _read_options(statement, deck)
     elif keyword.startswith(".model"):
         deck.circuit.append(_read_card(statement, deck))
-    elif keyword.startswith(".meas") and "par(" in text.lower():
-        return  # it would add a source to the circuit
     elif not _OUTPUT_CARDS.fullmatch(keyword):
         if keyword.partition("=")[0] == ".temp":
             values = [*statement.fields.words[1:], *statement.fields.pairs.values()]
@@ -193,7 +214,7 @@ def _read_options(statement: Statement, deck: Deck) -> None:
         raise statement.error(f"an option takes a name, a number or a {{parameter}}; {reason}")
     if name := reaching_out(statement.text):
         raise statement.error(f"{name} makes ngspice reach outside the deck; remove it")
-    kept = without_terminal_settings(statement.text.lower())
+    kept = with_inert_names(statement.text.lower())
     kept = re.sub(r"\bseed\s*=\s*\W?random\W?(?=\s|$)", f"seed={SEED}", kept)
     deck.circuit.append(statement.with_text(kept))
     for name, value in statement.fields.pairs.items():
@@ -247,3 +268,6 @@ def _note_libraries(deck: Deck) -> None:
     for statement, inclusion in deck.source.includes.items():
         if statement.keyword == ".lib" and not (inclusion.section or whole_files):
             deck.source.mended(statement.origin, ".lib needs a section", "write .include")
+        elif inclusion.section and whole_files:
+            cause = "in this mode it takes the section for a file"
+            deck.source.mended(statement.origin, cause, "put the section in a file of its own")

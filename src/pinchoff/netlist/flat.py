@@ -9,6 +9,8 @@ from pinchoff.netlist.deck import CIRCUIT_OPTIONS
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.statement import Fields
 
+#: The source and the node that ngspice adds for a `par()` in a `.meas`. Nothing else sees them.
+MEASURING = re.compile(r"b?pa_\d\d(#branch)?")
 _NODE_VALUE = re.compile(r"v\s*\(\s*([^\s()]+)\s*\)\s*=?\s*(\S+)")
 
 
@@ -33,7 +35,8 @@ class FlatDeck:
         flat = cls()
         for line in lines:
             words = line.split()
-            if not words or words[0].startswith("*"):
+            measures = len(words) > 2 and all(map(MEASURING.fullmatch, words[:2]))
+            if not words or words[0].startswith("*") or measures:
                 continue
             text = " ".join(words)
             if not words[0].startswith("."):

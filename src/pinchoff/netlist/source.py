@@ -218,10 +218,20 @@ class _Reader:
         self._open.append((path.resolve(), section))
         has_sections = any(statement.keyword == ".endl" for statement in statements)
         current: str | None = None
+        noted = False
         for statement in statements:
             keyword = statement.keyword
             if keyword == ".lib" and has_sections and _opens_section(statement):
+                if section is None and self._source.titled and not noted:
+                    noted = True
+                    self._source.mended(
+                        statement.origin,
+                        "it knows a section only in a file that .lib names",
+                        "here the section was left out",
+                    )
                 current = arguments(statement)[0].lower()
+            elif keyword == ".endl" and section and current == section:
+                break  # of two with one name, the first counts
             elif keyword == ".endl":
                 current = None
             elif current != section:
@@ -304,9 +314,9 @@ def start_file(deck: Path) -> Path | None:
 
 def _section_lines(statements: list[Statement], path: Path, section: str, end: int) -> range:
     openers = [s for s in statements if s.keyword == ".lib" and _opens_section(s)]
-    starts = {arguments(opener)[0].lower(): opener.last_line + 1 for opener in openers}
+    starts = {arguments(opener)[0].lower(): opener.last_line + 1 for opener in openers[::-1]}
     if section not in starts:
-        listed = ", ".join(list(starts)[:20]) or "none"
+        listed = ", ".join(list(starts)[::-1][:20]) or "none"
         raise InputError(f"{path} has no section {section!r}; it has: {listed}")
     ends = (s.line for s in statements if s.keyword == ".endl" and s.line >= starts[section])
     return range(starts[section], next(ends, end))

@@ -45,6 +45,8 @@ def read_spiceinit(path: Path) -> Spiceinit:
             settings.commands.append(statement)
             if keyword.startswith("set") and (mode := _MODE.search(code)):
                 settings.behaviour = mode[1].lower()
+            elif keyword == "unset" and "ngbehavior" in code.lower().split():
+                settings.behaviour = None
         elif keyword not in ("alias", "unalias"):
             raise statement.error(f"{keyword} is not followed in a file of settings; remove it")
     return settings

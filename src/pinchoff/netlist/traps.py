@@ -1,8 +1,8 @@
 """What ngspice accepts without an error, but does not take the way it was typed."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 from pinchoff.constants import LARGEST_LENGTH, SMALLEST_LENGTH
 from pinchoff.devices.catalog import Catalog
@@ -23,6 +23,8 @@ class Trap:
     origin: str
     cause: str
     mend: str
+    #: Lines, each with a value. It does no harm if none that is in the circuit is other than 1.
+    unless_all_1: tuple[tuple[Statement, str], ...] = ()
 
     def __str__(self) -> str:
         return f"{self.origin}: {self.cause}; {self.mend}"
@@ -34,23 +36,40 @@ def find_traps(deck: Deck, models: Catalog) -> list[Trap]:
     cards: set[Statement] = set()
     for scope in deck.top.used():
         for element in scope.elements:
-            traps += number_traps(element, deck)
+            own = [*number_traps(element, deck), *glued_traps(element)]
+            named = scope.card_of(element) if element.keyword[0] not in "efghvix" else None
+            if named and named[1] not in cards:
+                cards.add(named[1])
+                traps += _where_used(glued_traps(named[1]), named[1])
+            if named and element.keyword[0] == "n" and named[1].fields.words[2] in models:
+                own += _osdi_traps(element, named[1])
+                if scope in multiplied and not (_is_single(multiplied[scope]) or uses_m(element)):
+                    traps.append(_m_not_passed(element, multiplied[scope], scope, deck.top))
+            traps += _where_used(own, element)
             if scope in multiplied and loses_own_m(element, deck):
                 traps.append(
                     Trap(
                         element.origin,
                         f"ngspice replaces this m with the one at {multiplied[scope].origin}",
                         "use --compat hspice, or declare m=1 on the .subckt line and pass it on",
+                        ((element, element.fields.pairs["m"]),),
                     )
                 )
-            named = scope.card_of(element) if element.keyword[0] not in "efghvix" else None
-            traps += glued_traps(element)
-            if named and named[1] not in cards:
-                cards.add(named[1])
-                traps += glued_traps(named[1])
-            if named and element.keyword[0] == "n" and named[1].fields.words[2] in models:
-                traps += _osdi_traps(element, named[1], multiplied.get(scope))
-    return list(dict.fromkeys(traps))
+    return traps
+
+
+def _where_used(traps: Iterable[Trap], line: Statement) -> list[Trap]:
+    return [replace(trap, unless_all_1=((line, "0"),)) for trap in traps]
+
+
+def _m_not_passed(element: Statement, call: Statement, scope: Scope, top: Scope) -> Trap:
+    calls = ((s.called_by(x), x) for s in top.used() for x in s.elements if "m" in x.fields.pairs)
+    return Trap(
+        call.origin,
+        f"ngspice does not pass this m on to {element.keyword} ({element.origin})",
+        "write m={m} on that N line",
+        tuple((x, x.fields.pairs["m"]) for callee, x in calls if callee and scope in callee.used()),
+    )
 
 
 def scale_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
@@ -121,7 +140,7 @@ def uses_m(element: Statement) -> bool:
     return bool(re.search(r"\bm\b", element.fields.pairs.get("m", "")))
 
 
-def _osdi_traps(element: Statement, card: Statement, call: Statement | None) -> Iterator[Trap]:
+def _osdi_traps(element: Statement, card: Statement) -> Iterator[Trap]:
     if _TOUCHING_BRACKET.match(card.text) and card.fields.pairs:
         yield Trap(
             card.origin,
@@ -130,17 +149,15 @@ def _osdi_traps(element: Statement, card: Statement, call: Statement | None) -> 
             "put a space before the bracket",
         )
     if "temp" in element.fields.pairs:
-        yield Trap(
-            element.origin,
-            f"ngspice takes temp={element.fields.pairs['temp']} on an N line as kelvin, not °C",
-            "write dtemp, the rise above the circuit's temperature",
-        )
-    if call and not _is_single(call) and not uses_m(element):
-        yield Trap(
-            call.origin,
-            f"ngspice does not pass this m on to {element.keyword} ({element.origin})",
-            "write m={m} on that N line",
-        )
+        yield kelvin_trap(element.origin, element.fields.pairs["temp"])
+
+
+def kelvin_trap(origin: str, value: str) -> Trap:
+    return Trap(
+        origin,
+        f"ngspice takes temp={value} on an N line as kelvin, not °C",
+        "write dtemp, the rise above the circuit's temperature",
+    )
 
 
 def number_traps(element: Statement, deck: Deck) -> Iterator[Trap]:

@@ -8,12 +8,13 @@ from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck, is_analysis
 from pinchoff.netlist.flat import FlatDeck, circuit_options
 from pinchoff.netlist.interpret import interpret
+from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.stand_ins import StandIns
 from pinchoff.netlist.traps import Trap, default_area_trap, find_traps, scale_trap, size_notes
-from pinchoff.running.deck_text import DeckText, Swaps, as_subcircuits, deck_text
+from pinchoff.running.deck_text import MARK, DeckText, Swaps, as_subcircuits, deck_text
 from pinchoff.running.read_back import TEMPER, misspelt_on_cards, not_taken_as_typed, with_temper
 from pinchoff.running.refusals import explained, refused_line, require_definitions
-from pinchoff.running.shell import start_commands
+from pinchoff.running.shell import early_commands, start_commands
 from pinchoff.toolchain.ngspice import Ngspice, RefusedError
 
 
@@ -35,9 +36,11 @@ class LoadedDeck:
         self, loader: ModuleLoader, deck: Deck, notes: list[str], left_out: Swaps | None = None
     ) -> None:
         self.loader, self.ngspice, self.deck, self.notes = loader, loader.ngspice, deck, notes
-        _raise_any(find_traps(deck, loader.models))
-        self.implementations = loader.provide(deck, notes)
         self.start = start_commands(deck, notes)
+        early = [f"pre_{command}" for command in early_commands(deck.control.before, notes)]
+        self._early = [".control", *early, ".endc"] if early else []
+        _raise_any(self._sprung(find_traps(deck, loader.models)))
+        self.implementations = loader.provide(deck, notes)
         self.has_temper = bool(deck.mention(TEMPER))
         self._left_out = left_out or {}
         hidden = [name for name, each in self.implementations.items() if each.subcircuit]
@@ -56,7 +59,7 @@ class LoadedDeck:
 
     def text(self, swaps: Swaps, extra: Sequence[str] = ()) -> DeckText:
         swaps, bodies = as_subcircuits(self.deck, self.loader.models, self.implementations, swaps)
-        return deck_text(self.deck, swaps, [*bodies, *extra])
+        return deck_text(self.deck, swaps, [*bodies, *extra, *self._early])
 
     def reloaded(self, warnings: list[str], history: Sequence[str]) -> None:
         """Call this when the commands in `history` have had the circuit built again."""
@@ -81,11 +84,42 @@ class LoadedDeck:
         )
         return circuit
 
+    def _sprung(self, traps: list[Trap]) -> list[Trap]:
+        """Without those in an `.if` that is not taken, or about an m that comes out as 1.
+
+        To find out, a source that has the value in question is put beside each line.
+        """
+        deck = self.deck
+        asked = list({each: None for trap in traps for each in trap.unless_all_1})
+        in_doubt = deck.has_conditions or any(parse_number(value) is None for _, value in asked)
+        if not (asked and in_doubt) or deck.mention("^alterparam"):
+            return traps
+        models = self.loader.models
+        swaps = {s: list(lines) for s, lines in StandIns(deck, models, models).swaps.items()}
+        for n, (line, value) in enumerate(asked):
+            bare = value.strip("{}'")
+            source = f"v{MARK}{n} {MARK}{n} 0 {{{bare}}}"
+            swaps.setdefault(line, line.text.split("\n")).append(source)
+        text = deck_text(deck, swaps, self._early)
+        try:
+            warnings = self.ngspice.load_deck(text.lines, self.start, text.files)
+            listed = FlatDeck.from_listing(self.ngspice.listing(warned=bool(warnings))).elements
+        except RefusedError:
+            return traps
+        other = {
+            asked[int(name.rpartition(MARK)[2])]
+            for name, line in listed.items()
+            if MARK in name and parse_number(line.split()[-1]) != 1
+        }
+        return [trap for trap in traps if other & set(trap.unless_all_1) or not trap.unless_all_1]
+
     def _take_stock(self, warnings: list[str], described: FlatDeck | None) -> None:
         #: The circuit as ngspice lists it, and the same with each of our models on one line.
         self.listing = FlatDeck.from_listing(self.ngspice.listing(warned=bool(warnings)))
         flat = described or self.listing
-        self.flat = flat.with_options(circuit_options(" ".join(self.start)) | flat.options)
+        self.flat = flat.with_options(
+            circuit_options(" ".join(self.start + self._early)) | flat.options
+        )
         models = self.loader.models
         _raise_any(list(misspelt_on_cards(self.deck, flat, models, warnings, self.notes)))
 
@@ -93,7 +127,7 @@ class LoadedDeck:
         self, ngspice: Ngspice, stand_ins: StandIns, history: Sequence[str] = ()
     ) -> FlatDeck:
         analyses: Swaps = {s: [] for s in self.deck.circuit if is_analysis(s)}
-        text = deck_text(self.deck, {**analyses, **stand_ins.swaps})
+        text = deck_text(self.deck, {**analyses, **stand_ins.swaps}, self._early)
         try:
             warnings = ngspice.load_deck(text.lines, self.start, text.files)
             warnings += ngspice.execute(*history).complaints
@@ -139,4 +173,4 @@ def load_device(
 
 def _raise_any(traps: Collection[Trap]) -> None:
     if traps:
-        raise TrapError(list(traps))
+        raise TrapError(list({str(trap): trap for trap in traps}.values()))

@@ -1,21 +1,24 @@
 """ngspice's command shell, behind the short list. Nothing else sends it a user's command."""
 
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from pinchoff.constants import SEED
 from pinchoff.errors import PinchoffError
 from pinchoff.netlist.commands import (
     KINDS,
     Kind,
+    as_ngspice_cases,
     hazard,
     reaching_out,
     ungrouped,
+    with_inert_names,
     with_named_comparisons,
     without_redirection,
-    without_terminal_settings,
 )
 from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.statement import Statement
 from pinchoff.running.deck_text import MARK
 from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.toolchain.process import Reply
@@ -31,21 +34,28 @@ class NotFollowedError(PinchoffError):
 
 
 def start_commands(deck: Deck, notes: list[str]) -> list[str]:
-    """What runs before the deck is loaded: its settings file and its `pre_` commands."""
-    commands = [f"setseed {SEED}", f"let {_VALUE} = 0"]
-    for statement in (*deck.spiceinit.commands, *deck.control.before):
-        kind, text = KINDS[statement.keyword], statement.text.lower()
+    """What runs before the deck is read. Decks ask for the mode, and `ngspice -b` is the model."""
+    commands = [f"setseed {SEED}", f"let {_VALUE} = 0", "set batchmode", "unset sharedmode"]
+    commands += early_commands(deck.spiceinit.commands, notes)
+    return [*commands, *[f"set ngbehavior={deck.behaviour}"] * bool(deck.compat)]
+
+
+def early_commands(statements: Iterable[Statement], notes: list[str]) -> list[str]:
+    """The safe forms of those that come before the circuit is built."""
+    commands: list[str] = []
+    for statement in statements:
+        kind, text = KINDS[statement.keyword], as_ngspice_cases(statement.text)
         if kind not in (Kind.SETTING, Kind.CALCULATION) or reaching_out(text):
             notes += [f"{statement.origin}: not run: {text[:60]}"] * (kind is not Kind.OUTPUT)
         elif reason := hazard(text):
             raise statement.error(f"this is not run here, since {reason}; remove it")
-        elif statement in deck.spiceinit.commands or "ngbehavior" not in text:  # else too late
-            commands += filter(None, [safe_form(text)])
-    return [*commands, *[f"set ngbehavior={deck.behaviour}"] * bool(deck.compat)]
+        else:
+            commands.append(safe_form(text))
+    return commands
 
 
 def safe_form(command: str) -> str:
-    """The command as it may be sent, if its variables are substituted. Empty if nothing is left."""
+    """The command as it may be sent, if its variables are substituted."""
     keyword, _, rest = command.partition(" ")
     if KINDS.get(keyword) not in _SENT:
         raise NotFollowedError(f"{keyword[:30]} is not on the list of commands that are followed")
@@ -53,8 +63,7 @@ def safe_form(command: str) -> str:
     if KINDS[keyword] is Kind.SETTING:
         if name := reaching_out(rest):
             raise NotFollowedError(f"{name} makes ngspice reach outside the deck")
-        if rest and not (rest := without_terminal_settings(rest.replace("'", ""))):
-            return ""
+        rest = with_inert_names(rest.replace("'", ""), only_first=keyword.startswith("str"))
     return _harmless(f"{keyword} {rest}".strip())
 
 
@@ -80,7 +89,7 @@ class Shell:
         self.incomplete = False
 
     def send(self, command: str) -> Reply:
-        return self._ngspice.execute(*filter(None, [safe_form(command)]))
+        return self._ngspice.execute(safe_form(command))
 
     def substituted(self, text: str) -> str:
         """With each variable's value in its place. ngspice itself never sees a user's $."""
@@ -109,16 +118,21 @@ class Shell:
 
     def expect(self, reply: Reply) -> str:
         """A command's error, which must be one that plain ngspice would meet too."""
-        if (error := complaint(reply)) and self.incomplete:
-            raise NotFollowedError(f"it needs something that was left out ({error})")
+        error = complaint(reply)
+        absent = next((line for line in reply.complaints if "not available" in line), "")
+        if (error or absent) and self.incomplete:
+            raise NotFollowedError(f"it needs something that was left out ({error or absent})")
         return error
 
     def _value(self, variable: str) -> str:
+        if not variable.startswith("$&"):
+            variable = with_inert_names(variable, only_first=True)
         name = re.fullmatch(r"\$[#?]?([^<&\[]*)(\[[^<]*)?|\$&(?:[^<&]|\$&)+", variable)
         if not name or variable == "$$":
             raise NotFollowedError(f"{variable} is not something that the deck decides")
-        # ngspice would fall back on the environment, whose values have not been judged.
         known = name[1] is None or variable[1:2] == "?" or self._echo(f"$?{name[1]}") == "1"
+        if not known and variable[1:] in os.environ:
+            return os.environ[variable[1:]]
         if not known and self.incomplete:
             raise NotFollowedError(f"it needs {variable}, which was left out")
         return self._echo(variable) if known else ""

@@ -14,12 +14,13 @@ from pinchoff.netlist import limits
 from pinchoff.netlist.analyses import CHECKABLE, Analysis, Dc, parse_analysis
 from pinchoff.netlist.changes import Change
 from pinchoff.netlist.circuit import Circuit
-from pinchoff.netlist.commands import KINDS, Kind, reaching_out
+from pinchoff.netlist.commands import KINDS, Kind, as_ngspice_cases, reaching_out
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck, circuit_options
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.statement import Statement
-from pinchoff.running.loading import LoadedDeck
+from pinchoff.netlist.traps import kelvin_trap
+from pinchoff.running.loading import LoadedDeck, TrapError
 from pinchoff.running.read_back import options_in_force
 from pinchoff.running.script import Script
 from pinchoff.running.shell import NotFollowedError, Shell, complaint, safe_form
@@ -94,7 +95,7 @@ class TypedRun:
         self._circuits: dict[object, Circuit] = {}
         self._runs: Counter[str] = Counter()
         self._values = self._errors = 0
-        self._draws = self._has_run = self._removed = False
+        self._draws = self._skipped_a_draw = self._has_run = self._removed = False
         self._note_random()
         with contextlib.suppress(_StopError):
             self._follow()
@@ -127,7 +128,7 @@ class TypedRun:
         self.steps.insert(0, self.steps.pop())
 
     def _obey(self, statement: Statement) -> Kind:
-        shell, text = self._shell, statement.text.lower()
+        shell, text = self._shell, as_ngspice_cases(statement.text)
         kind = KINDS.get(statement.keyword)
         if kind not in (Kind.OUTPUT, Kind.OUTSIDE, Kind.QUIT):
             text = shell.prepared(text)
@@ -145,7 +146,12 @@ class TypedRun:
             self._leave_out(statement, "it acts outside ngspice")
             return Kind.OUTSIDE
         elif kind in (Kind.OUTPUT, Kind.QUIT):
+            self._skipped_a_draw |= statement.keyword != "echo" and self._is_random(f"let {text}")
             return kind
+        self._skipped_a_draw &= statement.keyword != "setseed"
+        draws = self._is_random(text) or (kind is Kind.RELOAD and self.deck.mention(_RANDOM))
+        if self._skipped_a_draw and draws:
+            raise NotFollowedError("an output command before it draws random numbers too")
         command = safe_form(text)
         assert kind
         if kind is Kind.ANALYSIS:
@@ -154,7 +160,7 @@ class TypedRun:
             self._analyse("run" if text.split()[0] == "run" else command, asked, statement)
         elif kind is Kind.ALTER:
             self._alter(command, statement)
-        elif command:
+        else:
             self._send(command, kind, statement)
         return kind
 
@@ -185,7 +191,7 @@ class TypedRun:
         """Whether it may draw a number, which moves the later draws."""
         found = bool(re.search(_RANDOM, command))
         self._draws |= found and command.startswith("define")
-        return found or (self._draws and command.startswith("let"))
+        return found or (self._draws and command.startswith(("let", "alter")))
 
     def _alter(self, command: str, statement: Statement) -> None:
         if not (read := Change.read(command)) or read[0].parameter == "file":
@@ -197,6 +203,10 @@ class TypedRun:
         else:
             values = self._shell.evaluated(expression)
             self.history += [f"let discarded = {expression}"] * self._is_random(f"let {expression}")
+        if not values and not complaint(self._shell.send(command)):
+            raise NotFollowedError("this form of it is not known here")
+        if change.parameter == "temp" and change.target[0] == "n" and not change.on_card:
+            raise TrapError([kelvin_trap(statement.origin, expression)])
         if not values:
             self._leave_out(statement, "ngspice cannot evaluate it")
             return
