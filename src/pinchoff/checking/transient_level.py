@@ -28,8 +28,8 @@ from pinchoff.solver.system import System
 from pinchoff.solver.transient import conditions_at, follow_interior, take_steps
 
 _NEWTON_MARGIN = 4  # on ngspice's tolerances: two points, each accepted an iteration early
-#: Two breakpoints a few bits apart make a step with this much jitter, whose currents are rounding.
-_SLIVER = 1e-3
+#: Breakpoints that all but coincide make steps with more jitter, whose currents are rounding.
+_SLIVER = 1e-5
 
 
 @dataclass(frozen=True)
