@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pinchoff.physics.runner import run_physics
     from pinchoff.qa.runner import run_qa
     from pinchoff.results.verdicts import Report
+    from pinchoff.verilog_a.device import read_verilog_a
 
 __all__ = [
     "Fit",
@@ -31,6 +32,7 @@ __all__ = [
     "add_device",
     "check",
     "fit",
+    "read_verilog_a",
     "run_physics",
     "run_qa",
 ]
@@ -49,6 +51,7 @@ _HOMES = {
     "add_device": "netlist.pyspice_circuit",
     "check": "checking.check",
     "fit": "fitting.fit",
+    "read_verilog_a": "verilog_a.device",
     "run_physics": "physics.runner",
     "run_qa": "qa.runner",
 }

@@ -9,6 +9,9 @@ VACUUM_PERMITTIVITY = 8.854214871e-12  # F/m
 OXIDE_PERMITTIVITY = 3.9 * VACUUM_PERMITTIVITY
 SILICON_PERMITTIVITY = 11.7 * VACUUM_PERMITTIVITY
 
+#: The node that all voltages are measured from, in a circuit and inside a device.
+GROUND = "0"
+
 EPSILON = 2.0**-52  # the spacing of floats at 1
 
 #: The supply, in volts, up to which a lone device is swept unless the user gives one.

@@ -1,21 +1,24 @@
 """`check`: reads decks, has each one checked, and keeps or compares its baseline."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 
 from pinchoff.baselines.store import Baselines, baselines
 from pinchoff.checking.deck_check import Checked, check_deck, reporting_errors, unread
-from pinchoff.errors import require_numbers
+from pinchoff.checking.module_check import GridSettings, check_module
+from pinchoff.constants import DEFAULT_VDD
+from pinchoff.errors import ParameterError, require_numbers
 from pinchoff.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.jobs.inputs import DeckInput, Decks, deck_inputs
-from pinchoff.jobs.simulator import Models, Paths, SimulatorConfig
+from pinchoff.jobs.simulator import Models, Paths, SimulatorConfig, Use, as_paths
 from pinchoff.netlist.deck import read_deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Report, Verdict
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
+from pinchoff.verilog_a.device import Defines
 
 
 def check(
@@ -32,19 +35,31 @@ def check(
     timeout: float = DEFAULT_TIMEOUT,
     executor: Executor | None = None,
     spiceinit: str | os.PathLike[str] | None = None,
+    defines: Defines = (),
+    include_dirs: Paths = (),
+    card: str | os.PathLike[str] | None = None,
+    section: str | None = None,
+    parameters: Mapping[str, float] | None = None,
+    vdd: float = DEFAULT_VDD,
 ) -> Report:
-    """Check a deck, a folder of decks, a PySpice `Circuit`, or a list of those.
+    """Check a deck, a folder of decks, a PySpice `Circuit`, a .va file, or a list of those.
 
     The keywords mean what the command's options do, and an `executor` gets a job for each deck.
     A deck that cannot be checked shows in the report, which then has not passed. `PinchoffError`
     is raised if no deck could be.
     """
-    require_numbers(rtol=rtol)
-    with Dispatcher(
-        SimulatorConfig.read(va, osdi, models, backend, timeout), executor
-    ) as dispatcher:
-        checker = Checker(dispatcher, rtol, compat, baselines(None, baseline), spiceinit=spiceinit)
-        return checker.report(list(deck_inputs(path)), strict)
+    require_numbers(**{"rtol": rtol, "vdd": vdd, **(parameters or {})})
+    inputs = list(deck_inputs(path))
+    sources = [*as_paths(va), *(each.path for each in inputs if each.is_verilog_a)]
+    config = SimulatorConfig.read(
+        sources, osdi, models, backend, timeout, defines, include_dirs, Use.BOTH
+    )
+    grid = GridSettings(Path(card) if card else None, section, parameters or {}, vdd)
+    with Dispatcher(config, executor) as dispatcher:
+        stored = baselines(None, baseline)
+        return Checker(dispatcher, rtol, compat, stored, spiceinit=spiceinit, grid=grid).report(
+            inputs, strict
+        )
 
 
 class Checker:
@@ -58,17 +73,25 @@ class Checker:
         stored: Baselines | None = None,
         curves: bool = False,
         spiceinit: str | os.PathLike[str] | None = None,
+        grid: GridSettings | None = None,
     ) -> None:
         """`curves` keeps what the plots need, which over many decks is much."""
         self._dispatcher, self._compat, self._stored = dispatcher, compat, stored
         self._tolerances, self._curves = Tolerances.from_rtol(rtol), curves
         self._spiceinit = Path(spiceinit) if spiceinit else None
+        self._grid = grid or GridSettings()
         #: Every file that has been read, which no output may replace.
         self.inputs = set(dispatcher.config.files)
 
     def report(
         self, decks: Sequence[DeckInput], strict: bool = False, progress: Progress | None = None
     ) -> Report:
+        if self._grid != GridSettings() and not any(each.is_verilog_a for each in decks):
+            raise ParameterError(
+                "--card, --section, --param and --vdd go with a .va file, not a deck"
+            )
+        if self._stored and any(each.is_verilog_a for each in decks):
+            raise ParameterError("a baseline is made from a deck, not from a .va file")
         outcomes: list[DeckResult] = []
         for given, checked in self._dispatcher.results((each, self._job(each)) for each in decks):
             outcomes.append(self._concluded(given, checked))
@@ -86,6 +109,10 @@ class Checker:
         outcome = DeckResult(str(given.path), error=given.problem)
         if not given.problem:
             with reporting_errors(outcome):
+                if given.is_verilog_a:
+                    cards = self._grid.cards(self._compat, self._spiceinit)
+                    self.inputs.update(cards.files if cards else ())
+                    return partial(check_module, given.path, cards, self._grid, self._tolerances)
                 deck = read_deck(given.path, given.text, self._compat, spiceinit=self._spiceinit)
                 self.inputs.update(deck.files)
                 wanted = self._stored.format_for(given) if self._stored else None

@@ -23,6 +23,7 @@ from pinchoff.running.rerun import OtherCircuitError, Rerun
 from pinchoff.running.simulation import Simulation
 from pinchoff.running.typed_run import Step, TypedRun
 from pinchoff.running.wiring import require_solvable
+from pinchoff.verilog_a.tokens import NotCoveredError
 
 _BATCH = 25  # steps whose results are held at once; each batch loads the deck again
 
@@ -189,14 +190,16 @@ class _DeckCheck:
         try:
             self._check.compare(self._last[1], step.analysis, simulation, result)
         finally:
-            add_hints(self._last[1], self._typed.loaded.implementations, result)
+            add_hints(
+                self._last[1], self._typed.loaded.implementations, result, self._loader.ngspice
+            )
 
     @contextmanager
     def _reporting(self, step: Step, result: Result) -> Iterator[None]:
         """`result` keeps what was found before any error."""
         try:
             yield
-        except OtherCircuitError as reason:
+        except (OtherCircuitError, NotCoveredError) as reason:
             result.leave_out(f"{step.label}: {reason}")
         except PinchoffError as error:
             result.error = _placed(error, step.origin, self._deck.source.files)

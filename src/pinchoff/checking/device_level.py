@@ -23,6 +23,7 @@ _AC = Frequencies("lin", 3, 0, 2e6)  # 0 Hz gives the conductances, and 1 MHz th
 _NOISE = Frequencies("dec", 1, 1, 1e9)
 _NOISE_WITHOUT_CHARGES = Frequencies("lin", 1, 1e-3, 1e-3)
 _DIFFERENCE = 1e-3  # V
+_SHORTED_VOLTS = 1e-6
 _NEGLIGIBLE_AMPERES = 1e-12  # ngspice's abstol
 
 
@@ -63,7 +64,7 @@ class DeviceCheck:
 
         Noise is compared at every point; or, given `heard`, at a few for each card not yet in it.
         """
-        self._terminals = group.model.terminals
+        self._terminals, self._varying = group.model.terminals, group.varying
         self._pairs = list(product(self._terminals, self._terminals))
         points = _distinct(references, group, volts, temp)
         for start in range(0, len(points.temp), _BATCH):
@@ -75,21 +76,21 @@ class DeviceCheck:
 
     def _check(self, points: _Points, heard: set[object] | None) -> None:
         first = points.references[0]
-        expected = Expectation(points.references, points.volts, points.temp)
+        expected = Expectation(points.references, points.volts, points.temp, self._varying)
         biases = _biases(points, expected)
         measured = self._bench.measure(biases, _AC, first.outputs)
         names = [f"current into {t}" for t in self._terminals]
         self._compare(points, names, measured.current, expected.current, plot=True)
         if first.outputs:
-            names = [f"output {name}" for name in first.outputs]
-            self._compare(points, names, measured.outputs, expected.outputs(first.outputs))
+            self._check_outputs(points, measured.outputs, expected)
+        self._check_shorts(points, expected)
         inexact = self._inexact(points, expected)
         names = [f"conductance g[{a},{b}]" for a, b in self._pairs]
         self._compare(
             points, names, measured.admittance[:, 0].real, expected.conductance(), ~inexact
         )
         # Behind a series resistor, a wrong conductance shows in everything small-signal.
-        sound = ~(inexact & expected.has_resistor)
+        sound = ~(inexact & expected.has_interior)
         if not sound.all():
             self._result.leave_out("capacitance and noise where the built-in's slopes are inexact")
         if not first.no_charges:
@@ -108,9 +109,33 @@ class DeviceCheck:
             if len(rows):
                 self._check_noise(points[rows], asked_for=heard is None)
 
+    def _check_outputs(self, points: _Points, simulated: Array, expected: Expectation) -> None:
+        """A source may leave one undefined at some bias, as gm/Id is where no current flows."""
+        names = points.references[0].outputs
+        estimate = expected.outputs(names)
+        defined = np.isfinite(estimate.value) & np.isfinite(estimate.uncertainty)
+        defined |= not expected.kernel.model.statements
+        if undefined := [names[n] for n in np.flatnonzero(~defined.all(axis=0))]:
+            listed = ", ".join(undefined[:5]) + ", ..." * (len(undefined) > 5)
+            self._result.note(
+                f"outputs were not compared where the source gives no number: {listed}"
+            )
+        self._compare(points, [f"output {name}" for name in names], simulated, estimate, defined)
+
+    def _check_shorts(self, points: _Points, expected: Expectation) -> None:
+        volts = dict(zip(self._terminals, points.volts.T, strict=True))
+        for short in expected.kernel.layout.dropped_shorts:
+            apart = abs(volts[short.minus] - volts.get(short.plus, 0.0))
+            if apart.max() > _SHORTED_VOLTS:
+                self._result.differ(
+                    f"{points.names[apart.argmax()]}: the source shorts terminal {short.minus} to "
+                    f"{short.plus if short.plus in volts else 'ground'}, but ngspice leaves them "
+                    f"{apart.max():.3g} V apart; join them in the deck"
+                )
+
     def _check_noise(self, points: _Points, asked_for: bool) -> None:
         first = points.references[0]
-        expected = Expectation(points.references, points.volts, points.temp)
+        expected = Expectation(points.references, points.volts, points.temp, self._varying)
         sweep = _NOISE_WITHOUT_CHARGES if first.no_charges else _NOISE
         terminals = range(len(self._terminals))
         try:
@@ -119,7 +144,8 @@ class DeviceCheck:
             self._result.differ(f"{points.names[0]}: {error}")
             return
         hertz, densities = self._bench.noise(_biases(points, expected), sweep, terminals)
-        if not (asked_for or densities.any()) and estimate.value.any():
+        silent = not (asked_for or densities.any() or expected.kernel.model.statements)
+        if silent and estimate.value.any():
             self._result.leave_out(f"noise: the module for {first.sized.device.name} has none")
             return
         names = [f"noise into {t} at {f:g} Hz" for f in hertz for t in self._terminals]
@@ -189,7 +215,9 @@ class DeviceCheck:
 
         shape = len(points.temp), len(quantities)
         simulated, reference, floor = (array.reshape(shape) for array in (simulated, *expected))
-        counted = (points.repeats * (True if chosen is None else chosen))[:, None]
+        counted = points.repeats[:, None] * (
+            True if chosen is None else chosen.reshape(shape[0], -1)
+        )
         error = compare(
             self._result, "device", simulated, reference, floor, self._tolerance, describe, counted
         )

@@ -13,9 +13,10 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.checking.circuit_level import CircuitCheck, batches
+from pinchoff.constants import GROUND
 from pinchoff.errors import ConvergenceError
 from pinchoff.netlist.analyses import Tran
-from pinchoff.netlist.circuit import GROUND, Instance
+from pinchoff.netlist.circuit import Instance
 from pinchoff.netlist.waveforms import Waveform
 from pinchoff.results.comparison import compare
 from pinchoff.results.verdicts import Result
@@ -80,14 +81,21 @@ class TransientCheck:
         device_ref = self._references[group.instances[0]]
         if self._analysis.uic:
             # A built-in starts with no drop across its resistors; a module's own nodes start at 0.
-            volts[0] = start[:, group.kernel(temp).owners]
+            volts[0] = group.unbiased(start)
             if not device_ref.sized.builtin:
-                volts[0, :, group.terminal_count :][group.has_resistor(temp)] = 0
+                present = group.nominal.values([each.present for each in group.model.resistors])
+                absent = dict(
+                    zip(
+                        (each.node for each in group.model.resistors), (present == 0).T, strict=True
+                    )
+                )
+                for n, name in list(enumerate(group.layout.unknowns))[group.terminal_count :]:
+                    volts[0, :, n] *= absent.get(name, False)
         first = volts[:1]
         if self._analysis.uic and device_ref.sized.builtin:
             own = [_own_start(each, v) for each, v in zip(group.instances, start, strict=True)]
-            first = np.array(own)[None][..., group.kernel(temp).owners]
-        first_charge = group.dynamic(first, temp)[0][0]
+            first = group.unbiased(np.array(own)[None])
+        first_charge = group.dynamic(first, temp).value[0]
         if self._analysis.uic and device_ref.is_subcircuit:
             first_charge = 0 * first_charge
             self._result.note("under uic, the subcircuits start uncharged whatever .ic says")
@@ -97,26 +105,20 @@ class TransientCheck:
         """The charge that each step moves into each terminal, as the mean current over the step."""
         grid, temp = self._grid, self._circuit.temp
         path = self._paths[group] = self._path(group)
-        into_terminals = np.eye(group.terminal_count)[group.kernel(temp).owners]
+        into_terminals = group.nominal.spread
         rate, carry = grid.rate[:, None, None], grid.carry[:, None, None]
-        current, conductance = group.intrinsic(path.volts, temp)
-        charge, capacitance = group.dynamic(path.volts, temp)
+        static, dynamic = group.static(path.volts, temp), group.dynamic(path.volts, temp)
+        current, charge = static.value, dynamic.value
         charge[0] = path.first_charge
 
         def over_step(values: Array) -> Array:
             return np.asarray(values[1:] + carry * values[:-1])
 
-        reach = abs(path.volts).max(axis=-1, keepdims=True)
-        stored = abs(charge) + abs(capacitance).sum(axis=-1) * reach
-        stored = rate * (stored[1:] + stored[:-1])
-        size = over_step(abs(current) + abs(conductance).sum(axis=-1) * reach) + stored
-        with_resistors = over_step(
-            abs(group.static(path.volts, temp).conductance).sum(axis=-1) * reach
-        )
+        size = over_step(static.curved) + rate * (dynamic.size[1:] + dynamic.size[:-1])
         moved = rate * np.diff(charge, axis=0)
         floor = (
             self._unfinished * size
-            + ROUNDING * with_resistors
+            + ROUNDING * over_step(static.size)
             + grid.jitter[:, None, None] * abs(moved)
         )
         metered = self._simulation.terminal_currents(group.instances)
@@ -127,9 +129,7 @@ class TransientCheck:
         # An ammeter's current may come from its node's balance, in which a capacitor's is large.
         farads = np.array([[self._farads[node] for node in i.nodes] for i in group.instances])
         unsettled += ROUNDING * rate * farads * abs(path.volts[1:, :, : group.terminal_count])
-        self._unsettled[group] = np.pad(
-            unsettled, ((0, 0), (0, 0), (0, len(group.model.resistors)))
-        )
+        self._unsettled[group] = np.pad(unsettled, ((0, 0), (0, 0), (0, group.own_count)))
         floor = floor @ into_terminals + unsettled
         # A terminal without an ammeter has what the others leave, and so all their doubt.
         inferred = [len(self._simulation.meters[i.name]) < len(i.nodes) for i in group.instances]

@@ -20,8 +20,12 @@ Tests = Annotated[
 
 
 def check(
-    paths: Annotated[list[str], Argument(metavar="PATH...", help="Decks, or folders of them.")],
+    paths: Annotated[
+        list[str], Argument(metavar="PATH...", help="Decks, folders of them, or .va files.")
+    ],
     va: options.VerilogA = None,
+    macro: options.Macros = None,
+    include: options.IncludeDirs = None,
     osdi: options.Osdi = None,
     model: options.Models = None,
     rtol: Annotated[
@@ -35,6 +39,12 @@ def check(
     ] = Backend.AUTO,
     compat: options.CompatOption = None,
     spiceinit: options.Spiceinit = None,
+    card: Annotated[
+        Path | None, Option(metavar="FILE", help="For a .va file: its cards, else the defaults.")
+    ] = None,
+    section: options.Section = None,
+    param: options.Parameters = None,
+    vdd: options.Vdd = DEFAULT_VDD,
     record: Annotated[
         Path | None, options.output("DIR", "Store the results as baselines.", "--record")
     ] = None,
@@ -54,15 +64,21 @@ def check(
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
         from pinchoff.baselines.store import baselines
         from pinchoff.checking.check import Checker
+        from pinchoff.checking.module_check import GridSettings
         from pinchoff.jobs.dispatch import Dispatcher
         from pinchoff.jobs.inputs import deck_inputs
-        from pinchoff.jobs.simulator import SimulatorConfig
+        from pinchoff.jobs.simulator import SimulatorConfig, Use
         from pinchoff.report.terminal import check_text
 
         files, decks = ReportFiles(json, junit, html), list(deck_inputs(paths))
-        dispatcher = Dispatcher(SimulatorConfig.read(va, osdi, model, backend, timeout), *runs_on)
+        sources = [*(va or ()), *(each.path for each in decks if each.is_verilog_a)]
+        config = SimulatorConfig.read(
+            sources, osdi, model, backend, timeout, macro, include, Use.BOTH
+        )
+        dispatcher = Dispatcher(config, *runs_on)
         stored = baselines(record, baseline, force)
-        checker = Checker(dispatcher, rtol, compat, stored, bool(html), spiceinit)
+        grid = GridSettings(card, section, options.assignments(param), vdd)
+        checker = Checker(dispatcher, rtol, compat, stored, bool(html), spiceinit, grid)
         files.protect([*checker.inputs, *(deck.path for deck in decks)])
         report = checker.report(decks, strict, progress)
     if stored and all(deck.name for deck in decks) and (orphans := stored.orphans(decks)):
@@ -98,6 +114,8 @@ def qa(
         bool, Option("--python", help="Run the Python reference in ngspice's place.")
     ] = False,
     va: options.VerilogA = None,
+    macro: options.Macros = None,
+    include: options.IncludeDirs = None,
     osdi: options.Osdi = None,
     model: options.Models = None,
     strict: options.Strict = False,
@@ -111,13 +129,15 @@ def qa(
     """Run a Compact Model Coalition QA suite."""
     with workers(jobs, scheduler, timeout, not python) as runs_on, progress_bar() as progress:
         from pinchoff.jobs.dispatch import Dispatcher
-        from pinchoff.jobs.simulator import SimulatorConfig
+        from pinchoff.jobs.simulator import SimulatorConfig, Use
         from pinchoff.qa.runner import QaRun
         from pinchoff.qa.spec import read_suite
         from pinchoff.report.model_text import qa_text
 
         files, spec = ReportFiles(json, junit, html), read_suite(suite, define or ())
-        dispatcher = Dispatcher(SimulatorConfig.read(va, osdi, model, timeout=timeout), *runs_on)
+        use = Use.COMPUTED if python else Use.SIMULATED
+        config = SimulatorConfig.read(va, osdi, model, Backend.AUTO, timeout, macro, include, use)
+        dispatcher = Dispatcher(config, *runs_on)
         run = QaRun(spec, dispatcher, gmin, record, force, reference, output, python)
         files.protect(run.inputs)
         report = run.report(test or (), variant or (), strict, progress)
@@ -133,6 +153,8 @@ def physics(
     vdd: options.Vdd = DEFAULT_VDD,
     temp: options.Temp = ROOM_CELSIUS,
     va: options.VerilogA = None,
+    macro: options.Macros = None,
+    include: options.IncludeDirs = None,
     osdi: options.Osdi = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
@@ -157,7 +179,7 @@ def physics(
             ReportFiles(json, junit, html),
             choose(cards, device, section, compat, spiceinit),
         )
-        config = SimulatorConfig.read(va, osdi, model, timeout=timeout)
+        config = SimulatorConfig.read(va, osdi, model, Backend.AUTO, timeout, macro, include)
         inputs = [*choice.deck.files, *config.files]
         files.protect(inputs)
         run = PhysicsRun(choice, options.assignments(param), vdd, temp)

@@ -15,6 +15,8 @@ from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 def op(
     deck: Annotated[Path, Argument(metavar="DECK")],
     va: options.VerilogA = None,
+    macro: options.Macros = None,
+    include: options.IncludeDirs = None,
     osdi: options.Osdi = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
@@ -23,12 +25,15 @@ def op(
 ) -> None:
     """Print every transistor of a deck at its operating point."""
     from pinchoff.design.operating_table import operating_table
-    from pinchoff.jobs.simulator import Simulator, SimulatorConfig
+    from pinchoff.jobs.simulator import Simulator, SimulatorConfig, Use
     from pinchoff.netlist.deck import read_deck
     from pinchoff.report.design_text import operating_text
 
     with Ngspice(timeout) as ngspice:
-        simulator = Simulator(SimulatorConfig.read(va, osdi, model), ngspice)
+        config = SimulatorConfig.read(
+            va, osdi, model, defines=macro, include_dirs=include, use=Use.BOTH
+        )
+        simulator = Simulator(config, ngspice)
         table = operating_table(
             simulator.loader, read_deck(deck, None, compat, spiceinit=spiceinit)
         )
@@ -88,6 +93,9 @@ def plot(
     temp: options.Temp = ROOM_CELSIUS,
     section: options.Section = None,
     param: options.Parameters = None,
+    va: options.VerilogA = None,
+    macro: options.Macros = None,
+    include: options.IncludeDirs = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
     spiceinit: options.Spiceinit = None,
@@ -97,14 +105,17 @@ def plot(
     from pinchoff.dut.library import choose
     from pinchoff.dut.python_device import card_device
     from pinchoff.files import refuse_overwrite, write_atomically
-    from pinchoff.jobs.simulator import Simulator, SimulatorConfig
+    from pinchoff.jobs.simulator import Simulator, SimulatorConfig, Use
     from pinchoff.netlist.numbers import with_prefix
     from pinchoff.report.plots import draw, image_format
 
     file_format = image_format(output)
     choice = choose(cards, device, section, compat, spiceinit)
-    refuse_overwrite(output, [*choice.deck.files, *(model or ())])
-    with closing(Simulator(SimulatorConfig.read(models=model))) as simulator:
+    config = SimulatorConfig.read(
+        va, None, model, defines=macro, include_dirs=include, use=Use.COMPUTED
+    )
+    refuse_overwrite(output, [*choice.deck.files, *config.files])
+    with closing(Simulator(config)) as simulator:
         chosen = card_device(choice, simulator, options.assignments(param), temp)
     for note in choice.deck.source.notes:
         complain(note, "note")

@@ -56,6 +56,8 @@ def fit(
     param: options.Parameters = None,
     vdd: options.Vdd = DEFAULT_VDD,
     va: options.VerilogA = None,
+    macro: options.Macros = None,
+    include: options.IncludeDirs = None,
     osdi: options.Osdi = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
@@ -76,7 +78,7 @@ def fit(
         from pinchoff.jobs.simulator import Simulator, SimulatorConfig
         from pinchoff.report.fit_text import fit_text
 
-        config = SimulatorConfig.read(va, osdi, model)
+        config = SimulatorConfig.read(va, osdi, model, defines=macro, include_dirs=include)
         loader = Simulator(config, ngspice).loader
         target = model_to_fit(loader.models, to)
         items = [item for text in fix or () for item in text.lower().split(",")]

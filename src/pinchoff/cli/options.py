@@ -23,6 +23,14 @@ VerilogA = Annotated[
     list[Path] | None,
     Option("--va", metavar="FILE", help="Compile and use this Verilog-A file. Repeatable."),
 ]
+Macros = Annotated[
+    list[str] | None,
+    Option("-D", metavar="NAME[=VALUE]", help="Define this Verilog-A macro. Repeatable."),
+]
+IncludeDirs = Annotated[
+    list[Path] | None,
+    Option("-I", metavar="DIR", help="Look here too for Verilog-A's includes. Repeatable."),
+]
 Osdi = Annotated[
     list[Path] | None, Option("--osdi", metavar="FILE", help="Use this compiled file. Repeatable.")
 ]

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pinchoff.codegen.infix import InfixPrinter, Text, number
 from pinchoff.codegen.probes import voltage_texts
 from pinchoff.codegen.schedule import Choice, Schedule, Step, is_biased
-from pinchoff.constants import BOLTZMANN, CHARGE, LINEAR_ABOVE
+from pinchoff.constants import BOLTZMANN, CHARGE, GROUND, LINEAR_ABOVE
 from pinchoff.definition.expression import Expr, walk
 from pinchoff.definition.model import Model, Resistor
 from pinchoff.definition.parameter import Parameter
@@ -102,6 +102,8 @@ class _Module(InfixPrinter):
                 return Text(f"$param_given({node.payload})")
             case "simulator":
                 return Text(_SIMULATOR[node.payload])
+            case "voltage" if node.payload[1] == GROUND:
+                return Text(f"Temp({node.payload[0]})")
             case "voltage":
                 return self.voltages[node.payload]
             case "where" if node in self.fallbacks:
@@ -137,8 +139,12 @@ class _Module(InfixPrinter):
     def _nodes(self) -> list[str]:
         return [
             *_listing("inout", self.model.terminals),
-            *_listing("electrical", self.model.nodes),
-            *(f"branch ({a}, {b}) {name};" for (a, b), name in self.branches.items()),
+            *_listing("electrical", (n for n in self.model.nodes if n not in self.model.thermal)),
+            *_listing("thermal", self.model.thermal),
+            *(
+                f"branch ({', '.join(end for end in ends if end != GROUND)}) {name};"
+                for ends, name in self.branches.items()
+            ),
         ]
 
     def _parameters(self, instance: bool) -> list[str]:
@@ -197,7 +203,8 @@ class _Module(InfixPrinter):
         return self.operand(node).text
 
     def _flow(self, plus: str, minus: str, value: str) -> str:
-        return f"I({self.branches[plus, minus]}) <+ {value};"
+        access = "Pwr" if GROUND in (plus, minus) else "I"
+        return f"{access}({self.branches[plus, minus]}) <+ {value};"
 
     def _steps(self, steps: Iterable[Step]) -> Iterator[str]:
         for step in steps:
@@ -228,10 +235,12 @@ class _Module(InfixPrinter):
         branch, ohms = self.branches[ends], self.operand(resistor.value).within(7)
         density = f"4.0*`{_CONSTANTS[BOLTZMANN]}*{self._of(self.model.kelvin)}/{ohms}"
         yield f"if ({self._of(resistor.present)}) begin"
-        yield _INDENT + self._flow(*ends, f"V({branch})/{ohms}")
-        yield _INDENT + self._flow(*ends, f'white_noise({density}, "r{resistor.terminal}")')
+        potential = f"{'Temp' if resistor.is_thermal else 'V'}({branch})"
+        yield _INDENT + self._flow(*ends, f"{potential}/{ohms}")
+        if not resistor.is_thermal:
+            yield _INDENT + self._flow(*ends, f'white_noise({density}, "r{resistor.terminal}")')
         yield "end else begin"
-        yield f"{_INDENT}V({branch}) <+ 0.0;"
+        yield f"{_INDENT}{potential} <+ 0.0;"
         yield "end"
 
     def _noises(self) -> Iterator[str]:

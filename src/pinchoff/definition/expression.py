@@ -35,6 +35,12 @@ class Expr:
         self.serial = next(_serials)  # arguments always come before their users
         self.biased: bool = op == "voltage" or any(arg.biased for arg in args)
 
+    def needs(self) -> tuple[Expr, ...]:
+        """The arguments; and in a loop, what the next round takes and what ends the rounds."""
+        if self.op == "carried":
+            return (*self.args, self.payload.following)
+        return (*self.args, self.payload.running) if self.op == "result" else self.args
+
     def is_number(self, value: float) -> bool:
         return self.op == "number" and bool(self.payload == value)
 
@@ -149,6 +155,11 @@ def lift(value: Value) -> Expr:
     return Expr("number", payload=float(value))
 
 
+def operations_made() -> int:
+    """A count that only grows."""
+    return next(_serials)
+
+
 def apply(op: str, *args: Value) -> Expr:
     return Expr(op, tuple(map(lift, args)))
 
@@ -196,5 +207,5 @@ def walk(roots: Iterable[Expr]) -> list[Expr]:
         node = pending.pop()
         if node not in seen:
             seen.add(node)
-            pending.extend(node.args)
+            pending.extend(node.needs())
     return sorted(seen, key=lambda node: node.serial)

@@ -3,9 +3,10 @@
 import difflib
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
-from pinchoff.definition.derivative import Differentiator
-from pinchoff.definition.expression import Expr, lift
+from pinchoff.constants import GROUND
+from pinchoff.definition.expression import Expr
 from pinchoff.definition.parameter import Parameter, spice_name
 from pinchoff.errors import ParameterError
 
@@ -31,12 +32,35 @@ class Noise(Branch):
 
 @dataclass(frozen=True, eq=False)
 class Resistor:
-    """The resistance between a terminal and its internal node, which collapses unless `present`."""
+    """The resistance between a terminal and its internal node, which collapses unless `present`.
+
+    A thermal resistance has ground for its terminal, and no noise.
+    """
 
     terminal: str
     node: str
     value: Expr
     present: Expr
+
+    @property
+    def is_thermal(self) -> bool:
+        return self.terminal == GROUND
+
+
+@dataclass(frozen=True, eq=False)
+class Short:
+    """Two nodes that are one where a condition on the parameters holds."""
+
+    plus: str
+    minus: str
+    holds: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Statement(Branch):
+    """A contribution in a Verilog-A source, for messages."""
+
+    syntax: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +77,16 @@ class Condition:
     message: str
 
 
+def _kelvin() -> Expr:
+    kelvin = Expr("simulator", payload="kelvin") + Expr("parameter", payload="dtemp")
+    kelvin.name = "kelvin"
+    return kelvin
+
+
 @dataclass(eq=False)
 class Model:
+    """For one copy of the device. The currents and the rates of the charges at a node sum to 0."""
+
     name: str
     description: str
     terminals: tuple[str, ...]
@@ -66,18 +98,26 @@ class Model:
     outputs: list[Output] = field(default_factory=list)
     requirements: list[Condition] = field(default_factory=list)
     builtin_faults: list[Condition] = field(default_factory=list)
+    internal: list[str] = field(default_factory=list)
+    #: Unknowns that are no potentials. Each is written as a node, whose branches are its equation.
+    flows: list[str] = field(default_factory=list)
+    #: The nodes whose potential is a rise in temperature.
+    thermal: set[str] = field(default_factory=set)
+    shorts: list[Short] = field(default_factory=list)
+    #: The terminal that an internal node lies behind, and that its charge is counted to.
+    behind: dict[str, str] = field(default_factory=dict)
+    #: The number of copies, and the device's temperature.
+    multiplier: Expr = field(default_factory=lambda: MULTIPLICITY)
+    kelvin: Expr = field(default_factory=_kelvin)
+    #: Of a model read from Verilog-A: its contributions, where each loop was cut short, and
+    #: whether each arm of an `if` or a `case` runs.
+    statements: list[Statement] = field(default_factory=list)
+    unfinished: list[Condition] = field(default_factory=list)
+    reached: dict[Any, Expr] = field(default_factory=dict)
 
-    @cached_property
-    def kelvin(self) -> Expr:
-        """The device's temperature: the circuit's, and `dtemp`."""
-        kelvin = Expr("simulator", payload="kelvin") + Expr("parameter", payload="dtemp")
-        kelvin.name = "kelvin"
-        return kelvin
-
-    @cached_property
+    @property
     def nodes(self) -> tuple[str, ...]:
-        """The terminals, then the internal nodes."""
-        return self.terminals + tuple(resistor.node for resistor in self.resistors)
+        return (*self.terminals, *self.internal)
 
     @cached_property
     def spellings(self) -> dict[str, str]:
@@ -96,65 +136,3 @@ class Model:
         near = difflib.get_close_matches(name.lower(), self.spellings, n=1)
         mend = f"did you mean {near[0]!r}?" if near else f"it has {', '.join(self.parameters)}"
         raise ParameterError(f"{self.name} has no parameter {spelling!r}; {mend}")
-
-    @cached_property
-    def owners(self) -> dict[str, str]:
-        """For each node, the terminal that it is or that it lies behind."""
-        return {t: t for t in self.terminals} | {r.node: r.terminal for r in self.resistors}
-
-    @cached_property
-    def node_currents(self) -> tuple[Expr, ...]:
-        """What flows from each node into all `m` copies, the series resistors left out."""
-        return tuple(_gather(self.currents, {node: node for node in self.nodes}).values())
-
-    @cached_property
-    def node_charges(self) -> tuple[Expr, ...]:
-        return tuple(_gather(self.charges, {node: node for node in self.nodes}).values())
-
-    @cached_property
-    def terminal_currents(self) -> dict[str, Expr]:
-        return _gather(self.currents, self.owners)
-
-    @cached_property
-    def terminal_charges(self) -> dict[str, Expr]:
-        return _gather(self.charges, self.owners)
-
-    @cached_property
-    def resistances(self) -> tuple[Expr, ...]:
-        """Each series resistance of all `m` copies, 0 where it is collapsed."""
-        return tuple(
-            Expr("where", (r.present, r.value / MULTIPLICITY, lift(0))) for r in self.resistors
-        )
-
-    @cached_property
-    def noise_densities(self) -> tuple[Expr, ...]:
-        return tuple(MULTIPLICITY * noise.value for noise in self.noises)
-
-    @cached_property
-    def noise_exponents(self) -> tuple[Expr, ...]:
-        return tuple(lift(0) if n.exponent is None else n.exponent for n in self.noises)
-
-    def jacobian(self, quantities: tuple[Expr, ...]) -> tuple[Expr, ...]:
-        """The derivative of each quantity by each node's voltage, row after row."""
-        return tuple(by(value) for value in quantities for by in self._by_node)
-
-    def collapsed_gradient(self, quantity: Expr) -> tuple[Expr, ...]:
-        """The derivatives by each terminal's voltage, when no series resistor is there."""
-        return tuple(by(quantity) for by in self._by_terminal)
-
-    @cached_property
-    def _by_node(self) -> list[Differentiator]:
-        return [Differentiator({node}) for node in self.nodes]
-
-    @cached_property
-    def _by_terminal(self) -> list[Differentiator]:
-        groups = ({n for n, owner in self.owners.items() if owner == t} for t in self.terminals)
-        return [Differentiator(nodes) for nodes in groups]
-
-
-def _gather(branches: list[Branch], owners: dict[str, str]) -> dict[str, Expr]:
-    totals = dict.fromkeys(owners.values(), lift(0))
-    for branch in branches:
-        totals[owners[branch.plus]] += branch.value
-        totals[owners[branch.minus]] -= branch.value
-    return {owner: MULTIPLICITY * total for owner, total in totals.items()}

@@ -1,8 +1,9 @@
 """What a model's `equations` method reads from and writes to."""
 
-from pinchoff.constants import BOLTZMANN, CHARGE
+from pinchoff.constants import BOLTZMANN, CHARGE, GROUND
 from pinchoff.definition.derivative import Differentiator
 from pinchoff.definition.expression import Expr, Value, lift, walk
+from pinchoff.definition.functions import where
 from pinchoff.definition.model import Branch, Condition, Model, Noise, Output, Resistor
 from pinchoff.definition.names import require_plain
 from pinchoff.errors import ModelError
@@ -11,10 +12,17 @@ from pinchoff.errors import ModelError
 class Network:
     """The device's nodes and the branches between them. Write the equations for one copy."""
 
-    def __init__(self, model: Model, internal: tuple[str, ...]) -> None:
-        self._model = model
-        self._internal = internal
-        #: The device's temperature in kelvin, `dtemp` included.
+    def __init__(self, model: Model, internal: tuple[str, ...], thermal: str | None) -> None:
+        self._model, self._internal, self._thermal = model, internal, thermal
+        model.internal += internal
+        #: The rise in temperature that self-heating gives.
+        self.rise = Expr("voltage", payload=(thermal, GROUND)) if thermal else lift(0)
+        if thermal:
+            model.thermal.add(thermal)
+            model.internal += [thermal] * (thermal not in model.terminals)
+            model.kelvin.name, model.kelvin = "ambient", model.kelvin + self.rise
+            model.kelvin.name = "kelvin"
+        #: The device's temperature in kelvin, `dtemp` and self-heating included.
         self.kelvin = model.kelvin
         #: The thermal voltage kT/q.
         self.ut = lift(BOLTZMANN) * self.kelvin / CHARGE
@@ -73,11 +81,31 @@ class Network:
                 "this resistance depends on a voltage; add present=..., from parameters alone"
             )
         self._model.resistors.append(Resistor(terminal, node, value, present))
+        self._model.behind[node] = terminal
+
+    def heat(self, watts: Value, resistance: Value, capacitance: Value = 0.0) -> None:
+        """The power that heats the thermal node, and its path to the ambient in K/W and J/K.
+
+        With a resistance of 0, an internal thermal node collapses and a terminal has no path.
+        """
+        model, node = self._model, self._thermal
+        if not node or any(resistor.is_thermal for resistor in model.resistors):
+            raise ModelError("call net.heat once, in a class that sets thermal = 'dt'")
+        ohms, stored = lift(resistance), lift(capacitance) * self.rise
+        if ohms.biased:
+            raise ModelError("the thermal resistance can depend on parameters alone")
+        outflow = -lift(watts)
+        if node in model.terminals:
+            outflow += where(ohms > 0, self.rise / ohms, 0)
+        else:
+            model.resistors.append(Resistor(GROUND, node, ohms, ohms > 0))
+        model.currents.append(Branch(node, GROUND, outflow))
+        model.charges += [Branch(node, GROUND, stored)] * (not stored.is_number(0))
 
     def output(self, name: str, value: Value, unit: str, meaning: str) -> None:
         """An operating-point output, for one copy of the device."""
         require_plain(name, "an output")
-        taken = [*self._model.spellings, *self._model.terminals, *self._internal]
+        taken = [*self._model.spellings, *self._model.nodes]
         if name in taken or any(name == output.name for output in self._model.outputs):
             raise ModelError(f"the name {name!r} is in use already; give the output another")
         self._model.outputs.append(Output(name, lift(value), unit, meaning))
@@ -85,7 +113,7 @@ class Network:
     def ddv(self, value: Expr, node: str) -> Expr:
         """The derivative of `value` by a node's voltage. For outputs only."""
         self._require_node(node)
-        return Expr("ddv", (value,), payload=(node, Differentiator({node})(value)))
+        return Expr("ddv", (value,), payload=(node, Differentiator({node})))
 
     def require(self, condition: Expr, message: str) -> None:
         """A condition between parameters that their own ranges cannot state."""
@@ -115,7 +143,7 @@ class Network:
             raise ModelError(f"a branch needs two different nodes, not {plus!r} twice")
 
     def _require_node(self, node: str) -> None:
-        nodes = self._model.terminals + self._internal
+        nodes = [name for name in self._model.nodes if name != self._thermal]
         if node not in nodes:
             raise ModelError(
                 f"unknown terminal {node!r}; write one of {', '.join(nodes)}, "

@@ -28,7 +28,8 @@ def declared_parameters(cls: type) -> dict[str, Parameter]:
 def check_declarations(cls: Any) -> None:
     """Raise, naming the line, if a class's own names cannot be exported."""
     seen: set[str] = set()
-    names = [(node, "a terminal or node") for node in (*cls.terminals, *cls.internal)]
+    own = [cls.thermal] if cls.thermal and cls.thermal not in cls.terminals else []
+    names = [(node, "a terminal or node") for node in (*cls.terminals, *cls.internal, *own)]
     for parameter in declared_parameters(cls).values():
         names += [(spelling, "a parameter") for spelling in (parameter.name, *parameter.aliases)]
     for name, kind in names:
@@ -48,7 +49,7 @@ def trace(cls: Any) -> Model:
     symbols = object.__new__(cls)
     values = {name: Expr("parameter", payload=name) for name in parameters}
     object.__setattr__(symbols, "_values", values)
-    network = Network(model, tuple(cls.internal))
+    network = Network(model, tuple(cls.internal), cls.thermal)
     try:
         with naming_variables():
             symbols.equations(network)
@@ -56,7 +57,7 @@ def trace(cls: Any) -> Model:
         raise ModelError(describe_mistake(error)) from error
     try:
         require_plain(cls.name, "a model")
-        _check_structure(model, cls.internal)
+        _check_structure(model)
     except ModelError as error:
         raise ModelError(f"{_declaration_site(cls, 'class')}: {error}") from None
     return model
@@ -76,16 +77,20 @@ def describe_mistake(error: Exception) -> str:
     return f"{frame.filename}:{frame.lineno}: {cause}"
 
 
-def _check_structure(model: Model, internal: tuple[str, ...]) -> None:
+def _check_structure(model: Model) -> None:
     if len(model.terminals) < 2:
         raise ModelError("a model needs two terminals or more; write terminals = ('a', 'c')")
     if not model.currents and not model.charges:
         raise ModelError("the equations add nothing; call net.current or net.charge")
-    for node in internal:
-        if node not in model.nodes:
+    joined = {end for branch in model.currents for end in (branch.plus, branch.minus)}
+    joined |= {resistor.node for resistor in model.resistors}
+    for node in (*model.thermal, *model.internal):
+        if node in model.thermal - joined:
+            raise ModelError(f"nothing heats {node!r}; call net.heat(watts, resistance)")
+        if node not in joined:
             raise ModelError(
                 f"internal node {node!r} is joined to no terminal; "
-                f"write net.resistor(terminal, {node!r}, ohms)"
+                f"write net.resistor(terminal, {node!r}, ohms), or give it a net.current"
             )
 
 

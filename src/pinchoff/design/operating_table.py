@@ -21,6 +21,7 @@ from pinchoff.running.rerun import Rerun
 from pinchoff.running.simulation import Simulation
 from pinchoff.running.typed_run import TypedRun
 from pinchoff.running.wiring import require_solvable
+from pinchoff.verilog_a.device import ModuleDevice
 
 #: Each column's heading, and its text or its value and unit.
 Row = dict[str, str | tuple[float | Array, str]]
@@ -73,7 +74,8 @@ def _row(
 ) -> tuple[str, Row]:
     sized, circuit = instance.sized, references.circuit
     device = sized.device
-    if "tnom" in model_of(type(device)).parameters and "tnom" not in device.parameters:
+    takes_tnom = "tnom" in model_of(type(device)).parameters and "tnom" not in device.parameters
+    if takes_tnom and not isinstance(device, ModuleDevice):
         device = device.replace(tnom=references[instance].around.tnom)
     v = dict(zip(device.terminals, simulation.terminal_volts([instance])[0, 0], strict=True))
     temp = circuit.temp if sized.temp is None else sized.temp
@@ -94,6 +96,11 @@ def _row(
         row |= {"Cpi": (op.cpi, "F"), "Cmu": (op.cmu, "F")}
         return "bipolar", row | {"fT": (op.ft if op.cpi + op.cmu else np.nan, "Hz")}
     row |= {f"V({t})": (v[t], "V") for t in v} | {f"I({t})": (op.current[t], "A") for t in v}
+    if isinstance(device, ModuleDevice) and len(v) > 2:  # it may have hundreds of outputs
+        first, control = device.terminals[:2]
+        gm, gds = op.g[first, control], op.g[first, first]
+        row |= {"gm": (gm, "S"), "gds": (gds, "S"), "gain": (quotient(gm, gds), "")}
+        return f"{device.name} {len(v)}", row | {"Cin": (op.c[control, control], "F")}
     outputs = model_of(type(device)).outputs
     return device.name, row | {o.name: (op.outputs[o.name], o.unit) for o in outputs}
 

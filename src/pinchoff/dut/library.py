@@ -70,7 +70,7 @@ def choose(
             if str(cards) == stem or str(cards).startswith(f"{stem}_"):
                 cards, name = path, name if str(cards) == stem else str(cards)
                 break
-    deck = _definitions(cards, section, compat, spiceinit)
+    deck = definitions(cards, section, compat, spiceinit)
     offered = {key.partition(".")[0]: card for key, card in deck.top.cards.items()}
     offered |= {key: scope.header for key, scope in deck.top.subcircuits.items() if scope.header}
     name = name.lower() if name else next(iter(offered)) if len(offered) == 1 else None
@@ -87,7 +87,7 @@ def choose(
     return Choice(deck, offered[name], name)
 
 
-def _definitions(
+def definitions(
     path: Path, section: str | None, compat: str | None, spiceinit: Path | None
 ) -> Deck:
     read = partial(read_deck, path, compat=compat, section=section, spiceinit=spiceinit)

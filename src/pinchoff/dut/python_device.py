@@ -11,6 +11,7 @@ from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.netlist.traps import glued_traps
 from pinchoff.reference.device import Device, model_of
 from pinchoff.running.loading import TrapError, load_device
+from pinchoff.verilog_a.device import ModuleDevice
 
 
 def card_device(
@@ -27,6 +28,7 @@ def card_device(
             "or make one with `pinchoff fit`"
         )
     letter = model.builtin.letter if model.builtin and not ours else "n"
+    is_module = issubclass(model, ModuleDevice)
     deck = choice.instantiated(letter, len(model.terminals), {})
     texts = [*fields.pairs.values(), *(value for value, _ in deck.options.values())]
     if all(parse_number(text) is not None for text in texts):  # then ngspice is not needed
@@ -41,6 +43,6 @@ def card_device(
     for reason in circuit.foreign.values():
         raise choice.statement.error(f"{choice.name} is {reason}")
     device = circuit.instances[0].sized.device
-    if "tnom" in circuit.flat.options and "tnom" in model_of(model).parameters:
+    if "tnom" in circuit.flat.options and "tnom" in model_of(model).parameters and not is_module:
         device = type(device)(**{"tnom": circuit.tnom} | device.parameters)
     return device.replace(**parameters)

@@ -1,6 +1,6 @@
 """Decides what stands for each of our models in ngspice, and loads it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -18,6 +18,7 @@ from pinchoff.netlist.statement import Fields
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
 from pinchoff.toolchain.openvaf import Binary, compile_text
+from pinchoff.verilog_a.device import ModuleDevice
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,26 @@ class ModuleLoader:
         self._known: set[str] = set()
         self._run: set[str] = set()
         self._supplied: dict[str, Binary] = {}
-        for binary in supplied:
-            for name in self._modules(binary):
-                if self._supplied.setdefault(name, binary) != binary:
-                    raise InputError(f"{binary.origin}: module {name} is given twice; give it once")
-        ngspice.use_modules(list(supplied))
+        #: For each Verilog-A file that the reader could not follow, why not.
+        self.unread: dict[str, str] = {}
+        for from_source in (True, False):  # so that a build takes the place of its source
+            found: dict[str, Binary] = {}
+            for binary in (each for each in supplied if bool(each.source) == from_source):
+                for name in self._modules(binary):
+                    if found.setdefault(name, binary) != binary:
+                        raise InputError(
+                            f"{binary.origin}: module {name} is given twice; give it once"
+                        )
+            self._supplied |= found
+        self._source_names = {Path(each.origin).stem.lower() for each in supplied if each.source}
+        ngspice.use_modules(self.supplied)
+
+    @property
+    def supplied(self) -> list[Binary]:
+        return _builds_first(self._supplied.values())
+
+    def why_unread(self, module: str) -> str | None:
+        return self.unread.get(self._supplied[module].origin) if module in self._supplied else None
 
     def unused(self) -> dict[str, str]:
         """The modules that have run in no deck, and the supplied files that hold them."""
@@ -97,7 +113,8 @@ class ModuleLoader:
         chosen = dict(self._supplied)
         for binary in self._named_by(deck, notes):
             modules = self._modules(binary)
-            if not chosen.keys() & modules.keys() and self._is_wanted(modules):
+            taken = chosen.keys() & modules.keys()
+            if all(self._is_source_of(name, chosen) for name in taken) and self._is_wanted(modules):
                 chosen |= dict.fromkeys(modules, binary)
         self._require_own_builds(deck, chosen)
         self._load(chosen, wanted)
@@ -111,6 +128,10 @@ class ModuleLoader:
             binary = chosen[name]
             found[name] = Implementation(binary.origin, self._type(name, binary), binary.source)
         return found
+
+    def _is_source_of(self, name: str, chosen: dict[str, Binary]) -> bool:
+        """Whether the file is there as the reference for a build that the deck may load."""
+        return bool(chosen[name].source) and issubclass(self.models.get(name, object), ModuleDevice)
 
     def require_modules(self, deck: Deck) -> None:
         """Raise for a card of the deck last provided for, whose module is not loaded."""
@@ -159,7 +180,7 @@ class ModuleLoader:
                     if name not in chosen:
                         self._generated[name] = compiled(model_of(self.models[name]))
                 # Those of earlier decks stay, which saves a restart.
-                self.ngspice.use_modules(list(dict.fromkeys((self._generated | chosen).values())))
+                self.ngspice.use_modules(_builds_first((self._generated | chosen).values()))
             except ToolError as error:
                 if self.backend == Backend.OSDI or self._supplied or isinstance(error, CrashError):
                     raise
@@ -169,7 +190,7 @@ class ModuleLoader:
             else:
                 chosen |= self._generated | chosen
                 return
-        self.ngspice.use_modules(list(dict.fromkeys(chosen.values())))
+        self.ngspice.use_modules(_builds_first(chosen.values()))
 
     def _named_by(self, deck: Deck, notes: list[str]) -> list[Binary]:
         binaries = []
@@ -180,7 +201,7 @@ class ModuleLoader:
             unwanted = path.stem in self.models and self.backend == Backend.SPICE
             if file.content is not None:
                 binaries.append(Binary(file.content, str(file.path)))
-            elif not (is_ours or unwanted or path.stem in self._supplied):
+            elif not (is_ours or unwanted or path.stem in {*self._supplied, *self._source_names}):
                 mend = f" (just {path.stem}.osdi runs ours)" * (path.stem in self.models)
                 problem = f"cannot find {file.name}; compile it, or correct the path{mend}"
                 if file.statement in deck.control.osdi:
@@ -192,3 +213,8 @@ class ModuleLoader:
                     "move the file"
                 )
         return binaries
+
+
+def _builds_first(binaries: Iterable[Binary]) -> list[Binary]:
+    """ngspice keeps the first module of each name."""
+    return sorted(dict.fromkeys(binaries), key=lambda each: bool(each.source))

@@ -24,6 +24,10 @@ class DeckInput:
     #: Its path below the folder that it was found in.
     name: str = ""
 
+    @property
+    def is_verilog_a(self) -> bool:
+        return self.path.suffix.lower() in (".va", ".vams") and not self.problem
+
 
 def deck_inputs(decks: Decks) -> Iterator[DeckInput]:
     if isinstance(decks, str | os.PathLike):

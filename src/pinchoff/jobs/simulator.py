@@ -1,8 +1,9 @@
 """A `SimulatorConfig`, which can travel with a job, and the `Simulator` made from it."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import cached_property
 from pathlib import Path
 from typing import Self, TypeAlias
@@ -11,13 +12,24 @@ from pinchoff.devices.catalog import Catalog, ModelFile, ModelSource, catalog
 from pinchoff.errors import ParameterError, require_numbers
 from pinchoff.jobs.backend import Backend
 from pinchoff.jobs.implementations import ModuleLoader
+from pinchoff.jobs.user_modules import UserFile
 from pinchoff.jobs.versions import tool_versions
 from pinchoff.reference.device import Device
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
-from pinchoff.toolchain.openvaf import Binary, compile_file
+from pinchoff.toolchain.openvaf import Binary
+from pinchoff.verilog_a.device import Defines, existing_folders, macro_values
+from pinchoff.verilog_a.preprocessor import Sources
 
 Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Models: TypeAlias = ModelSource | Iterable[ModelSource]
+
+
+class Use(Enum):
+    """What is wanted of the Verilog-A files."""
+
+    SIMULATED = auto()
+    COMPUTED = auto()
+    BOTH = auto()
 
 
 @dataclass(frozen=True)
@@ -30,6 +42,10 @@ class SimulatorConfig:
     timeout: float = DEFAULT_TIMEOUT
     #: The files that were read, which no output may replace.
     files: frozenset[Path] = field(default_factory=frozenset)
+    verilog_a: tuple[UserFile, ...] = ()
+    #: -D and -I.
+    defines: Mapping[str, str] = field(default_factory=dict, hash=False)
+    include_dirs: tuple[Path, ...] = ()
 
     @classmethod
     def read(
@@ -39,11 +55,14 @@ class SimulatorConfig:
         models: Models | None = None,
         backend: str = Backend.AUTO,
         timeout: float = DEFAULT_TIMEOUT,
+        defines: Defines | None = None,
+        include_dirs: Paths | None = None,
+        use: Use = Use.SIMULATED,
     ) -> Self:
         require_numbers(timeout=timeout)
         if backend not in list(Backend):
             raise ParameterError(f"backend must be one of {', '.join(Backend)}, not {backend!r}")
-        sources, binaries = _paths(va), _paths(osdi)
+        sources, binaries = list(dict.fromkeys(as_paths(va))), as_paths(osdi)
         if (sources or binaries) and backend == Backend.SPICE:
             raise ParameterError("--va and --osdi need OSDI; leave out --backend spice")
         for paths, other in ((sources, "osdi"), (binaries, "va")):
@@ -53,9 +72,26 @@ class SimulatorConfig:
                 )
         single = isinstance(models, str | os.PathLike | type | Device)
         read = tuple(map(_model, [models] if single else models or ()))  # type: ignore[arg-type]
-        supplied = (*map(compile_file, sources), *map(Binary.read, binaries))
+        macros, folders = macro_values(defines or ()), existing_folders(include_dirs or ())
+        given = [Sources(path, macros, folders) for path in sources]
+        if use is Use.COMPUTED:
+            modules, supplied = [UserFile.read(each) for each in given], []
+        else:
+            pairs = [UserFile.compiled(each, use is Use.BOTH) for each in given]
+            modules, supplied = [file for file, _ in pairs], [binary for _, binary in pairs]
+        supplied += map(Binary.read, binaries)
         files = [*sources, *binaries, *(each.path for each in read if isinstance(each, ModelFile))]
-        return cls(read, supplied, Backend(backend), timeout, frozenset(files))
+        files += [path for each in given for path in each.files]
+        return cls(
+            read,
+            (*supplied,),
+            Backend(backend),
+            timeout,
+            frozenset(files),
+            (*modules,),
+            macros,
+            folders,
+        )
 
 
 class Simulator:
@@ -68,7 +104,11 @@ class Simulator:
 
     @cached_property
     def models(self) -> Catalog:
-        return catalog(self.config.models)
+        """A module that is named like a Python model is held against that."""
+        found = catalog(self.config.models)
+        for file in self.config.verilog_a:
+            found |= {name: module for name, module in file.modules.items() if name not in found}
+        return found
 
     @property
     def loader(self) -> ModuleLoader:
@@ -76,6 +116,7 @@ class Simulator:
             config = self.config
             self._ngspice = self._ngspice or Ngspice(config.timeout)
             loader = ModuleLoader(self._ngspice, self.models, config.backend, config.supplied)
+            loader.unread = {str(x.sources.path): x.unread for x in config.verilog_a if x.unread}
             self._ngspice.require_working()
             self._loader = loader
         return self._loader
@@ -100,5 +141,5 @@ def _model(source: object) -> ModelFile | type[Device]:
     raise ParameterError(f"models takes subclasses of Device, or their files, not {source!r}")
 
 
-def _paths(names: Paths | None) -> list[Path]:
+def as_paths(names: Paths | None) -> list[Path]:
     return [Path(names)] if isinstance(names, str | os.PathLike) else list(map(Path, names or ()))

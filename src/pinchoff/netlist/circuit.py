@@ -7,8 +7,6 @@ from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.waveforms import Drive
 from pinchoff.reference.device import Device
 
-GROUND = "0"
-
 
 @dataclass(frozen=True)
 class Component:

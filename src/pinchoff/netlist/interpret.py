@@ -4,16 +4,19 @@ import re
 from collections.abc import Mapping
 from functools import cache
 
+from pinchoff.constants import GROUND
 from pinchoff.definition.model import Model
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import InputError, ParameterError
-from pinchoff.netlist.circuit import GROUND, Circuit, Component, Instance, SizedDevice
+from pinchoff.netlist.circuit import Circuit, Component, Instance, SizedDevice
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.statement import Fields
 from pinchoff.netlist.waveforms import parse_drive, source_groups
 from pinchoff.reference.device import Device, model_of
+from pinchoff.verilog_a.device import ModuleDevice
+from pinchoff.verilog_a.tokens import NotCoveredError
 
 _INITIAL = re.compile(r"\sic\s*=\s*([-+.\d][^\s,]*(?:[\s,]+[-+.\d][^\s,]*)*)")
 _EXTRAS = {"r": {"m", "tc1", "tc2"}, "c": {"m", "ic"}, "l": {"m", "ic"}}
@@ -107,6 +110,7 @@ class _SizedDevices:
         self._flat, self._deck, self._models = flat, deck, models
         self._card = cache(lambda name: Fields.of(flat.cards[name]))
         self._known: dict[tuple[str, ...], SizedDevice] = {}
+        self._covered: set[str] = set()
 
     def instance(self, name: str, text: str) -> Instance:
         text, initial = _without_initial(text)
@@ -124,15 +128,18 @@ class _SizedDevices:
         nodes = words[1:at]
         if not ours:
             nodes += (GROUND,) * (len(device.terminals) - len(nodes))
+        elif issubclass(device, ModuleDevice):
+            device = device.with_terminals(len(nodes))
         if len(nodes) != len(device.terminals):
             raise InputError(
                 f"{self._deck.origin(name)}: {name} has {len(nodes)} nodes; "
                 f"{device.name} needs {' '.join(device.terminals)}"
             )
-        key = (*words[at:], *(f"{k}={v}" for k, v in fields.pairs.items()))
+        key = (str(len(nodes)), *words[at:], *(f"{k}={v}" for k, v in fields.pairs.items()))
         if key not in self._known:
             line = Fields(words[at + 1 :], fields.pairs)
             build = self._ours if ours else self._builtin
+            build = self._module if issubclass(device, ModuleDevice) else build
             self._known[key] = build(name, device, card, line)
         return Instance(name, nodes, self._known[key], initial, "off" in words[at:])
 
@@ -146,6 +153,34 @@ class _SizedDevices:
             line_values = _validated(model, Fields(line.words, pairs), on_line)
             made = device(**card_values | line_values)
         except ParameterError as error:
+            origin = self._deck.origin(name) if on_line else self._deck.card_origin(name)
+            raise InputError(f"{origin}: {error}") from None
+        return SizedDevice(made, False, card.words[1], card_values, line_values)
+
+    def _module(self, name: str, device: type[Device], card: Fields, line: Fields) -> SizedDevice:
+        """ngspice ignores a card's unknown parameters, and refuses those of a line by itself."""
+        model = model_of(device)
+        if words := (*card.words[3:], *line.words):
+            raise _NotModelledError(f"a module with the bare word {words[0]} on its card or line")
+        spellings = {"dt": "dtemp"} if "dtemp" in model.parameters else {}
+        spellings |= model.spellings
+        if unknown := [key for key in line.pairs if key not in spellings]:
+            raise _NotModelledError(
+                f"a device with {unknown[0]}, which its source does not declare"
+            )
+        card_values, line_values = (
+            _numbers({spellings[key]: text for key, text in each.pairs.items() if key in spellings})
+            for each in (card, line)
+        )
+        try:
+            made = device(**card_values | line_values)
+            if card.words[1] not in self._covered:
+                made.equations_for(made.parameters)
+                self._covered.add(card.words[1])
+        except NotCoveredError as reason:
+            raise _NotModelledError(f"a module with no reference: {reason}") from None
+        except ParameterError as error:
+            on_line = str(error).split()[0].lower() in line_values
             origin = self._deck.origin(name) if on_line else self._deck.card_origin(name)
             raise InputError(f"{origin}: {error}") from None
         return SizedDevice(made, False, card.words[1], card_values, line_values)

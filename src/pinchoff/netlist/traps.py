@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from pinchoff.constants import LARGEST_LENGTH, SMALLEST_LENGTH
+from pinchoff.definition.model import Model
 from pinchoff.devices.catalog import Catalog
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck
@@ -42,7 +43,7 @@ def find_traps(deck: Deck, models: Catalog) -> list[Trap]:
                 cards.add(named[1])
                 traps += _where_used(glued_traps(named[1]), named[1])
             if named and element.keyword[0] == "n" and named[1].fields.words[2] in models:
-                own += _osdi_traps(element, named[1])
+                own += _osdi_traps(element, named[1], model_of(models[named[1].fields.words[2]]))
                 if scope in multiplied and not (_is_single(multiplied[scope]) or uses_m(element)):
                     traps.append(_m_not_passed(element, multiplied[scope], scope, deck.top))
             traps += _where_used(own, element)
@@ -140,7 +141,7 @@ def uses_m(element: Statement) -> bool:
     return bool(re.search(r"\bm\b", element.fields.pairs.get("m", "")))
 
 
-def _osdi_traps(element: Statement, card: Statement) -> Iterator[Trap]:
+def _osdi_traps(element: Statement, card: Statement, model: Model) -> Iterator[Trap]:
     if _TOUCHING_BRACKET.match(card.text) and card.fields.pairs:
         yield Trap(
             card.origin,
@@ -148,7 +149,7 @@ def _osdi_traps(element: Statement, card: Statement) -> Iterator[Trap]:
             f"bracket touches {card.fields.words[2]}",
             "put a space before the bracket",
         )
-    if "temp" in element.fields.pairs:
+    if "temp" in element.fields.pairs and "temp" not in model.spellings:
         yield kelvin_trap(element.origin, element.fields.pairs["temp"])
 
 

@@ -19,6 +19,7 @@ from pinchoff.physics import conservation, derivatives, inversion, symmetry
 from pinchoff.physics.probe import Finding, NotApplicableError, Probe
 from pinchoff.results.verdicts import DeckResult, Report, Result
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
+from pinchoff.verilog_a.device import Defines
 
 _TESTS: dict[str, Callable[..., Finding]] = {
     "gummel": symmetry.gummel,
@@ -59,6 +60,8 @@ def run_physics(
     timeout: float = DEFAULT_TIMEOUT,
     executor: Executor | None = None,
     spiceinit: str | os.PathLike[str] | None = None,
+    defines: Defines = (),
+    include_dirs: Paths = (),
 ) -> Report:
     """Run the standard physical tests on a card or a subcircuit.
 
@@ -75,7 +78,7 @@ def run_physics(
         temp,
     )
     with Dispatcher(
-        SimulatorConfig.read(va, osdi, models, timeout=timeout), executor
+        SimulatorConfig.read(va, osdi, models, "auto", timeout, defines, include_dirs), executor
     ) as dispatcher:
         return run.report(dispatcher, names_in(tests), strict)
 

@@ -38,7 +38,7 @@ def simulate_test(
     simulator: Simulator,
 ) -> Measured:
     ngspice, module = simulator.loader.ngspice, test.n_type.replace("(", " ").split()[0].lower()
-    binaries = simulator.config.supplied or binaries
+    binaries = simulator.loader.supplied or binaries
     if not binaries and module in simulator.models:
         binaries = [compiled(model_of(simulator.models[module]))]
     ngspice.use_modules(binaries)

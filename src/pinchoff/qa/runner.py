@@ -24,6 +24,7 @@ from pinchoff.results.comparison import make_curve
 from pinchoff.results.verdicts import DeckResult, Mismatch, Report, Result, Verdict
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.toolchain.openvaf import Binary, compile_file
+from pinchoff.verilog_a.device import Defines
 
 _WORDS = {
     Verdict.PASS: "MATCH",
@@ -58,16 +59,18 @@ def run_qa(
     strict: bool = False,
     timeout: float = DEFAULT_TIMEOUT,
     executor: Executor | None = None,
+    macros: Defines = (),
+    include_dirs: Paths = (),
 ) -> Report:
     """Run a Compact Model Coalition QA suite: a qaSpec file, or its folder.
 
     The keywords mean what the options of `pinchoff qa` do, and an `executor` gets a job for each
-    test. Raises `PinchoffError` if the suite cannot be run.
+    test. `macros` is -D. Raises `PinchoffError` if the suite cannot be run.
     """
     require_numbers(gmin=gmin)
     spec = read_suite(Path(suite), names_in(defines))
     with Dispatcher(
-        SimulatorConfig.read(va, osdi, models, timeout=timeout), executor
+        SimulatorConfig.read(va, osdi, models, "auto", timeout, macros, include_dirs), executor
     ) as dispatcher:
         run = QaRun(spec, dispatcher, gmin, references=Path(reference) if reference else None)
         return run.report(names_in(tests), names_in(variants), strict)
@@ -168,8 +171,11 @@ class QaRun:
             raise line.error(f"cannot find {line.text}; correct the path, or give --va")
         self.suite.files.add(path)
         if path not in self._binaries:
+            config = self.dispatcher.config
             self._binaries[path] = (
-                Binary.read(path) if path.suffix == ".osdi" else compile_file(path)
+                Binary.read(path)
+                if path.suffix == ".osdi"
+                else compile_file(path, config.defines, config.include_dirs)
             )
         return self._binaries[path]
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NoReturn, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,7 @@ from pinchoff.errors import ModelError, ParameterError
 from pinchoff.reference.kernel import Kernel
 from pinchoff.reference.operating_point import OperatingPoint
 
-_MODELS: "dict[type[Device], Model]" = {}
+_MODELS: "WeakKeyDictionary[type[Device], Model]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,9 @@ class Device:
     #: The module's name in Verilog-A and SPICE. By default the class's name, in snake case.
     name: ClassVar[str]
     terminals: ClassVar[tuple[str, ...]] = ()
-    #: Nodes that lie behind a series resistance.
     internal: ClassVar[tuple[str, ...]] = ()
+    #: The name of a node, or of a terminal, whose potential is the rise in temperature.
+    thermal: ClassVar[str | None] = None
     builtin: ClassVar[Builtin | None] = None
 
     m = Parameter(1.0, "", "number of devices in parallel", above=0, instance=True)
@@ -106,6 +108,11 @@ class Device:
     def equations(self, net: Network) -> None:
         """Describe one copy of the device: read voltages from `net`, and add branches to it."""
         raise ModelError(f"{type(self).__name__} has no equations; define equations(self, net)")
+
+    @classmethod
+    def equations_for(cls, values: Mapping[str, Values]) -> tuple[Model, Mapping[str, Values]]:
+        """The graph for these parameters, and the values of those that are symbols in it."""
+        return model_of(cls), values
 
     @property
     def parameters(self) -> dict[str, Values]:
@@ -148,7 +155,7 @@ class Device:
         _require_broadcast(self._values | inputs)
         if np.any(inputs["temp"] + self.dtemp <= -ZERO_CELSIUS):
             raise ParameterError("temp is at or below absolute zero; give it in °C")
-        kernel = Kernel(model_of(type(self)), self._values, inputs["temp"], inputs["gmin"])
+        kernel = Kernel(*self.equations_for(self._values), inputs["temp"], inputs["gmin"])
         # As arrays, single voltages do not each get a program compiled for them.
         return kernel, [np.asarray(inputs[name]) for name in names]
 
@@ -175,6 +182,11 @@ def model_of(device: type[Device]) -> Model:
     """The equations of a device class, traced once."""
     # Not kept on the class, which a cluster may pickle whole.
     return _MODELS.get(device) or _MODELS.setdefault(device, trace(device))
+
+
+def declare(device: type[Device], parameters: dict[str, Parameter]) -> None:
+    """For a class that makes a graph for each card. `model_of` then gives its names alone."""
+    _MODELS[device] = Model(device.name, device.__doc__ or "", device.terminals, parameters)
 
 
 def _finite(value: ArrayLike, name: str) -> Values:

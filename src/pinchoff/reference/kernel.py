@@ -1,4 +1,4 @@
-"""A model bound to parameter values, evaluated at the voltages of all its nodes."""
+"""A model bound to parameter values, evaluated at the values of all its unknowns."""
 
 from collections.abc import Mapping, Sequence
 from copy import copy
@@ -6,12 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from pinchoff.arrays import Array, Values
-from pinchoff.codegen.numpy_program import Key, evaluate
+from pinchoff.arrays import Array, Mask, Values
+from pinchoff.codegen.numpy_compiler import Key
+from pinchoff.codegen.numpy_program import evaluate
 from pinchoff.constants import LINEAR_ABOVE, ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.definition.expression import Expr
+from pinchoff.definition.layout import Layout, layout_of, shorts_of
+from pinchoff.definition.loop import MOST_ROUNDS
 from pinchoff.definition.model import Model
-from pinchoff.errors import NegativeNoiseError
+from pinchoff.errors import ConvergenceError, NegativeNoiseError
 
 _LEAST_DENSITY = -1e-36  # A²/Hz; between this and 0 lies only rounding
 
@@ -19,8 +22,8 @@ _LEAST_DENSITY = -1e-36  # A²/Hz; between this and 0 lies only rounding
 class Kernel:
     """In `parameters`, NaN marks a value that was not given.
 
-    Voltages come as a sequence with an entry for each node. Results have the broadcast shape of all
-    inputs, followed by their own axes.
+    Voltages come as a sequence with an entry for each unknown. Results have the broadcast shape of
+    all inputs, followed by their own axes.
     """
 
     def __init__(
@@ -37,6 +40,7 @@ class Kernel:
             ("simulator", "gmin"): gmin,
             ("simulator", "tnom"): tnom,
             ("simulator", "true_slopes"): 1.0,
+            ("simulator", "in_noise"): 0.0,
             ("simulator", "linear_above"): LINEAR_ABOVE,
         }
         for name, parameter in model.parameters.items():
@@ -52,55 +56,87 @@ class Kernel:
 
     def as_builtin_stamps(self) -> "Kernel":
         """The same, without the slopes that ngspice's built-in twin leaves out in AC."""
+        return self._with_simulator("true_slopes", 0.0)
+
+    def _with_simulator(self, name: str, value: float) -> "Kernel":
         twin = copy(self)
-        twin.inputs = self.inputs | {("simulator", "true_slopes"): 0.0}
+        twin.inputs = self.inputs | {("simulator", name): value}
         return twin
+
+    @cached_property
+    def layout(self) -> Layout:
+        holds = self.rows([short.holds for short in shorts_of(self.model)])
+        pattern = tuple(bool(row.any()) if row.all() or not row.any() else None for row in holds)
+        return layout_of(self.model, pattern)
 
     def rows(self, quantities: Sequence[Expr], volts: Sequence[Values] = ()) -> Array:
         """The quantities along the first axis."""
-        nodes = {("voltage", node): v for node, v in zip(self.model.nodes, volts, strict=False)}
-        return evaluate(quantities, self.inputs | nodes)
+        if not len(volts):
+            return evaluate(quantities, self.inputs)
+        nodes = {("voltage", name): v for name, v in zip(self.layout.unknowns, volts, strict=True)}
+        return evaluate(quantities, self.inputs | nodes, self.layout.place)
 
     def values(self, quantities: Sequence[Expr], volts: Sequence[Values] = ()) -> Array:
         """The quantities along the last axis."""
         return np.moveaxis(self.rows(quantities, volts), 0, -1)
 
     def linearised(self, values: tuple[Expr, ...], volts: Sequence[Values]) -> tuple[Array, Array]:
-        """The quantities, and their derivatives by each node's voltage."""
-        both = self.values(values + self.model.jacobian(values), volts)
+        """The quantities, and their derivatives by each unknown."""
+        both = self.values(values + self.layout.jacobian(values), volts)
         count = len(values)
-        slopes = both[..., count:].reshape(*both.shape[:-1], count, len(self.model.nodes))
-        return both[..., :count], slopes
+        return both[..., :count], both[..., count:].reshape(*both.shape[:-1], count, len(volts))
+
+    def require_finished(self, volts: Sequence[Values]) -> None:
+        """Raise if a NaN may come from a loop that was cut short."""
+        going = self.rows([each.holds for each in self.model.unfinished], volts)
+        for loop, rows in zip(self.model.unfinished, going, strict=True):
+            if rows.any():
+                raise ConvergenceError(
+                    f"{loop.message}: at some bias, this loop goes past the limit of "
+                    f"{MOST_ROUNDS:,} rounds; bound its count"
+                )
 
     @cached_property
-    def kelvin(self) -> Array:
-        return self.values([self.model.kelvin])[..., 0]
+    def spread(self) -> Array:
+        """(unknowns, terminals): 1 where an unknown is a terminal, or lies behind it."""
+        return np.eye(len(self.model.terminals) + 1)[self.layout.owners, :-1]
 
     @cached_property
-    def has_resistor(self) -> Array:
-        """For each series resistor, whether it is there."""
-        return self.values([resistor.present for resistor in self.model.resistors]).astype(bool)
+    def nodal(self) -> Array:
+        """Turns the layout's rows into those of single nodes, as a simulator has them."""
+        count, matrix = len(self.model.terminals), np.eye(len(self.spread))
+        matrix[:count, count:] = -self.spread[count:].T
+        return matrix
 
     @cached_property
-    def owners(self) -> list[int]:
-        """For each node, the position of the terminal that it is or that it lies behind."""
-        return [self.model.terminals.index(owner) for owner in self.model.owners.values()]
+    def is_electrical(self) -> Mask:
+        """For each unknown, whether it is a voltage."""
+        return np.asarray(~np.logical_or(self.layout.is_flow, self.layout.is_thermal))
+
+    def reach(self, x: Array, least: float = 0.0) -> Array:
+        """For each unknown along the last axis, the size that its rounding is a share of.
+
+        A device works with differences, so a voltage goes by the largest of them.
+        """
+        largest = abs(x[..., self.is_electrical]).max(axis=-1, keepdims=True, initial=least)
+        own = abs(x) + ZERO_CELSIUS * np.array(self.layout.is_thermal)
+        return np.asarray(np.where(self.is_electrical, largest, own))
 
     @cached_property
     def noise_incidence(self) -> Array:
-        """For each node and noise source, 1 where its current leaves and -1 where it arrives."""
-        model = self.model
-        signs = [[(n.plus == x) - (n.minus == x) for n in model.noises] for x in model.nodes]
-        return np.array(signs, dtype=float)
+        """For each row and noise source, 1 where its current leaves and -1 where it arrives."""
+        signs = [self.layout.signs(noise) for noise in self.layout.noises]
+        return np.array(signs, dtype=float).reshape(-1, len(self.spread)).T
 
     def noise_densities(self, volts: Sequence[Values], frequency: Values) -> Array:
         """Each noise source's density in A²/Hz."""
-        density = self.values(self.model.noise_densities, volts)
+        layout, noisy = self.layout, self._with_simulator("in_noise", 1.0)
+        both = noisy.values(layout.noise_densities + layout.noise_exponents, volts)
+        density, exponent = np.split(both, 2, axis=-1)
         if (negative := density < _LEAST_DENSITY).any():
-            name = self.model.noises[int(np.argwhere(negative)[0][-1])].name
+            name = layout.noises[int(np.argwhere(negative)[0][-1])].name
             raise NegativeNoiseError(
                 f'{self.model.name}: the noise source "{name}" is negative at this bias, where '
                 "ngspice would take its size; write its density with abs()"
             )
-        exponent = self.values(self.model.noise_exponents, volts)
         return np.asarray(density / np.asarray(frequency)[..., None] ** exponent)

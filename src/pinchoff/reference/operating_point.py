@@ -13,8 +13,8 @@ from pinchoff.constants import BOLTZMANN, CHARGE
 from pinchoff.definition.expression import Expr
 from pinchoff.definition.parameter import real_array
 from pinchoff.errors import ParameterError
+from pinchoff.reference.interior import Interior, solve_interior
 from pinchoff.reference.kernel import Kernel
-from pinchoff.reference.series import Interior, solve_interior
 
 _Key = TypeVar("_Key")
 
@@ -47,7 +47,8 @@ class OperatingPoint:
     def __init__(self, kernel: Kernel, volts: Sequence[Values]) -> None:
         self._kernel = kernel
         self._volts = volts
-        self._terminals = kernel.model.terminals
+        lowered = tuple(name.lower() for name in kernel.model.terminals)
+        self._terminals = lowered if len(set(lowered)) == len(lowered) else kernel.model.terminals
         self._totals: dict[Expr, Array] = {}
         self._slopes: dict[tuple[Expr, str], Array] = {}
 
@@ -59,28 +60,31 @@ class OperatingPoint:
     @property
     def voltage(self) -> Mapping[str, Array]:
         """The voltage of each terminal and internal node, in volts."""
-        nodes = self._kernel.model.nodes
-        return _Table(nodes, lambda node: np.asarray(self._interior.volts[nodes.index(node)]))
+        layout = self._kernel.layout
+        values = dict(zip(layout.unknowns, self._interior.volts, strict=True))
+        names = (*self._terminals, *self._kernel.model.internal)
+        nodes = dict(zip(names, self._kernel.model.nodes, strict=True))
+        return _Table(nodes, lambda name: np.asarray(values.get(layout.place[nodes[name]], 0.0)))
 
     @property
     def current(self) -> Mapping[str, Array]:
         """`current["d"]`: the DC current into a terminal, in amperes."""
-        return self._vector(self._kernel.model.terminal_currents)
+        return self._vector(self._by_terminal(self._kernel.layout.currents))
 
     @property
     def charge(self) -> Mapping[str, Array]:
         """`charge["g"]`: the charge on a terminal, in coulombs."""
-        return self._vector(self._kernel.model.terminal_charges)
+        return self._vector(self._by_terminal(self._kernel.layout.charges))
 
     @property
     def g(self) -> Mapping[tuple[str, str], Array]:
         """`g[a, b]` = dIa/dVb, in siemens."""
-        return self._matrix(self._kernel.model.terminal_currents)
+        return self._matrix(self._by_terminal(self._kernel.layout.currents))
 
     @property
     def c(self) -> Mapping[tuple[str, str], Array]:
         """`c[a, b]` = dQa/dVb, in farads, with no sign flipped."""
-        return self._matrix(self._kernel.model.terminal_charges)
+        return self._matrix(self._by_terminal(self._kernel.layout.charges))
 
     @property
     def outputs(self) -> Mapping[str, Array]:
@@ -90,12 +94,14 @@ class OperatingPoint:
     @property
     def thermal_voltage(self) -> Array:
         """kT/q at the device's temperature."""
-        return np.asarray(BOLTZMANN * self._kernel.kelvin / CHARGE)[()]
+        kelvin = self._kernel.model.kelvin
+        value = self._total(kelvin) if kelvin.biased else self._kernel.rows([kelvin])[0]
+        return np.asarray(BOLTZMANN * value / CHARGE)[()]
 
     def admittance(self, frequency: ArrayLike) -> Mapping[tuple[str, str], Array]:
         """`[a, b]`: the complex current into a for a volt on b, at a frequency in hertz."""
         interior = self._interior
-        matrix = interior.at_terminals(interior.node_admittance(_frequency(frequency, zero=True)))
+        matrix = interior.at_terminals(interior.admittance(_frequency(frequency, zero=True)))
         index = self._terminals.index
         return self._pairs(lambda a, b: matrix[..., index(a), index(b)])
 
@@ -107,6 +113,13 @@ class OperatingPoint:
     @cached_property
     def _interior(self) -> Interior:
         return solve_interior(self._kernel, self._volts)
+
+    @cached_property
+    def _response(self) -> Array:
+        return self._interior.response(self._interior.static[1])
+
+    def _by_terminal(self, rows: Sequence[Expr]) -> Mapping[str, Expr]:
+        return dict(zip(self._terminals, rows, strict=False))
 
     def _parameter(self, name: str) -> Values:
         return self._kernel.inputs["parameter", name]
@@ -120,6 +133,8 @@ class OperatingPoint:
 
     def _rows(self, quantities: Sequence[Expr]) -> Array:
         rows = self._kernel.rows(quantities, self._interior.volts)
+        if self._kernel.model.unfinished and np.isnan(rows).any():
+            self._kernel.require_finished(self._interior.volts)
         rows.flags.writeable = False  # they are kept, and handed out again
         return rows
 
@@ -131,16 +146,16 @@ class OperatingPoint:
     def _slope(self, quantity: Expr, terminal: str) -> Array:
         """The derivative by a terminal's voltage. Those by the others come cheaply with it."""
         if (quantity, terminal) not in self._slopes:
-            model, terminals = self._kernel.model, self._terminals
-            if self._kernel.has_resistor.any():
-                by_node = np.moveaxis(self._rows(model.jacobian((quantity,))), 0, -1)
-                response = self._interior.response(self._interior.static[1])
-                slopes = np.einsum("...n,...nt->t...", by_node, response)
+            layout, terminals = self._kernel.layout, self._terminals
+            if len(layout.unknowns) > len(terminals):
+                by_unknown = np.moveaxis(self._rows(layout.jacobian((quantity,))), 0, -1)
+                slopes = np.einsum("...n,...nt->t...", by_unknown, self._response)
             else:
-                gradient = dict(zip(terminals, model.collapsed_gradient(quantity), strict=True))
                 seldom = terminal == self._common
                 terminals = tuple(t for t in terminals if (t == self._common) == seldom)
-                slopes = self._rows([gradient[t] for t in terminals])
+                slopes = self._rows(
+                    [layout.slope(quantity, self._terminals.index(t)) for t in terminals]
+                )
             self._slopes |= {(quantity, t): row for t, row in zip(terminals, slopes, strict=True)}
         return self._slopes[quantity, terminal]
 

@@ -75,6 +75,9 @@ class LoadedDeck:
             flat = with_temper(self.ngspice, self.deck, flat, sweeps_temp)
         circuit = interpret(flat, self.deck, self.loader.models)
         self.notes += size_notes(self.deck, circuit)
+        for name, reason in circuit.foreign.items() if self.loader.unread else ():
+            if why := self.loader.why_unread(reason.removeprefix("a device of type ").split()[0]):
+                circuit.foreign[name] = f"a module with no reference: {why}"
         _raise_any(
             [
                 *scale_trap(self.deck, circuit),

@@ -20,6 +20,7 @@ from pinchoff.netlist.numbers import format_number
 from pinchoff.reference.device import Builtin, Device, model_of
 from pinchoff.solver.group import DeviceGroup, Surroundings
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
+from pinchoff.verilog_a.device import ModuleDevice
 
 _OWN_TEMPERATURE_FAULT = (
     "with temp= on a line, ngspice adds tnom to the temperature of its noise; write dtemp= instead"
@@ -88,11 +89,22 @@ class CircuitReferences:
                 type(instance.sized.device),
                 device_ref.template.letter,
                 bool(device_ref.no_charges),
+                # A module's graph is made for one card.
+                self._card_text(instance.sized)
+                if isinstance(instance.sized.device, ModuleDevice)
+                else None,
             )
             kinds.setdefault(key, []).append(instance)
         size = largest or len(self.circuit.instances)
         batches = [same[n : n + size] for same in kinds.values() for n in range(0, len(same), size)]
-        return [DeviceGroup(batch, [self[each].around for each in batch]) for batch in batches]
+        return [
+            DeviceGroup(batch, [self[each].around for each in batch], self.circuit.temp)
+            for batch in batches
+        ]
+
+    def _card_text(self, sized: SizedDevice) -> str:
+        """Without its name, since each call of a subcircuit may have a copy."""
+        return self._flat.cards[sized.card_name].split(None, 2)[2]
 
     def _reference(self, sized: SizedDevice) -> DeviceReference:
         name = sized.device.name
@@ -145,7 +157,10 @@ class CircuitReferences:
         template = InstanceTemplate(
             "n", f"{card} {_pairs(on_line)}", (self._options("gmin", "tnom"), block)
         )
-        outputs = tuple(output.name for output in model.outputs if output.name in module.outputs)
+        names = [output.name for output in model.outputs]
+        if isinstance(sized.device, ModuleDevice):
+            names = [name for name in sized.device.output_names() if name not in declared]
+        outputs = tuple(name for name in names if name in module.outputs)
         full = DeviceReference(whole, around, template) if off else None
         return DeviceReference(sized, around, template, outputs, whole=full)
 

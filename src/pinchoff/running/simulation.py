@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.constants import GROUND
 from pinchoff.errors import InputError, SimulationError
 from pinchoff.netlist import limits
 from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Sweep, Tran
-from pinchoff.netlist.circuit import GROUND, Circuit, Instance
+from pinchoff.netlist.circuit import Circuit, Instance
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.running.deck_text import MARK
 from pinchoff.solver.transient import Grid

@@ -62,7 +62,7 @@ class DcProblem:
 
     def _unbiased_interiors(self, visible: Array) -> list[Array]:
         pairs = zip(self.system.groups, self.system.device_volts(visible), strict=True)
-        return [v[..., group.kernel(self.conditions[:1].device_temp).owners] for group, v in pairs]
+        return [group.unbiased(v) for group, v in pairs]
 
     def _equations(
         self, x: Array, points: Indices, shunt: Array | None = None, share: Array | None = None

@@ -1,16 +1,17 @@
 """All the instances of one model in a circuit, evaluated at once."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pinchoff.arrays import Array, Values
-from pinchoff.constants import BOLTZMANN, BUILTIN_LINEAR_ABOVE
+from pinchoff.constants import BUILTIN_LINEAR_ABOVE
+from pinchoff.definition.expression import Expr
 from pinchoff.netlist.circuit import Instance, SizedDevice
-from pinchoff.reference.device import model_of
+from pinchoff.reference.interior import solve_interior
 from pinchoff.reference.kernel import Kernel
-from pinchoff.reference.series import solve_interior
 
 
 @dataclass(frozen=True)
@@ -23,116 +24,126 @@ class Surroundings:
 
 @dataclass(frozen=True)
 class Stamps:
-    """Shapes are (points, instances, nodes[, nodes])."""
+    """Currents or charges and their slopes, as (points, instances, unknowns[, unknowns])."""
 
-    current: Array
-    conductance: Array
-    #: The size of the conductances that depend on the bias, which leaves out plain resistors.
+    value: Array
+    slopes: Array
+    #: For each row, the size of what was summed into it.
+    size: Array
+    #: The same for the part that depends on the bias, which leaves out plain resistors.
     curved: Array
 
 
 def bind(
-    sized_devices: Sequence[SizedDevice], around: Sequence[Surroundings], temp: Values
+    sized_devices: Sequence[SizedDevice],
+    around: Sequence[Surroundings],
+    temp: Values,
+    varying: Collection[str] = (),
 ) -> Kernel:
-    """A kernel whose last axis runs over `setups`, all of one model."""
-    model = model_of(type(sized_devices[0].device))
+    """A kernel whose last axis runs over `sized_devices`, all of one model.
+
+    The parameters in `varying` stay arrays even if they are alike, so that a graph is used again.
+    """
     places: dict[SizedDevice, int] = {}
     which = [places.setdefault(sized, len(places)) for sized in sized_devices]
     given = [sized.device.parameters for sized in places]
 
-    def column(values: Sequence[Values | None], index: Sequence[int] | slice = which) -> Values:
+    def column(
+        values: Sequence[Values | None], index: Sequence[int] | slice = which, whole: bool = False
+    ) -> Values:
         array = np.array(values, dtype=float)
         same = (array == array[0]).all() or np.isnan(array).all()
-        return float(array[0]) if same else array[index]
+        return float(array[0]) if same and not whole else array[index]
 
-    names = {name for values in given for name in values}
-    parameters = {name: column([values.get(name) for values in given]) for name in names}
+    names = sorted({name for values in (*given, varying) for name in values})
+    parameters = {n: column([each.get(n) for each in given], whole=n in varying) for n in names}
     own_temp = column([sized.temp for sized in places])
     if not np.isnan(own_temp).all():
         temp = np.where(np.isnan(own_temp), temp, own_temp)
     gmin = column([each.gmin for each in around], slice(None))
     tnom = column([each.tnom for each in around], slice(None))
-    kernel = Kernel(model, parameters, temp, gmin, tnom)
+    kernel = Kernel(*sized_devices[0].device.equations_for(parameters), temp, gmin, tnom)
     if sized_devices[0].builtin:
         kernel.inputs["simulator", "linear_above"] = BUILTIN_LINEAR_ABOVE
     return kernel
 
 
 class DeviceGroup:
-    """Voltages have the shape (points, instances, nodes)."""
+    """Unknowns have the shape (points, instances, unknowns), and rows are those of single nodes."""
 
-    def __init__(self, instances: Sequence[Instance], around: Sequence[Surroundings]) -> None:
+    def __init__(
+        self, instances: Sequence[Instance], around: Sequence[Surroundings], temp: float
+    ) -> None:
         self.instances, self.around = instances, around
-        self.model = model_of(type(instances[0].sized.device))
-        self.terminal_count = len(self.model.terminals)
         self._sized_devices = [instance.sized for instance in instances]
-        self._last: tuple[Values, Kernel] | None = None
+        given = [sized.device.parameters for sized in dict.fromkeys(self._sized_devices)]
+        #: The parameters that differ between the instances.
+        self.varying = {
+            n for each in given for n in (*each, *given[0]) if each.get(n) != given[0].get(n)
+        }
+        #: At the circuit's temperature, which decides the nodes that collapse.
+        self.nominal = bind(self._sized_devices, around, temp)
+        self.model, self.layout = self.nominal.model, self.nominal.layout
+        self.terminal_count = len(self.model.terminals)
+        self.own_count = len(self.layout.unknowns) - self.terminal_count
+        self._last: tuple[Values, Kernel] = temp, self.nominal
 
     def kernel(self, temp: Values) -> Kernel:
         """`temp` is one temperature, or a column with one for each point."""
-        if self._last is None or not np.array_equal(self._last[0], temp):
+        if not np.array_equal(self._last[0], temp):
             self._last = temp, bind(self._sized_devices, self.around, temp)
+            self._last[1].layout = self.layout
         return self._last[1]
 
-    def has_resistor(self, temp: float) -> Array:
-        shape = len(self.instances), len(self.model.resistors)
-        return np.broadcast_to(self.kernel(temp).has_resistor, shape)
-
     def settle(self, terminals: Array, temp: Values) -> Array:
-        """The voltages of all nodes at DC, from those of the terminals."""
-        volts = solve_interior(self.kernel(temp), _by_node(terminals)).volts
-        return np.stack(np.broadcast_arrays(*volts), axis=-1)
+        """All unknowns at DC, from the voltages of the terminals."""
+        return solve_interior(self.kernel(temp), _by_unknown(terminals)).table
 
-    def intrinsic(self, volts: Array, temp: Values) -> tuple[Array, Array]:
-        """Currents and conductances, without the series resistors."""
-        return self.kernel(temp).linearised(self.model.node_currents, _by_node(volts))
+    def unbiased(self, terminals: Array) -> Array:
+        """All unknowns, with no drop between a terminal and the nodes behind it."""
+        return np.asarray(terminals[..., : self.terminal_count] @ self.nominal.spread.T)
 
-    def static(self, volts: Array, temp: Values, ac: bool = False) -> Stamps:
-        """Currents and conductances, with the series resistors."""
+    def static(self, x: Array, temp: Values, ac: bool = False) -> Stamps:
         kernel = self.kernel(temp)
         if ac and self._sized_devices[0].builtin:
             kernel = kernel.as_builtin_stamps()
-        current, conductance = kernel.linearised(self.model.node_currents, _by_node(volts))
-        curved = abs(conductance)
-        if kernel.has_resistor.any():
-            ohms, slopes = kernel.linearised(self.model.resistances, _by_node(volts))
-            for number, (outer, inner) in enumerate(self._resistor_ends(kernel)):
-                siemens = _inverse(ohms[..., number])
-                through = siemens * (volts[..., outer] - volts[..., inner])
-                row = -(through * siemens)[..., None] * slopes[..., number, :]
-                curved[..., [outer, inner], :] += abs(row)[..., None, :]
-                row[..., outer] += siemens
-                row[..., inner] -= siemens
-                for node, sign in ((outer, 1), (inner, -1)):
-                    current[..., node] += sign * through
-                    conductance[..., node, :] += sign * row
-        return Stamps(current, conductance, curved)
+        return self._stamps(kernel, self.layout.currents, x, self._at_rest)
 
-    def dynamic(self, volts: Array, temp: Values) -> tuple[Array, Array]:
-        """Charges and capacitances."""
-        return self.kernel(temp).linearised(self.model.node_charges, _by_node(volts))
+    def dynamic(self, x: Array, temp: Values) -> Stamps:
+        return self._stamps(self.kernel(temp), self.layout.charges, x, None)
 
-    def noise(self, volts: Array, temp: float, frequency: Array) -> list[tuple[int, int, Array]]:
-        """Each source's two nodes, and its density for each frequency and instance."""
-        kernel, nodes = self.kernel(temp), self.model.nodes
-        densities = kernel.noise_densities(_by_node(volts), frequency[:, None])
-        sources = [
-            (nodes.index(noise.plus), nodes.index(noise.minus), densities[..., number])
-            for number, noise in enumerate(self.model.noises)
+    @cached_property
+    def _at_rest(self) -> Array | None:
+        """The conductances with no bias, where there may be resistors among them."""
+        if not self.own_count:
+            return None
+        rest = np.zeros((1, len(self.instances), len(self.layout.unknowns)))
+        slopes = self.nominal.linearised(self.layout.currents, _by_unknown(rest))[1]
+        return np.asarray(self.nominal.nodal @ slopes)
+
+    def _stamps(
+        self, kernel: Kernel, rows: tuple[Expr, ...], x: Array, at_rest: Array | None
+    ) -> Stamps:
+        value, slopes = kernel.linearised(rows, _by_unknown(x))
+        if self.own_count:
+            value, slopes = value @ kernel.nodal.T, kernel.nodal @ slopes
+        reach = kernel.reach(x)[..., None, :]
+        size = curved = abs(value) + (abs(slopes) * reach).sum(axis=-1)
+        if at_rest is not None:
+            moving = np.fmin(abs(slopes), abs(slopes - at_rest))
+            curved = abs(value) + (moving * reach).sum(axis=-1)
+        return Stamps(value, slopes, size, curved)
+
+    def noise(self, x: Array, temp: float, frequency: Array) -> list[tuple[int, int, Array]]:
+        """Each source's two unknowns (-1 for ground), and its density by frequency and instance."""
+        densities = self.kernel(temp).noise_densities(_by_unknown(x), frequency[:, None])
+        index = {name: n for n, name in enumerate(self.layout.unknowns)}
+        place = {node: index.get(to, -1) for node, to in self.layout.place.items()}
+        return [
+            (place[noise.plus], place[noise.minus], densities[..., number])
+            for number, noise in enumerate(self.layout.noises)
         ]
-        ohms = kernel.values(self.model.resistances, _by_node(volts))
-        for number, ends in enumerate(self._resistor_ends(kernel)):
-            sources.append((*ends, 4 * BOLTZMANN * kernel.kelvin * _inverse(ohms[..., number])))
-        return sources
-
-    def _resistor_ends(self, kernel: Kernel) -> list[tuple[int, int]]:
-        return [(kernel.owners[n], n) for n in range(self.terminal_count, len(kernel.owners))]
 
 
-def _by_node(volts: Array) -> list[Array]:
-    return list(np.moveaxis(volts, -1, 0))
-
-
-def _inverse(ohms: Array) -> Array:
-    """A collapsed resistor stamps nothing."""
-    return np.asarray(np.divide(1, ohms, out=np.zeros_like(ohms), where=ohms != 0))
+def _by_unknown(x: Array) -> list[Array]:
+    return list(np.moveaxis(x, -1, 0))

@@ -67,6 +67,7 @@ class SmallSignal:
         for group, places, volts in zip(
             system.groups, system.places, system.device_volts(self._x), strict=True
         ):
+            grounded = np.pad(places, ((0, 0), (0, 1)), constant_values=system.size)
             for a, b, density in group.noise(volts, temp, self._frequency):
-                sources.append((places[:, a], places[:, b], density))
+                sources.append((grounded[:, a], grounded[:, b], density))
         return sources

@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from pinchoff.arrays import Array, Indices, Mask, Values
-from pinchoff.netlist.circuit import GROUND, Circuit, Component
-from pinchoff.solver.group import DeviceGroup
+from pinchoff.constants import GROUND
+from pinchoff.netlist.circuit import Circuit, Component
+from pinchoff.solver.group import DeviceGroup, Stamps
 from pinchoff.solver.linear import Matrices, Pattern, scatter_matrix
 
 
@@ -57,7 +58,7 @@ class Terms:
 
 
 class System:
-    """The unknowns are node voltages, branch currents and then the devices' internal nodes."""
+    """The unknowns are node voltages, branch currents and then the devices' own."""
 
     def __init__(self, circuit: Circuit, groups: Sequence[DeviceGroup]) -> None:
         self.circuit, self.groups = circuit, groups
@@ -66,20 +67,22 @@ class System:
         branches = [f"{c.name}#branch" for c in circuit.components if c.name[0] in "vleh"]
         #: The unknowns that a simulator reports too, by its names for them.
         self.names = [*nodes, *branches]
-        present = [group.has_resistor(circuit.temp) for group in groups]
-        self.size = len(self.names) + sum(int(mask.sum()) for mask in present)
+        self.size = len(self.names) + sum(len(g.instances) * g.own_count for g in groups)
         self.index = {name: n for n, name in enumerate(self.names)} | {GROUND: self.size}
         self.is_voltage: Mask = np.ones(self.size, dtype=bool)
         self.is_voltage[len(nodes) : len(self.names)] = False
         #: For each group, the unknown at each node of each instance.
         self.places: list[Indices] = []
         free = len(self.names)
-        for group, mask in zip(groups, present, strict=True):
+        for group in groups:
             terminals = np.array([[self.index[n] for n in each.nodes] for each in group.instances])
-            places = terminals[:, group.kernel(circuit.temp).owners]
-            places[:, group.terminal_count :][mask] = free + np.arange(mask.sum())
-            free += int(mask.sum())
-            self.places.append(places)
+            own = (
+                np.arange(len(terminals) * group.own_count).reshape(len(terminals), group.own_count)
+                + free
+            )
+            self.is_voltage[own] = np.logical_not(group.layout.is_flow[group.terminal_count :])
+            free += own.size
+            self.places.append(np.hstack([terminals, own]))
         self.sources = [c for c in circuit.components if c.drive]
         self.resistors = [c for c in circuit.components if c.name[0] == "r"]
         self._lay_out()
@@ -194,14 +197,11 @@ class System:
             group.static(volts, conditions.device_temp, ac)
             for group, volts in zip(self.groups, self.device_volts(x), strict=True)
         ]
-        parts = [(each.current, each.conductance, each.curved) for each in stamps]
-        return self._assemble(x, linear, parts, self.excitation(conditions.drives))
+        return self._assemble(x, linear, stamps, self.excitation(conditions.drives))
 
     def dynamic(self, x: Array, conditions: Conditions) -> Terms:
-        parts = []
-        for group, volts in zip(self.groups, self.device_volts(x), strict=True):
-            charge, capacitance = group.dynamic(volts, conditions.device_temp)
-            parts.append((charge, capacitance, abs(capacitance)))
+        pairs = zip(self.groups, self.device_volts(x), strict=True)
+        parts = [group.dynamic(volts, conditions.device_temp) for group, volts in pairs]
         return self._assemble(x, np.tile(self._capacitances, (len(x), 1)), parts, np.zeros_like(x))
 
     def linear_charges(self, x: Array) -> Array:
@@ -221,17 +221,11 @@ class System:
         rest = flat or [np.zeros((len(linear), self.device_entries))]
         return self.pattern.matrices(np.hstack([linear, *rest]))
 
-    def _assemble(
-        self, x: Array, linear: Array, parts: Sequence[tuple[Array, Array, Array]], constant: Array
-    ) -> Terms:
-        values, slopes, curved = ([part[n] for part in parts] for n in range(3))
-        value = self._matrices(linear, []).times(x) + self.gathered(values) + constant
-        # A device works with differences, whose rounding goes by the largest of its voltages.
-        reach = [abs(v).max(axis=-1, keepdims=True) for v in self.device_volts(x)]
-
-        def sizes(blocks: Sequence[Array]) -> Array:
-            rows = zip(values, blocks, reach, strict=True)
-            return self.gathered([abs(v) + abs(block).sum(axis=-1) * r for v, block, r in rows])
-
-        size = self._matrices(abs(linear), []).times(abs(x)) + sizes(slopes) + abs(constant)
-        return Terms(value, self._matrices(linear, slopes), size, sizes(curved) + 0 * size)
+    def _assemble(self, x: Array, linear: Array, parts: Sequence[Stamps], constant: Array) -> Terms:
+        value = self._matrices(linear, []).times(x) + self.gathered([p.value for p in parts])
+        size = self._matrices(abs(linear), []).times(abs(x)) + self.gathered(
+            [p.size for p in parts]
+        )
+        curved = self.gathered([p.curved for p in parts]) + 0 * size
+        jacobian = self._matrices(linear, [p.slopes for p in parts])
+        return Terms(value + constant, jacobian, size + abs(constant), curved)

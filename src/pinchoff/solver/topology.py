@@ -1,7 +1,11 @@
 """Finds the wiring mistakes that leave a circuit's DC equations singular."""
 
+from functools import lru_cache
+from itertools import combinations
+
+from pinchoff.constants import GROUND
 from pinchoff.definition.model import Model
-from pinchoff.netlist.circuit import GROUND, Circuit
+from pinchoff.netlist.circuit import Circuit
 from pinchoff.reference.device import model_of
 
 
@@ -40,8 +44,9 @@ def find_singularity(circuit: Circuit, transient: bool, uic: bool) -> tuple[str,
         if letter in "rlvehgf" or (letter == "c" and uic):
             joined.merge(*ends)
     for instance in circuit.instances:
+        nodes = (*instance.nodes, GROUND)
         for a, b in _paths(model_of(type(instance.sized.device)), uic):
-            joined.merge(instance.nodes[a], instance.nodes[b])
+            joined.merge(nodes[a], nodes[b])
     for node in circuit.flat.initial if transient else ():
         if node in users:
             joined.merge(node, GROUND)
@@ -54,7 +59,16 @@ def find_singularity(circuit: Circuit, transient: bool, uic: bool) -> tuple[str,
     return None
 
 
-def _paths(model: Model, through_charges: bool) -> set[tuple[int, int]]:
-    branches = [*model.currents, *(model.charges if through_charges else ())]
-    place = {node: model.terminals.index(owner) for node, owner in model.owners.items()}
-    return {(place[branch.plus], place[branch.minus]) for branch in branches}
+@lru_cache(maxsize=64)
+def _paths(model: Model, through_charges: bool) -> list[tuple[int, int]]:
+    """Between terminals, with ground after the last. All, if they depend on the card."""
+    ends, inside = (*model.terminals, GROUND), _Islands()
+    for branch in (*model.currents, *(model.charges if through_charges else ())):
+        inside.merge(branch.plus, branch.minus)
+    for resistor in model.resistors:
+        inside.merge(resistor.terminal, resistor.node)
+    declared_only = not model.currents and not model.charges
+    pairs = combinations(range(len(ends)), 2)
+    return [
+        (a, b) for a, b in pairs if declared_only or inside.find(ends[a]) == inside.find(ends[b])
+    ]

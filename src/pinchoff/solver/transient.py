@@ -15,6 +15,7 @@ from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.constants import EPSILON
 from pinchoff.errors import ConvergenceError
 from pinchoff.netlist.waveforms import Waveform
+from pinchoff.reference.interior import inverse
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.newton import ROUNDING, newton
 from pinchoff.solver.system import Conditions, System, Terms
@@ -58,38 +59,42 @@ def follow_interior(
 
     `volts` holds all nodes at all times: the terminals, the start, and a guess at the rest.
     """
-    present = group.has_resistor(temp)
-    if not present.any():
+    if not group.own_count:
         return volts
-    volts, count, width = volts.copy(), group.terminal_count, present.shape[1]
+    volts, count, kernel = volts.copy(), group.terminal_count, group.nominal
     rate, carry = grid.rate[:, None, None], grid.carry[:, None, None]
-    both = present[:, :, None] & present[:, None, :]
+    bound, last = np.where(kernel.is_electrical[count:], _LARGEST_STEP, np.inf), np.inf
     for _ in range(_MAX_ITERATIONS):
-        stamps, (charge, capacitance) = group.static(volts, temp), group.dynamic(volts, temp)
-        charge[0] = first_charge
-        f, q = stamps.current[..., count:], charge[..., count:]
-        g, c = stamps.conductance[..., count:, count:], capacitance[..., count:, count:]
-        residual = (rate * np.diff(q, axis=0) + f[1:] + carry * f[:-1]) * present
-        now = np.where(both, g[1:] + rate[..., None] * c[1:], np.eye(width))
-        before = np.where(both, carry[..., None] * g[:-1] - rate[..., None] * c[:-1], 0)
-        step = _solve_chain(now, before[1:], -residual)
-        volts[1:, :, count:] += np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
-        if abs(step).max() <= 1e-11 * abs(volts).max(initial=1.0):
+        static, dynamic = group.static(volts, temp), group.dynamic(volts, temp)
+        dynamic.value[0] = first_charge
+        f, q = static.value[..., count:], dynamic.value[..., count:]
+        g, c = static.slopes[..., count:, count:], dynamic.slopes[..., count:, count:]
+        residual = rate * np.diff(q, axis=0) + f[1:] + carry * f[:-1]
+        solver = inverse(g[1:] + rate[..., None] * c[1:])
+        if not np.isfinite(solver).all():
+            break
+        before = carry[..., None] * g[:-1] - rate[..., None] * c[:-1]
+        step = _solve_chain(solver, before[1:], -residual)
+        volts[1:, :, count:] += np.clip(step, -bound, bound)
+        rows = (static.size[1:] + rate * dynamic.size[1:])[..., count:, None]
+        unit = np.maximum(kernel.reach(volts[1:], 1.0)[..., count:], (abs(solver) @ rows)[..., 0])
+        size = abs(step / (unit + 1e-300)).max()
+        if size <= 1e-12 or last / 2 <= size <= 1e-9:  # or the model's own rounding is reached
             return volts
+        last = size
     raise ConvergenceError("the Python reference could not follow the internal nodes in time")
 
 
-def _solve_chain(now: Array, before: Array, rhs: Array) -> Array:
-    """Solves now[n]·x[n] + before[n-1]·x[n-1] = rhs[n], for each instance."""
+def _solve_chain(solver: Array, before: Array, rhs: Array) -> Array:
+    """Solves x[n] = solver[n]·(rhs[n] - before[n-1]·x[n-1]), for each instance."""
     index = np.arange(rhs.size).reshape(rhs.shape)
-    rows = np.broadcast_to(index[..., None], now.shape)
-    columns = np.broadcast_to(index[..., None, :], now.shape)
+    rows = np.broadcast_to(index[..., None], solver.shape)
+    columns = np.broadcast_to(index[..., None, :], solver.shape)
     # With the diagonal blocks divided out, the matrix is triangular.
-    inverse = np.linalg.inv(now)
-    entries = (inverse[1:] @ before).ravel(), (rows[1:].ravel(), columns[:-1].ravel())
+    entries = (solver[1:] @ before).ravel(), (rows[1:].ravel(), columns[:-1].ravel())
     matrix = sparse.csc_array(entries, (rhs.size,) * 2) + sparse.identity(rhs.size, format="csc")
     factors = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0)
-    return np.asarray(factors.solve((inverse @ rhs[..., None]).ravel()).reshape(rhs.shape))
+    return np.asarray(factors.solve((solver @ rhs[..., None]).ravel()).reshape(rhs.shape))
 
 
 def take_steps(

@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -50,16 +51,31 @@ def compile_text(text: str, name: str) -> Binary:
     return Binary(content, f"the generated {name}.va")
 
 
-def compile_file(path: Path) -> Binary:
+def compile_file(
+    path: Path, defines: Mapping[str, str] | None = None, include_dirs: Sequence[Path] = ()
+) -> Binary:
     """Compile a user's file. Its includes count towards what is cached."""
     if not re.search(r"\b(module|`include)\b|`include", read_text(path)):
         raise InputError(f"{path}: holds no Verilog-A module; check the file's name")
-    expansion = _run(["--print-expansion", str(path.absolute())])
-    if expansion.returncode:
-        raise _refusal(path, expansion)
-    # The last line tells how long it took.
-    entry = _cache_entry(re.sub(r"(?m)^.*Finished.* in [\d.]+s\s*\Z", "", expansion.stdout))
-    return Binary(_fetch(entry) or _store(entry, _compile(path)), str(path), expansion.stdout)
+    folders = [f"--include={folder.absolute()}" for folder in include_dirs]
+    with _with_macros(path, defines or {}) as source:
+        expansion = _run([*folders, "--print-expansion", str(source)])
+        if expansion.returncode:
+            raise _refusal(path, expansion)
+        # The last line tells how long it took.
+        entry = _cache_entry(re.sub(r"(?m)^.*Finished.* in [\d.]+s\s*\Z", "", expansion.stdout))
+        content = _fetch(entry) or _store(entry, _compile(source, folders))
+    return Binary(content, str(path), expansion.stdout)
+
+
+@contextlib.contextmanager
+def _with_macros(path: Path, defines: Mapping[str, str]) -> Iterator[Path]:
+    """A file that defines them and includes `path`, since OpenVAF's own -D takes no value."""
+    with tempfile.TemporaryDirectory(prefix="pinchoff-") as folder:
+        lines = [f"`define {name} {value}" for name, value in defines.items()]
+        wrapper = Path(folder, path.name)
+        wrapper.write_text("\n".join([*lines, f'`include "{path.absolute()}"', ""]), "utf-8")
+        yield wrapper if defines else path.absolute()
 
 
 def _cache_entry(text: str) -> Path:
@@ -92,10 +108,10 @@ def _digest(entry: Path, content: bytes) -> bytes:
     return hashlib.sha256(entry.name.encode() + content).digest()
 
 
-def _compile(source: Path) -> bytes:
+def _compile(source: Path, flags: Sequence[str] = ()) -> bytes:
     with tempfile.TemporaryDirectory(prefix="pinchoff-") as folder:
         output = Path(folder, "model.osdi")
-        result = _run([*_FLAGS, "-o", str(output), str(source.absolute())])
+        result = _run([*_FLAGS, *flags, "-o", str(output), str(source.absolute())])
         if result.returncode or not output.exists():
             raise _refusal(source, result)
         return output.read_bytes()
@@ -103,7 +119,7 @@ def _compile(source: Path) -> bytes:
 
 def _refusal(source: Path, result: subprocess.CompletedProcess[str]) -> Exception:
     text = re.sub(r"\x1b\[[\d;]*m", "", result.stderr + result.stdout)
-    if located := re.search(r"error[^:\n]*: (.*?)\n\s*--> (.+?:\d+)", text, re.DOTALL):
+    if located := re.search(r"error[^:\n]*: (.*?)\n\s*--> (.+?:\d+(?::\d+)?)", text, re.DOTALL):
         cause = " ".join(located[1].split())
         return InputError(f"{located[2]}: OpenVAF cannot compile this: {cause}")
     if re.search(r"link", text, re.IGNORECASE):

@@ -1,0 +1,93 @@
+"""Checks published compact models against their own source, and prints a table.
+
+    python benchmarks/published_models.py FOLDER [NAME ...]
+
+FOLDER is a checkout of dwarning/VA-Models, or any folder of Verilog-A files. Each module runs as a
+resistor-loaded stage in DC, AC, noise and transient, with the first n-type card for it that is
+found under FOLDER and that ngspice takes, or else with its defaults.
+"""
+
+import re
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pinchoff
+from pinchoff.netlist.source import read_source
+
+DEFINES = ["__NGSPICE__"]
+STAGE = """stage
+{card}
+Vdd vdd 0 1.2
+Vin in 0 dc 0.7 ac 1 sin(0.7 0.1 100meg)
+Rin in t1 1k
+Rload vdd t0 2k
+Cload t0 0 20f
+N1 {nodes} dut
+.dc vin 0 0.9 0.05
+.ac dec 1 1k 10g
+.noise v(t0) vin dec 1 1 1g
+.tran 0.2n 10n
+"""
+P_TYPE = re.compile(r"(?i)\b(type|devtype)\s*=\s*(-1|0)\b|\bpnp\s*=\s*1")
+
+
+def modules_in(folder, names):
+    for path in sorted(folder.rglob("*.va")):
+        has_module = re.search(r"(?m)^\s*module\s", path.read_text(errors="replace"))
+        if has_module and (not names or path.stem in names):
+            try:
+                yield path, pinchoff.read_verilog_a(path, defines=DEFINES)
+            except pinchoff.PinchoffError as error:
+                print(f"| {path.stem} | | not read: {error} |")
+
+
+def cards_in(folder):
+    """Each type's cards that hold plain numbers, as (file, parameters)."""
+    found = {}
+    for path in sorted(folder.rglob("*")):
+        is_text = path.is_file() and ".git" not in path.parts and path.stat().st_size < 1e6
+        if is_text and re.search(rb"(?mi)^\.model", path.read_bytes()):
+            try:
+                statements = read_source(path, titled=False).statements
+            except pinchoff.PinchoffError:
+                continue
+            for card in (s for s in statements if s.keyword == ".model" and s.path == path):
+                text = " ".join(f"{k}={v}" for k, v in card.fields.pairs.items())
+                if len(card.fields.pairs) > 3 and not re.search("[{']", text):
+                    found.setdefault(card.fields.words[2], []).append((path.name, text))
+    return {kind: [c for c in cards if not P_TYPE.search(c[1])] for kind, cards in found.items()}
+
+
+def checked(path, module, parameters):
+    count = min(module.electrical_count(), max(4, module.optional_from))
+    nodes = ["t0", "t1", *["0"] * (count - 2)] if count > 2 else ["t1", "t0"]
+    text = STAGE.format(card=f".model dut {module.name} {parameters}", nodes=" ".join(nodes))
+    with tempfile.TemporaryDirectory() as folder:
+        deck = Path(folder, "stage.cir")
+        deck.write_text(text)
+        return pinchoff.check(deck, va=path, defines=DEFINES).decks[0]
+
+
+def main(folder, *names):
+    cards = cards_in(Path(folder))
+    print("| model | card | DC | AC | noise | transient | worst device error | seconds |")
+    print("|---|---|---|---|---|---|---|---|")
+    for path, module in modules_in(Path(folder), names):
+        for source, parameters in [*cards.get(module.name, [])[:2], ("defaults", "")]:
+            start, used = time.perf_counter(), source
+            outcome = checked(path, module, parameters)
+            if outcome.results and not outcome.error:
+                break
+        verdicts = [each.verdict for each in outcome.results] or [outcome.verdict] * 4
+        worst = max((each.worst.get("device", 0) for each in outcome.results), default=0)
+        cells = [path.stem, used, *verdicts, f"{worst:.0e}", f"{time.perf_counter() - start:.0f}"]
+        print(f"| {' | '.join(cells)} |", flush=True)
+        left_out = [*outcome.not_checked, *(x for r in outcome.results for x in r.not_checked)]
+        for line in dict.fromkeys([*outcome.problems(), *left_out]):
+            print(f"    {line}", file=sys.stderr, flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""Reads anyone's Verilog-A into the expression graph. It shares nothing with OpenVAF."""

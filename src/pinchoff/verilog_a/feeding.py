@@ -1,0 +1,67 @@
+"""Which operators and functions a contribution's value is computed with."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pinchoff.verilog_a import arithmetic, syntax
+
+
+@dataclass(frozen=True)
+class Construct:
+    """A function, an operator, or two operators with no bracket between them."""
+
+    words: tuple[str, ...]
+    is_unary: bool = False
+
+    def __str__(self) -> str:
+        if self.is_unary:
+            return f"{self.words[0]}a"
+        if self.words[0].lstrip("$") in arithmetic.ARITIES:
+            return f"{self.words[0]}()"
+        return "a" + "".join(f" {op} {x}" for op, x in zip(self.words, "bc", strict=False))
+
+
+class Feeders:
+    """By the names of variables alone, so it may find too much but never too little."""
+
+    def __init__(self, module: syntax.Module) -> None:
+        self._sources: dict[str, list[syntax.Node]] = defaultdict(list)
+        for name, function in module.functions.items():
+            self._sources[name].append(function.body)
+        for each in module.declarations:
+            self._sources[each.token.text].append(each)
+        for node in (node for statement in module.analog for node in statement.walk()):
+            if isinstance(node, syntax.Assignment):
+                self._sources[node.token.text].append(node.value)
+            elif isinstance(node, syntax.Call) and node.token.text in module.functions:
+                ways = module.functions[node.token.text].arguments.values()
+                for way, actual in zip(ways, node.arguments, strict=False):
+                    self._sources[actual.token.text] += [node] * (way != "input")
+
+    def constructs(self, value: syntax.Node) -> dict[Construct, str]:
+        """Each with a place where it stands."""
+        found: dict[Construct, str] = {}
+        seen, pending = set[str](), [value]
+        while pending:
+            for node in pending.pop().walk():
+                for construct in _constructs(node):
+                    if construct not in found:
+                        found[construct] = node.token.origin
+                if isinstance(node, syntax.Name | syntax.Call) and node.token.text not in seen:
+                    seen.add(node.token.text)
+                    pending += self._sources.get(node.token.text, [])
+        return found
+
+
+def _constructs(node: syntax.Node) -> Iterator[Construct]:
+    word = node.token.text
+    if isinstance(node, syntax.Call) and word.lstrip("$") in arithmetic.ARITIES:
+        yield Construct((word,))
+    elif isinstance(node, syntax.Unary):
+        yield Construct((word,), is_unary=True)
+    elif isinstance(node, syntax.Binary):
+        yield Construct((word,))
+        for side, step in ((node.left, 1), (node.right, -1)):
+            if isinstance(side, syntax.Binary) and not side.bracketed:
+                yield Construct((side.token.text, word)[::step])

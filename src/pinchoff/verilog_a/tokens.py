@@ -1,0 +1,102 @@
+"""Text to tokens, each of which knows where it was written."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from pinchoff.errors import InputError
+
+_TOKEN = re.compile(
+    r"""(?:[ \t\f\v\ufeff]+ | \\[ \t]*\n | //[^\n]*?\\[ \t]*\n | //[^\n]* | /\*.*?\*/)*+
+    (?: (?P<name>[A-Za-z_][\w$]*)
+      | (?P<unclosed>/\*)
+      | (?P<symbol>\(\*(?!\s*\))|\*\)|<\+|\*\*|<<<|>>>|===|!==|[<>=!]=|&&|\|\||<<|>>|\^~|~\^|'\{
+          |[-+*/%()\[\]{},;:?=<>!~&|^@\#]|\.(?!\d))
+      | (?P<newline>\n)
+      | (?P<based>\d*'[sS]?[bodhBODH][\da-fA-F_]+)
+      | (?P<number>(?:\d[\d_]*(?:\.[\d_]*)?|\.\d[\d_]*)(?:[eE][-+]?\d+|[TGMKkmunpfa](?!\w))?)
+      | (?P<macro>`[A-Za-z_][\w$]*)
+      | (?P<system>\$[A-Za-z_][\w$]*)
+      | (?P<string>"(?:[^"\\\n]|\\.)*")
+      | (?P<escaped>\\\S+)
+      | (?P<end>\Z)
+      | (?P<stray>.) )""",
+    re.VERBOSE | re.DOTALL | re.ASCII,
+)
+
+
+class NotCoveredError(InputError):
+    """The source is sound, but uses something that the reader does not know. It never guesses."""
+
+
+class LimitError(InputError):
+    """The source is past one of the limits."""
+
+
+@dataclass(frozen=True, eq=False)
+class SourceFile:
+    path: Path
+    text: str
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    file: SourceFile
+    offset: int
+    starts_line: bool = False
+    #: The use of the macro that it came from.
+    via: "Token | None" = None
+
+    @property
+    def line(self) -> int:
+        return self.file.text.count("\n", 0, self.offset) + 1
+
+    @property
+    def origin(self) -> str:
+        """The file and line that hold it, or the use of the outermost macro that does."""
+        return self.via.origin if self.via else f"{self.file.path}:{self.line}"
+
+    @property
+    def place(self) -> str:
+        column = self.offset - self.file.text.rfind("\n", 0, self.offset)
+        return f"{self.file.path}:{self.line}:{column}"
+
+    def describe(self, message: str) -> str:
+        """The message at this place, and through each macro that led here."""
+        uses, use = [], self.via
+        while use:
+            uses.append(f"in {use.text} at {use.place}")
+            use = use.via
+        shown = uses if len(uses) <= 4 else [*uses[:2], "...", uses[-1]]
+        return f"{self.place}: {message}" + f" ({', '.join(shown)})" * bool(uses)
+
+    def error(self, message: str) -> InputError:
+        return InputError(self.describe(message))
+
+    def past_limit(self, message: str) -> LimitError:
+        return LimitError(self.describe(message))
+
+    def not_covered(self, construct: str) -> NotCoveredError:
+        return NotCoveredError(self.describe(f"pinchoff does not read {construct}"))
+
+
+def tokenize(file: SourceFile) -> list[Token]:
+    """A character that starts no token becomes a "stray" one, since it may lie in dead text."""
+    tokens, starts_line, make = [], True, tuple.__new__
+    for match in _TOKEN.finditer(file.text):
+        kind = match.lastgroup or ""
+        if kind == "newline":
+            starts_line = True
+        elif kind == "end":
+            break
+        else:
+            token = make(Token, (kind, match[kind], file, match.start(kind), starts_line, None))
+            if kind == "unclosed":
+                raise token.error("this comment is never closed; add */")
+            if kind == "escaped":
+                token = token._replace(kind="name", text=token.text[1:])
+            tokens.append(token)
+            starts_line = False
+    return tokens
