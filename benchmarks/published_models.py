@@ -11,6 +11,7 @@ import re
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import pinchoff
@@ -36,7 +37,7 @@ P_TYPE = re.compile(r"(?i)\b(type|devtype)\s*=\s*(-1|0)\b|\bpnp\s*=\s*1")
 def modules_in(folder, names):
     for path in sorted(folder.rglob("*.va")):
         has_module = re.search(r"(?m)^\s*module\s", path.read_text(errors="replace"))
-        if has_module and (not names or path.stem in names):
+        if has_module and (not names or any(path.match(f"{name}.va") for name in names)):
             try:
                 yield path, pinchoff.read_verilog_a(path, defines=DEFINES)
             except pinchoff.PinchoffError as error:
@@ -60,8 +61,7 @@ def cards_in(folder):
     return {kind: [c for c in cards if not P_TYPE.search(c[1])] for kind, cards in found.items()}
 
 
-def checked(path, module, parameters):
-    count = min(module.electrical_count(), max(4, module.optional_from))
+def checked(path, module, parameters, count):
     nodes = ["t0", "t1", *["0"] * (count - 2)] if count > 2 else ["t1", "t0"]
     text = STAGE.format(card=f".model dut {module.name} {parameters}", nodes=" ".join(nodes))
     with tempfile.TemporaryDirectory() as folder:
@@ -75,17 +75,21 @@ def main(folder, *names):
     print("| model | card | DC | AC | noise | transient | worst device error | seconds |")
     print("|---|---|---|---|---|---|---|---|")
     for path, module in modules_in(Path(folder), names):
-        for source, parameters in [*cards.get(module.name, [])[:2], ("defaults", "")]:
+        # Later terminals are left open, or if ngspice cannot run that, they are grounded.
+        counts = min(module.electrical_count(), max(4, module.optional_from)), len(module.terminals)
+        choices = [*cards.get(module.name, [])[:2], ("defaults", "")]
+        for (source, parameters), count in product(choices, dict.fromkeys(counts)):
             start, used = time.perf_counter(), source
-            outcome = checked(path, module, parameters)
-            if outcome.results and not outcome.error:
+            outcome = checked(path, module, parameters, count)
+            if any(each.comparisons for each in outcome.results):
                 break
         verdicts = [each.verdict for each in outcome.results] or [outcome.verdict] * 4
         worst = max((each.worst.get("device", 0) for each in outcome.results), default=0)
         cells = [path.stem, used, *verdicts, f"{worst:.0e}", f"{time.perf_counter() - start:.0f}"]
         print(f"| {' | '.join(cells)} |", flush=True)
+        hints = [note for each in outcome.results for note in each.notes if "OpenVAF" in note]
         left_out = [*outcome.not_checked, *(x for r in outcome.results for x in r.not_checked)]
-        for line in dict.fromkeys([*outcome.problems(), *left_out]):
+        for line in dict.fromkeys([*outcome.problems()[:3], *left_out, *hints]):
             print(f"    {line}", file=sys.stderr, flush=True)
 
 

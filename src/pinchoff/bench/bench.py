@@ -25,6 +25,8 @@ class Biases:
     abstol: Values = 1e-30
     #: The terminals that are left open.
     floating: tuple[int, ...] = ()
+    #: Without it, each node keeps its own row, and a tiny current all its digits.
+    pivoting: bool = False
 
     @classmethod
     def of(
@@ -140,6 +142,7 @@ class Bench:
                     self._deck = BenchDeck(self._ngspice, templates, biases.volts[points], wiring)
                     self.ignored.update(*ignored_parameters(self._deck.warnings).values())
                 self._deck.easing = self._easings.get(templates[0], 0)
+                self._deck.pivoting = biases.pivoting
                 self._deck.bias(biases.volts[points], temp, float(abstol[points].sum()))
                 yield points, self._deck
                 self._easings[templates[0]] = self._deck.easing

@@ -9,7 +9,7 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.errors import SimulationError
 from pinchoff.netlist.numbers import format_number
-from pinchoff.toolchain.ngspice import Ngspice, RefusedError, Run
+from pinchoff.toolchain.ngspice import NO_OPTRAN, Ngspice, RefusedError, Run
 
 _FLOATING_OHMS = 1e15
 # reltol and the least abstol to try in turn, for devices whose rounding keeps Newton from settling.
@@ -52,6 +52,7 @@ class BenchDeck:
         self._floating = wiring[0]
         self._volts = volts.copy()
         self._temp, self._abstol, self.easing = 27.0, 0.0, 0
+        self.pivoting = False
         self._terminals = range(volts.shape[1])
         #: The vectors that give each copy's terminal currents, or a floating terminal's voltage.
         self.meters = [
@@ -109,6 +110,8 @@ class BenchDeck:
         while True:
             try:
                 tables = self._ngspice.tables(list(self._runs(requests)))
+                if self._ngspice.leaks():
+                    raise RefusedError(["source stepping left a conductance on every node"])
             except RefusedError as refusal:
                 if self.easing + 1 == len(_EASING) or not refusal.is_about_convergence:
                     raise SimulationError(f"ngspice fails on the bench: {refusal}") from None
@@ -126,7 +129,9 @@ class BenchDeck:
             outputs = [name for name in names if name[0] == "@"]
             saves = ["delete all", *(f"save all {part}" for part in _command_sized(outputs))]
             kind = analysis.split()[0]
-            yield Run([*biasing, *drives, self._options(kind), *saves, analysis], kind, names)
+            yield Run(
+                [*biasing, *drives, NO_OPTRAN, self._options(kind), *saves, analysis], kind, names
+            )
             biasing, before = [], driven
 
     def _options(self, kind: str) -> str:
@@ -136,7 +141,7 @@ class BenchDeck:
         return (
             f"option temp={format_number(self._temp)} reltol={reltol:g} vntol={reltol / 10:g} "
             f"abstol={max(self._abstol, least):g} trtol=1e15 itl1=200 itl2=200 itl4=50 "
-            "pivtol=1e-300 pivrel=1e-30"
+            f"pivtol=1e-300 pivrel={1e-3 if self.pivoting else 1e-30}"
         )
 
     def output_names(self, outputs: Sequence[str]) -> list[str]:

@@ -141,6 +141,8 @@ def _circuit_obstacle(
         return f"option {added[0]} is not modelled"
     if simulation.precision is AS_TYPED:
         return "ngspice converges only at tolerances too loose to compare"
+    if simulation.leaks:
+        return "ngspice needs source stepping, which leaves gmin on every node; try a .nodeset"
     if isinstance(analysis, Dc) and any(s.name.startswith("r.") for s in analysis.sweeps):
         return "a resistor inside a subcircuit is swept"
     return ""

@@ -248,7 +248,11 @@ def _samples(points: _Points, rows: Indices, expected: Expectation, heard: set[o
 def _biases(points: _Points, expected: Expectation) -> Biases:
     abstol = np.nan_to_num(expected.current.uncertainty.max(axis=1), nan=0.0, posinf=0.0)
     return Biases(
-        [device_ref.template for device_ref in points.references], points.volts, points.temp, abstol
+        [each.template for each in points.references],
+        points.volts,
+        points.temp,
+        abstol,
+        pivoting=expected.needs_pivoting,
     )
 
 

@@ -1,25 +1,30 @@
 """What the reference expects on the bench, each value with the floor that rounding gives it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from pinchoff.arrays import Array, Mask
 from pinchoff.constants import EPSILON
-from pinchoff.reference.interior import inverse, solve_interior
+from pinchoff.reference.interior import Interior, inverse, solve_interior
 from pinchoff.running.references import DeviceReference
 from pinchoff.solver.group import bind
 from pinchoff.solver.newton import ROUNDING
 from pinchoff.solver.small_signal import Estimate
 
 _NUDGE = 32 * EPSILON  # of the largest terminal voltage, or of 1 V
+#: The scatter counts this many times over, but never for more than this share of a value.
+_SCATTER_MARGIN, _MOST_SCATTER = 4, 1e-6
 
 
 class Expectation:
     """The floor has two parts. One is how far a value moves when each terminal's voltage is nudged
     by its last few bits, which also covers a bias right on a kink. The other is a share of the
     terms that the simulator sums at each node, as far as that node reaches the terminal.
+
+    Other people's equations may also lose digits by themselves, and a compiler orders them as it
+    likes. So for a module read from Verilog-A, the scatter under random rounding is a third part.
     """
 
     def __init__(
@@ -51,9 +56,28 @@ class Expectation:
     def has_interior(self) -> bool:
         return len(self._state.volts) > self._count
 
-    def _estimate(self, values: Array, size: Array) -> Estimate:
+    @cached_property
+    def needs_pivoting(self) -> bool:
+        """A source of potential has no diagonal, and swapped rows mix their rounding."""
+        diagonal = np.diagonal(self._state.static[1][0], axis1=-2, axis2=-1)
+        return bool((diagonal[:, self.kernel.layout.is_flow] == 0).any())
+
+    @cached_property
+    def _rough(self) -> Interior:
+        return Interior(self.kernel.rough(), self._state.volts)
+
+    def _estimate(
+        self, of: Callable[[Interior], Array], size: Callable[[Array], Array] | Array
+    ) -> Estimate:
+        values = of(self._state)
         moves = abs(values[1:] - values[0]).reshape(2, self._count, *values.shape[1:])
-        return Estimate(values[0], moves.max(axis=0).sum(axis=0) + ROUNDING * size)
+        floor = moves.max(axis=0).sum(axis=0) + ROUNDING * (
+            size(values[0]) if callable(size) else size
+        )
+        if self.kernel.model.statements:
+            scatter = _SCATTER_MARGIN * abs(of(self._rough) - values).max(axis=0)
+            floor += np.fmin(scatter, _MOST_SCATTER * abs(values[0]))
+        return Estimate(values[0], floor)
 
     def _nodal(self, rows: Array) -> Array:
         """The matrix as the simulator has it, at the points that are not nudged."""
@@ -61,36 +85,48 @@ class Expectation:
 
     def _seen(self, transfer: Array, matrix: Array, moves: Array) -> Array:
         """For each terminal, the size of all terms that reach it. `moves` is for each unknown."""
-        return np.asarray(abs(transfer) @ (abs(matrix) @ moves[..., None]))[..., 0]
+        size = np.asarray(abs(transfer) @ (abs(matrix) @ moves[..., None]))[..., 0]
+        return size + size.sum(axis=-1, keepdims=True) if self.needs_pivoting else size
 
     @cached_property
     def current(self) -> Estimate:
         g = self._nodal(self._state.static[1])
         size = self._seen(self._state.transfer(g), g, self._reach)
-        return self._estimate(self._state.static[0][..., : self._count], size)
+
+        def currents(state: Interior) -> Array:
+            rows, slopes = state.static
+            if state is self._state:
+                return rows[..., : self._count]
+            return np.asarray(state.transfer(slopes) @ rows[..., None])[..., 0]
+
+        return self._estimate(currents, size)
 
     def conductance(self) -> Estimate:
         state, g = self._state, self._nodal(self._state.static[1])
         size = self._seen(state.transfer(g), g, abs(state.response(g)).sum(axis=-1))
-        return self._estimate(state.at_terminals(state.static[1]), size[..., None])
+        return self._estimate(lambda each: each.at_terminals(each.static[1]), size[..., None])
 
     def capacitance(self, frequency: float) -> Estimate:
         """The imaginary part of the admittance, over ω."""
         state, omega = self._state, 2 * np.pi * frequency
-        admittance = state.admittance(frequency)
-        y = self._nodal(admittance)
+        y = self._nodal(state.admittance(frequency))
         transfer, response = state.transfer(y), state.response(y)
         moves, lags = abs(response).sum(axis=-1), abs(response.imag).sum(axis=-1)
         size = self._seen(transfer, y.imag, moves) + self._seen(transfer.imag, y, moves)
         size += self._seen(transfer, y, lags)
-        return self._estimate(state.at_terminals(admittance).imag / omega, size[..., None] / omega)
+        return self._estimate(
+            lambda each: each.at_terminals(each.admittance(frequency)).imag / omega,
+            size[..., None] / omega,
+        )
 
     def noise(self, frequency: Array) -> Estimate:
         """(points, frequencies, terminals)."""
-        values = np.stack([self._state.noise(float(f)) for f in frequency], axis=2)
         terms = np.stack([self._noise_terms(float(f)) for f in frequency], axis=1)
         # Rounding is a share of each source's amplitude, not of its power.
-        return self._estimate(values, np.sqrt(values[0] * terms) + ROUNDING * terms)
+        return self._estimate(
+            lambda each: np.stack([each.noise(float(f)) for f in frequency], axis=2),
+            lambda values: np.sqrt(values * terms) + ROUNDING * terms,
+        )
 
     def _noise_terms(self, frequency: float) -> Array:
         """The power that would come out if nothing cancelled, at any terminal."""
@@ -105,15 +141,22 @@ class Expectation:
     def outputs(self, names: Sequence[str]) -> Estimate:
         chosen = {output.name.lower(): output for output in self.kernel.model.outputs}
         wanted = [chosen[name].value for name in names]
-        values = self.kernel.values(wanted, self._state.volts)
         units = np.array([chosen[name].unit or name for name in names])
-        size = np.nan_to_num(abs(values[0]), posinf=0) @ (units[:, None] == units)
-        if self.has_interior:
+
+        def size(values: Array) -> Array:
+            alike = np.nan_to_num(abs(values), posinf=0) @ (units[:, None] == units)
+            if not self.has_interior:
+                return np.asarray(alike)
             steps = np.eye(self.unknowns.shape[1])[self._count :, None]
-            nudged = self.unknowns + _NUDGE * self._reach * steps
-            moved = self.kernel.values(wanted, list(np.moveaxis(nudged, -1, 0))) - values[0]
-            size += abs(moved).sum(axis=0) / ROUNDING
-        return self._estimate(values, size)
+            g, count = self._state.static[1][0], self._count
+            terms = abs(inverse(g[:, count:, count:])) @ abs(g[:, count:]) @ self._reach[..., None]
+            doubt = np.pad(terms[..., 0], ((0, 0), (count, 0)))
+            nudged = self.unknowns + _NUDGE * np.maximum(self._reach, doubt) * steps
+            moved = self.kernel.values(wanted, list(np.moveaxis(nudged, -1, 0))) - values
+            return np.asarray(alike + abs(moved).sum(axis=0) / ROUNDING)
+
+        with np.errstate(invalid="ignore"):
+            return self._estimate(lambda each: each.kernel.values(wanted, each.volts), size)
 
     def builtin_faults(self) -> dict[str, Mask]:
         """For each known cause, the points where the built-in's conductances are inexact."""

@@ -13,7 +13,7 @@ from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.toolchain.openvaf import compile_text
 from pinchoff.verilog_a import arithmetic
 from pinchoff.verilog_a.device import read_modules
-from pinchoff.verilog_a.feeding import Construct
+from pinchoff.verilog_a.feeding import PORT_FLOW, Construct
 from pinchoff.verilog_a.preprocessor import Sources
 
 _VOLTS = 0.3
@@ -40,6 +40,8 @@ def compiler_faults(constructs: Sequence[Construct], ngspice: Ngspice) -> dict[C
 
 def _forms(construct: Construct) -> list[str]:
     """In the voltage x and the integer parameter k. A compiler folds constants with other code."""
+    if construct == PORT_FLOW:
+        return ["x + 0.5*I(<port>)"]
     first, *rest = construct.words
     if count := arithmetic.ARITIES.get(first.lstrip("$")):
         if first.endswith("clog2"):
@@ -62,7 +64,10 @@ def _forms(construct: Construct) -> list[str]:
 def _tried(forms: Sequence[str], ngspice: Ngspice) -> list[str]:
     """Each form is the current of a terminal. One that cannot be tried has no fault."""
     ports = [f"t{n}" for n in range(len(forms))]
-    lines = [f"x = V({t}); I({t}) <+ {form};" for t, form in zip(ports, forms, strict=True)]
+    lines = [
+        f"x = V({t}); I({t}) <+ {form.replace('port', t)};"
+        for t, form in zip(ports, forms, strict=True)
+    ]
     listed = ", ".join(ports)
     text = (
         f'`include "disciplines.vams"\nmodule probe({listed});\ninout {listed};\n'

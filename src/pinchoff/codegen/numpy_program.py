@@ -17,16 +17,21 @@ _BLOCK = 8192
 
 
 def evaluate(
-    outputs: Sequence[Expr], inputs: Mapping[Key, Values], places: Mapping[str, str] | None = None
+    outputs: Sequence[Expr],
+    inputs: Mapping[Key, Values],
+    places: Mapping[str, str] | None = None,
+    rough: bool = False,
 ) -> Array:
     """The outputs along the first axis, each with the shape that the inputs broadcast to.
 
-    `places` gives the node whose voltage stands for another's.
+    `places` gives the node whose voltage stands for another's. With `rough`, each operation
+    rounds at random, which shows how many digits the equations lose.
     """
     arrays = {key: value for key, value in inputs.items() if isinstance(value, np.ndarray)}
     scalars = tuple((key, float(value)) for key, value in inputs.items() if key not in arrays)
     shape = np.broadcast_shapes(*{array.shape for array in arrays.values()})
     out = np.empty((len(outputs), math.prod(shape)))
+    draws = np.random.default_rng(0) if rough else None
     # The side of a `where` that is not taken may overflow or divide by zero.
     with np.errstate(all="ignore"):
         program = _program(_Outputs(outputs), scalars, tuple((places or {}).items()))
@@ -35,7 +40,7 @@ def evaluate(
         }
         for start in range(0, out.shape[1], _BLOCK):
             block = slice(start, start + _BLOCK)
-            results = program.run({key: source[block] for key, source in sources.items()})
+            results = program.run({key: source[block] for key, source in sources.items()}, draws)
             for row, result in zip(out, results, strict=True):
                 row[block] = result
     return out.reshape(len(outputs), *shape)

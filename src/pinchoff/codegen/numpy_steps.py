@@ -7,6 +7,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.codegen.numpy_operations import IN_PLACE, OPERATIONS
+from pinchoff.constants import EPSILON
 from pinchoff.definition.loop import MOST_ROUNDS
 
 
@@ -19,6 +20,8 @@ class Slot(NamedTuple):
 Operand: TypeAlias = Slot | float
 Operation: TypeAlias = str | Callable[..., Any]
 Step: TypeAlias = tuple[Operation, tuple[Operand, ...], Slot]
+
+_ROUNDING = {OPERATIONS[op] for op in IN_PLACE - {"neg", "abs"}}
 
 
 class Program:
@@ -50,14 +53,20 @@ class Program:
         self._registers.append(operand)
         return len(self._registers) - 1
 
-    def run(self, inputs: Mapping[Any, Array]) -> list[Any]:
-        """The inputs are flat, and of one length."""
+    def run(
+        self, inputs: Mapping[Any, Array], rough: np.random.Generator | None = None
+    ) -> list[Any]:
+        """The inputs are flat, and of one length. With `rough`, each step rounds at random."""
         registers = list(self._registers)
         for key, number in self.inputs.items():
             registers[number] = inputs[key]
         fetch = registers.__getitem__
         for function, args, target, dying in self._steps:
             registers[target] = function(*map(fetch, args))
+            if rough and function in _ROUNDING:
+                value = registers[target]
+                # Whole numbers are exact, and count rounds or choose modes.
+                value *= 1 + EPSILON * rough.integers(-1, 2, len(value)) * (value != np.rint(value))
             for number in dying:
                 registers[number] = None
         return [registers[number] for number in self._results]

@@ -43,6 +43,9 @@ class Layout:
         self.owners = [model.terminals.index(x) if x in model.terminals else -1 for x in owners]
         self.is_flow = [name in flows for name in self.unknowns]
         self.is_thermal = [name in model.thermal for name in self.unknowns]
+        # A node with branches to ground alone holds some other quantity, such as a charge or noise.
+        wired = {*model.terminals, *(end for pair in ends if GROUND not in pair for end in pair)}
+        self.is_electrical = [name in wired - model.thermal - {*flows} for name in self.unknowns]
 
     def _add_resistors(self) -> None:
         for each in self.model.resistors:

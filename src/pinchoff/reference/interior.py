@@ -10,11 +10,13 @@ from pinchoff.constants import EPSILON
 from pinchoff.errors import ConvergenceError
 from pinchoff.reference.kernel import Kernel
 
-_MAX_ITERATIONS, _MAX_HALVINGS, _MAX_STAGES = 120, 30, 60
+_MAX_ITERATIONS, _MAX_HALVINGS, _MAX_STAGES = 120, 24, 40
 #: Convergence is quadratic, so one more step from here reaches rounding.
 _CLOSE = 4096 * EPSILON
 #: A model's own rounding, or the tolerance of a loop in it, can keep steps from shrinking further.
 _STALLED = 1e-9
+#: A node that all but floats may be this much less settled than others.
+_LOOSEST = 1e5
 
 
 class Interior:
@@ -136,6 +138,9 @@ def _newton(kernel: Kernel, terminals: Sequence[Values], start: Array) -> tuple[
         reach = kernel.reach(state.table, 0.1)
         doubt = _times(abs(solver), _times(abs(slopes), reach))
         unit = np.maximum(reach[..., count:], doubt / 64) + 1e-300
+        unit = np.where(
+            kernel.is_electrical[count:], np.minimum(unit, _LOOSEST * reach[..., count:]), unit
+        )
         size = abs(step / unit).max(axis=-1)
         lost |= ~np.isfinite(size)
         close = size <= _CLOSE

@@ -34,7 +34,7 @@ class Kernel:
         gmin: Values = 0.0,
         tnom: Values = ROOM_CELSIUS,
     ) -> None:
-        self.model = model
+        self.model, self._rough = model, False
         self.inputs: dict[Key, Values] = {
             ("simulator", "kelvin"): temp + ZERO_CELSIUS,
             ("simulator", "gmin"): gmin,
@@ -58,6 +58,12 @@ class Kernel:
         """The same, without the slopes that ngspice's built-in twin leaves out in AC."""
         return self._with_simulator("true_slopes", 0.0)
 
+    def rough(self) -> "Kernel":
+        """The same, with each operation rounded at random."""
+        twin = copy(self)
+        twin._rough = True
+        return twin
+
     def _with_simulator(self, name: str, value: float) -> "Kernel":
         twin = copy(self)
         twin.inputs = self.inputs | {("simulator", name): value}
@@ -74,7 +80,7 @@ class Kernel:
         if not len(volts):
             return evaluate(quantities, self.inputs)
         nodes = {("voltage", name): v for name, v in zip(self.layout.unknowns, volts, strict=True)}
-        return evaluate(quantities, self.inputs | nodes, self.layout.place)
+        return evaluate(quantities, self.inputs | nodes, self.layout.place, self._rough)
 
     def values(self, quantities: Sequence[Expr], volts: Sequence[Values] = ()) -> Array:
         """The quantities along the last axis."""
@@ -111,7 +117,7 @@ class Kernel:
     @cached_property
     def is_electrical(self) -> Mask:
         """For each unknown, whether it is a voltage."""
-        return np.asarray(~np.logical_or(self.layout.is_flow, self.layout.is_thermal))
+        return np.array(self.layout.is_electrical)
 
     def reach(self, x: Array, least: float = 0.0) -> Array:
         """For each unknown along the last axis, the size that its rounding is a share of.
@@ -119,8 +125,7 @@ class Kernel:
         A device works with differences, so a voltage goes by the largest of them.
         """
         largest = abs(x[..., self.is_electrical]).max(axis=-1, keepdims=True, initial=least)
-        own = abs(x) + ZERO_CELSIUS * np.array(self.layout.is_thermal)
-        return np.asarray(np.where(self.is_electrical, largest, own))
+        return np.asarray(np.where(self.is_electrical, largest, abs(x)))
 
     @cached_property
     def noise_incidence(self) -> Array:

@@ -18,7 +18,7 @@ from pinchoff.running.simulation import (
     require_complete,
 )
 from pinchoff.running.typed_run import Step, TypedRun
-from pinchoff.toolchain.ngspice import RefusedError, failures
+from pinchoff.toolchain.ngspice import NO_OPTRAN, RefusedError, failures
 
 _STATIC = (
     Precision(1e-9, 1e-12, 1e-18),
@@ -34,8 +34,6 @@ _DYNAMIC = (
 _LARGE = 2000
 #: These change what is stored, and not what is computed.
 _PLAIN_RESULTS = ("unset interp", "unset sqrnoise", "unset autostop", "option keepopinfo")
-#: Left on, optran would pass off the end of a short transient as an operating point.
-_NO_OPTRAN = "optran 1 1 1 0 0 0"
 #: A transient may take this many times the typed run's steps, and this many more.
 _STEP_BUDGET = 30, 30_000
 #: A run for a note's sake may take this many times the typed run's seconds, and this many more.
@@ -74,17 +72,21 @@ class Rerun:
         options += (
             " method=trap xmu=0.5 pivtol=1e-300 bypass=0" + " maxord=2 chgtol=1e-14" * format_1
         )
+        leaking: Simulation | None = None
         for precision in _DYNAMIC if transient else _STATIC:
             # trtol makes up for reltol, so that the time steps stay as ngspice would choose them.
             trtol = own.get("trtol", 7.0) * own.get("reltol", 1e-3) / precision.reltol
-            commands = [_NO_OPTRAN, f"option {precision} trtol={trtol:g} {options}"]
+            commands = [NO_OPTRAN, f"option {precision} trtol={trtol:g} {options}"]
             commands.append("unset xtrtol" if format_1 else f"set xtrtol={round(trtol)}")
             try:
-                return self._run(step, commands, precision, meters, not format_1)
+                simulation = self._run(step, commands, precision, meters, not format_1)
+                if not simulation.leaks or format_1:
+                    return simulation
+                leaking = leaking or simulation
             except RefusedError as refusal:
                 if not (refusal.is_about_convergence or "interrupted" in " ".join(refusal.lines)):
                     raise explained_failure(refusal, step.circuit) from None
-        return self.unchanged(step)
+        return leaking or self.unchanged(step)
 
     def unchanged(self, step: Step) -> Simulation:
         """With the deck's own options."""
@@ -141,7 +143,8 @@ class Rerun:
             raise RefusedError(reply.complaints)
         options = options_in_force(ngspice)[0]
         # Stepping can leave a conductance from every node to ground, for all later analyses.
-        self._held = None if options.get("diaggmin") != step.options.get("gshunt") else held
+        leaks = options.get("diaggmin") != step.options.get("gshunt")
+        self._held = None if leaks else held
         for name in step.options.keys() & {"temp", "tnom", "gmin"}:
             if not math.isclose(options[name], step.options[name], rel_tol=1e-9):
                 raise OtherCircuitError(f"a second run of the deck has another {name}")
@@ -152,7 +155,9 @@ class Rerun:
         # The very point that is linearised. A separate .op after .ac is wrong for bipolars.
         points = ngspice.results("op" if small_signal else analysis.kind)
         axes = require_complete(analysis, spectra or points)
-        return Simulation(precision, points, axes, spectra, meters.vectors if meters else {})
+        return Simulation(
+            precision, points, axes, spectra, meters.vectors if meters else {}, leaks and bool(axes)
+        )
 
     def _reach(self, step: Step, meters: Meters | None, fresh: bool) -> None:
         """Bring ngspice into the step's state."""

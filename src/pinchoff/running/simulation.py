@@ -48,6 +48,8 @@ class Simulation:
     spectra: dict[str, Array]
     #: In a transient, the ammeters of each instance.
     meters: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: Whether source stepping left gmin from every node to ground, for the points after it.
+    leaks: bool = False
 
     def __len__(self) -> int:
         return len(next(iter(self.points.values())))

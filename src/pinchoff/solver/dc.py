@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pinchoff.arrays import Array, Indices, Mask
+from pinchoff.constants import EPSILON
 from pinchoff.solver.newton import ROUNDING, newton
 from pinchoff.solver.system import Conditions, System, Terms
 
@@ -46,7 +47,12 @@ class DcProblem:
     def uncertainty(self, x: Array) -> Array:
         """How far rounding alone may move each unknown of a solution."""
         terms = self._equations(x, np.arange(len(x)))
-        return terms.jacobian.factored().spread(ROUNDING * terms.size)
+        slack, system = ROUNDING * terms.size, self.system
+        if any(any(group.layout.is_flow) for group in system.groups):
+            # A simulator swaps rows to solve for a device's flows, which mixes their rounding.
+            nodes = system.is_electrical & (self._hold == 0)
+            slack = slack + EPSILON * (terms.size * nodes).max(axis=1, keepdims=True) * nodes
+        return terms.jacobian.factored().spread(slack)
 
     def other_solutions(self, x: Array) -> Array:
         """Solutions at the first point, from seeded starts within the voltages of `x`."""

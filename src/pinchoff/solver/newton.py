@@ -15,6 +15,8 @@ Equations: TypeAlias = Callable[[Array, Indices], Terms]
 #: The share of a row's size that two correct programs may differ by.
 ROUNDING = 64 * EPSILON
 _SMALL_STEP = 1e-13
+#: A model that loses digits gets no nearer than this share, however many more steps it is given.
+_STALLED, _STALLED_STEPS = 1e-10, 5
 _LARGEST_STEP = 0.4  # V, and half of the node's own voltage on top
 
 
@@ -24,7 +26,7 @@ def newton(
     """The last iterate at each point, and whether it is a solution to within rounding."""
     x = start.copy()
     solved = np.zeros(len(x), dtype=bool)
-    active = np.arange(len(x))
+    active, near = np.arange(len(x)), np.zeros(len(x), dtype=int)
     with np.errstate(all="ignore"):
         for _ in range(iterations):
             if not len(active):
@@ -37,7 +39,10 @@ def newton(
             balanced = abs(terms.value) <= ROUNDING / 8 * terms.size
             still = abs(step) <= _SMALL_STEP * (abs(here) + 1e-6 * typical)
             sound = np.isfinite(step).all(axis=1)
-            done = sound & (balanced.all(axis=1) | still.all(axis=1))
+            stalled = (abs(step) <= _STALLED * (abs(here) + typical)).all(axis=1)
+            near[active] = (near[active] + 1) * stalled
+            done = balanced.all(axis=1) | still.all(axis=1) | (near[active] >= _STALLED_STEPS)
+            done &= sound
             bound = np.where(is_voltage, _LARGEST_STEP + abs(here) / 2, np.inf)
             x[active[sound]] += np.clip(step, -bound, bound)[sound]
             solved[active[done]] = True

@@ -71,6 +71,8 @@ class System:
         self.index = {name: n for n, name in enumerate(self.names)} | {GROUND: self.size}
         self.is_voltage: Mask = np.ones(self.size, dtype=bool)
         self.is_voltage[len(nodes) : len(self.names)] = False
+        #: Without the devices' thermal nodes, and others that hold no voltage.
+        self.is_electrical = self.is_voltage.copy()
         #: For each group, the unknown at each node of each instance.
         self.places: list[Indices] = []
         free = len(self.names)
@@ -81,6 +83,7 @@ class System:
                 + free
             )
             self.is_voltage[own] = np.logical_not(group.layout.is_flow[group.terminal_count :])
+            self.is_electrical[own] = group.layout.is_electrical[group.terminal_count :]
             free += own.size
             self.places.append(np.hstack([terminals, own]))
         self.sources = [c for c in circuit.components if c.drive]

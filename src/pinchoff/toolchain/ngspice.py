@@ -16,6 +16,8 @@ from pinchoff.toolchain.locations import ngspice_library
 from pinchoff.toolchain.openvaf import Binary
 from pinchoff.toolchain.process import Reply, WorkerProcess
 
+#: Left on, optran would pass off the end of a short transient as an operating point.
+NO_OPTRAN = "optran 1 1 1 0 0 0"
 DEFAULT_TIMEOUT = 600.0
 # Left on, optran would pass off the end of a short transient as an operating point.
 _AFRESH = ("destroy all", "optran 1 1 1 0 0 0")
@@ -236,6 +238,15 @@ class Ngspice:
             self.restart()
             raise RefusedError(reply.complaints)
         return reply
+
+    def leaks(self) -> bool:
+        """Whether source stepping has left gmin from every node to ground, as it does for good."""
+        said = dict(
+            re.findall(
+                r"(?m)^(diaggmin|gshunt)[^=]*= (\S+)", "\n".join(self.execute("option").output)
+            )
+        )
+        return said.get("diaggmin") != said.get("gshunt")
 
     def plots(self) -> list[str]:
         """The names of the plots, oldest first."""

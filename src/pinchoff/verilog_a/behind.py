@@ -1,46 +1,45 @@
 """Finds the terminal that each internal node lies behind, to which its charge is counted."""
 
 from contextlib import suppress
+from dataclasses import replace
 
-from pinchoff.definition.expression import Expr
+import numpy as np
+
 from pinchoff.definition.model import Model
 from pinchoff.errors import InputError
+from pinchoff.reference.interior import Interior
+from pinchoff.reference.kernel import Kernel
 from pinchoff.verilog_a.branches import Nets
+
+_FOLLOWS = 0.6  # more than half, so that a floating body has no terminal
 
 
 def behind_terminals(model: Model, nets: Nets) -> dict[str, str]:
-    """First along branches that the source may collapse, and then along plain resistors."""
-    collapsible = []
+    """First along the branches that the source may collapse; then by what happens at no bias."""
+    edges = []
     for target in nets.targets:
         with suppress(InputError):  # in code that this card does not run
             access = nets.access(target)
-            collapsible += [(access.plus, access.minus)] * access.is_potential
-    ohmic = [(b.plus, b.minus) for b in model.currents if _is_ohmic(b.value, {b.plus, b.minus})]
-    owners = {terminal: terminal for terminal in model.terminals}
-    for edges in (collapsible, collapsible + ohmic):
-        both_ways = [pair for a, b in edges for pair in ((a, b), (b, a))]
-        while found := {
-            b: owners[a]
-            for a, b in both_ways[::-1]
-            if a in owners and b in model.internal and b not in owners
-        }:
-            owners |= found
-    return {node: owner for node, owner in owners.items() if node != owner}
-
-
-def _is_ohmic(value: Expr, ends: set[str], depth: int = 8) -> bool:
-    """Whether it has the voltage between `ends` as a factor."""
-    if value.op == "voltage" or not depth:
-        return value.op == "voltage" and set(value.payload) == ends
-    parts = [_is_ohmic(arg, ends, depth - 1) for arg in value.args] if value.op in _LINEAR else []
-    if value.op in ("+", "-"):
-        return any(parts) and all(p or _is_zero(x) for p, x in zip(parts, value.args, strict=True))
-    return any(parts[:1] if value.op == "/" else parts)
-
-
-def _is_zero(value: Expr) -> bool:
-    """As a noise source or a `ddt` has become, with its factor."""
-    return value.is_number(0) or (value.op == "*" and any(x.is_number(0) for x in value.args))
-
-
-_LINEAR = ("+", "-", "*", "/", "neg")
+            edges += [
+                (access.plus, access.minus),
+                (access.minus, access.plus),
+            ] * access.is_potential
+    owners, open_nodes = {t: t for t in model.terminals}, set(model.internal) - model.thermal
+    while found := {b: owners[a] for a, b in edges[::-1] if a in owners and b in open_nodes}:
+        owners |= found
+        open_nodes -= found.keys()
+    behind = {node: owner for node, owner in owners.items() if node != owner}
+    kernel = Kernel(replace(model, behind=behind), {}, gmin=1e-12)
+    layout = kernel.layout
+    rest = [
+        n
+        for n, name in enumerate(layout.unknowns)
+        if name in open_nodes and layout.is_electrical[n]
+    ]
+    if rest:
+        state = Interior(kernel, [np.zeros(1)] * len(layout.unknowns))
+        with np.errstate(all="ignore"):
+            moves = state.response(state.static[1])[0]
+        followers = (n for n in rest if _FOLLOWS < moves[n].max() < 1 / _FOLLOWS)
+        behind |= {layout.unknowns[n]: model.terminals[moves[n].argmax()] for n in followers}
+    return behind

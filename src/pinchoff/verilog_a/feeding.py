@@ -15,11 +15,16 @@ class Construct:
     is_unary: bool = False
 
     def __str__(self) -> str:
+        if self == PORT_FLOW:
+            return self.words[0]
         if self.is_unary:
             return f"{self.words[0]}a"
         if self.words[0].lstrip("$") in arithmetic.ARITIES:
             return f"{self.words[0]}()"
         return "a" + "".join(f" {op} {x}" for op, x in zip(self.words, "bc", strict=False))
+
+
+PORT_FLOW = Construct(("I(<port>)",))
 
 
 class Feeders:
@@ -31,6 +36,8 @@ class Feeders:
             self._sources[name].append(function.body)
         for each in module.declarations:
             self._sources[each.token.text].append(each)
+        for name, ends in module.branches.items():
+            self._sources[name] += ends
         for node in (node for statement in module.analog for node in statement.walk()):
             if isinstance(node, syntax.Assignment):
                 self._sources[node.token.text].append(node.value)
@@ -58,6 +65,8 @@ def _constructs(node: syntax.Node) -> Iterator[Construct]:
     word = node.token.text
     if isinstance(node, syntax.Call) and word.lstrip("$") in arithmetic.ARITIES:
         yield Construct((word,))
+    elif isinstance(node, syntax.Port):
+        yield PORT_FLOW
     elif isinstance(node, syntax.Unary):
         yield Construct((word,), is_unary=True)
     elif isinstance(node, syntax.Binary):
