@@ -15,7 +15,7 @@ from pinchoff.solver.small_signal import Estimate
 
 _NUDGE = 32 * EPSILON  # of the largest terminal voltage, or of 1 V
 #: The scatter counts this many times over, but never for more than this share of a value.
-_SCATTER_MARGIN, _MOST_SCATTER = 4, 1e-6
+_SCATTER_MARGIN, _MOST_SCATTER = 16, 1e-6
 
 
 class Expectation:
@@ -67,7 +67,10 @@ class Expectation:
         return Interior(self.kernel.rough(), self._state.volts)
 
     def _estimate(
-        self, of: Callable[[Interior], Array], size: Callable[[Array], Array] | Array
+        self,
+        of: Callable[[Interior], Array],
+        size: Callable[[Array], Array] | Array,
+        is_matrix: bool = False,
     ) -> Estimate:
         values = of(self._state)
         moves = abs(values[1:] - values[0]).reshape(2, self._count, *values.shape[1:])
@@ -76,6 +79,8 @@ class Expectation:
         )
         if self.kernel.model.statements:
             scatter = _SCATTER_MARGIN * abs(of(self._rough) - values).max(axis=0)
+            if is_matrix:  # a compiler sums a node's slope from those by other voltages
+                scatter = scatter.max(axis=-1, keepdims=True)
             floor += np.fmin(scatter, _MOST_SCATTER * abs(values[0]))
         return Estimate(values[0], floor)
 
@@ -104,7 +109,7 @@ class Expectation:
     def conductance(self) -> Estimate:
         state, g = self._state, self._nodal(self._state.static[1])
         size = self._seen(state.transfer(g), g, abs(state.response(g)).sum(axis=-1))
-        return self._estimate(lambda each: each.at_terminals(each.static[1]), size[..., None])
+        return self._estimate(lambda each: each.at_terminals(each.static[1]), size[..., None], True)
 
     def capacitance(self, frequency: float) -> Estimate:
         """The imaginary part of the admittance, over ω."""
@@ -117,6 +122,7 @@ class Expectation:
         return self._estimate(
             lambda each: each.at_terminals(each.admittance(frequency)).imag / omega,
             size[..., None] / omega,
+            True,
         )
 
     def noise(self, frequency: Array) -> Estimate:

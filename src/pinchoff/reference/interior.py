@@ -17,6 +17,7 @@ _CLOSE = 4096 * EPSILON
 _STALLED = 1e-9
 #: A node that all but floats may be this much less settled than others.
 _LOOSEST = 1e5
+_LARGEST_STEP = 0.2  # V
 
 
 class Interior:
@@ -117,12 +118,21 @@ def try_interior(
     if not own or not kernel.rows(layout.currents[count:], state.volts).any():
         return state, np.ones((), dtype=bool)
     with np.errstate(all="ignore"):
-        solved, settled = _newton(kernel, terminals, state.table if start is None else start)
+        if start is None:  # a node that floats starts amid the terminals, and so off any kink
+            start = state.table
+            floats = kernel.is_electrical & (np.array(layout.owners) < 0)
+            start[..., floats] = start[..., :count].mean(axis=-1, keepdims=True)
+        solved, settled = _newton(kernel, terminals, start)
+        if not settled.all():  # past a kink, only steps that seem to do harm lead anywhere
+            again = np.where(settled[..., None], solved.table, start)
+            solved, settled = _newton(kernel, terminals, again, halving=False)
         return (solved, settled) if settled.all() else _ramped(kernel, terminals, solved, settled)
 
 
-def _newton(kernel: Kernel, terminals: Sequence[Values], start: Array) -> tuple[Interior, Mask]:
-    """Halves the steps that do harm."""
+def _newton(
+    kernel: Kernel, terminals: Sequence[Values], start: Array, halving: bool = True
+) -> tuple[Interior, Mask]:
+    """Halves the steps that do harm; or else just bounds them."""
     count = len(terminals)
 
     def at(own: Array) -> Interior:
@@ -145,12 +155,15 @@ def _newton(kernel: Kernel, terminals: Sequence[Values], start: Array) -> tuple[
         lost |= ~np.isfinite(size)
         close = size <= _CLOSE
         step, length = np.where((settled | lost)[..., None], 0, step), np.ones_like(size)
+        if not halving:
+            bound = np.where(kernel.is_electrical[count:], _LARGEST_STEP, np.inf)
+            step = np.clip(step, -bound, bound)
         for _ in range(_MAX_HALVINGS):
             trial = own + length[..., None] * step
             state = at(trial)
             remaining = abs(_times(solver, state.static[0][..., count:]) / unit).max(axis=-1)
             close |= (size <= _STALLED) & (remaining >= size / 2)
-            harmful = ~(remaining < size) & ~close & ~settled & ~lost
+            harmful = ~(remaining < size) & ~close & ~settled & ~lost & halving
             if not harmful.any():
                 break
             length = np.where(harmful, length / 2, length)
