@@ -118,7 +118,7 @@ class DeviceCheck:
         if undefined := [names[n] for n in np.flatnonzero(~defined.all(axis=0))]:
             listed = ", ".join(undefined[:5]) + ", ..." * (len(undefined) > 5)
             self._result.note(
-                f"outputs were not compared where the source gives no number: {listed}"
+                f"outputs were not compared where they are undefined or all rounding: {listed}"
             )
         self._compare(points, [f"output {name}" for name in names], simulated, estimate, defined)
 

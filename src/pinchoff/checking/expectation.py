@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -14,8 +15,11 @@ from pinchoff.solver.newton import ROUNDING
 from pinchoff.solver.small_signal import Estimate
 
 _NUDGE = 32 * EPSILON  # of the largest terminal voltage, or of 1 V
-#: The scatter counts this many times over, but never for more than this share of a value.
+#: The scatter counts this many times over, but never for more than this share of a value, and
+#: the square of that share of the largest value beside it.
 _SCATTER_MARGIN, _MOST_SCATTER = 16, 1e-6
+#: In amperes or siemens, or at 1e9 rad/s: the scatter may always be this large.
+_ATTO = 1e-18
 
 
 class Expectation:
@@ -70,7 +74,8 @@ class Expectation:
         self,
         of: Callable[[Interior], Array],
         size: Callable[[Array], Array] | Array,
-        is_matrix: bool = False,
+        kind: Literal["vector", "matrix", "outputs"] = "vector",
+        negligible: float = 0.0,
     ) -> Estimate:
         values = of(self._state)
         moves = abs(values[1:] - values[0]).reshape(2, self._count, *values.shape[1:])
@@ -79,9 +84,15 @@ class Expectation:
         )
         if self.kernel.model.statements:
             scatter = _SCATTER_MARGIN * abs(of(self._rough) - values).max(axis=0)
-            if is_matrix:  # a compiler sums a node's slope from those by other voltages
+            if kind == "matrix":  # a compiler sums a node's slope from those by other voltages
                 scatter = scatter.max(axis=-1, keepdims=True)
-            floor += np.fmin(scatter, _MOST_SCATTER * abs(values[0]))
+            most = _MOST_SCATTER * abs(values[0])
+            if kind == "outputs":  # which are then not compared
+                floor = np.where(scatter > np.maximum(most, floor), np.nan, floor)
+            else:
+                peers = (-2, -1) if kind == "matrix" else -1
+                most = most + _MOST_SCATTER * most.max(axis=peers, keepdims=True) + negligible
+            floor = floor + np.fmin(scatter, most)
         return Estimate(values[0], floor)
 
     def _nodal(self, rows: Array) -> Array:
@@ -104,12 +115,14 @@ class Expectation:
                 return rows[..., : self._count]
             return np.asarray(state.transfer(slopes) @ rows[..., None])[..., 0]
 
-        return self._estimate(currents, size)
+        return self._estimate(currents, size, negligible=_ATTO)
 
     def conductance(self) -> Estimate:
         state, g = self._state, self._nodal(self._state.static[1])
         size = self._seen(state.transfer(g), g, abs(state.response(g)).sum(axis=-1))
-        return self._estimate(lambda each: each.at_terminals(each.static[1]), size[..., None], True)
+        return self._estimate(
+            lambda each: each.at_terminals(each.static[1]), size[..., None], "matrix", _ATTO
+        )
 
     def capacitance(self, frequency: float) -> Estimate:
         """The imaginary part of the admittance, over ω."""
@@ -122,7 +135,8 @@ class Expectation:
         return self._estimate(
             lambda each: each.at_terminals(each.admittance(frequency)).imag / omega,
             size[..., None] / omega,
-            True,
+            "matrix",
+            _ATTO / 1e9,
         )
 
     def noise(self, frequency: Array) -> Estimate:
@@ -162,7 +176,9 @@ class Expectation:
             return np.asarray(alike + abs(moved).sum(axis=0) / ROUNDING)
 
         with np.errstate(invalid="ignore"):
-            return self._estimate(lambda each: each.kernel.values(wanted, each.volts), size)
+            return self._estimate(
+                lambda each: each.kernel.values(wanted, each.volts), size, "outputs"
+            )
 
     def builtin_faults(self) -> dict[str, Mask]:
         """For each known cause, the points where the built-in's conductances are inexact."""

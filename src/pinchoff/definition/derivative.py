@@ -55,6 +55,7 @@ class Differentiator:
         self._nodes = variable if isinstance(variable, set) else set()
         self._known: dict[Expr, Expr] = {variable: _ONE} if isinstance(variable, Expr) else {}
         self._guarded = guarded
+        self._by_bias = isinstance(variable, set) or variable.biased
         #: The carried values whose slope in the next round is still to be found.
         self._open: list[Expr] = []
 
@@ -71,7 +72,7 @@ class Differentiator:
             node = pending[-1]
             if node in known:
                 pending.pop()
-            elif (not node.biased and self._nodes) or node.op in _FLAT:
+            elif (not node.biased and self._by_bias) or node.op in _FLAT:
                 known[node] = _ZERO
             else:
                 operands = (

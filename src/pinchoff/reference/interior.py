@@ -18,6 +18,8 @@ _STALLED = 1e-9
 #: A node that all but floats may be this much less settled than others.
 _LOOSEST = 1e5
 _LARGEST_STEP = 0.2  # V
+#: An unknown that should be 0 only ever gets near it, so its steps are judged by at least this.
+LEAST_UNIT = 1e-16
 
 
 class Interior:
@@ -147,7 +149,7 @@ def _newton(
         step = -_times(solver, residual)
         reach = kernel.reach(state.table, 0.1)
         doubt = _times(abs(solver), _times(abs(slopes), reach))
-        unit = np.maximum(reach[..., count:], doubt / 64) + 1e-300
+        unit = np.maximum(reach[..., count:], doubt / 64) + LEAST_UNIT
         unit = np.where(
             kernel.is_electrical[count:], np.minimum(unit, _LOOSEST * reach[..., count:]), unit
         )

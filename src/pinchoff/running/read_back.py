@@ -16,6 +16,7 @@ from pinchoff.netlist.statement import Fields, Statement
 from pinchoff.netlist.traps import Trap
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.ngspice import Ngspice, ignored_parameters
+from pinchoff.verilog_a.device import ModuleParameter
 
 TEMPER = r"\btemper\b"
 
@@ -92,6 +93,8 @@ def not_taken_as_typed(
                 continue
             if parameter.instance and sized.builtin:
                 value *= scale ** SCALE_POWERS.get(parameter.unit, 0)
+            if isinstance(parameter, ModuleParameter) and isinstance(parameter.default, int):
+                value = math.floor(value + 0.5)
             holder = instance.name if parameter.instance else sized.card_name
             typed[f"@{holder}[{name}]"] = value, instance.name, name in sized.line_values
     answers = ngspice.ask(list(typed))

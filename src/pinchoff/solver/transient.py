@@ -15,7 +15,7 @@ from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.constants import EPSILON
 from pinchoff.errors import ConvergenceError
 from pinchoff.netlist.waveforms import Waveform
-from pinchoff.reference.interior import inverse
+from pinchoff.reference.interior import LEAST_UNIT, inverse
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.newton import ROUNDING, newton
 from pinchoff.solver.system import Conditions, System, Terms
@@ -78,7 +78,7 @@ def follow_interior(
         volts[1:, :, count:] += np.clip(step, -bound, bound)
         rows = (static.size[1:] + rate * dynamic.size[1:])[..., count:, None]
         unit = np.maximum(kernel.reach(volts[1:], 1.0)[..., count:], (abs(solver) @ rows)[..., 0])
-        size = abs(step / (unit + 1e-300)).max()
+        size = abs(step / (unit + LEAST_UNIT)).max()
         if size <= 1e-12 or last / 2 <= size <= 1e-9:  # or the model's own rounding is reached
             return volts
         last = size

@@ -58,7 +58,7 @@ class Nets:
     def __init__(self, module: syntax.Module) -> None:
         self._module = module
         self.branches: dict[tuple[str, ...], Branch] = {}
-        self._voltages: dict[tuple[str, str], Expr] = {}
+        self.voltages: dict[tuple[str, str], Expr] = {}
         natures = module.nets.values()
         self.functions = {name for each in natures for name in (each.potential, each.flow)}
         self.functions |= {"potential", "flow"}
@@ -93,9 +93,9 @@ class Nets:
         return Access(nets[0], [*nets, GROUND][1], is_potential, name)
 
     def voltage(self, plus: str, minus: str) -> Expr:
-        if (plus, minus) not in self._voltages:
-            self._voltages[plus, minus] = Expr("voltage", payload=(plus, minus))
-        return self._voltages[plus, minus]
+        if (plus, minus) not in self.voltages:
+            self.voltages[plus, minus] = Expr("voltage", payload=(plus, minus))
+        return self.voltages[plus, minus]
 
     def branch(self, access: Access) -> tuple[Branch, float]:
         """The branch, and -1 if it was first met the other way round."""

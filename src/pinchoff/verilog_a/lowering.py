@@ -1,7 +1,9 @@
 """Runs a module's analog block for one card, with the voltages as symbols."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 
 from pinchoff.constants import GROUND
 from pinchoff.definition.derivative import Differentiator
@@ -54,8 +56,7 @@ class Lowering(Card):
         #: Each `ddt` and noise source, as a node that `assembly` gives its meaning.
         self.pending: list[Expr] = []
         self._message = ""
-        self._by: dict[object, Differentiator] = {}
-        self._asked: set[str] = set()
+        self._differentiators: dict[Expr, Differentiator] = {}
         super().__init__(module, given)
         self.reached = {} if coverage else None
         for each in module.declarations:
@@ -146,25 +147,32 @@ class Lowering(Card):
 
     def _ddx(self, call: syntax.Call) -> Value:
         value, by = symbol(self.value(call.arguments[0])), call.arguments[1]
-        variable: set[str] | Expr
+        slope: Callable[[Expr], Expr]
         if isinstance(by, syntax.Call) and by.token.text in self.nets.functions:
             access = self.nets.access(by)
             if not access.is_potential:
                 branch, sign = self.nets.branch(access)
-                value, variable = sign * value, {branch.unknown}
+                value, slope = sign * value, self._by(branch.probed())
+            elif access.minus == GROUND:
+                slope = cache(partial(self._by_net, access.plus))
             else:
-                one_net = access.minus == GROUND
-                variable = (
-                    {access.plus} if one_net else self.nets.voltage(access.plus, access.minus)
-                )
+                slope = self._by(self.nets.voltage(access.plus, access.minus))
         elif by.token.text == "$temperature":
-            variable = self.kelvin
+            slope = self._by(self.kelvin)
         else:
             raise by.token.error("ddx takes a net's potential or a branch's flow, such as V(g)")
-        key = frozenset(variable) if isinstance(variable, set) else variable.serial
-        if key not in self._by:
-            self._by[key] = Differentiator(variable, guarded=True)
-        return 0.0 if value.op == "number" else Expr("ddv", (value,), payload=("", self._by[key]))
+        return 0.0 if value.op == "number" else Expr("ddv", (value,), payload=("", slope))
+
+    def _by(self, variable: Expr) -> Differentiator:
+        return self._differentiators.setdefault(variable, Differentiator(variable, guarded=True))
+
+    def _by_net(self, net: str, value: Expr) -> Expr:
+        """Probe by probe, as compilers do, so that its rounding is of the same size as theirs."""
+        total = lift(0)
+        for (plus, minus), probe in self.nets.voltages.items():
+            if sign := (plus == net) - (minus == net):
+                total = total + sign * self._by(probe)(value)
+        return total
 
     def _noise(self, call: syntax.Call) -> Value:
         count = 1 if call.token.text == "white_noise" else 2
