@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from pinchoff.checking.probes import compiler_faults
+from pinchoff.checking.probes import compiler_faults, noise_lag_fault
 from pinchoff.definition.expression import walk
 from pinchoff.definition.layout import Layout
 from pinchoff.definition.model import Statement
@@ -36,6 +36,9 @@ def blame(device: ModuleDevice, mismatches: Sequence[Mismatch], ngspice: Ngspice
         if lines and listed not in said and len(said) < 4:
             said.add(listed)
             yield f"{mismatch.subject} {mismatch.quantity} comes from {listed}"
+    lags = _noise_lags(layout) if any(x.quantity.startswith("noise") for x in mismatches) else []
+    if lags and (fault := noise_lag_fault(ngspice)):
+        yield f"{lags[0]}: this OpenVAF drops the ddt of a node that only noise drives: {fault}"
     feeders, places = Feeders(device.module), dict[Construct, str]()
     for value in suspects:
         places = feeders.constructs(value) | places
@@ -62,6 +65,17 @@ def _contributions(layout: Layout, terminal: str, kind: str) -> list[Statement]:
         return [each for each in near if _calls(each) & wanted] or near
     static = [x for x in near if any(node.op == "voltage" for node in walk([x.value]))]
     return near if kind == "mean" else static or near
+
+
+def _noise_lags(layout: Layout) -> list[str]:
+    """The contributions with a `ddt` that name a noise source's own node."""
+    signals = {name for n, name in enumerate(layout.unknowns) if not layout.is_electrical[n]}
+    noisy = signals & {end for noise in layout.noises for end in (noise.plus, noise.minus)}
+    return [
+        each.syntax.token.origin
+        for each in layout.model.statements
+        if "ddt" in _calls(each) and noisy & {node.token.text for node in each.syntax.value.walk()}
+    ]
 
 
 def _calls(statement: Statement) -> set[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.bench.bench import Bench, Biases
 from pinchoff.checking.expectation import Expectation
-from pinchoff.errors import NegativeNoiseError
+from pinchoff.errors import CrashError, NegativeNoiseError
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.netlist.numbers import with_prefix
 from pinchoff.results.comparison import Tolerances, compare, make_curve
@@ -143,7 +143,13 @@ class DeviceCheck:
         except NegativeNoiseError as error:
             self._result.differ(f"{points.names[0]}: {error}")
             return
-        hertz, densities = self._bench.noise(_biases(points, expected), sweep, terminals)
+        try:
+            hertz, densities = self._bench.noise(_biases(points, expected), sweep, terminals)
+        except CrashError as error:
+            if asked_for:
+                raise
+            self._result.leave_out(f"the noise of {points.names[0]}: {error}")
+            return
         silent = not (asked_for or densities.any() or expected.kernel.model.statements)
         if silent and estimate.value.any():
             self._result.leave_out(f"noise: the module for {first.sized.device.name} has none")

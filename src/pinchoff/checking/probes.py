@@ -9,6 +9,7 @@ from pinchoff.bench.bench import Bench, Biases
 from pinchoff.bench.deck import InstanceTemplate
 from pinchoff.errors import PinchoffError
 from pinchoff.netlist.analyses import Frequencies
+from pinchoff.reference.operating_point import OperatingPoint
 from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.toolchain.openvaf import compile_text
 from pinchoff.verilog_a import arithmetic
@@ -68,19 +69,8 @@ def _tried(forms: Sequence[str], ngspice: Ngspice) -> list[str]:
         f"x = V({t}); I({t}) <+ {form.replace('port', t)};"
         for t, form in zip(ports, forms, strict=True)
     ]
-    listed = ", ".join(ports)
-    text = (
-        f'`include "disciplines.vams"\nmodule probe({listed});\ninout {listed};\n'
-        f"electrical {listed};\nparameter integer k = 5;\nreal x;\nanalog begin\n"
-        + "\n".join([*lines, "end", "endmodule", ""])
-    )
     try:
-        path = Path("probe.va")
-        device = read_modules(Sources(path, texts={path: text}))["probe"]()
-        right = device.evaluate(temp=27.0, gmin=0.0, **{f"v{t}": _VOLTS for t in ports})
-        ngspice.use_modules([compile_text(text, "probe")])
-        template = InstanceTemplate("n", "card", ((".model card probe",),))
-        biases = Biases.of(template, np.full((1, len(ports)), _VOLTS), 27.0)
+        right, biases = _built(ports, lines, ngspice)
         found = Bench(ngspice).measure(biases, Frequencies("lin", 1, 1, 1))
     except PinchoffError:
         half = len(forms) // 2
@@ -92,8 +82,31 @@ def _tried(forms: Sequence[str], ngspice: Ngspice) -> list[str]:
     ]
 
 
+def noise_lag_fault(ngspice: Ngspice) -> str:
+    """What goes wrong with a `ddt` of a node that only noise drives, if anything."""
+    lines = ["I(t0) <+ V(t0) + V(own);", 'I(own) <+ V(own) + ddt(V(own)) + white_noise(1, "x");']
+    with Ngspice(library=ngspice.library) as apart:
+        right, biases = _built(["t0"], lines, apart)
+        found = Bench(apart).noise(biases, Frequencies("lin", 1, 1, 1), [0])[1].item()
+    return _fault("the noise behind a 1 s lag at 1 Hz is", found, right.noise(1)["t0"])
+
+
+def _built(ports: list[str], lines: list[str], ngspice: Ngspice) -> tuple[OperatingPoint, Biases]:
+    """Loads a module of these lines. Gives its reference, and the same bias for the bench."""
+    listed, path = ", ".join(ports), Path("probe.va")
+    nets = listed + ", own" * ("own" in lines[0])
+    header = f'`include "disciplines.vams"\nmodule probe({listed}); inout {listed};'
+    declarations = f"electrical {nets}; parameter integer k = 5; real x;"
+    text = "\n".join([header, declarations, "analog begin", *lines, "end", "endmodule", ""])
+    device = read_modules(Sources(path, texts={path: text}))["probe"]()
+    right = device.evaluate(temp=27.0, gmin=0.0, **{f"v{t}": _VOLTS for t in ports})
+    ngspice.use_modules([compile_text(text, "probe")])
+    template = InstanceTemplate("n", "card", ((".model card probe",),))
+    return right, Biases.of(template, np.full((1, len(ports)), _VOLTS), 27.0)
+
+
 def _fault(claim: str, found: float, right: np.typing.ArrayLike) -> str:
     if np.isclose(found, right, rtol=1e-10, atol=1e-12) or not np.isfinite(right):
         return ""
-    inputs = f"at x = {_VOLTS}" + ", k = 5" * ("k" in claim)
-    return f"{inputs}, it finds that {claim} {found + 0:.6g}, not {np.asarray(right) + 0:.6g}"
+    inputs = f"at x = {_VOLTS}, " * ("x" in claim) + "k = 5, " * ("k" in claim)
+    return f"{inputs}it finds that {claim} {found + 0:.6g}, not {np.asarray(right) + 0:.6g}"

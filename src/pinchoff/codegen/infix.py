@@ -37,8 +37,12 @@ class InfixPrinter(ABC):
         if node.op in _BINDING:
             binding = _BINDING[node.op]
             gap = "" if node.op in "*/" else " "
-            right = args[1].within(ATOM if args[1].text.startswith("-") else binding + 1)
-            return Text(f"{args[0].within(binding)}{gap}{node.op}{gap}{right}", binding)
+            # OpenVAF binds == as tightly as <, so a comparison inside another gets brackets.
+            least = SUM if node.op in ("==", "!=") else binding
+            right = args[1].within(
+                ATOM if args[1].text.startswith("-") else max(least, binding + 1)
+            )
+            return Text(f"{args[0].within(least)}{gap}{node.op}{gap}{right}", binding)
         if node.op in ("neg", "!"):
             return Text(("-" if node.op == "neg" else "!") + args[0].within(ATOM), UNARY)
         if node.op == "where":

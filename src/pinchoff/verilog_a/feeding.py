@@ -28,7 +28,7 @@ PORT_FLOW = Construct(("I(<port>)",))
 
 
 class Feeders:
-    """By the names of variables alone, so it may find too much but never too little."""
+    """By the names of variables alone, conditions included, so it may find too much."""
 
     def __init__(self, module: syntax.Module) -> None:
         self._sources: dict[str, list[syntax.Node]] = defaultdict(list)
@@ -38,18 +38,26 @@ class Feeders:
             self._sources[each.token.text].append(each)
         for name, ends in module.branches.items():
             self._sources[name] += ends
-        for node in (node for statement in module.analog for node in statement.walk()):
+        pending: list[tuple[syntax.Node, list[syntax.Node]]] = [(x, []) for x in module.analog]
+        while pending:
+            node, tests = pending.pop()
             if isinstance(node, syntax.Assignment):
-                self._sources[node.token.text].append(node.value)
+                self._sources[node.token.text] += [node.value, *tests]
             elif isinstance(node, syntax.Call) and node.token.text in module.functions:
                 ways = module.functions[node.token.text].arguments.values()
                 for way, actual in zip(ways, node.arguments, strict=False):
                     self._sources[actual.token.text] += [node] * (way != "input")
+            elif isinstance(node, syntax.Choice):
+                tests = [*tests, *filter(None, [node.subject])]
+                tests += [each for arm in node.arms for each in arm.conditions]
+            elif isinstance(node, syntax.While):
+                tests = [*tests, node.condition]
+            pending += [(child, tests) for child in node.children()]
 
     def constructs(self, value: syntax.Node) -> dict[Construct, str]:
         """Each with a place where it stands."""
         found: dict[Construct, str] = {}
-        seen, pending = set[str](), [value]
+        seen, walked, pending = set[str](), {value}, [value]
         while pending:
             for node in pending.pop().walk():
                 for construct in _constructs(node):
@@ -57,7 +65,11 @@ class Feeders:
                         found[construct] = node.token.origin
                 if isinstance(node, syntax.Name | syntax.Call) and node.token.text not in seen:
                     seen.add(node.token.text)
-                    pending += self._sources.get(node.token.text, [])
+                    fresh = [
+                        x for x in dict.fromkeys(self._sources[node.token.text]) if x not in walked
+                    ]
+                    walked.update(fresh)
+                    pending += fresh
         return found
 
 
