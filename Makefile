@@ -16,6 +16,7 @@ lint: .venv/installed
 	$(BIN)/lint-imports
 
 bench: setup  ## Measure speed and memory beside the peers; PARTS="ring qa" chooses
+	$(if $(PINCHOFF_VA_MODELS),$(BIN)/python -m pip install --quiet verilogae)
 	$(BIN)/python benchmarks/speed $(PARTS)
 
 generated: setup  ## Rewrite the files that are made from the models

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import decks
 import evaluation
+import reading
 import ring
 import suite
 
@@ -15,6 +16,7 @@ import pinchoff
 PARTS = {
     "ring": ring.rows,
     "evaluate": evaluation.rows,
+    "read": reading.rows,
     "small": decks.small,
     "qa": suite.rows,
     "large": decks.large,
