@@ -108,6 +108,7 @@ class Expectation:
     def current(self) -> Estimate:
         g = self._nodal(self._state.static[1])
         size = self._seen(self._state.transfer(g), g, self._reach)
+        size += abs(self._state.static[0][0, :, : self._count])
 
         def currents(state: Interior) -> Array:
             rows, slopes = state.static
