@@ -133,6 +133,21 @@ def test_a_short_between_terminals_that_ngspice_drops_is_no_pass(write):
     deck = write("t\n.model m wrong\nVa x 0 0.3\nRa x a 1k\nVb b 0 0.3\nN1 a b 0 m\n")
     report = pinchoff.check(deck, va=write(text, "wrong.va"))
     assert report.exit_code == 1 and "shorts terminal" in str(report)
+    assert pinchoff.check(write(text, "wrong.va")).decks[0].verdict == "partial"
+
+
+def test_an_output_that_the_build_lacks_is_no_pass(write, module, tmp_path):
+    build = tmp_path / "old.osdi"
+    build.write_bytes(compile_file(module).content)
+    newer = MODULE.replace("real ids,", '(* desc="new" *) real ids; real')
+    [outcome] = pinchoff.check(write(STAGE), va=write(newer, "new.va"), osdi=build).decks
+    assert outcome.verdict == "partial" and "lacks" in outcome.results[0].not_checked[0]
+
+
+def test_an_integer_output_is_named_and_stops_nothing(write):
+    text = MODULE.replace("real ids,", '(* desc="region" *) integer region; real ids,')
+    [outcome] = pinchoff.check(write(STAGE), va=write(text, "fet.va")).decks
+    assert outcome.verdict == "pass" and "outputs region" in notes(outcome)
 
 
 def test_a_file_alone_is_checked_on_a_grid(write, module):

@@ -132,6 +132,7 @@ def test_a_mistake_is_shown_at_its_place(body, message):
     [
         ("I(p, n) <+ idt(V(p, n), 0);", "idt"),
         ("I(p, n) <+ $abstime;", "abstime"),
+        ("V(p, n) <+ ddt(I(p, n));", "inductor"),
         ('if (analysis("tran")) I(p, n) <+ 1;', "analysis"),
         ("@(cross(V(p))) I(p, n) <+ 1;", "cross"),
     ],
@@ -172,3 +173,24 @@ def test_damaged_source_gives_a_result_or_one_message(damage):
         assert [*op.g.values(), *op.outputs.values(), *op.noise(1).values()] or damage
     except PinchoffError as error:
         assert damage and "\n" not in str(error)
+
+
+@pytest.mark.parametrize(
+    ("body", "amperes"),
+    [
+        ("y = 1; if (V(p) > 0.5 && f(y)) ; I(p, n) <+ y;", [1, 7]),
+        ("I(p, x) <+ V(p, x); V(x, n) <+ 0; if (V(p) > 0.5) I(x, n) <+ 0;", [0.25, 0]),
+        ("I(p, n) <+ untyped/2;", [1.25, 1.25]),
+    ],
+    ids=["&& stops early", "a flow of 0 opens a switch", "a parameter has its value's type"],
+)
+def test_the_finer_rules_of_the_language(body, amperes):
+    declarations = """electrical x; real y; parameter untyped = 1;
+        analog function real f; output a; real a; begin a = 7; f = 1; end endfunction"""
+    op = read(source(body, declarations))(untyped=2.5).evaluate(vp=[0.25, 1])
+    close(op.current["p"], amperes, 1e-15)
+
+
+def test_a_rate_with_a_biased_factor_counts_as_capacitance():
+    op = read(source("I(p, n) <+ V(p, n)*ddt(3*V(p, n));"))(m=2).evaluate(vp=0.5)
+    close([op.c["p", "p"], op.admittance(1)["p", "p"].imag], [3, 6 * np.pi], 1e-15)

@@ -83,6 +83,10 @@ class DeviceCheck:
         self._compare(points, names, measured.current, expected.current, plot=True)
         if first.outputs:
             self._check_outputs(points, measured.outputs, expected)
+        if first.lacking:
+            self._result.leave_out(
+                f"the outputs {', '.join(first.lacking[:8])}: the build lacks them"
+            )
         self._check_shorts(points, expected)
         inexact = self._inexact(points, expected)
         names = [f"conductance g[{a},{b}]" for a, b in self._pairs]

@@ -1,6 +1,6 @@
 """The job for a Verilog-A file with no deck: each module on a grid of biases and temperatures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
@@ -12,9 +12,9 @@ from pinchoff.bench.bench import Bench
 from pinchoff.checking.deck_check import Checked, reporting_errors
 from pinchoff.checking.device_level import DeviceCheck
 from pinchoff.checking.hints import add_hints
-from pinchoff.constants import DEFAULT_VDD
+from pinchoff.constants import DEFAULT_VDD, GROUND
 from pinchoff.dut.library import Choice, definitions
-from pinchoff.errors import InputError, ParameterError, SimulationError
+from pinchoff.errors import ParameterError, SimulationError
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.simulator import Simulator
 from pinchoff.netlist.deck import Deck, read_deck
@@ -63,8 +63,12 @@ def check_module(
     with reporting_errors(outcome):
         try:
             for name, module in file.modules.items():
-                for choice in _choices(name, path, cards):
-                    outcome.results.append(Result(f"grid, {choice.name}"))
+                choices = _choices(name, path, cards)
+                if cards and not choices:
+                    mend = "a library may need --section"
+                    outcome.not_checked.append(f"{name}: {cards.path} has no card for it; {mend}")
+                for choice in choices:
+                    outcome.results.append(Result(f"grid, {name}, {choice.name}"))
                     _GridCheck(loader, outcome, tolerances).run(module, choice, settings)
         except TrapError as error:
             outcome.traps = list(map(str, error.traps))
@@ -72,12 +76,10 @@ def check_module(
     return Checked(outcome, ngspice=loader.ngspice.version)
 
 
-def _choices(module: str, path: Path, cards: Deck | None) -> Iterator[Choice]:
+def _choices(module: str, path: Path, cards: Deck | None) -> list[Choice]:
     deck = cards or read_deck(path, f".model defaults {module}", titled=False)
     own = {name: card for name, card in deck.top.cards.items() if card.fields.words[2] == module}
-    if not own:
-        raise InputError(f"{deck.path}: has no card of type {module}; a library may need --section")
-    return (Choice(deck, card, name) for name, card in own.items())
+    return [Choice(deck, card, name) for name, card in own.items()]
 
 
 class _GridCheck:
@@ -100,6 +102,9 @@ class _GridCheck:
         [group] = references.groups()
         volts, temp = _tamed(group, *_grid(count, settings.vdd))
         result.devices = 1
+        for short in group.layout.dropped_shorts:
+            other = "ground" if short.plus == GROUND else short.plus
+            result.leave_out(f"the short from {short.minus} to {other}, which ngspice cannot make")
         self._compare(references, group, volts, temp, np.arange(len(temp)))
         add_hints(references, implementations, result, loader.ngspice)
         if has_twin:
@@ -110,7 +115,9 @@ class _GridCheck:
         equations = sized.device.equations_for(sized.device.parameters, coverage=True)
         kernel = Kernel(*equations, temp, group.around[0].gmin, group.around[0].tnom)
         unknowns = group.settle(volts[:, None], temp[:, None])[:, 0]
-        return result.note(coverage_note(module.module, kernel, list(unknowns.T)))
+        return result.note(
+            f"{module.name}: {coverage_note(module.module, kernel, list(unknowns.T))}"
+        )
 
     def _compare(
         self,

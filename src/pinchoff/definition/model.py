@@ -101,6 +101,8 @@ class Model:
     internal: list[str] = field(default_factory=list)
     #: Unknowns that are no potentials. Each is written as a node, whose branches are its equation.
     flows: list[str] = field(default_factory=list)
+    #: Those of the flows that are the rate of a charge.
+    rates: list[str] = field(default_factory=list)
     #: The nodes whose potential is a rise in temperature.
     thermal: set[str] = field(default_factory=set)
     shorts: list[Short] = field(default_factory=list)

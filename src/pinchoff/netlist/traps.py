@@ -157,7 +157,7 @@ def kelvin_trap(origin: str, value: str) -> Trap:
     return Trap(
         origin,
         f"ngspice takes temp={value} on an N line as kelvin, not °C",
-        "write dtemp, the rise above the circuit's temperature",
+        "write dtemp, the rise above the circuit's temperature; or dt, if the module has no dtemp",
     )
 
 

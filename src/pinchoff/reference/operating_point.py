@@ -74,6 +74,9 @@ class OperatingPoint:
     @property
     def charge(self) -> Mapping[str, Array]:
         """`charge["g"]`: the charge on a terminal, in coulombs."""
+        if self._kernel.model.rates:
+            charges = self._charge_weights @ self._interior.dynamic[0][..., None]
+            return _Table(self._terminals, lambda t: charges[..., self._terminals.index(t), 0])
         return self._vector(self._by_terminal(self._kernel.layout.charges))
 
     @property
@@ -84,6 +87,10 @@ class OperatingPoint:
     @property
     def c(self) -> Mapping[tuple[str, str], Array]:
         """`c[a, b]` = dQa/dVb, in farads, with no sign flipped."""
+        if self._kernel.model.rates:
+            matrix = self._charge_weights @ self._interior.dynamic[1] @ self._response
+            index = self._terminals.index
+            return self._pairs(lambda a, b: matrix[..., index(a), index(b)])
         return self._matrix(self._by_terminal(self._kernel.layout.charges))
 
     @property
@@ -117,6 +124,15 @@ class OperatingPoint:
     @cached_property
     def _response(self) -> Array:
         return self._interior.response(self._interior.static[1])
+
+    @cached_property
+    def _charge_weights(self) -> Array:
+        """A charge whose rate is multiplied by something that the bias moves counts that much."""
+        model = self._kernel.model
+        counted = [
+            name in (*model.terminals, *model.rates) for name in self._kernel.layout.unknowns
+        ]
+        return np.where(counted, self._interior.transfer(self._interior.static[1]), 0)
 
     def _by_terminal(self, rows: Sequence[Expr]) -> Mapping[str, Expr]:
         return dict(zip(self._terminals, rows, strict=False))

@@ -16,7 +16,7 @@ from pinchoff.netlist.statement import Fields, Statement
 from pinchoff.netlist.traps import Trap
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.ngspice import Ngspice, ignored_parameters
-from pinchoff.verilog_a.device import ModuleParameter
+from pinchoff.verilog_a.device import ModuleDevice, ModuleParameter
 
 TEMPER = r"\btemper\b"
 
@@ -91,9 +91,12 @@ def not_taken_as_typed(
             # A built-in applies its card's rules only when an analysis starts.
             if twin and (name in twin.unreadable or name in sized.reinterpreted):
                 continue
+            is_own = isinstance(parameter, ModuleParameter)
+            if name == "dtemp" and isinstance(sized.device, ModuleDevice) and not is_own:
+                continue  # ngspice's dt, which it does not report
             if parameter.instance and sized.builtin:
                 value *= scale ** SCALE_POWERS.get(parameter.unit, 0)
-            if isinstance(parameter, ModuleParameter) and isinstance(parameter.default, int):
+            if isinstance(parameter, ModuleParameter) and parameter.node.type == "integer":
                 value = math.floor(value + 0.5)
             holder = instance.name if parameter.instance else sized.card_name
             typed[f"@{holder}[{name}]"] = value, instance.name, name in sized.line_values

@@ -46,6 +46,8 @@ class DeviceReference:
     whole: "DeviceReference | None" = None
     #: A fault of ngspice's that puts this device's noise off.
     noise_fault: str = ""
+    #: The source's output variables that the build lacks.
+    lacking: tuple[str, ...] = ()
 
     @property
     def is_subcircuit(self) -> bool:
@@ -158,11 +160,19 @@ class CircuitReferences:
             "n", f"{card} {_pairs(on_line)}", (self._options("gmin", "tnom"), block)
         )
         names = [output.name for output in model.outputs]
+        lacking: list[str] = []
         if isinstance(sized.device, ModuleDevice):
-            names = [name for name in sized.device.output_names() if name not in declared]
+            reachable = sized.device.output_names()
+            names = [name for name, can in reachable.items() if can and name not in declared]
+            lacking = [name for name in names if name not in module.outputs]
+            if others := [name for name in reachable if name not in names]:
+                self.notes.add(
+                    f"ngspice cannot give the outputs {', '.join(others[:8])}, which are integers "
+                    "or differ from another name only in case, so they were not compared"
+                )
         outputs = tuple(name for name in names if name in module.outputs)
         full = DeviceReference(whole, around, template) if off else None
-        return DeviceReference(sized, around, template, outputs, whole=full)
+        return DeviceReference(sized, around, template, outputs, whole=full, lacking=(*lacking,))
 
     def _own_subcircuit(self, name: str) -> Implementation:
         scope = next(s.subcircuits[name] for s in self._deck.top.walk() if name in s.subcircuits)

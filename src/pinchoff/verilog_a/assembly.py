@@ -1,11 +1,13 @@
 """Turns what a module's analog block has contributed into a `Model`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from pinchoff.constants import GROUND
 from pinchoff.definition.expression import Expr, lift, walk
 from pinchoff.definition.model import Branch, Condition, Model, Noise, Output, Short, Statement
 from pinchoff.definition.parameter import Parameter
+from pinchoff.reference.kernel import Kernel
 from pinchoff.verilog_a import branches, syntax
 from pinchoff.verilog_a.arithmetic import symbol
 from pinchoff.verilog_a.behind import behind_terminals
@@ -31,6 +33,7 @@ def assemble(module: syntax.Module, given: Given, connected: int, coverage: bool
     for port in (branch for branch in every if branch.is_port):
         _meter(port, model)
     _require_known(model)
+    _require_determined(model, every, lowering)
     model.behind = behind_terminals(model, lowering.nets)
     model.unfinished = [Condition(*each) for each in lowering.unfinished]
     model.statements = [
@@ -69,6 +72,7 @@ def _separate(rows: list[Branch], lowering: Lowering, model: Model) -> None:
     for number, node in enumerate(unknowns):
         name = f"{node.op}({number})"
         model.flows.append(name)
+        model.rates += [name] * (node.op == "ddt")
         rows.append(Branch(name, GROUND, -Expr("voltage", payload=(name, GROUND))))
         factors.append({node: lift(1)})
     for row, parts in zip(rows, factors, strict=True):
@@ -118,6 +122,19 @@ def _require_known(model: Model) -> None:
         if node.op == "where" and _asks_for_noise(node.args[0]) and not _same(*node.args[1:]):
             asking = next(each for each in walk(node.args[:1]) if each.op == "in_noise")
             raise asking.payload.not_covered("currents that depend on analysis()")
+
+
+def _require_determined(model: Model, every: list[branches.Branch], lowering: Lowering) -> None:
+    """A device is evaluated at its terminals' voltages, so those must decide every flow."""
+    layout = Kernel(replace(model), {}).layout
+    own = set(layout.unknowns) - set(model.terminals)
+    for branch in (each for each in every if each.unknown in own):
+        row = walk([layout.currents[layout.unknowns.index(branch.unknown)]])
+        ends = {layout.place[end] for node in row if node.op == "voltage" for end in node.payload}
+        if not ends & own:
+            tokens = (site.statement.token for site in lowering.sites if site.branch is branch)
+            construct = "an ideal source, inductor or ammeter between terminals"
+            raise next(tokens, lowering.module.token).not_covered(construct)
 
 
 def _asks_for_noise(condition: Expr, depth: int = 4) -> bool:

@@ -35,7 +35,9 @@ class Card(Interpreter):
         if name not in self._given:
             return default
         value: Value = Expr("parameter", payload=name) if number is None else number
-        value = arithmetic.as_integer(value) if arithmetic.is_whole(default) else value
+        # With no type of its own, it has that of its value.
+        whole = node.type == "integer" or (number is not None and float(number).is_integer())
+        value = arithmetic.as_integer(value) if whole and arithmetic.is_whole(default) else value
         given = Expr("given", payload=name)
         return value if number is not None else arithmetic.choose(given, value, default)
 

@@ -114,10 +114,12 @@ class ModuleDevice(Device):
         )
 
     @classmethod
-    def output_names(cls) -> list[str]:
-        """In lower case. Of two that differ only in case, SPICE can reach neither for certain."""
-        names = Counter(each.token.text.lower() for each in output_variables(cls.module))
-        return [name for name, count in names.items() if count == 1]
+    def output_names(cls) -> dict[str, bool]:
+        """In lower case, each with whether SPICE can give its value."""
+        variables = output_variables(cls.module)
+        counts = Counter(each.token.text.lower() for each in variables)
+        names = ((each.token.text.lower(), each.type) for each in variables)
+        return {name: counts[name] == 1 and kind == "real" for name, kind in names}
 
     @classmethod
     def _given(cls, values: Mapping[str, Values]) -> _Given:

@@ -127,7 +127,17 @@ class Interpreter:
 
     def _logical(self, op: str, first: bool | Expr, right: Expression) -> Value:
         deciding = op == "||"
-        if first is deciding or (second := truth(self.value(right))) is deciding:
+        if first is deciding:
+            return int(deciding)
+        if isinstance(first, Expr):  # a function on the right may write to its arguments
+            found: list[Value] = []
+            goes_on = ~first if deciding else first
+            changes = self.state.trial(goes_on, lambda: found.append(self.value(right)))
+            self.state.merge(goes_on, changes, {})
+            second = truth(found[0])
+        else:
+            second = truth(self.value(right))
+        if second is deciding:
             return int(deciding)
         if isinstance(first, Expr) and isinstance(second, Expr):
             return Whole(Expr(op, (first, second)))

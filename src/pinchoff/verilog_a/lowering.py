@@ -75,7 +75,10 @@ class Lowering(Card):
             raise node.token.error("a port's flow can only be read")
         value = arithmetic.binary("*", sign, as_real(self.value(node.value)))
         # Models add noise, or nothing, to a branch that they have collapsed, and mean no switch.
-        idle = _is_noise(symbol(value)) or (symbol(value).is_number(0) and not access.is_potential)
+        switches = any(x.biased for x in (*self.state.guards, symbol(branch.is_source.value)))
+        nothing = symbol(value).is_number(0) and not access.is_potential
+        nothing &= not switches or any(x.token.text.endswith("_noise") for x in node.value.walk())
+        idle = _is_noise(symbol(value)) or nothing
         branch.add(self.state, value, access.is_potential, not idle or not branch.contributed)
         self.sites.append(Site(node, branch, self._guarded(value)))
 
