@@ -94,3 +94,11 @@ def test_convert(write, subcircuits):
     convert(read_deck(deck), deck.with_name("out.cir"), catalog(), "square_law", subcircuits)
     old, new = (plain_ngspice(name, deck.parent) for name in ("deck.cir", "out.cir"))
     close(*(float(re.search(r"v\(c\) = (\S+)", text)[1]) for text in (new, old)), 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("extra", "verdict"), [("ptf=0 nkf=0.5 trb1=0", "pass"), ("ptf=9", "not checked")]
+)
+def test_a_parameter_that_we_lack_costs_nothing_at_its_default(check_text, extra, verdict):
+    deck = f"t\n.model q npn rb=9 ikf=1m tf=1n {extra}\nVc c 0 5\nVb b 0 0.8 ac 1\nQ1 c b 0 q\n"
+    assert check_text(deck + ".temp 60\n.ac dec 1 1k 1g\n").verdict == verdict

@@ -96,7 +96,21 @@ def test_noise_is_left_out_only_where_the_builtin_has_older_laws(tmp_path):
 def test_meyer_capacitance_is_reported_as_not_compared(check_text):
     outcome = check_text(STAGE.format("tox=10n", "", 0))
     assert_passed(outcome, "partial")
-    assert all("Meyer" in " ".join(result.not_checked) for result in outcome.results)
+    for result in outcome.results:
+        static = result.analysis.startswith((".op", ".dc"))
+        assert "Meyer" in " ".join(result.notes if static else result.not_checked)
+        assert (result.verdict == "pass") == static
+
+
+def test_a_node_that_floats_at_times_is_only_noted(check_text):
+    outcome = check_text(
+        "nor\n.model n nmos vto=0.7 kp=110u\n.model p pmos vto=-0.7 kp=50u gamma=0.5\nvdd vdd 0 5\n"
+        "va a 0 pulse(0 5 10n 1n 1n 20n 40n)\nvb b 0 pulse(0 5 20n 1n 1n 40n 80n)\n"
+        "m1 s a vdd vdd p w=2m\nm2 y b s vdd p w=2m\nm3 y a 0 0 n\nm4 y b 0 0 n\n"
+        "c1 y 0 100f\n.tran 0.1n 80n\n"
+    )
+    assert_passed(outcome)
+    assert "v(s) was not compared where rounding" in " ".join(outcome.results[0].notes)
 
 
 @pytest.mark.parametrize("line", ["", "temp=90", "dtemp=30 m=2", "off ic=1,1,0"])

@@ -142,3 +142,16 @@ def test_a_deck_that_calls_the_library_is_checked_against_its_own_copy(write, tm
     assert pinchoff.check(deck).exit_code == 1
     misspelt = write(deck.read_text().replace("vto", "vtoo"))
     assert "no parameter 'vtoo'" in pinchoff.check(misspelt).decks[0].error
+
+
+@pytest.mark.parametrize(
+    ("card", "analysis", "notice"),
+    [
+        ("tox=10n", ".op", ":2: with tox, AC and"),
+        ("", ".sens v(d)", ":6: ngspice cannot run .sens"),
+    ],
+)
+def test_what_the_conversion_changes_is_said(write, tmp_path, card, analysis, notice):
+    deck = write(f"t\n.model n nmos {card}\nM1 d d 0 0 n\nR1 d a 1k\nV1 a 0 1\n{analysis}\n")
+    result = run_pinchoff("convert", deck, "-o", tmp_path / "new.cir", "--to", "square_law")
+    assert result.returncode == 0 and notice in result.stderr

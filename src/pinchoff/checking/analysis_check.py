@@ -10,7 +10,7 @@ from pinchoff.checking.circuit_level import CircuitCheck
 from pinchoff.checking.device_level import DeviceCheck
 from pinchoff.checking.expectation import Expectation
 from pinchoff.checking.transient_level import TransientCheck
-from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Tran
+from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Op, Tran
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck
 from pinchoff.results.comparison import Tolerances
@@ -119,7 +119,9 @@ class AnalysisCheck:
             axes = {name: values[rows] for name, values in simulation.axes.items()}
             check = DeviceCheck(Bench(self._ngspice), result, self._tolerances.device, axes)
             heard = None if isinstance(analysis, Noise) else self._heard
-            check.run(references, group, volts[rows], temp[rows], heard)
+            check.run(
+                references, group, volts[rows], temp[rows], heard, isinstance(analysis, Op | Dc)
+            )
             result.devices += len(group.instances)
 
 

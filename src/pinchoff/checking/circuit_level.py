@@ -132,7 +132,9 @@ class CircuitCheck:
         if dc or base is not None:
             counted = ~(self.is_voltage & (floor > _UNDETERMINED_VOLTS))
             for column in np.flatnonzero(~counted.all(axis=0))[:3]:
-                self.result.leave_out(f"{labels[column]} where rounding alone decides its value")
+                # There is nothing to mend in a node that floats at times, as in a gate's stack.
+                say = self.result.note if counted[:, column].any() else self.result.leave_out
+                say(f"{labels[column]} was not compared where rounding alone decides its value")
         error = compare(
             self.result, "circuit", simulated, reference, floor, self.tolerance, describe, counted
         )

@@ -59,10 +59,12 @@ class DeviceCheck:
         volts: Array,
         temp: Array,
         heard: set[object] | None,
+        static: bool = False,
     ) -> None:
         """`volts` is (points, instances, terminals); `temp` has a value for each point.
 
         Noise is compared at every point; or, given `heard`, at a few for each card not yet in it.
+        A `static` analysis uses no capacitance, so one that cannot be compared is only noted.
         """
         self._terminals, self._varying = group.model.terminals, group.varying
         self._pairs = list(product(self._terminals, self._terminals))
@@ -71,7 +73,8 @@ class DeviceCheck:
             batch = points[np.arange(start, min(start + _BATCH, len(points.temp)))]
             self._check(batch, heard)
             if twins := [each.plain_twin for each in batch.references if each.plain_twin]:
-                self._result.leave_out(f"gate capacitance: {batch.references[0].no_charges}")
+                say = self._result.note if static else self._result.leave_out
+                say(f"gate capacitance: {batch.references[0].no_charges}")
                 self._check(replace(batch, references=twins), heard)
 
     def _check(self, points: _Points, heard: set[object] | None) -> None:

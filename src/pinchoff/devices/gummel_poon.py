@@ -58,6 +58,8 @@ class GummelPoon(Device):
             volts=(0.0, 0.6, 0.6, 0.0),
         ),
         own=("type", "arear"),
+        idle={"ptf": 0, "nkf": 0.5, "tlev": 0, "tlevc": 0}
+        | {f"tr{resistor}{order}": 0 for resistor in "bce" for order in (1, 2)},
         card_rules=_leakage_as_factors,
         initial=(("b", "e"), ("c", "e")),
         uic_rules=_uncharged_substrate,

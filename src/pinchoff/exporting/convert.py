@@ -15,11 +15,14 @@ from pinchoff.exporting.ekv_mapping import bracketed, ekv_card
 from pinchoff.exporting.mending import mend_loading, mend_numbers
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.hierarchy import Scope
-from pinchoff.netlist.interpret import CARD_LABELS, SCALE_POWERS, builtin_twin
+from pinchoff.netlist.interpret import SCALE_POWERS, builtin_twin, effective_pairs
 from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.netlist.statement import Statement
 from pinchoff.netlist.traps import loses_own_m, multiplied_scopes, uses_m
 from pinchoff.reference.device import Builtin, model_of
+
+#: ngspice stops in the first, and takes no account of such a device in the second.
+_NOT_ON_MODULES = ("sens", "disto")
 
 
 @dataclass
@@ -74,6 +77,12 @@ class Converter:
             for scope, element, at in instances:
                 self._convert_instance(scope, element, at, cards[statement])
             self._convert_card(cards[statement])
+        asks = (s for s in (*deck.analyses, *deck.control.program) if not self._subcircuits)
+        for statement in (s for s in asks if s.keyword.lstrip(".") in _NOT_ON_MODULES):
+            self.notices.append(
+                f"{statement.origin}: ngspice cannot run {statement.keyword} on Verilog-A devices; "
+                "keep the original deck for it"
+            )
         if "scale" in deck.options and not others:
             self._editor[deck.options["scale"][1]].remove("scale")
         self.notices += mend_numbers(deck, self._editor)
@@ -97,7 +106,7 @@ class Converter:
         if not device:
             return None
         old, builtin = model_of(device), None if ours else device.builtin
-        values = {k: v for k, v in fields.pairs.items() if ours or k not in CARD_LABELS}
+        values = effective_pairs(fields, builtin) if builtin else dict(fields.pairs)
         for name in [name for name in values if name not in old.spellings]:
             if not builtin:
                 self._require_known(old, name, statement)
@@ -129,6 +138,13 @@ class Converter:
         if card.builtin:
             numbers = {k: n for k, v in values.items() if (n := parse_number(v)) is not None}
             values |= {k: f"{v:.15g}" for k, v in card.builtin.card_rules(numbers).items()}
+            if unlike := [
+                name for name in card.builtin.unlike_charges if numbers.get(name, name in values)
+            ]:
+                self.notices.append(
+                    f"{statement.origin}: with {unlike[0]}, AC and transient results change, since "
+                    f"conserved charges take the place of the {card.builtin.unlike_charges_name}"
+                )
         self._validate(card.old, values, statement)
         if card.new is not card.old:
             polarity = int(parse_number(values.get("type", "1")) or 1)

@@ -14,7 +14,7 @@ from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.statement import Fields
 from pinchoff.netlist.waveforms import parse_drive, source_groups
-from pinchoff.reference.device import Device, model_of
+from pinchoff.reference.device import Builtin, Device, model_of
 from pinchoff.verilog_a.device import ModuleDevice
 from pinchoff.verilog_a.tokens import NotCoveredError
 
@@ -57,6 +57,12 @@ def builtin_twin(card: Fields, models: Catalog) -> type[Device] | None:
         return None
     twins = (d for d in models.values() if d.builtin and card.words[2] in d.builtin.polarities)
     return next(twins, None)
+
+
+def effective_pairs(card: Fields, builtin: Builtin) -> dict[str, str]:
+    """Without the labels, and what the twin lacks but the card leaves at its default."""
+    idle = {k for k, value in builtin.idle.items() if parse_number(card.pairs.get(k, "")) == value}
+    return {k: v for k, v in card.pairs.items() if k not in CARD_LABELS | idle}
 
 
 def _component(name: str, text: str) -> Component:
@@ -193,7 +199,7 @@ class _SizedDevices:
         pairs = dict(zip(device.builtin.positional, bare, strict=False))
         pairs |= {k: v for k, v in line.pairs.items() if k != "off"}
         temp = _numbers({"temp": pairs.pop("temp")})["temp"] if "temp" in pairs else None
-        typed = {k: v for k, v in card.pairs.items() if k not in CARD_LABELS}
+        typed = effective_pairs(card, device.builtin)
         unknown = [
             key
             for key in (*typed, *pairs)

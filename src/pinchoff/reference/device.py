@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NoReturn, Self
 from weakref import WeakKeyDictionary
 
@@ -56,6 +56,8 @@ class Builtin:
     #: Parameters that the built-in lacks, and those that it takes but does not report.
     own: tuple[str, ...] = ("type",)
     unreadable: tuple[str, ...] = ()
+    #: Card parameters that the model lacks, each with the value at which it changes nothing.
+    idle: Mapping[str, float] = field(default_factory=dict)
     quirk: Quirk | None = None
     #: From a card's values, those that the built-in takes to mean something else.
     card_rules: Callable[[Mapping[str, float]], Mapping[str, float]] = lambda _: {}

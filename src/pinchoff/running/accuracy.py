@@ -21,12 +21,16 @@ _FINE_STEPS = ("method=trap reltol=1e-6", "method=trap reltol=1e-5")
 def static_note(step: Step, tight: Simulation, rerun: Rerun) -> str | None:
     """Raises `OtherCircuitError` if the tolerances are not what sets the two runs apart."""
     note = _static_gap(step, tight)
-    if note and (tight.precision is AS_TYPED or _static_gap(step, rerun.unchanged(step))):
+    # Two runs at the deck's own tolerances may differ by as much as those.
+    amperes = max(_AMPERES, step.options.get("abstol", 0.0) / _WORTH_A_NOTE)
+    if note and _static_gap(
+        step, tight if tight.precision is AS_TYPED else rerun.unchanged(step), amperes
+    ):
         raise OtherCircuitError(_NOT_REPEATED)
     return note
 
 
-def _static_gap(step: Step, tight: Simulation) -> str | None:
+def _static_gap(step: Step, tight: Simulation, amperes: float = _AMPERES) -> str | None:
     small_signal = isinstance(step.analysis, Ac | Noise)
     converged = tight.spectra if small_signal else tight.points
     axes = {"frequency": converged["frequency"].real} if small_signal else tight.axes
@@ -36,7 +40,7 @@ def _static_gap(step: Step, tight: Simulation) -> str | None:
     if isinstance(step.analysis, Noise) and step.squared_noise:
         converged = {name: converged[name] ** 2 for name in names}
     errors = {}
-    for is_current, least in ((False, _VOLTS), (True, _AMPERES)):
+    for is_current, least in ((False, _VOLTS), (True, amperes)):
         kind = [name for name in names if name.endswith("#branch") == is_current]
         largest = max((abs(converged[name]).max() for name in kind), default=0.0)
         floor = max(least * (not small_signal), _OF_LARGEST * largest * small_signal, 1e-300)
