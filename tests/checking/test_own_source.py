@@ -115,6 +115,12 @@ def test_a_compilers_mistake_is_traced_to_its_lines(write):
         assert re.search(line, notes(outcome)), notes(outcome)
 
 
+def test_a_factor_that_cancels_inside_a_sum_is_traced(write):
+    text = MISCOMPILED.replace("hypot(V(a, c), 0.4)", "0.25*(4.0*V(a, c) + 4.0)")
+    [outcome] = pinchoff.check(write(text, "wrong.va")).decks
+    assert "wrong.va:6: this OpenVAF gets 0.5*(2*a + b) wrong" in notes(outcome)
+
+
 def test_a_lag_on_a_node_that_only_noise_drives_is_traced(write):
     [outcome] = pinchoff.check(
         write(STAGE), va=write(MODULE.replace(" - 1e-6*V(G, S)", ""), "fet.va")
@@ -165,7 +171,8 @@ def test_macros_and_folders_reach_the_reader_and_the_compiler(write, tmp_path):
     module, deck = write('`include "gain.h"\n' + MODULE, "fet.va"), write(STAGE)
     flags = ["--va", module, "-D", "HALF=0.7", "-I", tmp_path / "inc"]
     assert run_pinchoff("check", deck, "--strict", "-j", "2", *flags).returncode == 0
-    assert "gm" in run_pinchoff("op", deck, *flags).stdout
+    swept = write(STAGE + ANALYSES, "swept.cir")
+    assert "gm" in run_pinchoff("op", swept, *flags).stdout
     picture = tmp_path / "fet.png"
     assert run_pinchoff("plot", deck, "--device", "card", "-o", picture, *flags).returncode == 0
     missing = run_pinchoff("check", deck, *flags[:4])

@@ -30,7 +30,9 @@ ENDLESS = ["v1 a 0 sin(0 1 1g)", "r1 a b 1", "c1 b 0 1n", ".save a", ".tran 1 1 
 def compilations(monkeypatch, tmp_path):
     monkeypatch.setenv("PINCHOFF_CACHE", str(tmp_path / "cache"))
     calls, real = [], openvaf._compile
-    monkeypatch.setattr(openvaf, "_compile", lambda source: calls.append(source) or real(source))
+    monkeypatch.setattr(
+        openvaf, "_compile", lambda source, *flags: calls.append(source) or real(source, *flags)
+    )
     return calls
 
 
@@ -65,7 +67,9 @@ def test_runs_at_the_same_time_share_an_empty_cache(tmp_path):
 
 def test_a_compile_error_names_its_line(write):
     write("`define VALUE 1.0\n", "value.vams")
-    with pytest.raises(InputError, match=r"r.va:7: OpenVAF cannot compile this: 'h' was not found"):
+    with pytest.raises(
+        InputError, match=r"r.va:7:23: OpenVAF cannot compile this: 'h' was not found"
+    ):
         openvaf.compile_file(write(MODULE.replace("<+ g", "<+ h"), "r.va"))
 
 

@@ -14,7 +14,7 @@ from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.toolchain.openvaf import compile_text
 from pinchoff.verilog_a import arithmetic
 from pinchoff.verilog_a.device import read_modules
-from pinchoff.verilog_a.feeding import PORT_FLOW, Construct
+from pinchoff.verilog_a.feeding import CANCELLING_FACTOR, PORT_FLOW, Construct
 from pinchoff.verilog_a.preprocessor import Sources
 
 _VOLTS = 0.3
@@ -43,6 +43,8 @@ def _forms(construct: Construct) -> list[str]:
     """In the voltage x and the integer parameter k. A compiler folds constants with other code."""
     if construct == PORT_FLOW:
         return ["x + 0.5*I(<port>)"]
+    if construct == CANCELLING_FACTOR:
+        return ["0.5*(2.0*x + 2.0)"]
     first, *rest = construct.words
     if count := arithmetic.ARITIES.get(first.lstrip("$")):
         if first.endswith("clog2"):

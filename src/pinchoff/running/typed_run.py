@@ -252,7 +252,7 @@ class TypedRun:
         self, command: str, asked: list[tuple[str, Statement]], statement: Statement | None
     ) -> None:
         if self._only_op and (command == "op" or not (self._has_op and statement)):
-            command, asked = "op", [(".op", statement or asked[0][1])]
+            command, asked = "op", [(".op", statement or asked[0][1].with_text(".op"))]
         # A sensitivity analysis leaves the devices' parameters disturbed.
         disturbs = bool(statement) and any(text.startswith(".sens") for text, _ in asked)
         if disturbs and not (self._has_checkable or self.steps):

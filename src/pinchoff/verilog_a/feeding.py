@@ -15,7 +15,7 @@ class Construct:
     is_unary: bool = False
 
     def __str__(self) -> str:
-        if self == PORT_FLOW:
+        if self in (PORT_FLOW, CANCELLING_FACTOR):
             return self.words[0]
         if self.is_unary:
             return f"{self.words[0]}a"
@@ -25,6 +25,7 @@ class Construct:
 
 
 PORT_FLOW = Construct(("I(<port>)",))
+CANCELLING_FACTOR = Construct(("0.5*(2*a + b)",))
 
 
 class Feeders:
@@ -83,6 +84,19 @@ def _constructs(node: syntax.Node) -> Iterator[Construct]:
         yield Construct((word,), is_unary=True)
     elif isinstance(node, syntax.Binary):
         yield Construct((word,))
+        factor, inner = _scaled(node)
+        if isinstance(inner, syntax.Binary) and inner.token.text == "+" and factor != 1:
+            terms = (_scaled(term)[0] * factor for term in (inner.left, inner.right))
+            yield from [CANCELLING_FACTOR] * (1 in terms)
         for side, step in ((node.left, 1), (node.right, -1)):
             if isinstance(side, syntax.Binary) and not side.bracketed:
                 yield Construct((side.token.text, word)[::step])
+
+
+def _scaled(node: syntax.Node) -> tuple[float, syntax.Node]:
+    """A plain number that it has as a factor, and the rest."""
+    if isinstance(node, syntax.Binary) and node.token.text == "*":
+        for one, other in ((node.left, node.right), (node.right, node.left)):
+            if isinstance(one, syntax.Literal) and not isinstance(one.value, str):
+                return one.value, other
+    return 1, node
