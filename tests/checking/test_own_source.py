@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from support import assert_passed, close, run_pinchoff
+from support import ROOT, assert_passed, close, run_pinchoff
 
 import pinchoff
+from pinchoff.design.characteristics import characteristics
 from pinchoff.modeling import Device, Parameter
 from pinchoff.toolchain.openvaf import compile_file
 
@@ -205,3 +206,11 @@ def test_such_a_model_runs_in_ngspice(write, backend):
     deck = "t\n.model a heated rth=20\n.model b heated\nN1 x 0 a m=2\nN2 x 0 b\n"
     deck += "V1 x 0 1 ac 1 sin(1 1 10meg)\n.dc v1 0 2 1\n.ac dec 1 1k 1g\n.tran 2n 50n\n"
     assert_passed(pinchoff.check(write(deck), models=Heated, backend=backend).decks[0])
+
+
+@pytest.mark.parametrize(("sign", "label"), [(1, "I(d)"), (-1, "-I(d)")])
+def test_a_module_with_a_drain_and_a_gate_is_plotted_as_a_transistor(sign, label):
+    device = pinchoff.read_verilog_a(ROOT / "verilog-a/square_law.va")(type=sign, vto=0.5 * sign)
+    transfer = characteristics(device, 1.5, 27)[1]
+    assert transfer.y[0] == label
+    close(transfer.traces[1].y[-1], 2e-5 / 2, 1e-6)

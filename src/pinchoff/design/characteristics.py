@@ -9,9 +9,11 @@ from pinchoff.devices.gummel_poon import GummelPoon
 from pinchoff.devices.mosfet import Mosfet
 from pinchoff.errors import ParameterError
 from pinchoff.reference.device import Device
+from pinchoff.reference.operating_point import OperatingPoint
 from pinchoff.results.panel import Panel, Trace
 
 _POINTS = 241
+_HIGHEST_VBE = 0.9  # V
 _DECADES = 12  # below the largest current, on a log axis
 
 
@@ -23,6 +25,8 @@ def characteristics(device: Device, vdd: float, temp: float) -> list[Panel]:
         return _mosfet(device, vdd, temp)
     if isinstance(device, GummelPoon):
         return _bipolar(device, vdd, temp)
+    if device.terminals[:2] in (("d", "g"), ("c", "b")):
+        return _any_transistor(device, vdd, temp)
     return _any_device(device, vdd, temp)
 
 
@@ -95,6 +99,41 @@ def _bipolar(device: GummelPoon, vdd: float, temp: float) -> list[Panel]:
         Panel("Current gain", (current, "A"), ("Ic/Ib", ""), gain, log_x=True),
         Panel("Output", (vce, "V"), (current, "A"), output),
     ]
+
+
+def _any_transistor(device: Device, vdd: float, temp: float) -> list[Panel]:
+    """Known by its terminals' names alone. Its polarity is the one in which it conducts more."""
+    out, control = device.terminals[:2]
+    top = min(vdd, _HIGHEST_VBE) if control == "b" else vdd
+
+    def at(vout: Array, vin: Array) -> OperatingPoint:
+        return device.evaluate(temp=temp, gmin=0.0, **{f"v{out}": vout, f"v{control}": vin})
+
+    # With the wrong polarity, the control terminal does next to nothing.
+    both = np.array([1.0, -1.0])
+    low, high = at(0.05 * both, top * both * np.array([[0.0], [1.0]])).current[out] * both
+    sign = float(both[(high - low).argmax()])
+    minus = "-" * (sign < 0)
+    x_out, x_in, y = f"{minus}V({out})", f"{minus}V({control})", (f"{minus}I({out})", "A")
+    sweep_out, sweep_in = np.linspace(0, vdd, _POINTS), np.linspace(0, top, _POINTS)
+    inputs, outputs = np.linspace(0.8 * top * (control == "b"), top, 7)[2:], np.array([0.05, vdd])
+    family = sign * at(sign * sweep_out, sign * inputs[:, None]).current[out]
+    transfer = at(sign * outputs[:, None], sign * sweep_in)
+    current = sign * transfer.current[out]
+    panels = [
+        Panel("Output", (x_out, "V"), y, _family(sweep_out, family, x_in, inputs)),
+        Panel("Transfer", (x_in, "V"), y, _family(sweep_in, current, x_out, outputs)),
+        Panel(
+            "Transfer, log scale",
+            (x_in, "V"),
+            y,
+            _family(sweep_in, _visible(current), x_out, outputs),
+            log_y=True,
+        ),
+    ]
+    farads = _family(sweep_in, transfer.c[control, control], x_out, outputs)
+    stores = any(trace.y.any() for trace in farads)
+    return panels + [Panel("Input capacitance", (x_in, "V"), ("dQ/dV", "F"), farads)] * stores
 
 
 def _any_device(device: Device, vdd: float, temp: float) -> list[Panel]:
