@@ -92,7 +92,7 @@ class Expectation:
             else:
                 peers = (-2, -1) if kind == "matrix" else -1
                 most = most + _MOST_SCATTER * most.max(axis=peers, keepdims=True) + negligible
-            floor = floor + np.fmin(scatter, most)
+            floor = floor + np.fmin(scatter, most) + _MOST_SCATTER * negligible
         return Estimate(values[0], floor)
 
     def _nodal(self, rows: Array) -> Array:

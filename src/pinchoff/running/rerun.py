@@ -145,6 +145,8 @@ class Rerun:
         # Stepping can leave a conductance from every node to ground, for all later analyses.
         leaks = options.get("diaggmin") != step.options.get("gshunt")
         self._held = None if leaks else held
+        # A later point's gmin stepping takes it away again.
+        leaks |= any("source stepping" in line.lower() for line in reply.complaints)
         for name in step.options.keys() & {"temp", "tnom", "gmin"}:
             if not math.isclose(options[name], step.options[name], rel_tol=1e-9):
                 raise OtherCircuitError(f"a second run of the deck has another {name}")
