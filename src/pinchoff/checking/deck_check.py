@@ -44,13 +44,20 @@ def check_deck(
     loader = simulator.loader
     outcome = DeckResult(str(deck.path), deck.source.title, notes=list(deck.source.notes))
     checked = Checked(outcome, ngspice=loader.ngspice.version)
+    with concluding(outcome):
+        _DeckCheck(loader, deck, tolerances, baseline_format, checked).run()
+    return checked
+
+
+@contextmanager
+def concluding(outcome: DeckResult) -> Iterator[None]:
+    """Around a whole check: keeps its traps or its error, and each of its notes once."""
     with reporting_errors(outcome):
         try:
-            _DeckCheck(loader, deck, tolerances, baseline_format, checked).run()
+            yield
         except TrapError as error:
             outcome.traps = list(map(str, error.traps))
     outcome.notes = list(dict.fromkeys(outcome.notes))
-    return checked
 
 
 def unread(outcome: DeckResult, _: Simulator) -> Checked:

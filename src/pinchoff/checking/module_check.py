@@ -9,7 +9,7 @@ import numpy as np
 
 from pinchoff.arrays import Array, Indices
 from pinchoff.bench.bench import Bench
-from pinchoff.checking.deck_check import Checked, reporting_errors
+from pinchoff.checking.deck_check import Checked, concluding
 from pinchoff.checking.device_level import DeviceCheck
 from pinchoff.checking.hints import add_hints
 from pinchoff.constants import DEFAULT_VDD, GROUND
@@ -22,7 +22,7 @@ from pinchoff.reference.interior import try_interior
 from pinchoff.reference.kernel import Kernel
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Result
-from pinchoff.running.loading import TrapError, load_device
+from pinchoff.running.loading import load_device
 from pinchoff.running.references import CircuitReferences
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.verilog_a.coverage import coverage_note
@@ -60,19 +60,15 @@ def check_module(
     loader, outcome = simulator.loader, DeckResult(str(path), path.name)
     file = next(each for each in simulator.config.verilog_a if each.sources.path == path)
     outcome.not_checked += [file.unread] * bool(file.unread)
-    with reporting_errors(outcome):
-        try:
-            for name, module in file.modules.items():
-                choices = _choices(name, path, cards)
-                if cards and not choices:
-                    mend = "a library may need --section"
-                    outcome.not_checked.append(f"{name}: {cards.path} has no card for it; {mend}")
-                for choice in choices:
-                    outcome.results.append(Result(f"grid, {name}, {choice.name}"))
-                    _GridCheck(loader, outcome, tolerances).run(module, choice, settings)
-        except TrapError as error:
-            outcome.traps = list(map(str, error.traps))
-    outcome.notes = list(dict.fromkeys(outcome.notes))
+    with concluding(outcome):
+        for name, module in file.modules.items():
+            choices = _choices(name, path, cards)
+            if cards and not choices:
+                mend = "a library may need --section"
+                outcome.not_checked.append(f"{name}: {cards.path} has no card for it; {mend}")
+            for choice in choices:
+                outcome.results.append(Result(f"grid, {name}, {choice.name}"))
+                _GridCheck(loader, outcome, tolerances).run(module, choice, settings)
     return Checked(outcome, ngspice=loader.ngspice.version)
 
 

@@ -93,6 +93,12 @@ def inverse(matrices: Array) -> Array:
         return np.where(sound, result / np.where(sizes > 0, sizes, 1).swapaxes(-1, -2), np.nan)
 
 
+def bounded(step: Array, kernel: Kernel) -> Array:
+    """A Newton step of a device's own unknowns, in which no voltage moves far."""
+    is_voltage = kernel.is_electrical[len(kernel.model.terminals) :]
+    return np.where(is_voltage, step.clip(-_LARGEST_STEP, _LARGEST_STEP), step)
+
+
 def solve_interior(
     kernel: Kernel, terminals: Sequence[Values], start: Array | None = None
 ) -> Interior:
@@ -158,8 +164,7 @@ def _newton(
         close = size <= _CLOSE
         step, length = np.where((settled | lost)[..., None], 0, step), np.ones_like(size)
         if not halving:
-            bound = np.where(kernel.is_electrical[count:], _LARGEST_STEP, np.inf)
-            step = np.clip(step, -bound, bound)
+            step = bounded(step, kernel)
         for _ in range(_MAX_HALVINGS):
             trial = own + length[..., None] * step
             state = at(trial)

@@ -1,7 +1,6 @@
 """Asks ngspice what it made of the deck that it holds."""
 
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -22,13 +21,12 @@ TEMPER = r"\btemper\b"
 
 
 def options_in_force(ngspice: Ngspice) -> tuple[dict[str, float], str]:
-    """Those of the analysis that has just run, and its integration method."""
-    text = "\n".join(ngspice.execute("option").output).lower()
-    pairs = re.findall(r"(?m)^(\w+)(?: +\(.*\))? *= (\S+)", text)
-    options = {name: value for name, word in pairs if (value := parse_number(word)) is not None}
+    """As numbers, with temperatures in °C; and the integration method."""
+    said, method = ngspice.options()
+    options = {name: v for name, word in said.items() if (v := parse_number(word)) is not None}
     for name in options.keys() & {"temp", "tnom"}:
         options[name] = round(options[name] - ZERO_CELSIUS, 6)
-    return options, "gear" if "method = gear" in text else "trap"
+    return options, method
 
 
 def with_temper(ngspice: Ngspice, deck: Deck, flat: FlatDeck, swept: bool) -> FlatDeck:

@@ -15,13 +15,12 @@ from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.constants import EPSILON
 from pinchoff.errors import ConvergenceError
 from pinchoff.netlist.waveforms import Waveform
-from pinchoff.reference.interior import LEAST_UNIT, inverse
+from pinchoff.reference.interior import LEAST_UNIT, bounded, inverse
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.newton import ROUNDING, newton
 from pinchoff.solver.system import Conditions, System, Terms
 
 _MAX_ITERATIONS = 100
-_LARGEST_STEP = 0.2  # V
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def follow_interior(
         return volts
     volts, count, kernel = volts.copy(), group.terminal_count, group.nominal
     rate, carry = grid.rate[:, None, None], grid.carry[:, None, None]
-    bound, last = np.where(kernel.is_electrical[count:], _LARGEST_STEP, np.inf), np.inf
+    last = np.inf
     for _ in range(_MAX_ITERATIONS):
         static, dynamic = group.static(volts, temp), group.dynamic(volts, temp)
         dynamic.value[0] = first_charge
@@ -75,7 +74,7 @@ def follow_interior(
             break
         before = carry[..., None] * g[:-1] - rate[..., None] * c[:-1]
         step = _solve_chain(solver, before[1:], -residual)
-        volts[1:, :, count:] += np.clip(step, -bound, bound)
+        volts[1:, :, count:] += bounded(step, kernel)
         rows = (static.size[1:] + rate * dynamic.size[1:])[..., count:, None]
         unit = np.maximum(kernel.reach(volts[1:], 1.0)[..., count:], (abs(solver) @ rows)[..., 0])
         size = abs(step / (unit + LEAST_UNIT)).max()

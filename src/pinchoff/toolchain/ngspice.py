@@ -239,13 +239,15 @@ class Ngspice:
             raise RefusedError(reply.complaints)
         return reply
 
+    def options(self) -> tuple[dict[str, str], str]:
+        """Those of the analysis that has just run, as printed, and its integration method."""
+        text = "\n".join(self.execute("option").output).lower()
+        pairs = re.findall(r"(?m)^(\w+)(?: +\(.*\))? *= (\S+)", text)
+        return dict(pairs), "gear" if "method = gear" in text else "trap"
+
     def leaks(self) -> bool:
         """Whether source stepping has left gmin from every node to ground, as it does for good."""
-        said = dict(
-            re.findall(
-                r"(?m)^(diaggmin|gshunt)[^=]*= (\S+)", "\n".join(self.execute("option").output)
-            )
-        )
+        said = self.options()[0]
         return said.get("diaggmin") != said.get("gshunt")
 
     def plots(self) -> list[str]:
