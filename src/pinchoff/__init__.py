@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from pinchoff.checking.check import check
     from pinchoff.devices.electrostatics import MosCapacitor, ThinBody
     from pinchoff.devices.gummel_poon import GummelPoon
+    from pinchoff.devices.junction_diode import JunctionDiode
+    from pinchoff.devices.junction_fet import JunctionFet
     from pinchoff.devices.simple_ekv import SimpleEkv
     from pinchoff.devices.square_law import SquareLaw
     from pinchoff.devices.virtual_source import VirtualSource
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Fit",
     "GummelPoon",
+    "JunctionDiode",
+    "JunctionFet",
     "MosCapacitor",
     "PinchoffError",
     "Report",
@@ -41,6 +45,8 @@ __all__ = [
 _HOMES = {
     "Fit": "fitting.outcome",
     "GummelPoon": "devices.gummel_poon",
+    "JunctionDiode": "devices.junction_diode",
+    "JunctionFet": "devices.junction_fet",
     "MosCapacitor": "devices.electrostatics",
     "PinchoffError": "errors",
     "Report": "results.verdicts",

@@ -19,6 +19,7 @@ from pinchoff.definition.functions import (
 from pinchoff.definition.network import Network
 from pinchoff.definition.parameter import Parameter
 from pinchoff.devices.junction import depletion_charge, diode
+from pinchoff.devices.limiting import critical_voltage, drain_step, gate_step, junction_step
 from pinchoff.reference.device import Device
 
 __all__ = [
@@ -28,10 +29,14 @@ __all__ = [
     "Expr",
     "Network",
     "Parameter",
+    "critical_voltage",
     "depletion_charge",
     "derivative",
     "diode",
+    "drain_step",
     "exp",
+    "gate_step",
+    "junction_step",
     "log",
     "maximum",
     "minimum",

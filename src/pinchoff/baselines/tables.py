@@ -4,7 +4,7 @@ import numpy as np
 
 from pinchoff.baselines.file_format import Table
 from pinchoff.errors import SimulationError
-from pinchoff.netlist.analyses import Ac, Analysis, Noise
+from pinchoff.netlist.analyses import Ac, Analysis, Noise, Tf
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.flat import MEASURING
 from pinchoff.running.deck_text import MARK
@@ -22,12 +22,15 @@ def tabulate(analysis: Analysis, simulation: Simulation, circuit: Circuit) -> Ta
         scale = vector in ("time", "frequency", "v-sweep", "i-sweep", "res-sweep", "temp-sweep")
         own = "#" in vector.removesuffix("#branch") and vector not in nodes
         own |= bool(MEASURING.fullmatch(vector)) and vector not in nodes
-        return not (MARK in vector or path.startswith(inside) or scale or own)
+        return not (MARK in vector or path.startswith(inside) or scale or own or vector[0] == "@")
 
     axes = simulation.axes
     if isinstance(analysis, Ac | Noise):
         axes = {"frequency": simulation.spectra["frequency"].real}
-    if isinstance(analysis, Noise):
+    if isinstance(analysis, Tf):
+        names = ("transfer_function", "input_impedance", "output_impedance")
+        values = dict(zip(names, simulation.transfer_function().T, strict=True))
+    elif isinstance(analysis, Noise):
         values = {key: simulation.spectra[key] for key in ("onoise_spectrum", "inoise_spectrum")}
     elif isinstance(analysis, Ac):
         spectra = sorted((label(key), v) for key, v in simulation.spectra.items() if shown(key))

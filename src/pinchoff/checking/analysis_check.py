@@ -8,9 +8,10 @@ from pinchoff.arrays import Array, Indices
 from pinchoff.bench.bench import Bench
 from pinchoff.checking.circuit_level import CircuitCheck
 from pinchoff.checking.device_level import DeviceCheck
-from pinchoff.checking.expectation import Expectation
+from pinchoff.checking.observed import observed_conditions
 from pinchoff.checking.transient_level import TransientCheck
-from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Op, Tran
+from pinchoff.errors import ConvergenceError
+from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Tf, Tran
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck
 from pinchoff.results.comparison import Tolerances
@@ -19,7 +20,6 @@ from pinchoff.running.references import CircuitReferences
 from pinchoff.running.simulation import AS_TYPED, CLOCK, Simulation
 from pinchoff.running.waveform_defaults import waveforms_in_force
 from pinchoff.running.wiring import singularity, unmodelled_options
-from pinchoff.solver.dc import DcProblem
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.system import System
 from pinchoff.toolchain.ngspice import Ngspice
@@ -28,13 +28,11 @@ _BENCHED_TIMES = 40
 _PATH_POINTS = 200_000  # instances times steps that are held in memory at once
 
 
-def has_reference(circuit: Circuit) -> bool:
-    return bool(circuit.instances or not circuit.foreign)
-
-
 def name_the_foreign(circuit: Circuit, result: Result) -> None:
     for reason, names in _by_reason(circuit.foreign).items():
         result.leave_out(f"{_listed(names)}: {reason}")
+    if circuit.foreign:
+        result.note("for the parts with no reference, --record keeps a baseline to compare with")
 
 
 class AnalysisCheck:
@@ -60,20 +58,37 @@ class AnalysisCheck:
         obstacle = obstacle or singularity(self._deck, references.circuit, analysis) or ""
         if obstacle:
             result.leave_out(f"the circuit as a whole: {obstacle}")
-        if isinstance(analysis, Tran):
-            self._transient(references, groups, analysis, simulation, result, bool(obstacle))
-        elif not obstacle:
-            system = System(references.circuit, groups)
-            check = CircuitCheck(system, result, self._tolerances.circuit)
-            problem = DcProblem(system, system.conditions(len(simulation), simulation.axes))
-            check.dc(problem, simulation.table(system.names), simulation.precision, simulation.axes)
-            if isinstance(analysis, Ac | Noise):
-                if reason := _small_signal_obstacle(references, groups, analysis, simulation):
-                    result.leave_out(f"the circuit's {analysis.kind} response: {reason}")
-                elif not result.differences:
-                    check.small_signal(
-                        simulation, analysis if isinstance(analysis, Noise) else None
-                    )
+        try:
+            if isinstance(analysis, Tran):
+                self._transient(references, groups, analysis, simulation, result, bool(obstacle))
+            elif not obstacle:
+                self._static(
+                    System(references.circuit, groups), analysis, simulation, result, references
+                )
+        except ConvergenceError as error:
+            if not references.circuit.foreign:
+                raise
+            result.leave_out(f"the circuit round the parts with no reference: {error}")
+
+    def _static(
+        self,
+        system: System,
+        analysis: Analysis,
+        simulation: Simulation,
+        result: Result,
+        references: CircuitReferences,
+    ) -> None:
+        conditions = observed_conditions(system, simulation, simulation.axes, result)
+        check = CircuitCheck(system, result, self._tolerances.circuit, conditions.boundary)
+        check.dc(conditions, simulation.table(system.names), simulation.precision, simulation.axes)
+        if not isinstance(analysis, Ac | Noise | Tf) or result.differences:
+            return
+        if reason := _small_signal_obstacle(references, analysis):
+            result.leave_out(f"the circuit's {analysis.kind} response: {reason}")
+        elif isinstance(analysis, Tf):
+            check.transfer(simulation, conditions, analysis)
+        else:
+            check.small_signal(simulation, conditions, analysis)
 
     def _transient(
         self,
@@ -86,20 +101,18 @@ class AnalysisCheck:
     ) -> None:
         circuit = references.circuit
         # Such options would put their elements behind the ammeters too.
-        metered = CLOCK in simulation.points and len(simulation.meters) == len(circuit.instances)
+        metered = CLOCK in simulation.points and all(
+            each.name in simulation.meters for each in circuit.instances
+        )
         if not metered or unmodelled_options(circuit):
             result.leave_out("charge along the path" + ", for the same reason" * devices_only)
             return
         transient = TransientCheck(
             references, analysis, simulation, result, self._tolerances.circuit
         )
-        unlike = [references[group.instances[0]].no_charges for group in groups]
-        for group, reason in zip(groups, unlike, strict=True):
-            if reason:
-                result.leave_out(f"charge along the path: {reason}")
-            else:
-                transient.devices(group)
-        if not devices_only and not any(unlike):
+        for group in groups:
+            transient.devices(group)
+        if not devices_only:
             waveforms = waveforms_in_force(self._ngspice, circuit, analysis, result.notes)
             transient.circuit(System(circuit, groups), waveforms)
 
@@ -119,9 +132,7 @@ class AnalysisCheck:
             axes = {name: values[rows] for name, values in simulation.axes.items()}
             check = DeviceCheck(Bench(self._ngspice), result, self._tolerances.device, axes)
             heard = None if isinstance(analysis, Noise) else self._heard
-            check.run(
-                references, group, volts[rows], temp[rows], heard, isinstance(analysis, Op | Dc)
-            )
+            check.run(references, group, volts[rows], temp[rows], heard)
             result.devices += len(group.instances)
 
 
@@ -137,8 +148,8 @@ def _circuit_obstacle(
     references: CircuitReferences, analysis: Analysis, simulation: Simulation
 ) -> str:
     circuit = references.circuit
-    if circuit.foreign:
-        return "it holds elements that have no Python reference"
+    if not circuit.modelled:
+        return "none of it has a reference"
     if added := unmodelled_options(circuit):
         return f"option {added[0]} is not modelled"
     if simulation.precision is AS_TYPED:
@@ -150,26 +161,15 @@ def _circuit_obstacle(
     return ""
 
 
-def _small_signal_obstacle(
-    references: CircuitReferences,
-    groups: Sequence[DeviceGroup],
-    analysis: Analysis,
-    simulation: Simulation,
-) -> str:
-    components = references.circuit.components
-    if isinstance(analysis, Ac) and not any(each.drive and each.drive.ac for each in components):
+def _small_signal_obstacle(references: CircuitReferences, analysis: Analysis) -> str:
+    circuit = references.circuit
+    if circuit.foreign and not isinstance(analysis, Ac):
+        return "it depends on the parts with no reference"
+    is_driven = circuit.foreign or any(each.drive and each.drive.ac for each in circuit.components)
+    if isinstance(analysis, Ac) and not is_driven:
         return "it is 0, since no source has an ac value"
-    for group in groups:
-        members = [references[instance] for instance in group.instances]
-        if reason := members[0].no_charges or members[0].no_noise * isinstance(analysis, Noise):
-            return reason
-        if members[0].sized.builtin:
-            volts = simulation.terminal_volts(group.instances)[0]
-            temp = np.full(len(volts), references.circuit.temp)
-            for cause, mask in Expectation(members, volts, temp).builtin_faults().items():
-                if mask.any():
-                    return cause
-    return ""
+    silent = (each.no_noise for each in references.all() if isinstance(analysis, Noise))
+    return next(filter(None, silent), "")
 
 
 def _by_reason(foreign: dict[str, str]) -> dict[str, list[str]]:

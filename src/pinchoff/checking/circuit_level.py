@@ -1,15 +1,21 @@
 """The circuit level: ngspice's DC, AC and noise results against our own solution."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pinchoff.arrays import Array, Mask
+from pinchoff.checking.observed import boundary
+from pinchoff.definition.model import Slopes
 from pinchoff.errors import ConvergenceError
-from pinchoff.netlist.analyses import Noise
+from pinchoff.netlist.analyses import Ac, Noise, Tf
+from pinchoff.netlist.numbers import with_prefix
+from pinchoff.reference.operating_point import quotient
 from pinchoff.results.comparison import compare, make_curve, relative_error
 from pinchoff.results.verdicts import Result
 from pinchoff.running.simulation import Precision, Simulation, label
+from pinchoff.solver.conditions import Boundary, Conditions
 from pinchoff.solver.dc import DcProblem
 from pinchoff.solver.small_signal import SmallSignal
 from pinchoff.solver.system import System
@@ -19,6 +25,7 @@ _UNDETERMINED_VOLTS = 1e-4
 _DISTINCT_VOLTS = 1e-3
 _LARGEST_SEARCHED = 300  # unknowns
 _PLOTTED = 2
+_OPEN_OHMS = 1e20  # the most that ngspice gives for an impedance
 
 
 def batches(count: int, system: System) -> list[slice]:
@@ -28,19 +35,38 @@ def batches(count: int, system: System) -> list[slice]:
 
 
 class CircuitCheck:
-    def __init__(self, system: System, result: Result, tolerance: float) -> None:
+    def __init__(
+        self, system: System, result: Result, tolerance: float, outside: Boundary | None = None
+    ) -> None:
         self.system, self.result, self.tolerance = system, result, tolerance
         self.visible = len(system.names)
         self.is_voltage = system.is_voltage[: self.visible]
         self.labels = [label(name) for name in system.names]
+        #: An unknown whose equation was made to hold confirms nothing.
+        self.is_confirmed = np.ones(self.visible, dtype=bool)
+        if outside:
+            self.is_confirmed[system.boundary_rows] = ~outside.inferred
 
     def simulator_floor(self, precision: Precision) -> Array:
         """What ngspice's absolute tolerances let each unknown be off by."""
         return 2 * np.where(self.is_voltage, precision.vntol, precision.abstol)
 
     def dc(
-        self, problem: DcProblem, simulated: Array, precision: Precision, axes: Mapping[str, Array]
+        self,
+        conditions: Conditions,
+        simulated: Array,
+        precision: Precision,
+        axes: Mapping[str, Array],
+        held: Mapping[str, float] | None = None,
     ) -> None:
+        if conditions.boundary and (inferred := conditions.boundary.inferred).any():
+            at = self.system.settled(simulated, conditions)
+            left = DcProblem(self.system, conditions, held).residual(at)[
+                :, self.system.boundary_rows
+            ]
+            current = conditions.boundary.current - inferred * left
+            conditions = replace(conditions, boundary=replace(conditions.boundary, current=current))
+        problem = DcProblem(self.system, conditions, held)
         parts = [
             self._solve(problem[np.arange(rows.start, rows.stop)], simulated[rows], precision)
             for rows in batches(len(simulated), self.system)
@@ -87,31 +113,64 @@ class CircuitCheck:
         return x, floor, other_state
 
     def _has_others(self, problem: DcProblem, x: Array) -> bool:
-        if self.system.size > _LARGEST_SEARCHED or not self.system.groups:
+        if (
+            self.system.size > _LARGEST_SEARCHED
+            or not self.system.device_entries
+            or self.system.boundary
+        ):
             return False
         apart = abs(problem.other_solutions(x) - x) - 100 * problem.uncertainty(x)
         return bool((apart[:, self.system.is_voltage] > _DISTINCT_VOLTS).any())
 
-    def small_signal(self, simulation: Simulation, noise: Noise | None) -> None:
+    def small_signal(
+        self, simulation: Simulation, conditions: Conditions, analysis: Ac | Noise
+    ) -> None:
         """About ngspice's operating point, once `dc` has compared that with ours."""
-        system = self.system
-        x = system.settled(simulation.table(system.names), system.conditions())
+        system, noise = self.system, analysis if isinstance(analysis, Noise) else None
+        x = system.settled(simulation.table(system.names), conditions)
         frequency = simulation.spectra["frequency"].real
+        names = ["onoise_spectrum", "inoise_spectrum"] if noise else system.names
+        simulated = simulation.table(names, spectra=True)
+        outside = None if noise else boundary(system, simulation, spectra=True)
         parts = []
         for rows in batches(len(frequency), system):
-            solver = SmallSignal(system, x, frequency[rows])
+            solver = SmallSignal(system, x, conditions, frequency[rows])
             if noise:
                 pair = solver.noise(noise.output, noise.source)
                 parts.append([np.stack(each, axis=1) for each in zip(*pair, strict=True)])
             else:
-                parts.append([array[:, : self.visible] for array in solver.ac()])
+                found = solver.ac(outside[rows] if outside else None, simulated[rows])
+                parts.append([array[:, : self.visible] for array in found])
         reference, floor = map(np.concatenate, zip(*parts, strict=True))
-        names = ["onoise_spectrum", "inoise_spectrum"] if noise else system.names
         labels = (
             ["output noise", "input noise"] if noise else [f"ac {name}" for name in self.labels]
         )
-        simulated = simulation.table(names, spectra=True)
         self.compare(labels, simulated, reference, floor, {"frequency": frequency})
+
+    def transfer(self, simulation: Simulation, conditions: Conditions, analysis: Tf) -> None:
+        """The same for a transfer function."""
+        x = self.system.settled(simulation.table(self.system.names), conditions)
+        solver = SmallSignal(self.system, x, conditions, np.zeros(1), Slopes.BUILTIN_DC)
+        reference, floor = solver.transfer(analysis)
+        simulated = simulation.transfer_function()
+        by_admittance = np.array([False, analysis.source[0] == "v", analysis.probe == "i"])
+        labels = ["gain", "input impedance", "output impedance"]
+        labels = [
+            x.replace("impedance", "admittance") if y else x
+            for x, y in zip(labels, by_admittance, strict=True)
+        ]
+        count = 3
+        if by_admittance[2] and simulated[0, 2] == _OPEN_OHMS and reference[0, 2] * _OPEN_OHMS > 1:
+            count = 2
+            self.result.leave_out(
+                f"the output impedance at a current, which ngspice gives as {_OPEN_OHMS:g}; it is "
+                f"{with_prefix(1 / reference[0, 2], 'Ohm')}"
+            )
+        simulated = np.where(by_admittance, quotient(1.0, simulated), simulated)
+        floor = floor + by_admittance / _OPEN_OHMS
+        self.compare(
+            labels[:count], simulated[:, :count], reference[:, :count], floor[:, :count], {}
+        )
 
     def compare(
         self,
@@ -128,13 +187,15 @@ class CircuitCheck:
         def describe(row: int, column: int) -> tuple[str, str, dict[str, float]]:
             return "circuit", labels[column], {name: float(v[row]) for name, v in axes.items()}
 
-        counted = None
+        counted = self.is_confirmed if self.system.boundary else None
         if dc or base is not None:
-            counted = ~(self.is_voltage & (floor > _UNDETERMINED_VOLTS))
-            for column in np.flatnonzero(~counted.all(axis=0))[:3]:
-                # There is nothing to mend in a node that floats at times, as in a gate's stack.
-                say = self.result.note if counted[:, column].any() else self.result.leave_out
-                say(f"{labels[column]} was not compared where rounding alone decides its value")
+            determined = ~(self.is_voltage & (floor > _UNDETERMINED_VOLTS))
+            counted = determined & self.is_confirmed
+            # There is nothing to mend in a node that floats, as in a gate's stack.
+            for column in np.flatnonzero(~determined.all(axis=0))[:3]:
+                self.result.note(
+                    f"{labels[column]} was not compared where rounding alone decides its value"
+                )
         error = compare(
             self.result, "circuit", simulated, reference, floor, self.tolerance, describe, counted
         )

@@ -7,17 +7,19 @@ from pathlib import Path
 
 from pinchoff.baselines.file_format import Table
 from pinchoff.baselines.tables import tabulate
-from pinchoff.checking.analysis_check import AnalysisCheck, has_reference, name_the_foreign
+from pinchoff.checking.analysis_check import AnalysisCheck, name_the_foreign
 from pinchoff.checking.hints import add_hints
 from pinchoff.errors import PinchoffError
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.simulator import Simulator
-from pinchoff.netlist.analyses import Tran
+from pinchoff.netlist.analyses import Tf, Tran
 from pinchoff.netlist.deck import Deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Result
 from pinchoff.running.accuracy import as_typed, static_note, transient_note
 from pinchoff.running.loading import TrapError
+from pinchoff.running.meters import Meters
+from pinchoff.running.read_back import left_out_of_cards
 from pinchoff.running.references import CircuitReferences
 from pinchoff.running.rerun import OtherCircuitError, Rerun
 from pinchoff.running.simulation import Simulation
@@ -111,7 +113,7 @@ class _DeckCheck:
                 with self._reporting(step, results[step]):
                     self._compare(step, simulations[step], results[step])
         self._checked.tables = [(results[s], self._tables[s]) for s in steps if s in self._tables]
-        lacking = (step for step in steps if step not in self._tables)
+        lacking = (s for s in steps if s not in self._tables and not isinstance(s.analysis, Tf))
         self._checked.incomplete = any("an analysis that can" not in s.obstacle for s in lacking)
 
     def _simulations(
@@ -125,7 +127,7 @@ class _DeckCheck:
         for step in ready:
             with self._reporting(step, results[step]):
                 if not isinstance(step.analysis, Tran):
-                    tight = self._rerun.tight(step)
+                    tight = self._tight(step, results[step])
                     note = None if self._substituted else static_note(step, tight, self._rerun)
                     simulations[step] = tight
                     self._tabulate(step, tight, results[step])
@@ -138,7 +140,13 @@ class _DeckCheck:
                     simulations[step] = simulation
         for step in ready:
             self._loader.mark_as_run(step.circuit.flat)
-        return {s: each for s, each in simulations.items() if has_reference(s.circuit)}
+        return {s: each for s, each in simulations.items() if self._is_compared(s)}
+
+    def _is_compared(self, step: Step) -> bool:
+        """A baseline is all the verdict on a circuit of foreign parts and no device of ours."""
+        circuit = step.circuit
+        ours = any(each.name[0] in "mnq" for each in circuit.instances)
+        return ours or not (circuit.foreign and self._format)
 
     def _is_ready(self, step: Step, result: Result) -> bool:
         if step.analysis and (step.error or step.singular):
@@ -150,8 +158,10 @@ class _DeckCheck:
             result.note("ngspice met a singular matrix on its way; look for a floating node")
         if not step.analysis:
             result.leave_out(step.obstacle)
-        elif has_reference(step.circuit) or not self._format:
+        elif self._is_compared(step):
             name_the_foreign(step.circuit, result)
+            for ignored in left_out_of_cards(self._deck, step.circuit):
+                result.leave_out(ignored)
         return bool(step.analysis)
 
     def _transient(self, step: Step, result: Result) -> Simulation | None:
@@ -162,12 +172,8 @@ class _DeckCheck:
         simulation, format_1 = None, self._format == 1
         if self._format and not format_1:
             self._tabulate(step, as_typed(step, self._rerun), result)
-        if has_reference(step.circuit):
-            try:
-                simulation = self._rerun.tight(step, metered=True, format_1=format_1)
-            except OtherCircuitError as reason:
-                result.leave_out(f"the circuit step by step: with ammeters, {reason}")
-                simulation = self._rerun.tight(step, format_1=format_1)
+        if self._is_compared(step):
+            simulation = self._tight(step, result, format_1)
         if format_1:
             self._tabulate(step, simulation or self._rerun.tight(step, format_1=True), result)
             if step.method != "trap":
@@ -177,12 +183,30 @@ class _DeckCheck:
                 )
         return simulation
 
+    def _tight(self, step: Step, result: Result, format_1: bool = False) -> Simulation:
+        """With as many of the ammeters that it needs as ngspice will take."""
+        assert step.analysis
+        is_transient = isinstance(step.analysis, Tran)
+        foreign = bool(step.circuit.foreign) and self._is_compared(step) and not format_1
+        for with_foreign in [True] * foreign + [False] * is_transient:
+            meters = Meters(self._deck, step.circuit, step.analysis, with_foreign)
+            try:
+                return self._rerun.tight(step, meters, format_1)
+            except OtherCircuitError as reason:
+                part = (
+                    "the currents of the parts with no reference"
+                    if with_foreign
+                    else "the circuit step by step"
+                )
+                result.leave_out(f"{part}: with ammeters, {reason}")
+        return self._rerun.tight(step, format_1=format_1)
+
     def _tabulate(self, step: Step, simulation: Simulation, result: Result) -> None:
         assert step.analysis
         noisy = any("trnoise" in line for line in step.listing.elements.values())
         if self._format and noisy and isinstance(step.analysis, Tran):
             result.leave_out("a baseline of this transient: ngspice's trnoise takes no seed")
-        elif self._format:
+        elif self._format and not (self._format == 1 and isinstance(step.analysis, Tf)):
             self._tables[step] = tabulate(step.analysis, simulation, step.circuit)
 
     def _compare(self, step: Step, simulation: Simulation, result: Result) -> None:
@@ -215,7 +239,7 @@ class _DeckCheck:
         outcome, circuit = self._outcome, references.circuit
         outcome.implementations |= references.origins
         notes = sorted(references.notes)
-        if not circuit.instances and not circuit.foreign:
+        if not (circuit.instances or circuit.formulas or circuit.foreign):
             notes.append("the deck has no transistor: only its linear circuit was compared")
         if any(each.is_subcircuit for each in references.all()):
             if fallback := self._loader.fallback:

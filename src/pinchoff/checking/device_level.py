@@ -21,7 +21,6 @@ from pinchoff.solver.small_signal import Estimate
 _BATCH = 4000
 _AC = Frequencies("lin", 3, 0, 2e6)  # 0 Hz gives the conductances, and 1 MHz the capacitances
 _NOISE = Frequencies("dec", 1, 1, 1e9)
-_NOISE_WITHOUT_CHARGES = Frequencies("lin", 1, 1e-3, 1e-3)
 _DIFFERENCE = 1e-3  # V
 _SHORTED_VOLTS = 1e-6
 _NEGLIGIBLE_AMPERES = 1e-12  # ngspice's abstol
@@ -59,12 +58,10 @@ class DeviceCheck:
         volts: Array,
         temp: Array,
         heard: set[object] | None,
-        static: bool = False,
     ) -> None:
         """`volts` is (points, instances, terminals); `temp` has a value for each point.
 
         Noise is compared at every point; or, given `heard`, at a few for each card not yet in it.
-        A `static` analysis uses no capacitance, so one that cannot be compared is only noted.
         """
         self._terminals, self._varying = group.model.terminals, group.varying
         self._pairs = list(product(self._terminals, self._terminals))
@@ -72,10 +69,6 @@ class DeviceCheck:
         for start in range(0, len(points.temp), _BATCH):
             batch = points[np.arange(start, min(start + _BATCH, len(points.temp)))]
             self._check(batch, heard)
-            if twins := [each.plain_twin for each in batch.references if each.plain_twin]:
-                say = self._result.note if static else self._result.leave_out
-                say(f"gate capacitance: {batch.references[0].no_charges}")
-                self._check(replace(batch, references=twins), heard)
 
     def _check(self, points: _Points, heard: set[object] | None) -> None:
         first = points.references[0]
@@ -91,27 +84,20 @@ class DeviceCheck:
                 f"the outputs {', '.join(first.lacking[:8])}: the build lacks them"
             )
         self._check_shorts(points, expected)
-        inexact = self._inexact(points, expected)
+        self._check_inexact(points, expected)
         names = [f"conductance g[{a},{b}]" for a, b in self._pairs]
-        self._compare(
-            points, names, measured.admittance[:, 0].real, expected.conductance(), ~inexact
-        )
-        # Behind a series resistor, a wrong conductance shows in everything small-signal.
-        sound = ~(inexact & expected.has_interior)
-        if not sound.all():
-            self._result.leave_out("capacitance and noise where the built-in's slopes are inexact")
-        if not first.no_charges:
-            frequency = float(measured.frequency[1])
-            farads = measured.admittance[:, 1].imag / (2 * np.pi * frequency)
-            names = [f"capacitance c[{a},{b}]" for a, b in self._pairs]
-            self._compare(points, names, farads, expected.capacitance(frequency), sound)
+        self._compare(points, names, measured.admittance[:, 0].real, expected.conductance())
+        frequency = float(measured.frequency[1])
+        farads = measured.admittance[:, 1].imag / (2 * np.pi * frequency)
+        names = [f"capacitance c[{a},{b}]" for a, b in self._pairs]
+        self._compare(points, names, farads, expected.capacitance(frequency))
         self._name_missing_parts(points, expected)
         if heard is None and first.no_noise:
             self._result.leave_out(f"noise: {first.no_noise}")
         elif first.no_noise:
             self._result.note(f"noise was not compared: {first.no_noise}")
         else:
-            rows = np.flatnonzero(sound)
+            rows = np.arange(len(points.temp))
             rows = rows if heard is None else _samples(points, rows, expected, heard)
             if len(rows):
                 self._check_noise(points[rows], asked_for=heard is None)
@@ -143,15 +129,14 @@ class DeviceCheck:
     def _check_noise(self, points: _Points, asked_for: bool) -> None:
         first = points.references[0]
         expected = Expectation(points.references, points.volts, points.temp, self._varying)
-        sweep = _NOISE_WITHOUT_CHARGES if first.no_charges else _NOISE
         terminals = range(len(self._terminals))
         try:
-            estimate = expected.noise(sweep.values())
+            estimate = expected.noise(_NOISE.values())
         except NegativeNoiseError as error:
             self._result.differ(f"{points.names[0]}: {error}")
             return
         try:
-            hertz, densities = self._bench.noise(_biases(points, expected), sweep, terminals)
+            hertz, densities = self._bench.noise(_biases(points, expected), _NOISE, terminals)
         except CrashError as error:
             if asked_for:
                 raise
@@ -162,10 +147,6 @@ class DeviceCheck:
             self._result.leave_out(f"noise: the module for {first.sized.device.name} has none")
             return
         names = [f"noise into {t} at {f:g} Hz" for f in hertz for t in self._terminals]
-        if first.no_charges:
-            # However slow, a little noise passes through the unlike capacitance.
-            spill = 1e-12 * estimate.value.sum(axis=-1, keepdims=True) + 1e-38
-            estimate = Estimate(estimate.value, estimate.uncertainty + spill)
         self._compare(points, names, densities, estimate)
 
     def _name_missing_parts(self, points: _Points, expected: Expectation) -> None:
@@ -185,13 +166,16 @@ class DeviceCheck:
                 f"that carries {with_prefix(gap[row].max(), 'A')} here"
             )
 
-    def _inexact(self, points: _Points, expected: Expectation) -> Mask:
-        """Where a built-in's stamps are known to be off, compare differences of currents."""
+    def _check_inexact(self, points: _Points, expected: Expectation) -> None:
+        """Where a built-in's stamps are known to be off, compare differences of currents too."""
         inexact = np.zeros(len(points.temp), dtype=bool)
         faults = expected.builtin_faults() if points.references[0].sized.builtin else {}
         for cause, mask in faults.items():
             if mask.any():
-                self._result.note(f"{cause}; there, differences of the currents were compared")
+                self._result.note(
+                    f"{cause}; the reference was made to do the same, and differences of the "
+                    "currents were compared too"
+                )
                 inexact |= mask
         if inexact.any():
             chosen = points[np.flatnonzero(inexact)]
@@ -209,7 +193,6 @@ class DeviceCheck:
             estimate = Estimate(slopes(nearby.current.value), slopes(nearby.current.uncertainty, 1))
             names = [f"difference quotient g[{a},{b}]" for a, b in self._pairs]
             self._compare(chosen, names, slopes(measured), estimate)
-        return inexact
 
     def _compare(
         self,

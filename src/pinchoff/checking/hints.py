@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pinchoff.checking.blame import blame
 from pinchoff.jobs.implementations import Implementation
 from pinchoff.results.verdicts import Result
-from pinchoff.running.references import CircuitReferences
+from pinchoff.running.references import OWN_TEMPERATURE_FAULT, CircuitReferences
 from pinchoff.toolchain.ngspice import Ngspice
 from pinchoff.verilog_a.device import ModuleDevice
 
@@ -22,6 +22,10 @@ def add_hints(
 ) -> None:
     if not result.mismatches:
         return
+    if any("noise" in mismatch.quantity for mismatch in result.mismatches):
+        for each in references.circuit.components:
+            if each.name[0] == "r" and "temp" in each.extras:
+                result.note(f"{each.name}: {OWN_TEMPERATURE_FAULT}")
     instances = {instance.name: instance for instance in references.circuit.instances}
     first_of_each: dict[str, str] = {}
     for mismatch in result.mismatches:

@@ -13,6 +13,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.checking.circuit_level import CircuitCheck, batches
+from pinchoff.checking.observed import observed_conditions
 from pinchoff.constants import GROUND
 from pinchoff.errors import ConvergenceError
 from pinchoff.netlist.analyses import Tran
@@ -22,11 +23,10 @@ from pinchoff.results.comparison import compare
 from pinchoff.results.verdicts import Result
 from pinchoff.running.references import CircuitReferences
 from pinchoff.running.simulation import Simulation
-from pinchoff.solver.dc import DcProblem
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.newton import ROUNDING
 from pinchoff.solver.system import System
-from pinchoff.solver.transient import conditions_at, follow_interior, take_steps
+from pinchoff.solver.transient import Start, follow_interior, take_steps
 
 _NEWTON_MARGIN = 4  # on ngspice's tolerances: two points, each accepted an iteration early
 #: Breakpoints that all but coincide make steps with more jitter, whose currents are rounding.
@@ -35,10 +35,10 @@ _SLIVER = 1e-5
 
 @dataclass(frozen=True)
 class Path:
-    """A group's node voltages at every time from 0, and its charges at the start."""
+    """A group's node voltages at every time from 0, and its start."""
 
     volts: Array
-    first_charge: Array
+    start: Start
 
 
 class TransientCheck:
@@ -99,23 +99,28 @@ class TransientCheck:
         if self._analysis.uic and device_ref.is_subcircuit:
             first_charge = 0 * first_charge
             self._result.note("under uic, the subcircuits start uncharged whatever .ic says")
-        return Path(follow_interior(group, volts, self._grid, temp, first_charge), first_charge)
+        begun = Start(first_charge, [first[0]])
+        return Path(follow_interior(group, volts, self._grid, temp, begun), begun)
 
     def devices(self, group: DeviceGroup) -> None:
         """The charge that each step moves into each terminal, as the mean current over the step."""
         grid, temp = self._grid, self._circuit.temp
         path = self._paths[group] = self._path(group)
         into_terminals = group.nominal.spread
-        rate, carry = grid.rate[:, None, None], grid.carry[:, None, None]
+        rate, carry = (each[..., None] for each in grid.rule(np.array([False])))
         static, dynamic = group.static(path.volts, temp), group.dynamic(path.volts, temp)
         current, charge = static.value, dynamic.value
-        charge[0] = path.first_charge
+        charge[0] = path.start.charge
 
         def over_step(values: Array) -> Array:
             return np.asarray(values[1:] + carry * values[:-1])
 
         size = over_step(static.curved) + rate * (dynamic.size[1:] + dynamic.size[:-1])
         moved = rate * np.diff(charge, axis=0)
+        if group.model.capacitors:
+            earlier = np.concatenate([path.start.volts[0][None], path.volts[1:-1]])
+            passed = group.passed(earlier, path.volts[1:])
+            moved, size = moved + rate * passed.value, size + 2 * rate * passed.size
         floor = (
             self._unfinished * size
             + ROUNDING * over_step(static.size)
@@ -152,19 +157,28 @@ class TransientCheck:
 
     def circuit(self, system: System, waveforms: Mapping[str, Waveform]) -> None:
         """Call `devices` on each of the system's groups first."""
-        check = CircuitCheck(system, self._result, self._tolerance)
         analysis, grid, precision = self._analysis, self._grid, self._simulation.precision
         initial = self._circuit.flat.initial
         begins = self._circuit.flat.start
         start = np.array([begins.get(name, 0.0) for name in system.names])
         visible = self._from_zero(self._simulation.table(system.names), start)
         x = system.with_internal_nodes(visible, [self._paths[g].volts for g in system.groups])
-        conditions = conditions_at(system, grid.time, waveforms)
+
+        def driven(time: Array) -> dict[str, Array]:
+            return {"time": time} | {name: wave(time) for name, wave in waveforms.items()}
+
+        conditions = observed_conditions(
+            system,
+            self._simulation,
+            driven(grid.time),
+            self._result,
+            lambda rows: self._from_zero(rows, rows[0]),
+        )
+        check = CircuitCheck(system, self._result, self._tolerance, conditions.boundary)
         if not analysis.uic:
-            problem = DcProblem(system, conditions[:1], initial)
-            check.dc(problem, visible[:1], precision, {"time": grid.time[:1]})
+            check.dc(conditions[:1], visible[:1], precision, {"time": grid.time[:1]}, initial)
         # A source's value is no more certain than the time at which it is taken.
-        later = conditions_at(system, grid.time * (1 + ROUNDING), waveforms)
+        later = system.conditions(len(grid.time), driven(grid.time * (1 + ROUNDING)))
         doubt = abs(system.excitation(later.drives - conditions.drives))
         doubt += ROUNDING * abs(
             system.excitation(abs(conditions.drives).max(axis=0, keepdims=True))
@@ -175,7 +189,7 @@ class TransientCheck:
         parts = []
         for rows in batches(len(slack), system):
             both = slice(rows.start, rows.stop + 1)
-            first_charge = self._first_charge(system, x) if rows.start == 0 else None
+            first = self._start(system, x) if rows.start == 0 else None
             steps = grid.steps(rows.start, rows.stop)
             parts.append(
                 take_steps(
@@ -183,7 +197,7 @@ class TransientCheck:
                     x[both],
                     steps,
                     conditions[both],
-                    first_charge,
+                    first,
                     slack[rows],
                     self._unfinished,
                 )
@@ -204,24 +218,21 @@ class TransientCheck:
                 f"the Python reference cannot take the step to {grid.time[1:][~solved][0]:g} s"
             )
 
-    def _first_charge(self, system: System, x: Array) -> Array:
-        charge = system.linear_charges(x[:1])
-        charge = charge + system.gathered(
-            [self._paths[g].first_charge[None] for g in system.groups]
-        )
-        rows, volts = np.append(charge[0], 0.0), np.append(x[0], 0.0)
-        for component in self._circuit.components if self._analysis.uic else ():
-            if "ic" not in component.extras:
-                continue
-            copies, given = component.extras.get("m", 1.0), component.extras["ic"]
-            if component.name[0] == "l":
-                rows[system.index[f"{component.name}#branch"]] -= component.value / copies * given
-            else:
-                plus, minus = (system.index[node] for node in component.nodes)
-                extra = component.value * copies * (given - (volts[plus] - volts[minus]))
-                rows[plus] += extra
-                rows[minus] -= extra
-        return rows[:-1]
+    def _start(self, system: System, x: Array) -> Start:
+        given = [c for c in self._circuit.components if self._analysis.uic and "ic" in c.extras]
+        first = np.append(x[0], 0.0)
+        for inductor in (each for each in given if each.name[0] == "l"):
+            first[system.index[f"{inductor.name}#branch"]] = inductor.extras["ic"]
+        starts = [self._paths[group].start for group in system.groups]
+        charge = system.linear_charges(first[None, :-1])
+        rows = np.append(charge + system.gathered([each.charge[None] for each in starts]), 0.0)
+        for capacitor in (each for each in given if each.name[0] == "c"):
+            plus, minus = (system.index[node] for node in capacitor.nodes)
+            lacking = capacitor.extras["ic"] - (first[plus] - first[minus])
+            extra = capacitor.value * capacitor.extras.get("m", 1.0) * lacking
+            rows[plus] += extra
+            rows[minus] -= extra
+        return Start(rows[:-1], [each.volts[0] for each in starts])
 
 
 def _own_start(instance: Instance, volts: Array) -> Array:

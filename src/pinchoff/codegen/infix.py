@@ -32,8 +32,6 @@ class InfixPrinter(ABC):
     def spell(self, node: Expr) -> Text:
         """The node's own operation on its operands."""
         args = [self.operand(arg) for arg in node.args]
-        if node.op == "omitted":
-            return args[0]
         if node.op in _BINDING:
             binding = _BINDING[node.op]
             gap = "" if node.op in "*/" else " "

@@ -114,6 +114,8 @@ class _Compiler:
             return [node.args[0 if test is None else 1 if test else 2]]
         if node.op == "ddv":
             return [expanded(node)]
+        if node.op == "stamped":
+            return node.args[:1]
         return () if node.op in ("carried", "result") else node.args
 
     def _compile(self, node: Expr) -> Operand:
@@ -137,7 +139,7 @@ class _Compiler:
                 return self._results[node.args[0]]
             case "where" if isinstance(test := self._done[node.args[0]], Slot):
                 return self._call("where", test, *map(self._real, node.args[1:]))
-            case "where" | "ddv" | "omitted":
+            case "where" | "ddv" | "stamped":
                 return self._real(self._operands(node)[0])
             case "&&" | "||" | "!":
                 return self._call(node.op, *(self._done[arg] for arg in node.args))

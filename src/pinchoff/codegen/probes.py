@@ -4,19 +4,23 @@ The compiler differentiates every equation by every probe, so a voltage that is 
 others is written as that sum.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from pinchoff.codegen.infix import ATOM, SUM, UNARY, Text
+from pinchoff.constants import GROUND
 
 Pair = tuple[str, str]
 
 
-def voltage_texts(pairs: Iterable[Pair]) -> dict[Pair, Text]:
-    """Those that come first get a probe of their own, and with it all their digits."""
-    signed: dict[Pair, str] = {}
+def voltage_texts(pairs: Iterable[Pair], limited: Mapping[Pair, str]) -> dict[Pair, Text]:
+    """Those that come first get a probe of their own, and with it all their digits.
+
+    Before them all come the `limited` ones, each held in a variable.
+    """
+    signed = {**limited, **{(b, a): f"-{name}" for (a, b), name in limited.items()}}
     texts: dict[Pair, Text] = {}
     for plus, minus in dict.fromkeys(pairs):
-        between = [b for a, b in signed if a == plus and (b, minus) in signed]
+        between = [b for a, b in signed if a == plus and (b, minus) in signed and b != GROUND]
         if (plus, minus) in signed:
             text = signed[plus, minus]
             texts[plus, minus] = Text(text, UNARY if text.startswith("-") else ATOM)

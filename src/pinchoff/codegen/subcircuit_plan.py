@@ -38,7 +38,7 @@ class Plan:
             return ALWAYS
         if self._constants.covers(node):
             return node if node.op in CONDITIONS else node != 0
-        if node.op in ("neg", "/", "omitted") or (node.op == ">" and args[1].is_number(0)):
+        if node.op in ("neg", "/") or (node.op == ">" and args[1].is_number(0)):
             return self.needed(args[0])
         if node.op in ("*", "&&"):
             return all_of(map(self.needed, args))

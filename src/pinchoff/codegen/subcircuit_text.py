@@ -13,7 +13,7 @@ MACROS = {
     "softplus": "(({x} > 3) ? {x} + ln(1 + exp(-{x})) : 2*atanh(1/(1 + 2*exp(-{x}))))",
     "sigmoid": "(({x} > 0) ? 1/(1 + exp(-{x})) : exp({x})/(1 + exp({x})))",
 }
-_SIMULATOR = {"gmin": "gmin", "tnom": repr(ROOM_CELSIUS), "true_slopes": "1"}
+_SIMULATOR = {"gmin": "gmin", "tnom": repr(ROOM_CELSIUS)}
 _SIMULATOR |= {"linear_above": number(LINEAR_ABOVE).text}
 _TAKEN = "agauss arctan aunif gauss int limit log10 nint pwr sgn sqr temper unif var vec"
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from pinchoff.definition.expression import CONDITIONS, Expr, apply, lift
 from pinchoff.definition.functions import exp, log, sigmoid, sqrt, where
+from pinchoff.definition.model import STAMPS, Slopes
 
 _ZERO, _ONE = lift(0), lift(1)
 #: These move only in steps.
@@ -20,7 +21,6 @@ def _tanh_slope(_: Expr, x: Expr) -> Expr:
 # The slope of each one-argument function, from its result and its argument.
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "neg": lambda y, x: lift(-1),
-    "omitted": lambda y, x: Expr("simulator", payload="true_slopes"),
     "abs": lambda y, x: where(x < 0, -1, 1),
     "exp": lambda y, x: y,
     "expm1": lambda y, x: exp(x),
@@ -99,6 +99,8 @@ class Differentiator:
                 return where(y.args[0], *slopes)
             case "ddv":
                 return slopes[0]
+            case "stamped":
+                return where(STAMPS == Slopes.TRUE, slopes[0], y.args[2] * slopes[1])
             case "result":
                 result: Expr = y.payload.result(slopes[0])
                 return result

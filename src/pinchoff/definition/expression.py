@@ -15,14 +15,16 @@ from typing import Any, NoReturn, TypeAlias
 from pinchoff.errors import ModelError
 
 CONDITIONS = frozenset({"<", "<=", ">", ">=", "==", "!=", "&&", "||", "!"})
+#: A voltage; and for limiting, what Newton's method proposes for it and what it was before.
+VOLTAGES = ("voltage", "proposed", "previous")
 _serials = itertools.count()
 
 
 class Expr:
     """A quantity in a model's equations: an operation on other quantities, or an input.
 
-    Inputs have no `args`; their `op` is "number", "parameter", "given", "voltage" or "simulator",
-    and `payload` says which one.
+    Inputs have no `args`; their `op` is "number", "parameter", "given", "simulator" or one of
+    `VOLTAGES`, and `payload` says which one.
     """
 
     __slots__ = ("args", "biased", "name", "op", "payload", "serial")
@@ -33,7 +35,7 @@ class Expr:
         self.payload = payload
         self.name: str | None = None  # the Python variable that held it
         self.serial = next(_serials)  # arguments always come before their users
-        self.biased: bool = op == "voltage" or any(arg.biased for arg in args)
+        self.biased: bool = op in VOLTAGES or any(arg.biased for arg in args)
 
     def needs(self) -> tuple[Expr, ...]:
         """The arguments; and in a loop, what the next round takes and what ends the rounds."""

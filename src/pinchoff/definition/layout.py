@@ -52,7 +52,7 @@ class Layout:
             ends = each.terminal, each.node
             through = Expr("voltage", payload=ends) / each.value
             self._currents.append(Branch(*ends, where(each.present, through, 0)))
-            if not each.is_thermal:
+            if each.is_noisy:
                 density = where(each.present, 4 * BOLTZMANN * self.model.kelvin / each.value, 0)
                 self.noises.append(Noise(*ends, density, f"r{each.terminal}", None))
 
@@ -96,6 +96,10 @@ class Layout:
         plus, minus = self._rows_of[branch.plus], self._rows_of[branch.minus]
         return [(row in plus) - (row in minus) for row in range(len(self.unknowns))]
 
+    def across(self, plus: str, minus: str) -> list[int]:
+        """For each unknown, how it counts in the voltage between two nodes."""
+        return [(n == self.place[plus]) - (n == self.place[minus]) for n in self.unknowns]
+
     def _rows(self, branches: Iterable[Branch]) -> tuple[Expr, ...]:
         totals = [lift(0)] * len(self.unknowns)
         for branch in branches:
@@ -105,6 +109,10 @@ class Layout:
                         totals[row] + branch.value if sign > 0 else totals[row] - branch.value
                     )
         return tuple(self.model.multiplier * total for total in totals)
+
+    @cached_property
+    def capacitances(self) -> tuple[Expr, ...]:
+        return tuple(self.model.multiplier * each.value for each in self.model.capacitors)
 
     @cached_property
     def noise_densities(self) -> tuple[Expr, ...]:

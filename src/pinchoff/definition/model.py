@@ -2,6 +2,7 @@
 
 import difflib
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,16 @@ from pinchoff.definition.parameter import Parameter, spice_name
 from pinchoff.errors import ParameterError
 
 MULTIPLICITY = Expr("parameter", payload="m")
+#: Which of `Slopes` a derivative gives.
+STAMPS = Expr("simulator", payload="stamps")
+
+
+class Slopes(IntEnum):
+    """A built-in device does not always stamp the true ones."""
+
+    TRUE = 0
+    BUILTIN_DC = 1
+    BUILTIN_AC = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +42,25 @@ class Noise(Branch):
 
 
 @dataclass(frozen=True, eq=False)
+class Delay(Branch):
+    """In AC, the part `value`·V(`control`) of the branch's current comes `seconds` late."""
+
+    control: tuple[str, str]
+    seconds: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Limit(Branch):
+    """Newton's method goes to `value` in place of the voltage that it proposes."""
+
+    start: Expr
+
+
+@dataclass(frozen=True, eq=False)
 class Resistor:
     """The resistance between a terminal and its internal node, which collapses unless `present`.
 
-    A thermal resistance has ground for its terminal, and no noise.
+    One that holds a temperature or a signal has ground for its terminal, and no noise.
     """
 
     terminal: str
@@ -43,8 +69,8 @@ class Resistor:
     present: Expr
 
     @property
-    def is_thermal(self) -> bool:
-        return self.terminal == GROUND
+    def is_noisy(self) -> bool:
+        return self.terminal != GROUND
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +123,13 @@ class Model:
     noises: list[Noise] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
     requirements: list[Condition] = field(default_factory=list)
+    limits: list[Limit] = field(default_factory=list)
+    #: Of a built-in: where its slopes are inexact, the capacitances that have no charge behind
+    #: them, its delays, and the nodes that it integrates by backward Euler whatever the method.
     builtin_faults: list[Condition] = field(default_factory=list)
+    capacitors: list[Branch] = field(default_factory=list)
+    delays: list[Delay] = field(default_factory=list)
+    euler: set[str] = field(default_factory=set)
     internal: list[str] = field(default_factory=list)
     #: Unknowns that are no potentials. Each is written as a node, whose branches are its equation.
     flows: list[str] = field(default_factory=list)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from types import CodeType, FrameType
 from typing import Any
 
-from pinchoff.definition.expression import Expr
+from pinchoff.definition.expression import VOLTAGES, Expr
 from pinchoff.errors import ModelError
 
 _KEYWORDS = """
@@ -95,7 +95,7 @@ def _assign_names(calls: list[_Call]) -> None:
     for call in calls:
         for variable, node in call.variables.items():
             name = variable.strip("_").lower()
-            if node.name or not (node.args or node.op == "voltage"):
+            if node.name or not (node.args or node.op in VOLTAGES):
                 continue
             if repeats[call.code] > 1:
                 if not call.tag and isinstance(call.result, Expr) and call.result.name:

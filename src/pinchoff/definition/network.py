@@ -4,16 +4,50 @@ from pinchoff.constants import BOLTZMANN, CHARGE, GROUND
 from pinchoff.definition.derivative import Differentiator
 from pinchoff.definition.expression import Expr, Value, lift, walk
 from pinchoff.definition.functions import where
-from pinchoff.definition.model import Branch, Condition, Model, Noise, Output, Resistor
+from pinchoff.definition.model import (
+    STAMPS,
+    Branch,
+    Condition,
+    Delay,
+    Limit,
+    Model,
+    Noise,
+    Output,
+    Resistor,
+    Slopes,
+)
 from pinchoff.definition.names import require_plain
 from pinchoff.errors import ModelError
+
+
+class BuiltinNetwork:
+    """What a device of ngspice's own does, and no Verilog-A can."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def slope(self, value: Expr, by: Expr, slope: Value) -> Expr:
+        """`value`, whose derivative by `by` the built-in takes to be `slope`."""
+        return Expr("stamped", (value, by, lift(slope)))
+
+    def capacitor(self, plus: str, minus: str, farads: Expr) -> None:
+        """In a time step, it passes its mean over the step times the change in its voltage."""
+        self._model.capacitors.append(Branch(plus, minus, farads))
+
+    def delay(self, ends: tuple[str, str], control: tuple[str, str], gain: Expr, by: Expr) -> None:
+        """In AC, the part of a current that this transconductance gives comes late."""
+        self._model.delays.append(Delay(*ends, gain, control, by))
 
 
 class Network:
     """The device's nodes and the branches between them. Write the equations for one copy."""
 
-    def __init__(self, model: Model, internal: tuple[str, ...], thermal: str | None) -> None:
+    def __init__(
+        self, model: Model, internal: tuple[str, ...], thermal: str | None, builtin: bool = False
+    ) -> None:
         self._model, self._internal, self._thermal = model, internal, thermal
+        #: Set while the equations are traced as the reference for a device of ngspice's own.
+        self.builtin = BuiltinNetwork(model) if builtin else None
         model.internal += internal
         #: The rise in temperature that self-heating gives.
         self.rise = Expr("voltage", payload=(thermal, GROUND)) if thermal else lift(0)
@@ -89,7 +123,7 @@ class Network:
         With a resistance of 0, an internal thermal node collapses and a terminal has no path.
         """
         model, node = self._model, self._thermal
-        if not node or any(resistor.is_thermal for resistor in model.resistors):
+        if not node or any(resistor.node == node for resistor in model.resistors):
             raise ModelError("call net.heat once, in a class that sets thermal = 'dt'")
         ohms, stored = lift(resistance), lift(capacitance) * self.rise
         if ohms.biased:
@@ -102,12 +136,45 @@ class Network:
         model.currents.append(Branch(node, GROUND, outflow))
         model.charges += [Branch(node, GROUND, stored)] * (not stored.is_number(0))
 
+    def lag(self, name: str, value: Expr, seconds: Expr) -> Expr:
+        """What to add to `value` to delay it, by a Bessel filter of the second order.
+
+        This is 0 at DC. The filter's two nodes, `name` and `name`_rate, collapse with no delay.
+        """
+        model, nodes = self._model, (name, f"{name}_rate")
+        for node in nodes:
+            self._require_free(node, "a node")
+        if seconds.biased:
+            raise ModelError("a delay can depend on parameters alone")
+        lag, rate = (Expr("voltage", payload=(node, GROUND)) for node in nodes)
+        model.internal += nodes
+        model.resistors += [Resistor(GROUND, node, lift(1), seconds > 0) for node in nodes]
+        model.currents.append(Branch(name, GROUND, rate))
+        model.charges.append(Branch(name, GROUND, seconds / 3 * rate))
+        model.charges.append(Branch(nodes[1], GROUND, -seconds * (value + lag)))
+        model.euler.update(nodes if self.builtin else ())
+        return lag
+
+    def iterates(self, plus: str, minus: str) -> tuple[Expr, Expr]:
+        """For `limit`: the voltage that Newton's method proposes, and the one that it had."""
+        self._require_pair(plus, minus)
+        return Expr("proposed", payload=(plus, minus)), Expr("previous", payload=(plus, minus))
+
+    def limit(self, plus: str, minus: str, value: Expr, start: Value = 0.0) -> None:
+        """Have the simulator go to `value`, made from `iterates`, and begin at `start`.
+
+        `value` must be the proposed voltage once that is near the previous one.
+        """
+        self._require_pair(plus, minus)
+        if lift(start).biased or any(node.op == "voltage" for node in walk([value])):
+            raise ModelError("a limit is made from net.iterates, and its start from parameters")
+        if any({each.plus, each.minus} == {plus, minus} for each in self._model.limits):
+            raise ModelError(f"the voltage from {plus} to {minus} has a limit already")
+        self._model.limits.append(Limit(plus, minus, value, lift(start)))
+
     def output(self, name: str, value: Value, unit: str, meaning: str) -> None:
         """An operating-point output, for one copy of the device."""
-        require_plain(name, "an output")
-        taken = [*self._model.spellings, *self._model.nodes]
-        if name in taken or any(name == output.name for output in self._model.outputs):
-            raise ModelError(f"the name {name!r} is in use already; give the output another")
+        self._require_free(name, "an output")
         self._model.outputs.append(Output(name, lift(value), unit, meaning))
 
     def ddv(self, value: Expr, node: str) -> Expr:
@@ -127,13 +194,23 @@ class Network:
 
     def builtin_omits_slope(self, value: Expr) -> Expr:
         """`value`, marked as one that ngspice's built-in twin leaves out of its AC stamps."""
-        return Expr("omitted", (value,))
+        in_ac = STAMPS == Slopes.BUILTIN_AC
+        return self.builtin.slope(value, value, where(in_ac, 0, 1)) if self.builtin else value
+
+    def _require_free(self, name: str, kind: str) -> None:
+        require_plain(name, kind)
+        model = self._model
+        if name in (*model.spellings, *model.nodes, *(output.name for output in model.outputs)):
+            raise ModelError(f"the name {name!r} is in use already; give {kind} another")
 
     def _contribution(self, plus: str, minus: str, value: Value) -> Expr:
         self._require_pair(plus, minus)
         node = lift(value)
-        if any(part.op == "ddv" for part in walk([node])):
+        ops = {part.op for part in walk([node])}
+        if "ddv" in ops:
             raise ModelError("net.ddv is for outputs only; write derivative(y, x) instead")
+        if ops & {"proposed", "previous"}:
+            raise ModelError("net.iterates is for net.limit only; write net.v instead")
         return node
 
     def _require_pair(self, plus: str, minus: str) -> None:

@@ -5,7 +5,7 @@ import traceback
 from pathlib import Path
 from typing import Any
 
-from pinchoff.definition.expression import Expr
+from pinchoff.definition.expression import Expr, walk
 from pinchoff.definition.model import Model
 from pinchoff.definition.names import naming_variables, require_plain
 from pinchoff.definition.network import Network
@@ -42,14 +42,14 @@ def check_declarations(cls: Any) -> None:
         seen.add(name)
 
 
-def trace(cls: Any) -> Model:
-    """The graph of a `Device` subclass."""
+def trace(cls: Any, builtin: bool = False) -> Model:
+    """The graph of a `Device` subclass, or of the device of ngspice's that it is the twin of."""
     parameters = declared_parameters(cls)
     model = Model(cls.name, inspect.cleandoc(cls.__doc__ or ""), tuple(cls.terminals), parameters)
     symbols = object.__new__(cls)
     values = {name: Expr("parameter", payload=name) for name in parameters}
     object.__setattr__(symbols, "_values", values)
-    network = Network(model, tuple(cls.internal), cls.thermal)
+    network = Network(model, tuple(cls.internal), cls.thermal, builtin)
     try:
         with naming_variables():
             symbols.equations(network)
@@ -82,6 +82,10 @@ def _check_structure(model: Model) -> None:
         raise ModelError("a model needs two terminals or more; write terminals = ('a', 'c')")
     if not model.currents and not model.charges:
         raise ModelError("the equations add nothing; call net.current or net.charge")
+    limited = {(limit.plus, limit.minus) for limit in model.limits}
+    for part in walk(limit.value for limit in model.limits):
+        if part.op == "previous" and part.payload not in limited:
+            raise ModelError(f"net.iterates{part.payload} needs a net.limit of the same nodes")
     joined = {end for branch in model.currents for end in (branch.plus, branch.minus)}
     joined |= {resistor.node for resistor in model.resistors}
     for node in (*model.thermal, *model.internal):

@@ -1,11 +1,14 @@
 """The parts of a bulk MOSFET outside its channel, with the meaning of SPICE's level 1."""
 
+from collections.abc import Callable
+
 from pinchoff.constants import ROOM_CELSIUS, ZERO_CELSIUS
-from pinchoff.definition.expression import Expr
-from pinchoff.definition.functions import exp, where
+from pinchoff.definition.expression import Expr, Value
+from pinchoff.definition.functions import exp, select, where
 from pinchoff.definition.network import Network
 from pinchoff.definition.parameter import Parameter
 from pinchoff.devices.junction import Temperature, depletion_charge, diode
+from pinchoff.devices.limiting import critical_voltage, drain_step, gate_step, junction_step
 from pinchoff.devices.mosfet import Mosfet, Point
 
 FLICKER_TOX = 1e-7  # m; what SPICE assumes for flicker noise when there is no tox
@@ -43,8 +46,17 @@ class BulkMosfet(Mosfet[Point]):
     nrd = Parameter(1.0, "", "squares of drain diffusion", at_least=0, instance=True)
     nrs = Parameter(1.0, "", "squares of source diffusion", at_least=0, instance=True)
 
-    def _extrinsic(self, net: Network, temperature: Temperature, length: Expr) -> Expr:
-        """Add all three kinds of part. Returns the current from the bulk into the drain."""
+    def _extrinsic(
+        self,
+        net: Network,
+        temperature: Temperature,
+        length: Expr,
+        threshold: Callable[[Value], Expr],
+    ) -> Expr:
+        """Add all three kinds of part. Returns the current from the bulk into the drain.
+
+        `threshold` gives that of an nMOS, from Vsb.
+        """
         r_drain = where(net.given(self.rd), self.rd, self.rsh * self.nrd)
         r_source = where(net.given(self.rs), self.rs, self.rsh * self.nrs)
         net.resistor("d", "di", r_drain)
@@ -60,8 +72,12 @@ class BulkMosfet(Mosfet[Point]):
         cj_factor = temperature.capacitance_factor(self.pb, pb_t, self.mj)
         cjsw_factor = temperature.capacitance_factor(self.pb, pb_t, self.mjsw)
 
-        def junction(side: str, area: Expr, perimeter: Expr, whole: Expr) -> Expr:
-            isat = is_factor * where(by_area, self.js * area, self.is_)
+        isat_s, isat_d = (
+            is_factor * where(by_area, self.js * area, self.is_) for area in (self.as_, self.ad)
+        )
+        self._limit(net, threshold, isat_s, isat_d)
+
+        def junction(side: str, isat: Expr, area: Expr, perimeter: Expr, whole: Expr) -> Expr:
             c_bottom = cj_factor * where(net.given(whole), whole, self.cj * area)
             c_wall = cjsw_factor * self.cjsw * perimeter
             vj = self.type * net.v("b", f"{side}i")
@@ -72,8 +88,37 @@ class BulkMosfet(Mosfet[Point]):
             net.charge("b", f"{side}i", self.type * (q_bottom + q_wall))
             return ij
 
-        junction("s", self.as_, self.ps, self.cbs)
-        return junction("d", self.ad, self.pd, self.cbd)
+        junction("s", isat_s, self.as_, self.ps, self.cbs)
+        return junction("d", isat_d, self.ad, self.pd, self.cbd)
+
+    def _limit(
+        self, net: Network, threshold: Callable[[Value], Expr], isat_s: Expr, isat_d: Expr
+    ) -> None:
+        """As level 1 does it: the gate, then the drain, then the junction that may conduct.
+
+        Each step is a correction, so that a voltage that needs none keeps all its digits.
+        """
+        vgs_new, vgs_old = (self.type * v for v in net.iterates("g", "si"))
+        vds_new, vds_old = (self.type * v for v in net.iterates("di", "si"))
+        vbs_new, vbs_old = (self.type * v for v in net.iterates("b", "si"))
+        was_reversed = vds_old < 0
+        way, low_new, low_old = select(was_reversed, (-1, vds_new, vds_old), (1, 0, 0))
+        gate_new = vgs_new - low_new
+        gate_limit = gate_step(gate_new, vgs_old - low_old, threshold(low_old - vbs_old))
+        gate_cut = gate_limit - gate_new
+        vds_limit = way * drain_step(way * vds_new + gate_cut, way * vds_old)
+        vgs_limit = vgs_new + gate_cut + where(was_reversed, vds_limit - vds_new, 0)
+        critical_s, critical_d = (critical_voltage(isat, net.ut) for isat in (isat_s, isat_d))
+        bulk_new, bulk_old, critical = select(
+            vds_limit < 0,
+            (vbs_new - vds_new, vbs_old - vds_old, critical_d),
+            (vbs_new, vbs_old, critical_s),
+        )
+        bulk_cut = junction_step(bulk_new, bulk_old, critical, net.ut) - bulk_new
+        vbs_limit = vbs_new + bulk_cut + where(vds_limit < 0, vds_limit - vds_new, 0)
+        net.limit("g", "si", self.type * vgs_limit, self.type * threshold(0.0))
+        net.limit("di", "si", self.type * vds_limit)
+        net.limit("b", "si", self.type * vbs_limit, -self.type)
 
     def _junction_current(self, net: Network, v: Expr, isat: Expr) -> Expr:
         return where(isat > 0, diode(v, isat, net.ut) + net.gmin * v, 0)

@@ -20,6 +20,9 @@ from pinchoff.reference.device import Device, model_of
 Catalog: TypeAlias = dict[str, type[Device]]
 ModelSource: TypeAlias = type[Device] | os.PathLike[str] | str
 
+#: Users had these names to themselves in a release, so their models take the place of ours.
+_YIELDING = ("junction_diode", "junction_fet")
+
 
 class ModelFile(NamedTuple):
     path: Path
@@ -39,6 +42,8 @@ def catalog(extra: Iterable[ModelSource | ModelFile] = ()) -> Catalog:
         if not isinstance(source, type | ModelFile):
             source = ModelFile.read(source)
         for device in [source] if isinstance(source, type) else _load(*source):
+            if device.name in _YIELDING and found[device.name] is _shipped()[device.name]:
+                found[device.name] = device
             if found.setdefault(device.name, device) is not device:
                 origin = source.__name__ if isinstance(source, type) else source.path
                 raise ModelError(

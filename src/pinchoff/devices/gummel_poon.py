@@ -8,16 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchoff.constants import CHARGE, ROOM_CELSIUS, ZERO_CELSIUS
-from pinchoff.definition.expression import Expr, Value
-from pinchoff.definition.functions import exp, log, maximum, minimum, sqrt, tan, where
+from pinchoff.definition.derivative import derivative
+from pinchoff.definition.expression import Expr
+from pinchoff.definition.functions import exp, maximum, minimum, sqrt, tan, where
 from pinchoff.definition.network import Network
 from pinchoff.definition.parameter import Parameter, real_array
 from pinchoff.devices.bipolar_point import BipolarPoint
 from pinchoff.devices.electrostatics import intrinsic_density
-from pinchoff.devices.junction import Temperature, depletion_charge, diode
+from pinchoff.devices.junction import Temperature, spice_junction
+from pinchoff.devices.limiting import critical_voltage, junction_step
 from pinchoff.reference.device import Builtin, Device, Quirk
 
 _LEAST_BASE = 1e-4  # of the base's width that the Early effect may leave
+#: The parameters for which ngspice has temperature coefficients, and we have not.
+_WITH_COEFFICIENTS = "ikf ikr irb nc ne nf nr vaf var itf tf tr mje mjc mjs ns is ise isc iss"
+#: Ratings, and what acts only together with `rco` or `tlevc`.
+_WITHOUT_EFFECT = """vbe_max vbc_max vce_max pd_max ic_max ib_max te_max rth0
+    vo gamma qco quasimod vg cn d cte ctc cts tvje tvjc tvjs"""
 
 
 def _leakage_as_factors(card: Mapping[str, float]) -> dict[str, float]:
@@ -37,7 +44,7 @@ class GummelPoon(Device):
     Inside the series resistances, and negated for a pnp:
 
         If = is*(exp(Vbe/(nf*UT)) - 1)        Ir = is*(exp(Vbc/(nr*UT)) - 1)
-        qb = (1 + sqrt(1 + 4*(If/ikf + Ir/ikr)))/(2*(1 - Vbc/vaf - Vbe/var))
+        qb = (1 + (1 + 4*(If/ikf + Ir/ikr))^nkf)/(2*(1 - Vbc/vaf - Vbe/var))
         Ib = If/bf + Ir/br + leakage          Ic = (If - Ir)/qb - Ir/br - leakage
 
     A value of 0 for vaf, var, ikf, ikr, irb, vtf or itf switches that effect off.
@@ -58,8 +65,9 @@ class GummelPoon(Device):
             volts=(0.0, 0.6, 0.6, 0.0),
         ),
         own=("type", "arear"),
-        idle={"ptf": 0, "nkf": 0.5, "tlev": 0, "tlevc": 0}
-        | {f"tr{resistor}{order}": 0 for resistor in "bce" for order in (1, 2)},
+        idle={"tlev": 0, "tlevc": 0}
+        | {f"t{name}{order}": 0 for name in _WITH_COEFFICIENTS.split() for order in (1, 2)}
+        | dict.fromkeys(_WITHOUT_EFFECT.split()),
         card_rules=_leakage_as_factors,
         initial=(("b", "e"), ("c", "e")),
         uic_rules=_uncharged_substrate,
@@ -75,15 +83,24 @@ class GummelPoon(Device):
     var = Parameter(0.0, "V", "reverse Early voltage", at_least=0, aliases=("vb",))
     ikf = Parameter(0.0, "A", "forward knee current", at_least=0, aliases=("ik",))
     ikr = Parameter(0.0, "A", "reverse knee current", at_least=0)
-    ise = Parameter(0.0, "A", "base-emitter leakage current", at_least=0)
+    nkf = Parameter(0.5, "", "exponent of high injection", above=0, at_most=1, aliases=("nk",))
+    ise = Parameter(0.0, "A", "base-emitter leakage current", at_least=0, aliases=("c2",))
     ne = Parameter(1.5, "", "base-emitter leakage emission coefficient", above=0)
-    isc = Parameter(0.0, "A", "base-collector leakage current", at_least=0)
+    isc = Parameter(0.0, "A", "base-collector leakage current", at_least=0, aliases=("c4",))
     nc = Parameter(2.0, "", "base-collector leakage emission coefficient", above=0)
     rb = Parameter(0.0, "Ohm", "base resistance at low current", at_least=0)
     rbm = Parameter(0.0, "Ohm", "base resistance at high current, else rb", at_least=0)
     irb = Parameter(0.0, "A", "base current at which rb is halfway to rbm", at_least=0)
     re = Parameter(0.0, "Ohm", "emitter resistance", at_least=0)
     rc = Parameter(0.0, "Ohm", "collector resistance", at_least=0)
+    trb1 = Parameter(0.0, "1/K", "linear temperature coefficient of rb", aliases=("trb",))
+    trb2 = Parameter(0.0, "1/K^2", "quadratic temperature coefficient of rb")
+    trm1 = Parameter(0.0, "1/K", "linear temperature coefficient of rbm")
+    trm2 = Parameter(0.0, "1/K^2", "quadratic temperature coefficient of rbm")
+    tre1 = Parameter(0.0, "1/K", "linear temperature coefficient of re", aliases=("tre",))
+    tre2 = Parameter(0.0, "1/K^2", "quadratic temperature coefficient of re")
+    trc1 = Parameter(0.0, "1/K", "linear temperature coefficient of rc", aliases=("trc",))
+    trc2 = Parameter(0.0, "1/K^2", "quadratic temperature coefficient of rc")
     cje = Parameter(0.0, "F", "base-emitter capacitance", at_least=0)
     vje = Parameter(0.75, "V", "base-emitter potential", above=0, aliases=("pe",))
     mje = Parameter(0.33, "", "base-emitter grading", at_least=0, below=1, aliases=("me",))
@@ -91,9 +108,11 @@ class GummelPoon(Device):
     vjc = Parameter(0.75, "V", "base-collector potential", above=0, aliases=("pc",))
     mjc = Parameter(0.33, "", "base-collector grading", at_least=0, below=1, aliases=("mc",))
     xcjc = Parameter(1.0, "", "share of cjc behind rb", at_least=0, at_most=1)
-    cjs = Parameter(0.0, "F", "substrate capacitance", at_least=0, aliases=("ccs",))
+    cjs = Parameter(0.0, "F", "substrate capacitance", at_least=0, aliases=("ccs", "csub"))
     vjs = Parameter(0.75, "V", "substrate potential", above=0, aliases=("ps",))
     mjs = Parameter(0.0, "", "substrate grading", at_least=0, below=1, aliases=("ms",))
+    iss = Parameter(0.0, "A", "substrate saturation current", at_least=0)
+    ns = Parameter(1.0, "", "substrate emission coefficient", above=0)
     subs = Parameter(
         1, "", "substrate at the collector (1) or base (-1), else type", choices=(1, -1)
     )
@@ -102,6 +121,7 @@ class GummelPoon(Device):
     xtf = Parameter(0.0, "", "rise of tf with bias", at_least=0)
     vtf = Parameter(0.0, "V", "Vbc scale of that rise", at_least=0)
     itf = Parameter(0.0, "A", "current scale of that rise", at_least=0)
+    ptf = Parameter(0.0, "deg", "excess phase at 1/(2*pi*tf)", at_least=0)
     tr = Parameter(0.0, "s", "reverse transit time", at_least=0)
     eg = Parameter(1.11, "V", "band gap for the temperature law of is", above=0)
     xti = Parameter(3.0, "", "temperature exponent of is")
@@ -109,7 +129,11 @@ class GummelPoon(Device):
     kf = Parameter(0.0, "", "flicker noise coefficient", at_least=0)
     af = Parameter(1.0, "", "flicker noise exponent", above=0)
     tnom = Parameter(
-        ROOM_CELSIUS, "degC", "temperature of the card, else the simulator's", above=-ZERO_CELSIUS
+        ROOM_CELSIUS,
+        "degC",
+        "temperature of the card, else the simulator's",
+        above=-ZERO_CELSIUS,
+        aliases=("tref",),
     )
     area = Parameter(1.0, "", "area factor", above=0, instance=True)
     arear = Parameter(1.0, "", "further area factor on Ir alone", above=0, instance=True)
@@ -117,7 +141,7 @@ class GummelPoon(Device):
     def equations(self, net: Network) -> None:
         ut = net.ut
         temperature = Temperature(net, self.tnom)
-        growth = (temperature.ratio - 1) * self.eg / ut + self.xti * log(temperature.ratio)
+        growth = temperature.growth(self.eg, self.xti)
         gain_factor = temperature.ratio**self.xtb
         is_t = self.area * self.is_ * exp(growth)
         ise_t = self.area * self.ise * exp(growth / self.ne) / gain_factor
@@ -125,31 +149,35 @@ class GummelPoon(Device):
 
         vbe = self.type * net.v("bi", "ei")
         vbc = self.type * net.v("bi", "ci")
-        forward = _junction(vbe, is_t, self.nf * ut)
-        reverse = _junction(vbc, is_t * self.arear, self.nr * ut)
-        leak_e = where(self.ise > 0, _junction(vbe, ise_t, self.ne * ut), 0)
-        leak_c = where(self.isc > 0, _junction(vbc, isc_t, self.nc * ut), 0)
+        forward = spice_junction(vbe, is_t, self.nf * ut)
+        reverse = spice_junction(vbc, is_t * self.arear, self.nr * ut)
+        leak_e = where(self.ise > 0, spice_junction(vbe, ise_t, self.ne * ut), 0)
+        leak_c = where(self.isc > 0, spice_junction(vbc, isc_t, self.nc * ut), 0)
         base_width = maximum(1 - vbc * _inverse(self.vaf) - vbe * _inverse(self.var), _LEAST_BASE)
         injection = (forward * _inverse(self.ikf) + reverse * _inverse(self.ikr)) / self.area
-        qb = (1 + sqrt(maximum(1 + 4 * injection, 1e-30))) / (2 * base_width)
+        knee = maximum(1 + 4 * injection, 1e-30)
+        qb = (1 + where(self.nkf == 0.5, sqrt(knee), knee**self.nkf)) / (2 * base_width)
         i_ce = self.type * (forward - reverse) / qb
         i_be = self.type * (forward / (self.bf * gain_factor) + leak_e + net.gmin * vbe)
         i_bc = self.type * (reverse / (self.br * gain_factor) + leak_c + net.gmin * vbc)
         net.current("ci", "ei", i_ce)
         net.current("bi", "ei", i_be)
         net.current("bi", "ci", i_bc)
-        self._resistances(net, qb, self.type * (i_be + i_bc))
+        self._excess_phase(net, forward / qb, i_ce, vbe)
+        self._resistances(net, temperature, qb, self.type * (i_be + i_bc))
+        self._limit(net, critical_voltage(is_t, ut))
 
-        q_be = self._depletion(temperature, vbe, self.cje, self.vje, self.mje, self.fc)
+        q_be = temperature.depletion(vbe, self.area * self.cje, self.vje, self.mje, self.fc)
         q_be_all = self.type * (q_be + self.tf * self._stored_current(forward, vbe, vbc, qb))
-        q_bc = self._depletion(temperature, vbc, self.xcjc * self.cjc, self.vjc, self.mjc, self.fc)
+        cjc_all = self.area * self.cjc
+        q_bc = temperature.depletion(vbc, self.xcjc * cjc_all, self.vjc, self.mjc, self.fc)
         q_bc_all = self.type * (q_bc + self.tr * reverse)
-        vbx, cbx = self.type * net.v("b", "ci"), (1 - self.xcjc) * self.cjc
-        q_bx = self.type * self._depletion(temperature, vbx, cbx, self.vjc, self.mjc, self.fc)
+        vbx, cbx = self.type * net.v("b", "ci"), (1 - self.xcjc) * cjc_all
+        q_bx = self.type * temperature.depletion(vbx, cbx, self.vjc, self.mjc, self.fc)
         net.charge("bi", "ei", q_be_all)
         net.charge("bi", "ci", q_bc_all)
         net.charge("b", "ci", q_bx)
-        self._substrate(net, temperature)
+        self._substrate(net, temperature, growth)
 
         i_c, i_b = i_ce - i_bc, i_be + i_bc
         net.noise("ci", "ei", 2 * (CHARGE * abs(i_c)), "collector")
@@ -164,8 +192,24 @@ class GummelPoon(Device):
         net.output("cpi", -net.ddv(q_be_all, "ei"), "F", "base-emitter capacitance")
         net.output("cmu", -net.ddv(q_bc_all + q_bx, "ci"), "F", "base-collector capacitance")
 
-    def _resistances(self, net: Network, qb: Expr, i_base: Expr) -> None:
+    def _excess_phase(self, net: Network, transport: Expr, i_ce: Expr, vbe: Expr) -> None:
+        delay = self.ptf * (math.pi / 180) * self.tf
+        lag = net.builtin_omits_slope(net.lag("lag", transport, delay))
+        net.current("ci", "ei", self.type * lag)
+        if net.builtin:  # in AC it has a pure delay, in place of the filter
+            gain = self.type * derivative(i_ce, vbe)
+            net.builtin.delay(("ci", "ei"), ("bi", "ei"), gain, delay)
+
+    def _limit(self, net: Network, critical: Expr) -> None:
+        for side, start in (("ei", critical), ("ci", 0.0)):
+            new, old = (self.type * v for v in net.iterates("bi", side))
+            limited = junction_step(new, old, critical, net.ut)
+            net.limit("bi", side, self.type * limited, self.type * start)
+
+    def _resistances(self, net: Network, temperature: Temperature, qb: Expr, i_base: Expr) -> None:
+        r_most = self.rb * temperature.quadratic(self.trb1, self.trb2)
         r_least = where(net.given(self.rbm), self.rbm, self.rb)
+        r_least = r_least * temperature.quadratic(self.trm1, self.trm2)
         # Current crowding. The constants are SPICE's roundings of 144/pi^2 and 24/pi^2.
         level = maximum(i_base / (self.irb * self.area), 1e-9)
         z = 14.59025 / 2.4317 * sqrt(level) / (1 + sqrt(1 + 14.59025 * level))
@@ -173,12 +217,14 @@ class GummelPoon(Device):
         series = 1 - z2 * (4 / 15 + z2 * (4 / 105 + z2 * 8 / 1575))
         tan_z = tan(z)
         crowding = where(z < 0.03, series, abs(3 * (tan_z - z) / (z * tan_z**2)))
-        r_base = (r_least + (self.rb - r_least) * where(self.irb > 0, crowding, 1 / qb)) / self.area
-        net.resistor("c", "ci", self.rc / self.area)
+        r_base = (r_least + (r_most - r_least) * where(self.irb > 0, crowding, 1 / qb)) / self.area
+        if net.builtin:
+            r_base = net.builtin.slope(r_base, r_base, 0)
+        net.resistor("c", "ci", self.rc * temperature.quadratic(self.trc1, self.trc2) / self.area)
         net.resistor("b", "bi", r_base, present=self.rb > 0)
-        net.resistor("e", "ei", self.re / self.area)
+        net.resistor("e", "ei", self.re * temperature.quadratic(self.tre1, self.tre2) / self.area)
         net.builtin_inexact(
-            (self.rb > 0) & (r_least != self.rb),
+            (self.rb > 0) & (r_least != r_most),
             "the built-in bipolar leaves the slope of its base resistance out of its conductances",
         )
 
@@ -188,21 +234,17 @@ class GummelPoon(Device):
         by_current = where(self.itf > 0, forward / (forward + self.itf * self.area), 1) ** 2
         return where(vbe > 0, forward * (1 + self.xtf * by_voltage * by_current) / qb, forward)
 
-    def _depletion(
-        self, temperature: Temperature, v: Expr, c0: Expr, nominal: Expr, grading: Expr, fc: Value
-    ) -> Expr:
-        potential = temperature.potential(nominal)
-        c_t = self.area * c0 * temperature.capacitance_factor(nominal, potential, grading)
-        return depletion_charge(v, c_t, potential, grading, fc)
-
-    def _substrate(self, net: Network, temperature: Temperature) -> None:
+    def _substrate(self, net: Network, temperature: Temperature, growth: Expr) -> None:
         """As in ngspice, a pnp is lateral unless `subs` says otherwise."""
         vertical = where(net.given(self.subs), self.subs, self.type) > 0
         sign = where(vertical, self.type, -self.type)
         v_sub = where(vertical, net.v("s", "ci"), net.v("s", "bi"))
-        q_sub = sign * self._depletion(temperature, sign * v_sub, self.cjs, self.vjs, self.mjs, 0)
+        v_forward = sign * v_sub
+        leak = spice_junction(v_forward, self.area * self.iss * exp(growth), self.ns * net.ut)
+        i_sub = net.builtin_omits_slope(where(self.iss > 0, sign * leak, 0) + net.gmin * v_sub)
+        q_sub = sign * temperature.depletion(v_forward, self.area * self.cjs, self.vjs, self.mjs, 0)
         for node, here in (("ci", vertical), ("bi", ~vertical)):
-            net.current("s", node, where(here, net.builtin_omits_slope(net.gmin * v_sub), 0))
+            net.current("s", node, where(here, i_sub, 0))
             net.charge("s", node, where(here, q_sub, 0))
 
     def evaluate(  # type: ignore[override]
@@ -248,12 +290,6 @@ class GummelPoon(Device):
         tf = np.square(base_width) / (2 * np.asarray(base_diffusivity))
         saturation = CHARGE * np.multiply(emitter_area, np.square(density)) / base
         return cls(is_=saturation, bf=1 / (tf / np.asarray(base_lifetime) + base / emitter), tf=tf)
-
-
-def _junction(v: Expr, saturation: Expr, nut: Expr) -> Expr:
-    """Under reverse bias, SPICE nears the saturation current along a cubic."""
-    cubic = -saturation * (1 + (3 / math.e * nut / v) ** 3)
-    return where(v >= -3 * nut, diode(v, saturation, nut), cubic)
 
 
 def _inverse(value: Expr) -> Expr:

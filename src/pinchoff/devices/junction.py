@@ -1,5 +1,7 @@
 """pn junctions: current, depletion charge and SPICE's temperature laws."""
 
+import math
+
 from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
 from pinchoff.definition.expression import Expr, Value, lift
 from pinchoff.definition.functions import exp, log, maximum, minimum, where
@@ -15,9 +17,20 @@ def diode(v: Expr, saturation: Value, nut: Value) -> Expr:
 
     No real bias gets there, but Newton's method does, and must not overflow on the way back.
     """
+    return saturation * (exponential(v, saturation, nut) - 1)
+
+
+def exponential(v: Expr, saturation: Value, nut: Value) -> Expr:
+    """The exp(v/nut) of `diode`."""
     knee = log(Expr("simulator", payload="linear_above") / maximum(saturation, 1e-200))
     x = v / nut
-    return saturation * (where(x < knee, exp(x), exp(knee) * (1 + x - knee)) - 1)
+    return where(x < knee, exp(x), exp(knee) * (1 + x - knee))
+
+
+def spice_junction(v: Expr, saturation: Expr, nut: Expr) -> Expr:
+    """`diode`, but under reverse bias it nears the saturation current along SPICE's cubic."""
+    cubic = -saturation * (1 + (3 / math.e * nut / v) ** 3)
+    return where(v >= -3 * nut, diode(v, saturation, nut), cubic)
 
 
 def depletion_charge(v: Expr, c0: Value, potential: Value, grading: Value, fc: Value) -> Expr:
@@ -43,6 +56,21 @@ class Temperature:
         self.kelvin, self.nominal, self.ratio = net.kelvin, kelvin_nom, t_ratio
         self.ut, self.ut_nominal = net.ut, ut_nom
         self.gap, self.gap_nominal = gap, gap_nom
+
+    def quadratic(self, linear: Expr, square: Expr) -> Expr:
+        """The factor that two temperature coefficients give."""
+        rise = self.kelvin - self.nominal
+        return 1 + rise * (linear + rise * square)
+
+    def growth(self, gap: Expr, exponent: Expr) -> Expr:
+        """The logarithm of the factor on an ideal junction's saturation current."""
+        return (self.ratio - 1) * gap / self.ut + exponent * log(self.ratio)
+
+    def depletion(self, v: Expr, c0: Expr, nominal: Expr, grading: Value, fc: Value) -> Expr:
+        """`depletion_charge`, from a capacitance and a potential at the nominal temperature."""
+        potential = self.potential(nominal)
+        c_t = c0 * self.capacitance_factor(nominal, potential, grading)
+        return depletion_charge(v, c_t, potential, grading, fc)
 
     def potential(self, nominal: Value) -> Expr:
         """A built-in or surface potential at the device's temperature."""

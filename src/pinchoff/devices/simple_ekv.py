@@ -102,7 +102,7 @@ class SimpleEkv(BulkMosfet[EkvPoint]):
         net.noise("di", "si", 4 * (BOLTZMANN * net.kelvin) * g_noise, "thermal")
         net.noise("di", "si", self.kf / c_gate * gm_core**2, "flicker", exponent=self.af)
 
-        self._extrinsic(net, temperature, self.l)
+        self._extrinsic(net, temperature, self.l, lambda vsb: vto_t + (1 / self.kappa - 1) * vsb)
 
     def vdsat(self, id: ArrayLike, ratio: float = 100.0, temp: ArrayLike = ROOM_CELSIUS) -> Array:
         """The Vds at which a saturation current `id` is `ratio` times the reverse current."""

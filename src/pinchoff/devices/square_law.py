@@ -2,12 +2,13 @@
 
 from pinchoff.constants import BOLTZMANN, CHARGE, OXIDE_PERMITTIVITY, SILICON_PERMITTIVITY
 from pinchoff.definition.derivative import derivative
-from pinchoff.definition.expression import Expr
+from pinchoff.definition.expression import Expr, Value, lift
 from pinchoff.definition.functions import log, maximum, minimum, select, sqrt, where
 from pinchoff.definition.network import Network
 from pinchoff.definition.parameter import Parameter
 from pinchoff.devices.bulk_mosfet import FLICKER_TOX, BulkMosfet
 from pinchoff.devices.junction import Temperature, diode
+from pinchoff.devices.meyer import add_meyer_capacitances
 from pinchoff.devices.mosfet import ward_dutton
 from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.reference.device import Builtin
@@ -77,10 +78,16 @@ class SquareLaw(BulkMosfet[MosfetPoint]):
             (self.type, v_across, self.type * net.v("g", "si"), self.type * net.v("si", "b")),
             (-self.type, -v_across, self.type * net.v("g", "di"), self.type * net.v("di", "b")),
         )
-        # Under forward body bias the root goes on as its tangent.
         root_phi = sqrt(phi_t)
-        tangent = maximum(root_phi + vsb / (2 * root_phi), 0)
-        root_bias = where(vsb >= 0, sqrt(phi_t + vsb), tangent)
+
+        def root(bias: Value) -> Expr:
+            """Under forward body bias it goes on as its tangent."""
+            tangent = maximum(root_phi + bias / (2 * root_phi), 0)
+            return where(lift(bias) >= 0, sqrt(phi_t + bias), tangent)
+
+        root_bias = root(vsb)
+        if net.builtin:
+            root_bias = net.builtin.slope(root_bias, vsb, where(root_bias > 0, 0.5 / root_bias, 0))
         vt = vbi + gamma_nom * root_bias
         vov = maximum(vgs - vt, 0)
         vds_eff = minimum(vds, vov)
@@ -102,8 +109,13 @@ class SquareLaw(BulkMosfet[MosfetPoint]):
         v_bulk = vgs + vsb - (vbi - phi_t)
         depleted = gamma_nom * minimum(sqrt(gamma_nom**2 / 4 + v_bulk) - gamma_nom / 2, root_bias)
         # The bulk's charge runs from accumulation to the depletion that holds once a channel forms.
-        self._gate_charge(net, c_gate, v_across, vov, vov_far, where(v_bulk > 0, depleted, v_bulk))
-        ibd = self._extrinsic(net, temperature, leff)
+        body = where(v_bulk > 0, depleted, v_bulk)
+        if net.builtin:
+            c_oxide = where(self.tox > 0, c_gate, 0)
+            add_meyer_capacitances(net.builtin, c_oxide, v_across >= 0, vgs - vt, vds, phi_t)
+        else:
+            self._gate_charge(net, c_gate, v_across, vov, vov_far, body)
+        ibd = self._extrinsic(net, temperature, leff, lambda bias: vbi + gamma_nom * root(bias))
 
         gm_core = derivative(channel, vov)
         g_all_regions = self.gdsnoi * beta * where(vov > 0, vov + vov_far**2 / (vov + vov_far), 0)

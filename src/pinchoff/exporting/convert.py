@@ -63,7 +63,7 @@ class Converter:
         users: dict[Statement, list[tuple[Scope, Statement, int]]] = {}
         for scope in scopes:
             for element in scope.elements:
-                named = scope.card_of(element) if element.keyword[0] in "mnq" else None
+                named = scope.card_of(element) if element.keyword[0] in "mnqdj" else None
                 if named and named[1] in cards:
                     users.setdefault(named[1], []).append((scope, element, named[0]))
                 else:
@@ -110,7 +110,7 @@ class Converter:
         for name in [name for name in values if name not in old.spellings]:
             if not builtin:
                 self._require_known(old, name, statement)
-            elif not builtin.complete:
+            elif not builtin.complete and name not in builtin.ignored:
                 self.notices.append(
                     f"{statement.origin}: left as it is, since {old.name} lacks {name}"
                 )
@@ -131,7 +131,7 @@ class Converter:
         edit = self._editor[statement]
         self.used[card.new.name] = None
         kind = statement.fields.words[2]
-        if card.builtin and card.builtin.polarities[kind] != 1:
+        if card.builtin and card.builtin.polarities[kind] == -1:
             values = {"type": str(card.builtin.polarities[kind])} | values
         for name, text in card.values.items():
             values[name] = self._scaled(card, name, text)
@@ -159,9 +159,12 @@ class Converter:
             edit.replace_with([f".model {edit.word(1)} {card.new.name} {_pairs(values)}"])
         else:
             for name, text in statement.fields.pairs.items():
-                main = card.old.spellings.get(name)
-                if main is None:
+                respelt = card.builtin.card_spellings.get(name) if card.builtin else None
+                main = respelt or card.old.spellings.get(name)
+                if main not in values or (card.builtin and name == "type"):
                     edit.remove(name)
+                elif respelt:
+                    edit.substitute(rf"(?i)\b{name}(?=\s*=)", respelt)
                 elif values[main] != text:
                     edit.set(name, values[main])
             polarity_text = f" type={values['type']}" if card.builtin and "type" in values else ""
@@ -216,7 +219,7 @@ class Converter:
         self._move_temperature(edit, element)
         for name, parameter in card.old.parameters.items():
             text = edit.value(name) if parameter.instance else None
-            default = self._options.get(f"def{name}") if card.builtin else None
+            default = self._options.get(f"def{name}") if element.keyword[0] == "m" else None
             if text is not None:
                 edit.set(name, self._scaled(card, name, text))
             elif default and name not in card.values:

@@ -13,14 +13,15 @@ from pinchoff.netlist import limits
 from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.netlist.statement import Fields
 
-CHECKABLE = ("op", "dc", "ac", "tran", "noise")
-UNCHECKABLE = ("tf", "sens", "pz", "disto", "pss", "sp", "hb")
+CHECKABLE = ("op", "dc", "ac", "tran", "noise", "tf")
+UNCHECKABLE = ("sens", "pz", "disto", "pss", "sp", "hb")
 _FORMS = {
     "op": "op",
     "dc": "dc SOURCE START STOP STEP [SOURCE START STOP STEP]",
     "ac": "ac dec|oct|lin POINTS FSTART FSTOP",
     "tran": "tran TSTEP TSTOP [TSTART [TMAX]] [uic]",
     "noise": "noise v(OUT[,REF]) SOURCE dec|oct|lin POINTS FSTART FSTOP",
+    "tf": "tf v(OUT[,REF])|i(VSOURCE) SOURCE",
 }
 
 
@@ -136,7 +137,20 @@ class Tran:
         return _text(".tran", self.step, self.stop, 0, self.max_step) + " uic" * self.uic
 
 
-Analysis: TypeAlias = Op | Dc | Ac | Noise | Tran
+@dataclass(frozen=True)
+class Tf:
+    kind: ClassVar[str] = "tf"
+    points: ClassVar[float] = 1
+    #: "v" and a node, with perhaps its reference; or "i" and a voltage source.
+    probe: str
+    output: tuple[str, ...]
+    source: str
+
+    def __str__(self) -> str:
+        return f".tf {self.probe}({','.join(self.output)}) {self.source}"
+
+
+Analysis: TypeAlias = Op | Dc | Ac | Noise | Tran | Tf
 
 
 def parse_analysis(text: str) -> Analysis:
@@ -166,6 +180,8 @@ def _parse(kind: str, words: list[str]) -> Analysis:
                 raise ValueError
             nodes = tuple("0" if node == "gnd" else node for node in words[1 : at - 1])
             return Noise(nodes, words[at - 1], _frequencies(words[at : at + 4]))
+        case "tf" if (words[0], len(words)) in (("v", 3), ("v", 4), ("i", 3)):
+            return Tf(words[0], tuple("0" if w == "gnd" else w for w in words[1:-1]), words[-1])
         case "tran":
             return _transient([_number(w) for w in words if w != "uic"], "uic" in words)
         case "op":

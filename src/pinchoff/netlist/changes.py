@@ -10,7 +10,7 @@ from pinchoff.netlist.waveforms import SHAPES, source_groups
 
 _TARGET = re.compile(r"[@#]?([^\s\[\]=]+)(?:\[(\w+)\]|\s+([a-z_]\w*))?\s*(?:=|\s)\s*(\S.*)")
 _MAIN_VALUES = {"r": "resistance", "c": "capacitance", "l": "inductance"}
-_MAIN_VALUES |= dict.fromkeys("efgh", "gain")
+_MAIN_VALUES |= dict.fromkeys("efgh", "gain") | {"k": "coefficient"}
 
 
 @dataclass(frozen=True)

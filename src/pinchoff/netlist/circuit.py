@@ -1,25 +1,49 @@
-"""A flat deck understood: linear components, instances of our models, and all the rest."""
+"""A flat deck understood: components, formulas, instances of our models, and all the rest."""
 
 from dataclasses import dataclass, field
 
 from pinchoff.constants import ROOM_CELSIUS
+from pinchoff.definition.expression import Expr
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.waveforms import Drive
 from pinchoff.reference.device import Device
 
 
+class NotModelledError(Exception):
+    """The element has no Python reference. The message says what it is."""
+
+
 @dataclass(frozen=True)
 class Component:
-    """R, C, L, V, I, E, F, G or H, by the first letter of its name."""
+    """R, C, L, K, V, I, E, F, G, H, S or W, by the first letter of its name."""
 
     name: str
     nodes: tuple[str, ...]
     value: float = 0.0
     drive: Drive | None = None
-    #: The source whose current controls an F or an H.
-    control: str = ""
-    #: m, ic, tc1 and tc2, where given.
+    #: The source whose current controls an F, an H or a W; or the inductors of a K.
+    controls: tuple[str, ...] = ()
+    #: Its other parameters, with those of its card.
     extras: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def sensed(self) -> tuple[str, ...]:
+        """The unknowns that control it."""
+        return (*self.nodes[2:], *(f"{name}#branch" for name in self.controls))
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A source whose value is an expression of time, temperature and the circuit's unknowns."""
+
+    name: str
+    #: Those that it drives, and then those that it senses.
+    nodes: tuple[str, ...]
+    #: The name of a voltage source's own current; empty for a current source.
+    branch: str
+    #: In `value`, the voltage of node "0x" stands for the first of these, and so on.
+    sensed: tuple[str, ...]
+    value: Expr
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +78,19 @@ class Circuit:
     flat: FlatDeck
     components: list[Component] = field(default_factory=list)
     instances: list[Instance] = field(default_factory=list)
+    formulas: list[Formula] = field(default_factory=list)
     #: Each element that has no Python reference, and why.
     foreign: dict[str, str] = field(default_factory=dict)
+    #: The nodes of those, in the order of their lines.
+    pins: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
-    def modelled(self) -> list[Component | Instance]:
-        return [*self.components, *self.instances]
+    def modelled(self) -> list[Component | Instance | Formula]:
+        return [*self.components, *self.instances, *self.formulas]
+
+    @property
+    def sources_and_passives(self) -> list[Component | Formula]:
+        return [*self.components, *self.formulas]
 
     @property
     def temp(self) -> float:

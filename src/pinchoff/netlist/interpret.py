@@ -6,32 +6,28 @@ from functools import cache
 
 from pinchoff.constants import GROUND
 from pinchoff.definition.model import Model
-from pinchoff.devices.catalog import Catalog
+from pinchoff.devices.catalog import Catalog, catalog
 from pinchoff.errors import InputError, ParameterError
-from pinchoff.netlist.circuit import Circuit, Component, Instance, SizedDevice
+from pinchoff.netlist.behavioural import behavioural_source
+from pinchoff.netlist.circuit import Circuit, Instance, NotModelledError, SizedDevice
+from pinchoff.netlist.code_models import PORT_WORD, code_model
+from pinchoff.netlist.components import LETTERS, component, numbers
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.statement import Fields
-from pinchoff.netlist.waveforms import parse_drive, source_groups
 from pinchoff.reference.device import Builtin, Device, model_of
 from pinchoff.verilog_a.device import ModuleDevice
 from pinchoff.verilog_a.tokens import NotCoveredError
 
 _INITIAL = re.compile(r"\sic\s*=\s*([-+.\d][^\s,]*(?:[\s,]+[-+.\d][^\s,]*)*)")
-_EXTRAS = {"r": {"m", "tc1", "tc2"}, "c": {"m", "ic"}, "l": {"m", "ic"}}
-_EXTRAS |= {"g": {"m"}, "f": {"m"}, "i": {"m"}}
-_KINDS = {"a": "an XSPICE code model", "b": "a behavioural source", "d": "a diode", "j": "a JFET"}
-_KINDS |= {"k": "a mutual inductance", "z": "a MESFET"}
-_KINDS |= dict.fromkeys("sw", "a switch") | dict.fromkeys("toyup", "a transmission line")
+_KINDS = {"z": "a MESFET"} | dict.fromkeys("toyup", "a transmission line")
+#: How many nodes carry current, where that is fixed.
+_PINS = dict.fromkeys("bcefghilrsvw", 2) | dict.fromkeys("toy", 4) | {"k": 0, "u": 3}
 #: Labels that vendors put on cards. They carry no physics.
-CARD_LABELS = frozenset({"level", "mfg", "vceo", "icrating"})
+CARD_LABELS = frozenset({"level", "mfg", "vceo", "icrating", "iave", "vpk", "ipk", "diss"})
 #: The power of `.option scale` that a built-in's instance parameter takes, by its unit.
 SCALE_POWERS = {"m": 1, "m^2": 2}
-
-
-class _NotModelledError(Exception):
-    """The element has no Python reference. The message says what it is."""
 
 
 def interpret(flat: FlatDeck, deck: Deck, models: Catalog) -> Circuit:
@@ -40,56 +36,68 @@ def interpret(flat: FlatDeck, deck: Deck, models: Catalog) -> Circuit:
     sized_devices = _SizedDevices(flat, deck, models)
     for name, text in flat.elements.items():
         try:
-            if name[0] in "rclviefgh":
-                circuit.components.append(_component(name, text))
+            if name[0] in LETTERS:
+                circuit.components.append(component(name, text, circuit))
+            elif name[0] == "b":
+                circuit.formulas.append(behavioural_source(name, text, deck.behaviour or ""))
+            elif name[0] == "a":
+                circuit.formulas.append(code_model(name, text, flat.cards))
             elif name[0] in _KINDS:
-                raise _NotModelledError(_KINDS[name[0]])
+                raise NotModelledError(_KINDS[name[0]])
             else:
                 circuit.instances.append(sized_devices.instance(name, text))
-        except _NotModelledError as reason:
-            circuit.foreign[name] = str(reason)
+        except NotModelledError as reason:
+            make_foreign(circuit, {name: str(reason)})
+    _spread_through_couplings(circuit)
     return circuit
+
+
+def make_foreign(circuit: Circuit, reasons: Mapping[str, str]) -> None:
+    """The caller takes those elements out of the circuit's lists."""
+    circuit.foreign |= reasons
+    circuit.pins |= {name: _pins(circuit.flat.elements[name], circuit.flat) for name in reasons}
+
+
+def _pins(text: str, flat: FlatDeck) -> tuple[str, ...]:
+    if text[0] == "a":
+        return tuple(word for word in PORT_WORD.findall(text)[1:-1] if word[0] != "%")
+    words = Fields.of(_without_initial(text)[0]).words
+    if text[0] in _PINS:
+        return tuple(text.split()[1 : 1 + _PINS[text[0]]])
+    # A binned card is not listed under the name that the line has for it.
+    cards = (n for n in range(len(words) - 1, 2, -1) if words[n] in flat.cards)
+    return words[1 : next(cards, len(words) - 1 - (words[-1] == "off"))]
+
+
+def _spread_through_couplings(circuit: Circuit) -> None:
+    """Inductors that are coupled have a reference together, or not at all."""
+    elements = circuit.flat.elements
+    coupled = [set(text.split()[:3]) for name, text in elements.items() if name[0] == "k"]
+    while lost := {
+        name
+        for names in coupled
+        if not names.isdisjoint(circuit.foreign)
+        for name in (names - circuit.foreign.keys()) & elements.keys()
+    }:
+        make_foreign(circuit, dict.fromkeys(sorted(lost), "coupled to a part with no reference"))
+        circuit.components = [each for each in circuit.components if each.name not in lost]
 
 
 def builtin_twin(card: Fields, models: Catalog) -> type[Device] | None:
     """The model that a card of one of ngspice's own level-1 devices corresponds to."""
     if parse_number(card.pairs.get("level", "1")) != 1:
         return None
-    twins = (d for d in models.values() if d.builtin and card.words[2] in d.builtin.polarities)
+    known = (*models.values(), *catalog().values())  # a user's model may have taken the name
+    twins = (d for d in known if d.builtin and card.words[2] in d.builtin.polarities)
     return next(twins, None)
 
 
 def effective_pairs(card: Fields, builtin: Builtin) -> dict[str, str]:
-    """Without the labels, and what the twin lacks but the card leaves at its default."""
-    idle = {k for k, value in builtin.idle.items() if parse_number(card.pairs.get(k, "")) == value}
-    return {k: v for k, v in card.pairs.items() if k not in CARD_LABELS | idle}
-
-
-def _component(name: str, text: str) -> Component:
-    letter, fields = name[0], Fields.of(text)
-    pairs = dict(fields.pairs)
-    if letter in "vi":
-        words = text.split(None, 3)
-        groups = source_groups(" ".join(words[3:]))
-        copies = (groups.pop("m", None) or [1.0])[0]
-        if (drive := parse_drive(groups)) is None or len(words) < 3:
-            raise _NotModelledError("a source with a waveform that is not modelled")
-        return Component(name, tuple(words[1:3]), drive=drive, extras={"m": copies})
-    count = {"e": 4, "g": 4, "f": 3, "h": 3}.get(letter, 2)
-    ends, rest = fields.words[1 : 1 + count], list(fields.words[1 + count :])
-    if letter in pairs:
-        rest.append(pairs.pop(letter))
-    if "tc" in pairs:
-        pairs["tc1"] = pairs.pop("tc")
-        if len(rest) == 2:
-            pairs["tc2"] = rest.pop()
-    value = parse_number(rest[0]) if len(rest) == 1 else None
-    if value is None or not pairs.keys() <= _EXTRAS.get(letter, set()):
-        raise _NotModelledError("a component with a card or a parameter that is not modelled")
-    if letter == "r" and value == 0:
-        raise _NotModelledError("a resistor of 0 ohms, which ngspice replaces")
-    nodes, control = (ends[:2], ends[2]) if letter in "fh" else (ends, "")
-    return Component(name, nodes, value, control=control, extras=_numbers(pairs))
+    """By our spellings, without the labels and what the twin lacks but has no effect."""
+    pairs = {builtin.card_spellings.get(name, name): text for name, text in card.pairs.items()}
+    idle = {k for k, v in builtin.idle.items() if v is None or parse_number(pairs.get(k, "")) == v}
+    labels = CARD_LABELS | {"type"}
+    return {name: text for name, text in pairs.items() if name not in labels | idle}
 
 
 def _without_initial(text: str) -> tuple[str, tuple[float, ...]]:
@@ -99,16 +107,6 @@ def _without_initial(text: str) -> tuple[str, tuple[float, ...]]:
     if not found or None in values:
         return text, ()
     return text[: found.start()] + text[found.end() :], tuple(each or 0.0 for each in values)
-
-
-def _numbers(pairs: Mapping[str, str]) -> dict[str, float]:
-    values = {}
-    for name, text in pairs.items():
-        value = parse_number(text)
-        if value is None:
-            raise _NotModelledError(f"an element whose {name} is not a plain number")
-        values[name] = value
-    return values
 
 
 class _SizedDevices:
@@ -124,14 +122,16 @@ class _SizedDevices:
         words = fields.words
         at = next((n for n in range(len(words) - 1, 1, -1) if words[n] in self._flat.cards), 0)
         if not at:
-            raise _NotModelledError("a device on a binned card")
+            raise NotModelledError("a device on a binned card")
         card = self._card(words[at])
         ours = self._models.get(card.words[2]) if name[0] == "n" else None
         device = ours or builtin_twin(card, self._models)
         if device is None:
             level = f" level {card.pairs['level']}" if "level" in card.pairs else ""
-            raise _NotModelledError(f"a device of type {card.words[2]}{level}")
+            raise NotModelledError(f"a device of type {card.words[2]}{level}")
         nodes = words[1:at]
+        if not ours and len(nodes) > len(device.terminals):
+            raise NotModelledError("a device with a thermal node")
         if not ours:
             nodes += (GROUND,) * (len(device.terminals) - len(nodes))
         elif issubclass(device, ModuleDevice):
@@ -167,15 +167,13 @@ class _SizedDevices:
         """ngspice ignores a card's unknown parameters, and refuses those of a line by itself."""
         model = model_of(device)
         if words := (*card.words[3:], *line.words):
-            raise _NotModelledError(f"a module with the bare word {words[0]} on its card or line")
+            raise NotModelledError(f"a module with the bare word {words[0]} on its card or line")
         spellings = {"dt": "dtemp"} if "dtemp" in model.parameters else {}
         spellings |= model.spellings
         if unknown := [key for key in line.pairs if key not in spellings]:
-            raise _NotModelledError(
-                f"a device with {unknown[0]}, which its source does not declare"
-            )
+            raise NotModelledError(f"a device with {unknown[0]}, which its source does not declare")
         card_values, line_values = (
-            _numbers({spellings[key]: text for key, text in each.pairs.items() if key in spellings})
+            numbers({spellings[key]: text for key, text in each.pairs.items() if key in spellings})
             for each in (card, line)
         )
         try:
@@ -184,7 +182,7 @@ class _SizedDevices:
                 made.equations_for(made.parameters)
                 self._covered.add(card.words[1])
         except NotCoveredError as reason:
-            raise _NotModelledError(f"a module with no reference: {reason}") from None
+            raise NotModelledError(f"a module with no reference: {reason}") from None
         except ParameterError as error:
             on_line = str(error).split()[0].lower() in line_values
             origin = self._deck.origin(name) if on_line else self._deck.card_origin(name)
@@ -196,22 +194,28 @@ class _SizedDevices:
         model, options = model_of(device), self._flat.options
         # `off` and `ic` only say where to start, which matters under uic alone.
         bare = [word for word in line.words if word != "off"]
+        if extra := bare[len(device.builtin.positional) :]:
+            raise NotModelledError(f"a device with {extra[0]}, which {model.name} lacks")
         pairs = dict(zip(device.builtin.positional, bare, strict=False))
         pairs |= {k: v for k, v in line.pairs.items() if k != "off"}
-        temp = _numbers({"temp": pairs.pop("temp")})["temp"] if "temp" in pairs else None
+        temp = numbers({"temp": pairs.pop("temp")})["temp"] if "temp" in pairs else None
         typed = effective_pairs(card, device.builtin)
+        typed = {k: v for k, v in typed.items() if k not in device.builtin.ignored}
         unknown = [
             key
             for key in (*typed, *pairs)
             if key not in model.spellings or key in device.builtin.own
         ]
         if unknown:
-            raise _NotModelledError(f"a device with {', '.join(unknown)}, which {model.name} lacks")
-        card_values = {model.spellings[k]: v for k, v in _numbers(typed).items()}
+            raise NotModelledError(f"a device with {', '.join(unknown)}, which {model.name} lacks")
+        card_values = {model.spellings[k]: v for k, v in numbers(typed).items()}
         ruled = device.builtin.card_rules(card_values)
         card_values |= ruled
-        line_values = {model.spellings[k]: v for k, v in _numbers(pairs).items()}
-        values = {k: options[f"def{k}"] for k in model.parameters if f"def{k}" in options}
+        line_values = {model.spellings[k]: v for k, v in numbers(pairs).items()}
+        defaults = (k for k in model.parameters if f"def{k}" in options and name[0] == "m")
+        values = {k: options[f"def{k}"] for k in defaults}
+        if polarity := device.builtin.polarities[card.words[2]]:
+            values["type"] = polarity
         for key, value in (card_values | line_values).items():
             parameter = model.parameters[key]
             power = SCALE_POWERS.get(parameter.unit, 0) * parameter.instance
@@ -219,9 +223,9 @@ class _SizedDevices:
         if temp is not None:
             values.pop("dtemp", None)
         try:
-            made = device(**values, type=device.builtin.polarities[card.words[2]])
+            made = device(**values)
         except ParameterError as error:
-            raise _NotModelledError(f"a device that {model.name} cannot follow: {error}") from None
+            raise NotModelledError(f"a device that {model.name} cannot follow: {error}") from None
         return SizedDevice(made, True, card.words[1], card_values, line_values, temp, (*ruled,))
 
 
@@ -233,7 +237,7 @@ def _validated(model: Model, fields: Fields, on_line: bool) -> dict[str, float]:
         parameter = model.parameter(spelling)
         value = parse_number(text)
         if value is None and "temper" in text:
-            raise _NotModelledError(f"a device whose {spelling} is an expression of temperature")
+            raise NotModelledError(f"a device whose {spelling} is an expression of temperature")
         if value is None:
             raise ParameterError(f"{spelling} needs a number, not {text!r}")
         if on_line and not parameter.instance:

@@ -20,6 +20,7 @@ from pinchoff.reference.kernel import Kernel
 from pinchoff.reference.operating_point import OperatingPoint
 
 _MODELS: "WeakKeyDictionary[type[Device], Model]" = WeakKeyDictionary()
+_BUILTINS: "dict[type[Device], Model]" = {}
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Quirk:
     #: Instance parameters and terminal voltages at which it shows.
     probe: Mapping[str, float]
     volts: tuple[float, ...]
+    #: The card's parameters for that.
+    card: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,8 @@ class Builtin:
     """The level-1 device of ngspice that a model is the twin of."""
 
     letter: str
-    #: Each card type, such as "pmos", and the `type` that it stands for.
-    polarities: Mapping[str, int]
+    #: Each card type, such as "pmos", and the `type` that it stands for; None if there is none.
+    polarities: Mapping[str, int | None]
     #: Parameters that give the built-in a capacitance unlike ours, and what that is called.
     unlike_charges: tuple[str, ...] = ()
     unlike_charges_name: str = ""
@@ -57,7 +60,14 @@ class Builtin:
     own: tuple[str, ...] = ("type",)
     unreadable: tuple[str, ...] = ()
     #: Card parameters that the model lacks, each with the value at which it changes nothing.
-    idle: Mapping[str, float] = field(default_factory=dict)
+    #: None stands for any value.
+    idle: Mapping[str, float | None] = field(default_factory=dict)
+    #: Those of other simulators that vendors' cards give, and that ngspice leaves out.
+    ignored: tuple[str, ...] = ()
+    #: Those that mean another of ours on a card.
+    card_spellings: Mapping[str, str] = field(default_factory=dict)
+    #: A card parameter that older versions of ngspice lack, and those that had other laws there.
+    newer_laws: tuple[str, tuple[str, ...]] = ("", ())
     quirk: Quirk | None = None
     #: From a card's values, those that the built-in takes to mean something else.
     card_rules: Callable[[Mapping[str, float]], Mapping[str, float]] = lambda _: {}
@@ -184,6 +194,11 @@ def model_of(device: type[Device]) -> Model:
     """The equations of a device class, traced once."""
     # Not kept on the class, which a cluster may pickle whole.
     return _MODELS.get(device) or _MODELS.setdefault(device, trace(device))
+
+
+def builtin_model_of(device: type[Device]) -> Model:
+    """The equations as ngspice's own twin of that device has them."""
+    return _BUILTINS.get(device) or _BUILTINS.setdefault(device, trace(device, builtin=True))
 
 
 def declare(device: type[Device], parameters: dict[str, Parameter]) -> None:

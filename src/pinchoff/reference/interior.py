@@ -48,8 +48,9 @@ class Interior:
         return self.kernel.linearised(self.kernel.layout.charges, self.volts)
 
     def admittance(self, frequency: Values) -> Array:
-        omega = 2 * np.pi * np.asarray(frequency)[..., None, None]
-        return np.asarray(self.static[1] + 1j * omega * self.dynamic[1])
+        omega = 2 * np.pi * np.asarray(frequency)
+        slopes = self.static[1] + 1j * omega[..., None, None] * self.dynamic[1]
+        return np.asarray(slopes + self.kernel.further_admittance(self.volts, omega))
 
     def response(self, admittance: Array) -> Array:
         """How each unknown moves with each terminal's voltage."""

@@ -13,7 +13,7 @@ from pinchoff.constants import LINEAR_ABOVE, ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.definition.expression import Expr
 from pinchoff.definition.layout import Layout, layout_of, shorts_of
 from pinchoff.definition.loop import MOST_ROUNDS
-from pinchoff.definition.model import Model
+from pinchoff.definition.model import Model, Slopes
 from pinchoff.errors import ConvergenceError, NegativeNoiseError
 
 _LEAST_DENSITY = -1e-36  # A²/Hz; between this and 0 lies only rounding
@@ -39,7 +39,7 @@ class Kernel:
             ("simulator", "kelvin"): temp + ZERO_CELSIUS,
             ("simulator", "gmin"): gmin,
             ("simulator", "tnom"): tnom,
-            ("simulator", "true_slopes"): 1.0,
+            ("simulator", "stamps"): Slopes.TRUE,
             ("simulator", "in_noise"): 0.0,
             ("simulator", "linear_above"): LINEAR_ABOVE,
         }
@@ -54,9 +54,9 @@ class Kernel:
             self.inputs["parameter", name] = value
             self.inputs["given", name] = given
 
-    def as_builtin_stamps(self) -> "Kernel":
-        """The same, without the slopes that ngspice's built-in twin leaves out in AC."""
-        return self._with_simulator("true_slopes", 0.0)
+    def as_builtin_stamps(self, slopes: Slopes = Slopes.BUILTIN_AC) -> "Kernel":
+        """The same, with the slopes that a built-in stamps where those are not the true ones."""
+        return self._with_simulator("stamps", slopes)
 
     def rough(self) -> "Kernel":
         """The same, with each operation rounded at random."""
@@ -91,6 +91,28 @@ class Kernel:
         both = self.values(values + self.layout.jacobian(values), volts)
         count = len(values)
         return both[..., :count], both[..., count:].reshape(*both.shape[:-1], count, len(volts))
+
+    @cached_property
+    def capacitor_ends(self) -> tuple[Array, Array]:
+        """For each of the model's capacitors: its sign in each row, and each unknown's in it."""
+        layout, shape = self.layout, (-1, len(self.spread))
+        rows = [layout.signs(each) for each in self.model.capacitors]
+        columns = [layout.across(each.plus, each.minus) for each in self.model.capacitors]
+        return np.reshape(rows, shape), np.reshape(columns, shape)
+
+    def further_admittance(self, volts: Sequence[Values], omega: Values) -> Array | float:
+        """What a built-in stamps in AC beside the slopes of its currents and charges."""
+        layout, model = self.layout, self.model
+        total: Array | float = 0.0
+        if model.capacitors:
+            siemens = 1j * np.asarray(omega)[..., None] * self.values(layout.capacitances, volts)
+            total = np.einsum("...k,ki,kj->...ij", siemens, *self.capacitor_ends)
+        for delay in model.delays:
+            gain, seconds, copies = self.rows([delay.value, delay.seconds, model.multiplier], volts)
+            siemens = copies * gain * np.expm1(-1j * omega * seconds)
+            stamp = np.outer(layout.signs(delay), layout.across(*delay.control))
+            total = total + siemens[..., None, None] * stamp
+        return total
 
     def require_finished(self, volts: Sequence[Values]) -> None:
         """Raise if a NaN may come from a loop that was cut short."""

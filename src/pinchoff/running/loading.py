@@ -12,7 +12,13 @@ from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.stand_ins import StandIns
 from pinchoff.netlist.traps import Trap, default_area_trap, find_traps, scale_trap, size_notes
 from pinchoff.running.deck_text import MARK, DeckText, Swaps, as_subcircuits, deck_text
-from pinchoff.running.read_back import TEMPER, misspelt_on_cards, not_taken_as_typed, with_temper
+from pinchoff.running.read_back import (
+    TEMPER,
+    misspelt_on_cards,
+    not_taken_as_typed,
+    with_temper,
+    without_older_laws,
+)
 from pinchoff.running.refusals import explained, refused_line, require_definitions
 from pinchoff.running.shell import early_commands, start_commands
 from pinchoff.toolchain.ngspice import Ngspice, RefusedError
@@ -74,6 +80,7 @@ class LoadedDeck:
         if self.has_temper:
             flat = with_temper(self.ngspice, self.deck, flat, sweeps_temp)
         circuit = interpret(flat, self.deck, self.loader.models)
+        without_older_laws(self.ngspice, circuit)
         self.notes += size_notes(self.deck, circuit)
         for name, reason in circuit.foreign.items() if self.loader.unread else ():
             if why := self.loader.why_unread(reason.removeprefix("a device of type ").split()[0]):

@@ -9,7 +9,13 @@ from pinchoff.devices.catalog import Catalog
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
-from pinchoff.netlist.interpret import CARD_LABELS, SCALE_POWERS, builtin_twin
+from pinchoff.netlist.interpret import (
+    CARD_LABELS,
+    SCALE_POWERS,
+    builtin_twin,
+    effective_pairs,
+    make_foreign,
+)
 from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.netlist.statement import Fields, Statement
 from pinchoff.netlist.traps import Trap
@@ -63,12 +69,14 @@ def misspelt_on_cards(
     """A trap on a card that has a reference; a note on any other."""
     for name, parameters in ignored_parameters(warnings).items():
         typed, text = deck.card_named(name), flat.cards.get(name)
-        ignored = ", ".join(each for each in parameters if each not in CARD_LABELS)
+        twin = builtin_twin(Fields.of(text), models) if text else None
+        known = {"type", *twin.builtin.ignored, *twin.builtin.idle} if twin and twin.builtin else ()
+        ignored = ", ".join(x for x in parameters if x not in CARD_LABELS and x not in known)
         if not (text and ignored):
             continue
         origin = typed.origin if typed else str(deck.path)
         cause = f"ngspice does not know the parameter {ignored[:200]}, and ignores it"
-        if builtin_twin(Fields.of(text), models):
+        if twin:
             yield Trap(origin, cause, "correct its spelling, or remove it")
         elif typed and typed.path == deck.path:
             notes.append(f"{origin}: {cause}")
@@ -112,3 +120,28 @@ def not_taken_as_typed(
                 f"ngspice did not take {query} = {value:g} as it was typed",
                 "write it as a plain name=value",
             )
+
+
+def left_out_of_cards(deck: Deck, circuit: Circuit) -> Iterator[str]:
+    """What a vendor's card asks of another simulator, and ngspice does not do."""
+    for name, sized in {i.sized.card_name: i.sized for i in circuit.instances}.items():
+        if sized.builtin and (twin := sized.device.builtin):
+            pairs = effective_pairs(Fields.of(circuit.flat.cards[name]), twin)
+            if ignored := ", ".join(each for each in pairs if each in twin.ignored):
+                origin = (typed := deck.card_named(name)) and typed.origin
+                yield f"{origin or deck.path}: {ignored}, which ngspice's {twin.device} ignores"
+
+
+def without_older_laws(ngspice: Ngspice, circuit: Circuit) -> None:
+    """Takes the reference away from each built-in whose laws in this ngspice are not its twin's."""
+    reasons = {}
+    for instance in circuit.instances:
+        twin, given = instance.sized.device.builtin, instance.sized.card_values
+        marker, changed = twin.newer_laws if twin and instance.sized.builtin else ("", ())
+        used = [name for name in changed if given.get(name)]
+        if twin and used and marker not in ngspice.builtin_type(twin.device).card_parameters:
+            reasons[instance.name] = (
+                f"a {twin.device} whose {used[0]} has an older law in this ngspice"
+            )
+    make_foreign(circuit, reasons)
+    circuit.instances = [each for each in circuit.instances if each.name not in reasons]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from pinchoff.solver.group import DeviceGroup, Surroundings
 from pinchoff.toolchain.ngspice import DeviceType, Ngspice
 from pinchoff.verilog_a.device import ModuleDevice
 
-_OWN_TEMPERATURE_FAULT = (
+OWN_TEMPERATURE_FAULT = (
     "with temp= on a line, ngspice adds tnom to the temperature of its noise; write dtemp= instead"
 )
 _BUILTIN_OPTIONS = ("scale", "defl", "defw", "defad", "defm")
@@ -37,11 +36,8 @@ class DeviceReference:
     template: InstanceTemplate
     #: The operating-point outputs to compare.
     outputs: tuple[str, ...] = ()
-    #: Why its noise, or its charges, cannot be compared.
+    #: Why its noise cannot be compared.
     no_noise: str = ""
-    no_charges: str = ""
-    #: The same device without what makes its charges unlike ours.
-    plain_twin: "DeviceReference | None" = None
     #: The model in full, where the module lacks a part of it.
     whole: "DeviceReference | None" = None
     #: A fault of ngspice's that puts this device's noise off.
@@ -90,7 +86,6 @@ class CircuitReferences:
             key = (
                 type(instance.sized.device),
                 device_ref.template.letter,
-                bool(device_ref.no_charges),
                 # A module's graph is made for one card.
                 self._card_text(instance.sized)
                 if isinstance(instance.sized.device, ModuleDevice)
@@ -201,7 +196,7 @@ class CircuitReferences:
         twin = sized.device.builtin
         assert twin
         self.origins[f"{sized.device.name} (built-in)"] = f"ngspice's own {twin.device}"
-        polarity = sized.device.parameters["type"]
+        polarity = sized.device.parameters.get("type")
         kind = next(name for name, sign in twin.polarities.items() if sign == polarity)
         card, block = self._card(kind, sized.card_values)
         on_line = sized.line_values | ({} if sized.temp is None else {"temp": sized.temp})
@@ -215,7 +210,7 @@ class CircuitReferences:
         gmin = self._around.gmin / (sized.device.m if twin.gmin_once else 1)
         device_ref = DeviceReference(sized, replace(self._around, gmin=gmin), template)
         if sized.temp is not None:
-            device_ref = replace(device_ref, noise_fault=_OWN_TEMPERATURE_FAULT)
+            device_ref = replace(device_ref, noise_fault=OWN_TEMPERATURE_FAULT)
         known = self._ngspice.builtin_type(twin.device).card_parameters
         if twin.noise_needs and (
             twin.noise_needs not in known or not _noise_multiplies(self._ngspice, twin)
@@ -223,16 +218,7 @@ class CircuitReferences:
             device_ref = replace(
                 device_ref, no_noise=f"this ngspice's {twin.device} has older noise laws"
             )
-        unlike = [name for name in twin.unlike_charges if sized.card_values.get(name)]
-        if not unlike:
-            return device_ref
-        plain = replace(
-            sized,
-            device=type(sized.device)(**_without(sized.device.parameters, unlike)),
-            card_values=_without(sized.card_values, unlike),
-        )
-        reason = f"the built-in's {twin.unlike_charges_name} is not comparable with ours"
-        return replace(device_ref, no_charges=reason, plain_twin=self._builtin(plain))
+        return device_ref
 
 
 def _has_quirk(ngspice: Ngspice, device: Device) -> bool:
@@ -241,11 +227,15 @@ def _has_quirk(ngspice: Ngspice, device: Device) -> bool:
     assert twin and twin.quirk
     quirk = twin.quirk
     if quirk.description not in ngspice.findings:
-        card = (f".model probe {next(iter(twin.polarities))}", ".options gmin=0")
+        card = (
+            f".model probe {next(iter(twin.polarities))} {_pairs(quirk.card)}",
+            ".options gmin=0",
+        )
         template = InstanceTemplate(twin.letter, f"probe {_pairs(quirk.probe)}", (card,))
         biases = Biases([template], np.array([quirk.volts]), np.array([ROOM_CELSIUS]))
         simulated = Bench(ngspice).measure(biases).current[0, 0]
-        imitation = type(device)(**quirk.probe, **quirk.changes(quirk.probe))
+        values = {**quirk.card, **quirk.probe}
+        imitation = type(device)(**values, **quirk.changes(values))
         volts = {f"v{t}": v for t, v in zip(device.terminals, quirk.volts, strict=True)}
         expected = imitation.evaluate(**volts).current[device.terminals[0]]
         ngspice.findings[quirk.description] = math.isclose(simulated, expected, rel_tol=1e-6)
@@ -267,10 +257,3 @@ def _noise_multiplies(ngspice: Ngspice, twin: Builtin) -> bool:
 
 def _pairs(values: Mapping[str, float]) -> str:
     return " ".join(f"{name}={format_number(value)}" for name, value in values.items())
-
-
-_Value = TypeVar("_Value")
-
-
-def _without(values: Mapping[str, _Value], names: Iterable[str]) -> dict[str, _Value]:
-    return {name: value for name, value in values.items() if name not in names}

@@ -1,9 +1,10 @@
 """Runs a step again, tightened or metered, and shows that it is the same circuit."""
 
 import math
+import re
 
 from pinchoff.errors import PinchoffError, ToolError
-from pinchoff.netlist.analyses import Ac, Noise, Tran
+from pinchoff.netlist.analyses import Ac, Noise, Tf, Tran
 from pinchoff.netlist.deck import is_analysis
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.running.deck_text import Swaps
@@ -32,6 +33,7 @@ _DYNAMIC = (
 )
 #: Elements. The default solver's set-up grows as the square of those on one node, such as a supply.
 _LARGE = 2000
+_PLAIN_NAME = re.compile(r"[\w.]+", re.ASCII)
 #: These change what is stored, and not what is computed.
 _PLAIN_RESULTS = ("unset interp", "unset sqrnoise", "unset autostop", "option keepopinfo")
 #: A transient may take this many times the typed run's steps, and this many more.
@@ -59,14 +61,13 @@ class Rerun:
         self._history = 0
         self._proven: FlatDeck | None = None
 
-    def tight(self, step: Step, metered: bool = False, format_1: bool = False) -> Simulation:
+    def tight(self, step: Step, meters: Meters | None = None, format_1: bool = False) -> Simulation:
         """As tightly as it will converge, by the trapezoidal rule, which the Python solver follows.
 
         With `format_1`, the steps are those that a baseline of that format has, whatever its deck.
         """
         transient = step.analysis if isinstance(step.analysis, Tran) else None
-        deck, own = self._typed.deck, {} if format_1 else step.options
-        meters = Meters(deck, step.circuit, transient) if transient and metered else None
+        own = {} if format_1 else step.options
         least = {"itl1": 500, "itl2": 200, "itl4": 50}
         options = " ".join(f"{k}={max(v, own.get(k, 0)):.0f}" for k, v in least.items())
         options += (
@@ -137,6 +138,9 @@ class Rerun:
         except NotFollowedError as reason:
             raise OtherCircuitError(f"its names cannot be put into a command: {reason}") from None
         command = " ".join([analysis.kind, *words])
+        switches = [each.name for each in step.circuit.components if each.name[0] in "sw"]
+        commands = [*commands, *(f"save all @{n}[i]" for n in switches if _PLAIN_NAME.fullmatch(n))]
+        commands += ["op"] * isinstance(analysis, Tf)  # which keeps no point of its own
         held, self._held = self._held, None
         reply = ngspice.execute("destroy all", "delete all", *_PLAIN_RESULTS, *commands, command)
         if failures(reply) or any("interrupted" in line for line in reply.complaints):
@@ -150,7 +154,7 @@ class Rerun:
         for name in step.options.keys() & {"temp", "tnom", "gmin"}:
             if not math.isclose(options[name], step.options[name], rel_tol=1e-9):
                 raise OtherCircuitError(f"a second run of the deck has another {name}")
-        small_signal = isinstance(analysis, Ac | Noise)
+        small_signal = isinstance(analysis, Ac | Noise | Tf)
         spectra = ngspice.results(analysis.kind) if small_signal else {}
         if isinstance(analysis, Noise) and not ngspice.has_results("op"):
             ngspice.execute("op")  # ngspice 39 ignores keepopinfo in a noise analysis

@@ -11,7 +11,7 @@ from pinchoff.arrays import Array
 from pinchoff.constants import GROUND
 from pinchoff.errors import InputError, SimulationError
 from pinchoff.netlist import limits
-from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Sweep, Tran
+from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Sweep, Tf, Tran
 from pinchoff.netlist.circuit import Circuit, Instance
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.running.deck_text import MARK
@@ -44,9 +44,9 @@ class Simulation:
     points: dict[str, Array]
     #: The swept values or the time at each point.
     axes: dict[str, Array]
-    #: The results of an AC or a noise analysis.
+    #: The results of an AC, a noise or a transfer-function analysis.
     spectra: dict[str, Array]
-    #: In a transient, the ammeters of each instance.
+    #: The ammeters of each element that has some.
     meters: Mapping[str, Sequence[str]] = field(default_factory=dict)
     #: Whether source stepping left gmin from every node to ground, for the points after it.
     leaks: bool = False
@@ -79,6 +79,11 @@ class Simulation:
             currents[:, number, : metered.shape[1]] = metered
         return currents
 
+    def transfer_function(self) -> Array:
+        """The gain, the input impedance and the output impedance."""
+        parts = ("transfer_function", "input_impedance", "output_impedance")
+        return self.table([next((n for n in self.spectra if p in n), p) for p in parts], True)
+
     def grid(self) -> Grid:
         """A transient's steps. The clock capacitor's current shows which rule each one used."""
         time, volts, amps = self.table(["time", CLOCK, f"v{CLOCK}#branch"]).T
@@ -97,7 +102,9 @@ def label(name: str) -> str:
 
 def require_complete(analysis: Analysis, vectors: dict[str, Array]) -> dict[str, Array]:
     """Raise unless the analysis ran to its end. Returns the swept values or the time."""
-    scale = {"dc": "-sweep", "tran": "time", "op": ""}.get(analysis.kind, "frequency")
+    scale = {"dc": "-sweep", "tran": "time", "op": "", "tf": "transfer_function"}.get(
+        analysis.kind, "frequency"
+    )
     if not any(name.endswith(scale) for name in vectors):
         raise SimulationError("ngspice gave no values")
     if isinstance(analysis, Dc):
@@ -122,9 +129,16 @@ def require_possible(flat: FlatDeck, analysis: Analysis) -> None:
     for sweep in analysis.sweeps if isinstance(analysis, Dc) else ():
         if sweep.name != "temp" and (sweep.name not in elements or sweep.name[0] not in "vir"):
             raise InputError(f"cannot sweep {sweep.name}; name a V, I or R element, or temp")
-    if isinstance(analysis, Noise):
-        if analysis.source not in elements or not re.search(r"\bac\b", elements[analysis.source]):
-            raise InputError(f"the input {analysis.source} must be a source with an ac value")
+    if isinstance(analysis, Noise) and not re.search(r"\bac\b", elements.get(analysis.source, "")):
+        raise InputError(f"the input {analysis.source} must be a source with an ac value")
+    if isinstance(analysis, Tf):
+        if analysis.source not in elements or analysis.source[0] not in "vi":
+            raise InputError(f"the input {analysis.source} must be a V or an I element")
+        if analysis.probe == "i" and not (
+            analysis.output[0][0] == "v" and analysis.output[0] in elements
+        ):
+            raise InputError(f"the output {analysis.output[0]} must be a V element")
+    if isinstance(analysis, Noise) or (isinstance(analysis, Tf) and analysis.probe == "v"):
         for node in analysis.output:
             if node != GROUND and not any(node in text.split()[1:] for text in elements.values()):
                 raise InputError(f"the output {node} is not a node; check its spelling")

@@ -76,7 +76,7 @@ class TypedRun:
         keywords = {statement.keyword for statement in deck.control.program}
         self._has_op = "op" in keywords
         kinds = keywords | {card.keyword[1:] for card in deck.analyses}
-        self._has_checkable = not kinds.isdisjoint(CHECKABLE)
+        self._has_checkable = not (kinds - {"tf"}).isdisjoint(CHECKABLE)
         for card in deck.analyses:
             self._require_readable(card)
         # Results that nothing can use are not worth a crash, which `sens` can end in.
@@ -119,11 +119,11 @@ class TypedRun:
         cards = self._cards()
         if cards and (not self._has_run or (prints and not has_quit)):
             self._analyse("run", cards, None)
-        if not any(step.analysis or step.error for step in self.steps):
+        if not any(s.error or (s.analysis and s.analysis.kind != "tf") for s in self.steps):
             self._plain_op()
 
     def _plain_op(self) -> None:
-        """For a deck that has no analysis that can be checked."""
+        """For a deck that has no analysis that can be checked, or just a transfer function."""
         self._analyse("op", [(".op", Statement(".op", self.deck.path, 1, 1))], None)
         self.steps.insert(0, self.steps.pop())
 

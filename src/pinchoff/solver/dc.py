@@ -7,8 +7,9 @@ import numpy as np
 
 from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.constants import EPSILON
+from pinchoff.solver.conditions import Conditions
 from pinchoff.solver.newton import ROUNDING, newton
-from pinchoff.solver.system import Conditions, System, Terms
+from pinchoff.solver.system import System, Terms
 
 _HOLD = 1e10  # S; how SPICE holds a node at its .ic
 _SHUNTS = (1e-2, 1e-17)  # S; where gmin stepping starts, and its last step before 0
@@ -43,6 +44,9 @@ class DcProblem:
                 left = np.flatnonzero(~solved)
                 x[left], solved[left] = self[left]._continue(step_sources)
         return x, solved
+
+    def residual(self, x: Array) -> Array:
+        return self._equations(x, np.arange(len(x))).value
 
     def uncertainty(self, x: Array) -> Array:
         """How far rounding alone may move each unknown of a solution."""

@@ -9,7 +9,9 @@ import numpy as np
 from pinchoff.arrays import Array, Values
 from pinchoff.constants import BUILTIN_LINEAR_ABOVE
 from pinchoff.definition.expression import Expr
+from pinchoff.definition.model import Slopes
 from pinchoff.netlist.circuit import Instance, SizedDevice
+from pinchoff.reference.device import builtin_model_of
 from pinchoff.reference.interior import solve_interior
 from pinchoff.reference.kernel import Kernel
 
@@ -62,9 +64,11 @@ def bind(
         temp = np.where(np.isnan(own_temp), temp, own_temp)
     gmin = column([each.gmin for each in around], slice(None))
     tnom = column([each.tnom for each in around], slice(None))
-    kernel = Kernel(*sized_devices[0].device.equations_for(parameters), temp, gmin, tnom)
-    if sized_devices[0].builtin:
-        kernel.inputs["simulator", "linear_above"] = BUILTIN_LINEAR_ABOVE
+    device = sized_devices[0].device
+    if not sized_devices[0].builtin:
+        return Kernel(*device.equations_for(parameters), temp, gmin, tnom)
+    kernel = Kernel(builtin_model_of(type(device)), parameters, temp, gmin, tnom)
+    kernel.inputs["simulator", "linear_above"] = BUILTIN_LINEAR_ABOVE
     return kernel
 
 
@@ -86,6 +90,7 @@ class DeviceGroup:
         self.model, self.layout = self.nominal.model, self.nominal.layout
         self.terminal_count = len(self.model.terminals)
         self.own_count = len(self.layout.unknowns) - self.terminal_count
+        self.is_euler = np.array([name in self.model.euler for name in self.layout.unknowns])
         self._last: tuple[Values, Kernel] = temp, self.nominal
 
     def kernel(self, temp: Values) -> Kernel:
@@ -103,14 +108,36 @@ class DeviceGroup:
         """All unknowns, with no drop between a terminal and the nodes behind it."""
         return np.asarray(terminals[..., : self.terminal_count] @ self.nominal.spread.T)
 
-    def static(self, x: Array, temp: Values, ac: bool = False) -> Stamps:
-        kernel = self.kernel(temp)
-        if ac and self._sized_devices[0].builtin:
-            kernel = kernel.as_builtin_stamps()
+    def static(self, x: Array, temp: Values, slopes: Slopes = Slopes.TRUE) -> Stamps:
+        kernel = self.kernel(temp).as_builtin_stamps(slopes)
         return self._stamps(kernel, self.layout.currents, x, self._at_rest)
 
-    def dynamic(self, x: Array, temp: Values) -> Stamps:
-        return self._stamps(self.kernel(temp), self.layout.charges, x, None)
+    def dynamic(self, x: Array, temp: Values, before: Array | None = None) -> Stamps:
+        """Given the unknowns a step `before`, with what is `passed` in that step."""
+        held = self._stamps(self.kernel(temp), self.layout.charges, x, None)
+        if before is None or not self.model.capacitors:
+            return held
+        passed = self.passed(before, x)
+        size = held.size + passed.size
+        return Stamps(held.value + passed.value, held.slopes + passed.slopes, size, size)
+
+    def passed(self, before: Array, after: Array) -> Stamps:
+        """The charge that the model's capacitors pass in a time step, and its slopes by `after`."""
+        kernel, capacitances = self.nominal, self.layout.capacitances
+        rows, columns = kernel.capacitor_ends
+        rows = rows @ kernel.nodal.T
+        farads, slopes = kernel.linearised(capacitances, _by_unknown(after))
+        mean = (farads + kernel.values(capacitances, _by_unknown(before))) / 2
+        change = (after - before) @ columns.T
+        slopes = mean[..., None] * columns + change[..., None] * slopes / 2
+        size = abs(mean * change) + (abs(slopes) * kernel.reach(after)[..., None, :]).sum(axis=-1)
+        return Stamps((mean * change) @ rows, rows.T @ slopes, size @ abs(rows), size @ abs(rows))
+
+    def further_admittance(self, x: Array, omega: Array) -> Array:
+        """See `Kernel`. `x` has one point, and the result has one for each of `omega`."""
+        further = self.nominal.further_admittance(_by_unknown(x), omega[:, None])
+        shape = len(omega), *x.shape[1:], x.shape[-1]
+        return np.asarray(self.nominal.nodal @ np.broadcast_to(further, shape))
 
     @cached_property
     def _at_rest(self) -> Array | None:

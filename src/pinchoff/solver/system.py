@@ -1,38 +1,23 @@
 """A circuit's equations, f(x) + dq(x)/dt = 0, for many points at once."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
-from pinchoff.arrays import Array, Indices, Mask, Values
+from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.constants import GROUND
+from pinchoff.definition.model import Slopes
 from pinchoff.netlist.circuit import Circuit, Component
+from pinchoff.solver.conditions import Conditions
+from pinchoff.solver.formulas import formula_groups
 from pinchoff.solver.group import DeviceGroup, Stamps
 from pinchoff.solver.linear import Matrices, Pattern, scatter_matrix
+from pinchoff.solver.resistors import Resistors
 
-
-@dataclass(frozen=True)
-class Conditions:
-    """What varies from point to point, with a row for each."""
-
-    temp: Array
-    #: The value of each independent source, in the order of `System.sources`.
-    drives: Array
-    #: Swept resistances, by name.
-    resistances: Mapping[str, Array] = field(default_factory=dict)
-
-    def __len__(self) -> int:
-        return len(self.temp)
-
-    def __getitem__(self, points: Indices | slice) -> Self:
-        swept = {name: values[points] for name, values in self.resistances.items()}
-        return replace(self, temp=self.temp[points], drives=self.drives[points], resistances=swept)
-
-    @property
-    def device_temp(self) -> Values:
-        return float(self.temp[0]) if (self.temp == self.temp[0]).all() else self.temp[:, None]
+#: In siemens: what a part with no reference is taken to hold, which rounds its measured currents.
+INSIDE = 100.0
 
 
 @dataclass(frozen=True)
@@ -47,13 +32,14 @@ class Terms:
     device_size: Array
 
     def plus(self, weight: Array, other: "Terms") -> "Terms":
-        """These terms and a multiple of others, with a weight for each point."""
-        factor = weight[:, None]
+        """These terms and a multiple of others, with a weight for each point and row."""
+        pattern = self.jacobian.pattern
+        slopes = self.jacobian.values + weight[:, pattern.rows] * other.jacobian.values
         return Terms(
-            self.value + factor * other.value,
-            Matrices(self.jacobian.pattern, self.jacobian.values + factor * other.jacobian.values),
-            self.size + abs(factor) * other.size,
-            self.device_size + abs(factor) * other.device_size,
+            self.value + weight * other.value,
+            Matrices(pattern, slopes),
+            self.size + abs(weight) * other.size,
+            self.device_size + abs(weight) * other.device_size,
         )
 
 
@@ -65,14 +51,24 @@ class System:
         elements = circuit.modelled
         nodes = dict.fromkeys(n for element in elements for n in element.nodes if n != GROUND)
         branches = [f"{c.name}#branch" for c in circuit.components if c.name[0] in "vleh"]
+        branches += [each.branch for each in circuit.formulas if each.branch]
+        sensed = (name for each in circuit.sources_and_passives for name in each.sensed)
+        known = {*nodes, *branches, GROUND}
+        others = list(dict.fromkeys(name for name in sensed if name not in known))
         #: The unknowns that a simulator reports too, by its names for them.
-        self.names = [*nodes, *branches]
+        self.names = [*nodes, *branches, *others]
         self.size = len(self.names) + sum(len(g.instances) * g.own_count for g in groups)
         self.index = {name: n for n, name in enumerate(self.names)} | {GROUND: self.size}
         self.is_voltage: Mask = np.ones(self.size, dtype=bool)
         self.is_voltage[len(nodes) : len(self.names)] = False
         #: Without the devices' thermal nodes, and others that hold no voltage.
         self.is_electrical = self.is_voltage.copy()
+        #: The rows that are integrated by backward Euler, whatever the method.
+        self.is_euler: Mask = np.zeros(self.size, dtype=bool)
+        pins = {node for each in circuit.pins.values() for node in each}
+        #: The nodes that a part with no reference touches, and the currents of such parts.
+        self.boundary = [*(node for node in nodes if node in pins), *others]
+        self.boundary_rows = np.array([self.index[name] for name in self.boundary], dtype=np.intp)
         #: For each group, the unknown at each node of each instance.
         self.places: list[Indices] = []
         free = len(self.names)
@@ -84,16 +80,22 @@ class System:
             )
             self.is_voltage[own] = np.logical_not(group.layout.is_flow[group.terminal_count :])
             self.is_electrical[own] = group.layout.is_electrical[group.terminal_count :]
+            self.is_euler[own] = group.is_euler[group.terminal_count :]
             free += own.size
             self.places.append(np.hstack([terminals, own]))
         self.sources = [c for c in circuit.components if c.drive]
-        self.resistors = [c for c in circuit.components if c.name[0] == "r"]
+        self.resistors = Resistors(circuit)
+        self._formulas = formula_groups(circuit.formulas, self.index)
+        self._inductors = {c.name: c.value for c in circuit.components if c.name[0] == "l"}
         self._lay_out()
 
     def _lay_out(self) -> None:
         fixed = [entry for c in self.circuit.components for entry in self._entries(c)]
-        ends = self.ends(self.resistors)
-        blocks = [ends, *self.places]
+        for formula in (each for each in self.circuit.formulas if each.branch):
+            fixed += self._branch(formula.branch, formula.nodes)
+        ends = self.ends(self.resistors.parts)
+        nonlinear = [*self.places, *(group.places for group in self._formulas)]
+        blocks = [ends, *nonlinear]
         diagonal = np.arange(self.size)
         rows = [np.array([e[0] for e in fixed], dtype=np.intp), diagonal]
         columns = [np.array([e[1] for e in fixed], dtype=np.intp), diagonal]
@@ -106,48 +108,57 @@ class System:
         self._capacitances = np.concatenate(
             [[e[3] for e in fixed], padding, np.zeros(4 * len(ends))]
         )
-        self._gather = [scatter_matrix(places.ravel(), self.size) for places in self.places]
-        self.device_entries = sum(places.size * places.shape[1] for places in self.places)
+        self._gather = [scatter_matrix(places.ravel(), self.size) for places in nonlinear]
+        self.device_entries = sum(places.size * places.shape[1] for places in nonlinear)
 
     def _entries(self, component: Component) -> list[tuple[int, int, float, float]]:
         """Row, column, conductance and capacitance of all but resistors and current sources."""
         letter, copies = component.name[0], component.extras.get("m", 1.0)
-        a, b, *sense = (self.index[node] for node in component.nodes)
-        if letter in "fh":
-            sense = [self.index[f"{component.control}#branch"], self.size]
+        if letter in "rswi":
+            return []
+        sense = [*(self.index[name] for name in component.sensed), self.size][:2]
+        if letter == "k":
+            product = math.prod(self._inductors[name] for name in component.controls)
+            mutual = component.value * math.sqrt(abs(product))
+            return [(sense[0], sense[1], 0.0, -mutual), (sense[1], sense[0], 0.0, -mutual)]
         if letter in "cgf":
-            plus, minus = sense or (a, b)
+            a, b = (self.index[node] for node in component.nodes[:2])
+            plus, minus = (a, b) if letter == "c" else sense
             corners = [(a, plus, 1), (a, minus, -1), (b, plus, -1), (b, minus, 1)]
             value = component.value * copies
             g, c = (0.0, value) if letter == "c" else (value, 0.0)
             return [(row, column, sign * g, sign * c) for row, column, sign in corners]
-        if letter not in "vleh":
-            return []
         own = self.index[f"{component.name}#branch"]
-        entries = [(a, own, 1.0, 0.0), (b, own, -1.0, 0.0), (own, a, 1.0, 0.0), (own, b, -1.0, 0.0)]
+        entries = self._branch(f"{component.name}#branch", component.nodes)
         if letter == "l":
             entries.append((own, own, 0.0, -component.value / copies))
-        elif sense:
+        elif letter != "v":
             entries += [
                 (own, sense[0], -component.value, 0.0),
                 (own, sense[1], component.value, 0.0),
             ]
         return entries
 
+    def _branch(self, name: str, nodes: Sequence[str]) -> list[tuple[int, int, float, float]]:
+        own, a, b = (self.index[each] for each in (name, *nodes[:2]))
+        return [(a, own, 1.0, 0.0), (b, own, -1.0, 0.0), (own, a, 1.0, 0.0), (own, b, -1.0, 0.0)]
+
     def ends(self, components: Sequence[Component]) -> Indices:
         pairs = [[self.index[node] for node in component.nodes[:2]] for component in components]
         return np.array(pairs, dtype=np.intp).reshape(-1, 2)
 
     def conditions(self, points: int = 1, swept: Mapping[str, Array] | None = None) -> Conditions:
-        """The circuit's DC values, but for the swept sources, resistors or "temp"."""
+        """The circuit's DC values, but for the swept sources, resistances, "temp" or "time"."""
         swept = swept or {}
         drives = np.empty((points, len(self.sources)))
         for column, source in enumerate(self.sources):
             assert source.drive
             drives[:, column] = swept.get(source.name, source.drive.dc)
-        resistances = {name: values for name, values in swept.items() if name[0] == "r"}
+        resistances = {name: values for name, values in swept.items() if name[0] in "rsw"}
         temp = np.broadcast_to(swept.get("temp", self.circuit.temp), points)
-        return Conditions(temp, drives, resistances)
+        return Conditions(
+            temp, np.broadcast_to(swept.get("time", 0.0), points), drives, resistances
+        )
 
     def excitation(self, drives: Array) -> Array:
         """What the independent sources add to f."""
@@ -160,21 +171,12 @@ class System:
                 rows[:, self.index[source.nodes[1]]] -= values * source.extras["m"]
         return rows[:, :-1]
 
-    def resistor_conductances(self, conditions: Conditions) -> Array:
-        table = [
-            (r.value, r.extras.get("m", 1.0), r.extras.get("tc1", 0.0), r.extras.get("tc2", 0.0))
-            for r in self.resistors
-        ]
-        nominal, copies, tc1, tc2 = np.array(table).reshape(-1, 4).T
-        ohms = np.tile(nominal, (len(conditions), 1))
-        for name, values in conditions.resistances.items():
-            ohms[:, [r.name for r in self.resistors].index(name)] = values
-        rise = conditions.temp[:, None] - self.circuit.tnom
-        return np.asarray(copies / (ohms * (1 + rise * (tc1 + rise * tc2))))
-
     def device_volts(self, x: Array) -> list[Array]:
+        return self._picked(x, self.places)
+
+    def _picked(self, x: Array, places: Sequence[Indices]) -> list[Array]:
         grounded = np.pad(x, ((0, 0), (0, self.size + 1 - x.shape[1])))
-        return [grounded[:, places] for places in self.places]
+        return [grounded[:, each] for each in places]
 
     def with_internal_nodes(self, visible: Array, volts: Sequence[Array]) -> Array:
         """All unknowns, from those in `names` and from each group's node voltages."""
@@ -192,20 +194,40 @@ class System:
         ]
         return self.with_internal_nodes(visible, volts)
 
-    def static(self, x: Array, conditions: Conditions, ac: bool = False) -> Terms:
-        siemens = self.resistor_conductances(conditions)
+    def static(self, x: Array, conditions: Conditions, slopes: Slopes = Slopes.TRUE) -> Terms:
+        siemens = self.resistors.conductances(conditions, slopes == Slopes.BUILTIN_AC)
         resistors = (siemens[:, :, None] * np.array([1, -1, -1, 1])).reshape(len(x), -1)
         linear = np.hstack([np.tile(self._conductances, (len(x), 1)), resistors])
         stamps = [
-            group.static(volts, conditions.device_temp, ac)
+            group.static(volts, conditions.device_temp, slopes)
             for group, volts in zip(self.groups, self.device_volts(x), strict=True)
         ]
-        return self._assemble(x, linear, stamps, self.excitation(conditions.drives))
+        sensed = self._picked(x, [group.places for group in self._formulas])
+        stamps += [g.static(v, conditions) for g, v in zip(self._formulas, sensed, strict=True)]
+        terms = self._assemble(x, linear, stamps, self.excitation(conditions.drives))
+        if outside := conditions.boundary:
+            rows = self.boundary_rows
+            terms.value[:, rows] += outside.current + outside.siemens * (x[:, rows] - outside.volts)
+            terms.size[:, rows] += abs(outside.current) + (outside.siemens + INSIDE) * abs(
+                x[:, rows]
+            )
+            terms.device_size[:, rows] += abs(outside.current)
+            terms.jacobian.values[:, self.diagonal[rows]] += outside.siemens
+        return terms
 
-    def dynamic(self, x: Array, conditions: Conditions) -> Terms:
-        pairs = zip(self.groups, self.device_volts(x), strict=True)
-        parts = [group.dynamic(volts, conditions.device_temp) for group, volts in pairs]
+    def dynamic(self, x: Array, conditions: Conditions, before: Sequence[Array] = ()) -> Terms:
+        """Given each group's voltages a step `before`, with what capacitors pass in that step."""
+        parts = [
+            group.dynamic(volts, conditions.device_temp, before[n] if before else None)
+            for n, (group, volts) in enumerate(zip(self.groups, self.device_volts(x), strict=True))
+        ]
         return self._assemble(x, np.tile(self._capacitances, (len(x), 1)), parts, np.zeros_like(x))
+
+    def further_admittance(self, x: Array, omega: Array) -> Array:
+        """The entries that built-ins stamp in AC beside their slopes, a row for each of `omega`."""
+        pairs = zip(self.groups, self.device_volts(x), strict=True)
+        blocks = [group.further_admittance(volts, omega) for group, volts in pairs]
+        return self._matrices(np.zeros((len(omega), len(self._capacitances))), blocks).values
 
     def linear_charges(self, x: Array) -> Array:
         """The part of q that capacitors and inductors hold."""
@@ -215,14 +237,14 @@ class System:
         """Sums each group's values, one for each node of each instance, into the unknowns' rows."""
         sums = (
             (gather @ values.reshape(len(values), -1).T).T
-            for gather, values in zip(self._gather, per_node, strict=True)
+            for gather, values in zip(self._gather, per_node, strict=False)
         )
         return np.asarray(sum(sums, np.zeros((1, self.size))))
 
     def _matrices(self, linear: Array, blocks: Sequence[Array]) -> Matrices:
         flat = [block.reshape(len(linear), -1) for block in blocks]
-        rest = flat or [np.zeros((len(linear), self.device_entries))]
-        return self.pattern.matrices(np.hstack([linear, *rest]))
+        rest = np.zeros((len(linear), self.device_entries - sum(each.shape[1] for each in flat)))
+        return self.pattern.matrices(np.hstack([linear, *flat, rest]))
 
     def _assemble(self, x: Array, linear: Array, parts: Sequence[Stamps], constant: Array) -> Terms:
         value = self._matrices(linear, []).times(x) + self.gathered([p.value for p in parts])

@@ -5,7 +5,7 @@ from itertools import combinations
 
 from pinchoff.constants import GROUND
 from pinchoff.definition.model import Model
-from pinchoff.netlist.circuit import Circuit
+from pinchoff.netlist.circuit import Circuit, Component
 from pinchoff.reference.device import model_of
 
 
@@ -34,14 +34,17 @@ def find_singularity(circuit: Circuit, transient: bool, uic: bool) -> tuple[str,
     for element in circuit.modelled:
         for node in element.nodes:
             users.setdefault(node, element.name)
-    for component in circuit.components:
-        letter, ends = component.name[0], component.nodes[:2]
-        if (letter in "ve" or (letter == "l" and not uic)) and not stiff.merge(*ends):
-            return component.name, (
-                f"{component.name} closes a loop of voltage sources and inductors, so the circuit "
+    for part in (each for each in circuit.sources_and_passives if each.nodes):
+        letter = part.name[0] if isinstance(part, Component) else "e" if part.branch else "g"
+        ends = part.nodes[:2]
+        # A formula of a current may well be a resistance.
+        fixed = not any(name.endswith("#branch") for name in part.sensed)
+        if fixed and (letter in "ve" or (letter == "l" and not uic)) and not stiff.merge(*ends):
+            return part.name, (
+                f"{part.name} closes a loop of voltage sources and inductors, so the circuit "
                 "is singular; remove one, or add a series resistance"
             )
-        if letter in "rlvehgf" or (letter == "c" and uic):
+        if letter in "rswlvehgf" or (letter == "c" and uic):
             joined.merge(*ends)
     for instance in circuit.instances:
         nodes = (*instance.nodes, GROUND)
