@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pinchoff.physics.runner import run_physics
     from pinchoff.qa.runner import run_qa
     from pinchoff.results.verdicts import Report
+    from pinchoff.running.simulate import simulate
     from pinchoff.verilog_a.device import read_verilog_a
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "read_verilog_a",
     "run_physics",
     "run_qa",
+    "simulate",
 ]
 
 # Imported on first use, so that evaluating a model never waits for SciPy.
@@ -60,6 +62,7 @@ _HOMES = {
     "read_verilog_a": "verilog_a.device",
     "run_physics": "physics.runner",
     "run_qa": "qa.runner",
+    "simulate": "running.simulate",
 }
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support import assert_passed, close, plain_ngspice
 
+from pinchoff import GummelPoon
 from pinchoff.devices.catalog import catalog
 from pinchoff.exporting.export import convert
 from pinchoff.netlist.deck import read_deck
@@ -18,6 +19,8 @@ RANGES |= {f"cj{x}": (1e-13, 3e-12) for x in "ecs"} | {f"vj{x}": (0.6, 0.9) for 
 RANGES |= {f"mj{x}": (0.2, 0.5) for x in "ecs"} | {"tf": (1e-11, 1e-9), "tr": (1e-9, 1e-8)}
 RANGES |= {"xtf": (0.5, 5), "vtf": (1, 8), "itf": (1e-3, 0.1), "eg": (1.05, 1.2), "xti": (2, 4)}
 RANGES |= {"xtb": (0, 2), "kf": (1e-16, 1e-13), "af": (0.9, 1.5), "tnom": (10, 50)}
+RANGES |= {"ptf": (5, 60), "nkf": (0.4, 0.9), "tre1": (0, 3e-3), "trc2": (0, 1e-5)}
+RANGES |= {"trb1": (0, 3e-3), "trm1": (0, 3e-3)}
 
 
 def random_deck(seed, ours=False):
@@ -49,7 +52,9 @@ H1 out 0 Vc 1k
 def test_the_builtin_agrees_on_a_random_card(check_text, seed):
     deck = random_deck(seed)
     outcome = check_text(deck)
-    assert_passed(outcome, "partial" if "rbm" in deck else "pass")
+    assert_passed(
+        outcome,
+    )
     if "rbm" in deck:
         assert "slope of its base resistance" in outcome.results[0].notes[0]
 
@@ -78,14 +83,22 @@ print v(c)
 
 
 @pytest.mark.parametrize("start", ["", "uic"])
-def test_a_transient(check_text, start):
-    assert_passed(check_text(SWITCH.format("", start)))
+@pytest.mark.parametrize("extra", ["", "ptf=40 iss=1e-15"])
+def test_a_transient(check_text, start, extra):
+    assert_passed(check_text(SWITCH.format(extra, start)))
 
 
 def test_a_parameter_that_we_lack_is_named_and_the_device_is_not_checked(check_text):
-    outcome = check_text(SWITCH.format("ptf=30", ""))
-    assert outcome.verdict == "not checked"
-    assert "q1: a device with ptf" in outcome.results[0].not_checked[0]
+    outcome = check_text(SWITCH.format("tnf1=1m", ""))
+    assert outcome.verdict == "partial"
+    assert "q1: a device with tnf1" in outcome.results[0].not_checked[0]
+
+
+def test_excess_phase_delays_the_collector_current():
+    device = GummelPoon(tf=1e-9, ptf=30)
+    hertz = 0.1 / (2 * np.pi * 1e-9)
+    y = device.evaluate(vb=0.7, vc=3).admittance(hertz)["c", "b"]
+    close([np.degrees(np.angle(y)), abs(y)], [-3, device.evaluate(vb=0.7, vc=3).gm], 1e-3)
 
 
 @pytest.mark.parametrize("subcircuits", [False, True])
@@ -97,7 +110,7 @@ def test_convert(write, subcircuits):
 
 
 @pytest.mark.parametrize(
-    ("extra", "verdict"), [("ptf=0 nkf=0.5 trb1=0", "pass"), ("ptf=9", "not checked")]
+    ("extra", "verdict"), [("tlev=0 tnf1=0 vce_max=40", "pass"), ("tnf1=1m", "partial")]
 )
 def test_a_parameter_that_we_lack_costs_nothing_at_its_default(check_text, extra, verdict):
     deck = f"t\n.model q npn rb=9 ikf=1m tf=1n {extra}\nVc c 0 5\nVb b 0 0.8 ac 1\nQ1 c b 0 q\n"

@@ -21,6 +21,8 @@ CARDS = {
     "simple_ekv": MOS | SECOND_ORDER,
     "square_law": MOS | {"gamma": 0.4, "lambda": 0.05, "rs": 20.0, "cbd": 1e-14},
     "virtual_source": {},
+    "junction_diode": {"rs": 2.0, "bv": 0.5, "isr": 1e-12, "cjo": 1e-12, "kf": 1e-15},
+    "junction_fet": {"rs": 20.0, "b": 0.9, "cgs": 1e-12, "kf": 1e-15},
     "gummel_poon": {"rb": 50.0, "re": 2.0, "vaf": 40.0, "cje": 1e-12, "tf": 1e-10, "kf": 1e-15},
 }
 

@@ -158,6 +158,10 @@ def _circuit_obstacle(
         return "ngspice needs source stepping, which leaves gmin on every node; try a .nodeset"
     if isinstance(analysis, Dc) and any(s.name.startswith("r.") for s in analysis.sweeps):
         return "a resistor inside a subcircuit is swept"
+    if isinstance(analysis, Dc) and circuit.timed:
+        return (
+            f"in a sweep, ngspice takes the time in {circuit.timed[0]} to be the last swept value"
+        )
     return ""
 
 

@@ -199,6 +199,8 @@ class _DeckCheck:
                     else "the circuit step by step"
                 )
                 result.leave_out(f"{part}: with ammeters, {reason}")
+                if "in good time" in str(reason):
+                    return self._rerun.unchanged(step)
         return self._rerun.tight(step, format_1=format_1)
 
     def _tabulate(self, step: Step, simulation: Simulation, result: Result) -> None:

@@ -75,7 +75,8 @@ class Temperature:
     def potential(self, nominal: Value) -> Expr:
         """A built-in or surface potential at the device's temperature."""
         shift = self.gap - 3 * self.ut * log(self.ratio)
-        return maximum(self.ratio * (nominal - self.gap_nominal) + shift, _LEAST_POTENTIAL)
+        least = minimum(_LEAST_POTENTIAL, lift(nominal) / 2)
+        return maximum(self.ratio * (nominal - self.gap_nominal) + shift, least)
 
     def capacitance_factor(self, nominal: Value, potential: Expr, grading: Value) -> Expr:
         """What a zero-bias capacitance is multiplied by, as its potential moves."""

@@ -31,6 +31,7 @@ class JunctionFet(Device):
         device="jfet",
         polarities={"njf": 1, "pjf": -1},
         positional=("area",),
+        unreadable=("area",),  # it comes back multiplied by m
         idle={"nlev": 2, "gdsnoi": None, "m": 0.5, "isr": 0, "nr": None, "alpha": 0, "vk": None},
         ignored=("m", "isr", "nr", "alpha", "vk"),
         initial=(("d", "s"), ("g", "s")),

@@ -10,6 +10,7 @@ from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import InputError
 from pinchoff.exporting.convert import Converter
 from pinchoff.exporting.sealed import keep_if_edited, sealed
+from pinchoff.exporting.symbol import symbol
 from pinchoff.files import read_bytes, read_text, refuse_overwrite, write_atomically
 from pinchoff.jobs.implementations import compiled
 from pinchoff.netlist.deck import Deck
@@ -34,7 +35,8 @@ def export(folder: Path, models: Catalog, notify: Callable[[str], None]) -> Iter
     """Write each file, and yield its path. Those that need no compiler come first."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file; name a folder to write into")
-    for name, text in text_files(models).items():
+    symbols = {f"{name}.sym": sealed(symbol(model_of(d)), "#") for name, d in models.items()}
+    for name, text in (text_files(models) | symbols).items():
         if notice := keep_if_edited(folder / name):
             notify(notice)
         write_atomically(folder / name, text)

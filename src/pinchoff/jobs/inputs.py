@@ -38,7 +38,7 @@ def deck_inputs(decks: Decks) -> Iterator[DeckInput]:
         for each in decks:
             yield from deck_inputs(each)
     else:
-        raise ParameterError(f"check takes paths or PySpice circuits, not {type(decks).__name__}")
+        raise ParameterError(f"give paths or PySpice circuits, not {type(decks).__name__}")
 
 
 def _from_path(name: str | os.PathLike[str]) -> Iterator[DeckInput]:

@@ -93,6 +93,12 @@ class Circuit:
         return [*self.components, *self.formulas]
 
     @property
+    def timed(self) -> list[str]:
+        """The formulas that depend on the time."""
+        lines = self.flat.elements
+        return [each.name for each in self.formulas if "time" in lines[each.name].split()]
+
+    @property
     def temp(self) -> float:
         return self.flat.options.get("temp", ROOM_CELSIUS)
 

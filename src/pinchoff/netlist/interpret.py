@@ -94,7 +94,8 @@ def builtin_twin(card: Fields, models: Catalog) -> type[Device] | None:
 
 def effective_pairs(card: Fields, builtin: Builtin) -> dict[str, str]:
     """By our spellings, without the labels and what the twin lacks but has no effect."""
-    pairs = {builtin.card_spellings.get(name, name): text for name, text in card.pairs.items()}
+    # Where a card's lines were joined, a value may end in the + of the next.
+    pairs = {builtin.card_spellings.get(k, k): text.rstrip("+") for k, text in card.pairs.items()}
     idle = {k for k, v in builtin.idle.items() if v is None or parse_number(pairs.get(k, "")) == v}
     labels = CARD_LABELS | {"type"}
     return {name: text for name, text in pairs.items() if name not in labels | idle}

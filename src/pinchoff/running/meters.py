@@ -25,6 +25,7 @@ class Meters:
     """
 
     def __init__(self, deck: Deck, circuit: Circuit, analysis: Analysis, foreign: bool) -> None:
+        self.foreign = foreign
         self.swaps: dict[Statement, list[str]] = {}
         self.extra: list[str] = []
         #: For each element, the vector of each node that its line names; empty where it has none.

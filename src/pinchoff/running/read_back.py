@@ -77,7 +77,9 @@ def misspelt_on_cards(
         origin = typed.origin if typed else str(deck.path)
         cause = f"ngspice does not know the parameter {ignored[:200]}, and ignores it"
         if twin:
-            yield Trap(origin, cause, "correct its spelling, or remove it")
+            lt_diode = twin.name == "junction_diode" and {"ron", "roff", "vfwd"} & {*parameters}
+            mend = "use --compat ltspice" if lt_diode else "correct its spelling, or remove it"
+            yield Trap(origin, cause, mend)
         elif typed and typed.path == deck.path:
             notes.append(f"{origin}: {cause}")
 

@@ -20,6 +20,7 @@ from pinchoff.running.simulation import (
 )
 from pinchoff.running.typed_run import Step, TypedRun
 from pinchoff.toolchain.ngspice import NO_OPTRAN, RefusedError, failures
+from pinchoff.toolchain.process import Reply
 
 _STATIC = (
     Precision(1e-9, 1e-12, 1e-18),
@@ -30,6 +31,7 @@ _DYNAMIC = (
     Precision(1e-9, 1e-10, 1e-15),
     Precision(1e-8, 1e-9, 1e-12),
     Precision(1e-7, 1e-8, 1e-10),
+    Precision(1e-6, 1e-7, 1e-9),
 )
 #: Elements. The default solver's set-up grows as the square of those on one node, such as a supply.
 _LARGE = 2000
@@ -74,7 +76,7 @@ class Rerun:
             " method=trap xmu=0.5 pivtol=1e-300 bypass=0" + " maxord=2 chgtol=1e-14" * format_1
         )
         leaking: Simulation | None = None
-        for precision in _DYNAMIC if transient else _STATIC:
+        for precision in (_DYNAMIC if transient else _STATIC)[: 3 if format_1 else None]:
             # trtol makes up for reltol, so that the time steps stay as ngspice would choose them.
             trtol = own.get("trtol", 7.0) * own.get("reltol", 1e-3) / precision.reltol
             commands = [NO_OPTRAN, f"option {precision} trtol={trtol:g} {options}"]
@@ -122,8 +124,8 @@ class Rerun:
     ) -> Simulation:
         ngspice, analysis = self._ngspice, step.analysis
         assert analysis
-        # XSPICE's events carry over from one analysis to the next.
-        events = any(name[0] == "a" for name in step.listing.elements)
+        # XSPICE's events, and the time in a formula, carry over from one analysis to the next.
+        events = any(name[0] == "a" for name in step.circuit.foreign) or bool(step.circuit.timed)
         self._reach(step, meters, fresh=events or not commands)
         if budgeted and isinstance(analysis, Tran):
             steps = max(len(step.vectors.get("time", ())), analysis.points)
@@ -142,7 +144,11 @@ class Rerun:
         commands = [*commands, *(f"save all @{n}[i]" for n in switches if _PLAIN_NAME.fullmatch(n))]
         commands += ["op"] * isinstance(analysis, Tf)  # which keeps no point of its own
         held, self._held = self._held, None
-        reply = ngspice.execute("destroy all", "delete all", *_PLAIN_RESULTS, *commands, command)
+        commands = ["destroy all", "delete all", *_PLAIN_RESULTS, *commands, command]
+        if meters and meters.foreign:
+            reply = self._in_good_time(step, commands)
+        else:
+            reply = ngspice.execute(*commands)
         if failures(reply) or any("interrupted" in line for line in reply.complaints):
             raise RefusedError(reply.complaints)
         options = options_in_force(ngspice)[0]
@@ -164,6 +170,16 @@ class Rerun:
         return Simulation(
             precision, points, axes, spectra, meters.vectors if meters else {}, leaks and bool(axes)
         )
+
+    def _in_good_time(self, step: Step, commands: list[str]) -> Reply:
+        """For a run that can earn no more than a partial verdict."""
+        try:
+            with self._ngspice.within(_TIME_BUDGET[0] * step.seconds + _TIME_BUDGET[1]):
+                return self._ngspice.execute(*commands)
+        except RefusedError:
+            raise
+        except ToolError:
+            raise OtherCircuitError("ngspice does not finish in good time") from None
 
     def _reach(self, step: Step, meters: Meters | None, fresh: bool) -> None:
         """Bring ngspice into the step's state."""

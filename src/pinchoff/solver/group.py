@@ -15,6 +15,9 @@ from pinchoff.reference.device import builtin_model_of
 from pinchoff.reference.interior import solve_interior
 from pinchoff.reference.kernel import Kernel
 
+#: In volts. With no bias, a junction's current is still the difference of two larger ones.
+_LEAST_REACH = 0.025
+
 
 @dataclass(frozen=True)
 class Surroundings:
@@ -112,9 +115,13 @@ class DeviceGroup:
         kernel = self.kernel(temp).as_builtin_stamps(slopes)
         return self._stamps(kernel, self.layout.currents, x, self._at_rest)
 
-    def dynamic(self, x: Array, temp: Values, before: Array | None = None) -> Stamps:
+    def dynamic(
+        self, x: Array, temp: Values, before: Array | None = None, slopes: Slopes = Slopes.TRUE
+    ) -> Stamps:
         """Given the unknowns a step `before`, with what is `passed` in that step."""
-        held = self._stamps(self.kernel(temp), self.layout.charges, x, None)
+        held = self._stamps(
+            self.kernel(temp).as_builtin_stamps(slopes), self.layout.charges, x, None
+        )
         if before is None or not self.model.capacitors:
             return held
         passed = self.passed(before, x)
@@ -154,7 +161,7 @@ class DeviceGroup:
         value, slopes = kernel.linearised(rows, _by_unknown(x))
         if self.own_count:
             value, slopes = value @ kernel.nodal.T, kernel.nodal @ slopes
-        reach = kernel.reach(x)[..., None, :]
+        reach = kernel.reach(x, _LEAST_REACH)[..., None, :]
         size = curved = abs(value) + (abs(slopes) * reach).sum(axis=-1)
         if at_rest is not None:
             moving = np.fmin(abs(slopes), abs(slopes - at_rest))

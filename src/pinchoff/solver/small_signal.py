@@ -37,7 +37,7 @@ class SmallSignal:
         self._system, self._x, self._conditions = system, x, conditions
         self._frequency, omega = frequency, 2 * np.pi * frequency
         g = system.static(x, replace(conditions, boundary=None), slopes).jacobian.values
-        c = system.dynamic(x, conditions).jacobian.values
+        c = system.dynamic(x, conditions, slopes=slopes).jacobian.values
         values = g + 1j * omega[:, None] * c + system.further_admittance(x, omega)
         self._matrices = Matrices(system.pattern, values)
 
@@ -77,7 +77,9 @@ class SmallSignal:
         x = self._factors.solve(-constant)
         x -= self._factors.solve(self._matrices.times(x) + constant)
         size = size + Matrices(self._system.pattern, abs(self._matrices.values)).times(abs(x))
-        return Estimate(x, self._factors.spread(ROUNDING * size))
+        # A node that should be at 0 keeps the rounding of the refinement.
+        least = ROUNDING**2 * abs(x).max(axis=1, keepdims=True)
+        return Estimate(x, self._factors.spread(ROUNDING * size) + least)
 
     def _unit(self, source: str) -> Array:
         system = self._system

@@ -215,10 +215,16 @@ class System:
             terms.jacobian.values[:, self.diagonal[rows]] += outside.siemens
         return terms
 
-    def dynamic(self, x: Array, conditions: Conditions, before: Sequence[Array] = ()) -> Terms:
+    def dynamic(
+        self,
+        x: Array,
+        conditions: Conditions,
+        before: Sequence[Array] = (),
+        slopes: Slopes = Slopes.TRUE,
+    ) -> Terms:
         """Given each group's voltages a step `before`, with what capacitors pass in that step."""
         parts = [
-            group.dynamic(volts, conditions.device_temp, before[n] if before else None)
+            group.dynamic(volts, conditions.device_temp, before[n] if before else None, slopes)
             for n, (group, volts) in enumerate(zip(self.groups, self.device_volts(x), strict=True))
         ]
         return self._assemble(x, np.tile(self._capacitances, (len(x), 1)), parts, np.zeros_like(x))
