@@ -10,7 +10,7 @@ from pinchoff.baselines.store import baselines
 from pinchoff.jobs.inputs import DeckInput, deck_inputs
 
 RECTIFIER = """no device of ours
-.model d d is=1e-14 cjo=1p
+.model d d level=3 is=1e-14 cjo=1p
 V1 in 0 dc 1 ac 1 sin(0 2 1meg)
 D1 in out d
 R1 out 0 1000

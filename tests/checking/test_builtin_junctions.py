@@ -86,7 +86,8 @@ rs s vss 2k
 r1 s out 1k
 d1 out 0 dd area=3
 .tran 1n 150n {}
-.control
+"""
+PRECISE_OP = """.control
 set numdgt=12
 option reltol=1e-10
 op
@@ -115,7 +116,7 @@ def test_what_ngspice_ignores_on_a_vendors_card_is_named(check_text):
 
 @pytest.mark.parametrize("subcircuits", [False, True])
 def test_convert(write, subcircuits):
-    deck = write(CLIPPER.format("", ""))
+    deck = write(CLIPPER.format("", "") + PRECISE_OP)
     convert(read_deck(deck), deck.with_name("out.cir"), catalog(), "square_law", subcircuits)
     assert "mj=0.4" in deck.with_name("out.cir").read_text()
     old, new = (plain_ngspice(name, deck.parent) for name in ("deck.cir", "out.cir"))

@@ -159,11 +159,11 @@ print onoise_spectrum
 @pytest.mark.parametrize(
     ("other", "reason"),
     [
-        ("D1 e 0 dd\n.model dd d", "d1: a diode"),
-        ("B1 z 0 v=v(e)^2", "b1: a behavioural source"),
+        ("Z1 e 0 0 zz\n.model zz nmf", "z1: a MESFET"),
+        ("B1 z 0 v=hertz*v(e)^2", "b1: a behavioural source"),
         ("M1 e b 0 0 bs l=1u w=1u\n.model bs nmos level=54", "m1: a device of type nmos level 54"),
         ("T1 e 0 z 0 z0=50 td=5n\nRz z 0 1k", "t1: a transmission line"),
-        ("E2 z 0 poly(1) e 0 1 2 3", "XSPICE"),
+        ("A2 e z amp\n.model amp gain", "XSPICE"),
         ("Vz z 0 trrandom(1 10n 0 1)", "vz: a source with a waveform"),
         (".option rshunt=1g", "rshunt"),
     ],
@@ -172,16 +172,18 @@ def test_in_a_mixed_circuit_our_devices_are_still_checked(check_text, other, rea
     outcome = check_text(LINEAR.format("sin(1 0.2 10meg)") + f"{other}\n.op\n.tran 5n 100n")
     assert_passed(outcome, "partial")
     for result in outcome.results:
-        assert result.devices == 1 and "circuit" not in result.worst
+        assert result.devices == 1 and ("circuit" in result.worst) == (reason != "rshunt")
         assert reason in " ".join(result.not_checked)
     assert ("path" in outcome.results[1].worst) == (reason != "rshunt")
 
 
 def test_strict_turns_anything_left_out_into_exit_2(write):
-    deck = write(LINEAR.format("") + ".op\n.tf v(e) V1")
+    deck = write(LINEAR.format("") + ".op\n.sens v(e)")
     assert run_pinchoff("check", deck).returncode == 0
     result = run_pinchoff("check", deck, "--strict")
-    assert result.returncode == 2 and ".tf is not an analysis that can be checked" in result.stdout
+    assert (
+        result.returncode == 2 and ".sens is not an analysis that can be checked" in result.stdout
+    )
 
 
 def test_a_pyspice_circuit():

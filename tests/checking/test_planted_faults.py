@@ -24,7 +24,7 @@ FAULTS = {
     "gain": (CURRENT, "I(br_di_si) <+ 1.00001*ids;"),
     "gain in outputs too": ("ids = type*", "ids = 1.00001*type*"),
     "sign": (CURRENT, "I(br_di_si) <+ -ids;"),
-    "body term": ("overdrive = type*V(g, b)", "overdrive = type*V(g, si)"),
+    "body term": ("overdrive = type*(v_g_si - v_b_si)", "overdrive = type*v_g_si"),
     "below 1 nA": (CURRENT, "I(br_di_si) <+ (abs(ids) < 1e-9 ? 1.00001 : 1.0)*ids;"),
     "negative Vds": (CURRENT, "I(br_di_si) <+ (V(di, si) < 0.0 ? 1.00001 : 1.0)*ids;"),
     "hot": (CURRENT, "I(br_di_si) <+ ($temperature > 380.0 ? 1.00001 : 1.0)*ids;"),

@@ -252,7 +252,7 @@ def test_a_killed_worker_costs_one_job(write, tmp_path):
             simulator.parent().parent().kill()  # ngspice runs in a copy of its own process
         assert process.communicate()[1].count(b"worker process died") == 2
     decks = json.loads((tmp_path / "report.json").read_text())["decks"]
-    assert [deck["verdict"][:3] for deck in decks] == ["rec", "err", "err", "rec", "rec"]
+    assert [deck["verdict"][:3] for deck in decks] == ["pas", "err", "err", "pas", "pas"]
     assert process.returncode == 2 and not survivors(simulators)
     assert not list((tmp_path / "scratch").iterdir())
 

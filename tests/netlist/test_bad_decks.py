@@ -129,7 +129,7 @@ def test_hostile_sizes_and_contents_are_refused_in_little_memory(write, tmp_path
         write("", "empty.cir"): "is empty",
         write("only a title\n", "title.cir"): "holds no circuit",
         write(
-            "t\nD1 a 0 d\n.model d d\nV1 a 0 1\n", "diode.cir"
+            "t\nZ1 a 0 0 z\n.model z nmf\nV1 a 0 trrandom(1 1n)\n", "foreign.cir"
         ): "nothing in it could be compared",
         tmp_path / "gone.cir": "no such file",
         tmp_path / "folder": "holds no deck",
@@ -206,5 +206,5 @@ def test_the_whole_check_answers_damage_with_a_verdict(checker, text):
 
 
 def test_a_singular_circuit_that_ngspice_gets_through_is_no_pass(check_text):
-    outcome = check_text(GOOD.replace(".op", "D1 x y dd\n.model dd d\nI1 0 x 1m"))
+    outcome = check_text(GOOD.replace(".op", "Z1 x y y dd\n.model dd nmf\nI1 0 x 1m"))
     assert outcome.verdict == "partial" and "singular" in outcome.results[0].notes[0]

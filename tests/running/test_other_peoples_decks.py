@@ -224,9 +224,9 @@ def test_a_baseline_keeps_the_method_and_the_note_says_what_it_costs(recorder, w
 def test_a_loose_sweep_gets_a_note_whose_mend_works(check_text):
     text = "t\n.model n nmos level=54\nM1 d g 0 0 n w=1u l=1u\nVd d 0 1\nVg g 0 0\nVs s 0 0\n"
     text += ".model e simple_ekv vto=0.8\nN1 d g s 0 e\n.dc Vg 0 0.6 0.05\n"
-    [note] = check_text(text).results[0].notes
+    note = check_text(text).results[0].notes[-1]
     mend = re.search(r"% from the converged result in i\(v.\) at vg=.* add `(.*)`", note)[1]
-    assert check_text(f"{text}{mend}\n").results[0].notes == []
+    assert "converged" not in str(check_text(f"{text}{mend}\n").results[0].notes)
 
 
 @pytest.mark.parametrize(

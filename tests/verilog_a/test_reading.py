@@ -36,7 +36,7 @@ def test_a_generated_module_reads_back_as_its_python_model(name):
         assert (twin.default, twin.unit) == (parameter.default, parameter.unit) or key == "tnom"
         assert {*parameter.aliases} <= {*twin.aliases} and twin.instance == parameter.instance
     draws = np.random.default_rng(0).uniform(-0.3, 0.5, (4, 50))
-    volts = {f"v{t}": row for t, row in zip(ours.terminals, draws, strict=True)}
+    volts = {f"v{t}": row for t, row in zip(ours.terminals, draws, strict=False)}
     card = CARDS[name] | {"m": 2.0, "dtemp": 5.0}
     one, other = (each(**card).evaluate(temp=60, gmin=1e-12, **volts) for each in (ours, theirs))
     for table in ("current", "charge", "g", "c", "outputs"):

@@ -143,10 +143,13 @@ class _DeckCheck:
         return {s: each for s, each in simulations.items() if self._is_compared(s)}
 
     def _is_compared(self, step: Step) -> bool:
-        """A baseline is all the verdict on a circuit of foreign parts and no device of ours."""
+        """Where all transistors lack a reference, the rest of the circuit is not worth a verdict
+        beside a baseline, or in place of the verdict on a module that the user gave.
+        """
         circuit = step.circuit
+        unread = any(reason.startswith("a module with no") for reason in circuit.foreign.values())
         ours = any(each.name[0] in "mnq" for each in circuit.instances)
-        return ours or not (circuit.foreign and self._format)
+        return ours or not (unread or (circuit.foreign and self._format))
 
     def _is_ready(self, step: Step, result: Result) -> bool:
         if step.analysis and (step.error or step.singular):
@@ -158,7 +161,7 @@ class _DeckCheck:
             result.note("ngspice met a singular matrix on its way; look for a floating node")
         if not step.analysis:
             result.leave_out(step.obstacle)
-        elif self._is_compared(step):
+        elif self._is_compared(step) or not self._format:
             name_the_foreign(step.circuit, result)
             for ignored in left_out_of_cards(self._deck, step.circuit):
                 result.leave_out(ignored)

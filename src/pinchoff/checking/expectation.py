@@ -29,6 +29,7 @@ class Expectation:
 
     Other people's equations may also lose digits by themselves, and a compiler orders them as it
     likes. So for a module read from Verilog-A, the scatter under random rounding is a third part.
+    So it is for a built-in that is known to lose digits.
     """
 
     def __init__(
@@ -48,8 +49,11 @@ class Expectation:
         nudged = volts + _NUDGE * reach[:, None] * offsets
         start = solve_interior(self.kernel, list(volts.T)).table
         self._state = solve_interior(self.kernel, list(np.moveaxis(nudged, -1, 0)), start)
-        if references[0].sized.builtin:
+        self._scatters = bool(self.kernel.model.statements)
+        if sized[0].builtin and (twin := sized[0].device.builtin):
             self._state = self._state.as_builtin_stamps()
+            given = (self.kernel.inputs["parameter", name] for name in twin.loses_digits)
+            self._scatters = any(map(np.any, given))
         #: All unknowns at each point.
         self.unknowns = self._state.table[0]
         self._reach = self.kernel.reach(self.unknowns, 1.0)
@@ -68,7 +72,7 @@ class Expectation:
 
     @cached_property
     def _rough(self) -> Interior:
-        return Interior(self.kernel.rough(), self._state.volts)
+        return Interior(self._state.kernel.rough(), self._state.volts)
 
     def _estimate(
         self,
@@ -82,7 +86,7 @@ class Expectation:
         floor = moves.max(axis=0).sum(axis=0) + ROUNDING * (
             size(values[0]) if callable(size) else size
         )
-        if self.kernel.model.statements:
+        if self._scatters:
             scatter = _SCATTER_MARGIN * abs(of(self._rough) - values).max(axis=0)
             if kind == "matrix":  # a compiler sums a node's slope from those by other voltages
                 scatter = scatter.max(axis=-1, keepdims=True)

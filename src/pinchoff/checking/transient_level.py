@@ -31,6 +31,8 @@ from pinchoff.solver.transient import Start, follow_interior, take_steps
 _NEWTON_MARGIN = 4  # on ngspice's tolerances: two points, each accepted an iteration early
 #: Breakpoints that all but coincide make steps with more jitter, whose currents are rounding.
 _SLIVER = 1e-5
+#: What a part with no reference is taken to hold, which rounds its currents in a short step.
+_INSIDE_FARADS = 1e-9
 
 
 @dataclass(frozen=True)
@@ -186,6 +188,8 @@ class TransientCheck:
         slack = (
             doubt[1:] + doubt[:-1] + system.gathered([self._unsettled[g] for g in system.groups])
         )
+        inside = ROUNDING * _INSIDE_FARADS * abs(visible[1:]).max(axis=1) / np.diff(grid.time)
+        slack[:, system.boundary_rows] += (inside + np.append(0.0, inside[:-1]))[:, None]
         parts = []
         for rows in batches(len(slack), system):
             both = slice(rows.start, rows.stop + 1)

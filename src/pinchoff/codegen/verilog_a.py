@@ -62,7 +62,10 @@ endfunction
 analog function real next_iterate;
     input proposed, previous, chosen;
     real proposed, previous, chosen;
-    next_iterate = chosen + 0.0*(proposed + previous);
+    begin
+        if (chosen != proposed) $discontinuity(-1);
+        next_iterate = chosen + 0.0*previous;
+    end
 endfunction""",
 }
 
@@ -247,20 +250,18 @@ class _Module(InfixPrinter):
             (self.limited[x.plus, x.minus], f"V({x.plus}, {x.minus})", x) for x in self.model.limits
         ]
         stepped = [*self._steps(steps), *(f"{v} = {self._of(x.value)};" for v, _, x in limits)]
-        moved = " || ".join(f"{name} != {probe}" for name, probe, _ in limits)
+        has_history = " || ".join(f"{name}_last != 0.0" for name, _, _ in limits)
         return [
-            "// ngspice takes a transient's first charges from an iteration that has no history.",
+            "// ngspice takes a transient's first charges from its first iteration, and hands the",
+            "// first points of a sweep a history of zeros. Neither is limited.",
             'starting = (analysis("ic") && $abstime > 0.0) ? -1.0 : $simparam("iniLim", -1.0);',
             *(f"{name}_last = $limit({probe}, last_iterate);" for name, probe, _ in limits),
             "if (starting > 0.0) begin",
             *_indented(f"{name} = {self._of(limit.start)};" for name, _, limit in limits),
-            "end else if (starting == 0.0) begin",
+            f"end else if (starting == 0.0 && ({has_history})) begin",
             *_indented(stepped),
             "end else begin",
             *_indented(f"{name} = {probe};" for name, probe, _ in limits),
-            "end",
-            f"if ({moved}) begin",
-            f"{_INDENT}$discontinuity(-1);",
             "end",
             *(f"{name} = $limit({probe}, next_iterate, {name});" for name, probe, _ in limits),
         ] * bool(limits)

@@ -68,6 +68,7 @@ class GummelPoon(Device):
         idle={"tlev": 0, "tlevc": 0}
         | {f"t{name}{order}": 0 for name in _WITH_COEFFICIENTS.split() for order in (1, 2)}
         | dict.fromkeys(_WITHOUT_EFFECT.split()),
+        loses_digits=("irb",),
         card_rules=_leakage_as_factors,
         initial=(("b", "e"), ("c", "e")),
         uic_rules=_uncharged_substrate,
@@ -217,6 +218,9 @@ class GummelPoon(Device):
         series = 1 - z2 * (4 / 15 + z2 * (4 / 105 + z2 * 8 / 1575))
         tan_z = tan(z)
         crowding = where(z < 0.03, series, abs(3 * (tan_z - z) / (z * tan_z**2)))
+        if net.builtin:  # it has no series, and takes z from a difference
+            z = (sqrt(1 + 14.59025 * level) - 1) / 2.4317 / sqrt(level)
+            crowding = 3 * (tan(z) - z) / z / tan(z) ** 2
         r_base = (r_least + (r_most - r_least) * where(self.irb > 0, crowding, 1 / qb)) / self.area
         if net.builtin:
             r_base = net.builtin.slope(r_base, r_base, 0)

@@ -68,6 +68,8 @@ class Builtin:
     card_spellings: Mapping[str, str] = field(default_factory=dict)
     #: A card parameter that older versions of ngspice lack, and those that had other laws there.
     newer_laws: tuple[str, tuple[str, ...]] = ("", ())
+    #: Card parameters with which the built-in's own arithmetic loses digits.
+    loses_digits: tuple[str, ...] = ()
     quirk: Quirk | None = None
     #: From a card's values, those that the built-in takes to mean something else.
     card_rules: Callable[[Mapping[str, float]], Mapping[str, float]] = lambda _: {}
