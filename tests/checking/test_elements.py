@@ -112,3 +112,17 @@ def test_time_in_a_formula(check_text):
     assert_passed(check_text(deck))
     outcome = check_text(deck.replace(".op", ".dc v1 0 1 0.5"))
     assert outcome.verdict == "partial" and "the last swept value" in outcome.left_out()[0]
+
+
+def test_a_winding_across_a_source_costs_only_the_start(check_text, monkeypatch):
+    deck = "t\nv1 a 0 sin(0 9 60)\nl1 a 0 1\nl2 b 0 10m\nk1 l1 l2 0.9\nr1 b 0 9\n.tran 1m 20m\n"
+    outcome = check_text(deck)
+    assert_passed(outcome, "partial")
+    assert "the start at time 0" in outcome.left_out()[0]
+    misread(monkeypatch, lambda text: text.replace("0.9", "0.901"))
+    assert check_text(deck).verdict == "fail"
+
+
+def test_a_junction_across_a_supply_is_named(check_text):
+    outcome = check_text("t\nv1 a 0 15\nd1 a 0 d\n.model d d\n.options itl1=900\n")
+    assert outcome.verdict == "error"

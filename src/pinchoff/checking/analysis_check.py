@@ -10,16 +10,17 @@ from pinchoff.checking.circuit_level import CircuitCheck
 from pinchoff.checking.device_level import DeviceCheck
 from pinchoff.checking.observed import observed_conditions
 from pinchoff.checking.transient_level import TransientCheck
-from pinchoff.errors import ConvergenceError
+from pinchoff.constants import BUILTIN_LINEAR_ABOVE
+from pinchoff.errors import ConvergenceError, SimulationError
 from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Tf, Tran
 from pinchoff.netlist.circuit import Circuit
 from pinchoff.netlist.deck import Deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import Result
 from pinchoff.running.references import CircuitReferences
-from pinchoff.running.simulation import AS_TYPED, CLOCK, Simulation
+from pinchoff.running.simulation import AS_TYPED, CLOCK, Simulation, label
 from pinchoff.running.waveform_defaults import waveforms_in_force
-from pinchoff.running.wiring import singularity, unmodelled_options
+from pinchoff.running.wiring import singular_only_at_dc, singularity, unmodelled_options
 from pinchoff.solver.group import DeviceGroup
 from pinchoff.solver.system import System
 from pinchoff.toolchain.ngspice import Ngspice
@@ -50,12 +51,21 @@ class AnalysisCheck:
         simulation: Simulation,
         result: Result,
     ) -> None:
+        for name in (name for name in simulation.points if name.endswith("#branch")):
+            if (amperes := abs(simulation.points[name]).max()) > BUILTIN_LINEAR_ABOVE / 10:
+                raise SimulationError(
+                    f"ngspice finds {amperes:.1e} A in {label(name)}; look for a junction that a "
+                    "source drives far forward"
+                )
         groups = references.groups(
             max(1, _PATH_POINTS // len(simulation)) if isinstance(analysis, Tran) else None
         )
         self._on_the_bench(references, groups, analysis, simulation, result)
         obstacle = _circuit_obstacle(references, analysis, simulation)
-        obstacle = obstacle or singularity(self._deck, references.circuit, analysis) or ""
+        if no_start := singular_only_at_dc(self._deck, references.circuit, analysis):
+            result.leave_out(f"the start at time 0: {no_start}")
+        else:
+            obstacle = obstacle or singularity(self._deck, references.circuit, analysis) or ""
         if obstacle:
             result.leave_out(f"the circuit as a whole: {obstacle}")
         try:
@@ -114,7 +124,8 @@ class AnalysisCheck:
             transient.devices(group)
         if not devices_only:
             waveforms = waveforms_in_force(self._ngspice, circuit, analysis, result.notes)
-            transient.circuit(System(circuit, groups), waveforms)
+            from_dc = not (analysis.uic or singular_only_at_dc(self._deck, circuit, analysis))
+            transient.circuit(System(circuit, groups), waveforms, from_dc)
 
     def _on_the_bench(
         self,

@@ -24,7 +24,7 @@ from pinchoff.running.references import CircuitReferences
 from pinchoff.running.rerun import OtherCircuitError, Rerun
 from pinchoff.running.simulation import Simulation
 from pinchoff.running.typed_run import Step, TypedRun
-from pinchoff.running.wiring import require_solvable
+from pinchoff.running.wiring import require_solvable, singular_only_at_dc
 from pinchoff.verilog_a.tokens import NotCoveredError
 
 _BATCH = 25  # steps whose results are held at once; each batch loads the deck again
@@ -152,7 +152,10 @@ class _DeckCheck:
         return ours or not (unread or (circuit.foreign and self._format))
 
     def _is_ready(self, step: Step, result: Result) -> bool:
-        if step.analysis and (step.error or step.singular):
+        if step.analysis and (
+            step.error
+            or (step.singular and not singular_only_at_dc(self._deck, step.circuit, step.analysis))
+        ):
             require_solvable(self._deck, step.circuit, step.analysis)
         # How our subcircuits converge at the deck's tolerances is not the deck's fault.
         if step.error and not (self._substituted and step.analysis):

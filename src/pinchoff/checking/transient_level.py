@@ -69,6 +69,13 @@ class TransientCheck:
                 farads[node] += abs(each.value) * each.extras.get("m", 1.0) * (node != GROUND)
         return farads
 
+    @cached_property
+    def _largest_volts(self) -> Array:
+        """In the circuit, at the end of each step."""
+        nodes = {node for each in self._circuit.modelled for node in each.nodes}
+        volts = abs(self._simulation.table(list(nodes))).max(axis=1)
+        return np.asarray(volts[len(volts) + 1 - len(self._grid.time) :])
+
     def _from_zero(self, values: Array, start: Array) -> Array:
         """Under uic, the start is what the deck says, not something that ngspice reports."""
         if not self._analysis.uic:
@@ -135,7 +142,9 @@ class TransientCheck:
         unsettled += _NEWTON_MARGIN * self._simulation.precision.abstol
         # An ammeter's current may come from its node's balance, in which a capacitor's is large.
         farads = np.array([[self._farads[node] for node in i.nodes] for i in group.instances])
-        unsettled += ROUNDING * rate * farads * abs(path.volts[1:, :, : group.terminal_count])
+        unsettled += ROUNDING * rate * farads * self._largest_volts[:, None, None]
+        if self._simulation.leaks:  # also from the nodes behind the ammeters
+            unsettled += 4 * self._circuit.gmin * self._largest_volts[:, None, None]
         self._unsettled[group] = np.pad(unsettled, ((0, 0), (0, 0), (0, group.own_count)))
         floor = floor @ into_terminals + unsettled
         # A terminal without an ammeter has what the others leave, and so all their doubt.
@@ -157,9 +166,9 @@ class TransientCheck:
             self._result, "path", sides[0], sides[1], sides[2], self._tolerance, describe, counted
         )
 
-    def circuit(self, system: System, waveforms: Mapping[str, Waveform]) -> None:
-        """Call `devices` on each of the system's groups first."""
-        analysis, grid, precision = self._analysis, self._grid, self._simulation.precision
+    def circuit(self, system: System, waveforms: Mapping[str, Waveform], from_dc: bool) -> None:
+        """Call `devices` on each of the system's groups first. `from_dc` checks the start too."""
+        grid, precision = self._grid, self._simulation.precision
         initial = self._circuit.flat.initial
         begins = self._circuit.flat.start
         start = np.array([begins.get(name, 0.0) for name in system.names])
@@ -177,7 +186,7 @@ class TransientCheck:
             lambda rows: self._from_zero(rows, rows[0]),
         )
         check = CircuitCheck(system, self._result, self._tolerance, conditions.boundary)
-        if not analysis.uic:
+        if from_dc:
             check.dc(conditions[:1], visible[:1], precision, {"time": grid.time[:1]}, initial)
         # A source's value is no more certain than the time at which it is taken.
         later = system.conditions(len(grid.time), driven(grid.time * (1 + ROUNDING)))
@@ -188,7 +197,7 @@ class TransientCheck:
         slack = (
             doubt[1:] + doubt[:-1] + system.gathered([self._unsettled[g] for g in system.groups])
         )
-        inside = ROUNDING * _INSIDE_FARADS * abs(visible[1:]).max(axis=1) / np.diff(grid.time)
+        inside = ROUNDING * _INSIDE_FARADS * self._largest_volts / np.diff(grid.time)
         slack[:, system.boundary_rows] += (inside + np.append(0.0, inside[:-1]))[:, None]
         parts = []
         for rows in batches(len(slack), system):
@@ -209,13 +218,14 @@ class TransientCheck:
         ends, solved, floor = map(np.concatenate, zip(*parts, strict=True))
         floor = floor[:, : check.visible] + _NEWTON_MARGIN * check.simulator_floor(precision)
         floor += self._unfinished * np.maximum(abs(visible[1:]), abs(visible[:-1]))
+        kept, solved = solved & (grid.jitter < _SLIVER), solved | (grid.jitter >= _SLIVER)
         check.compare(
             [f"step of {name}" for name in check.labels],
-            np.diff(visible, axis=0)[solved],
-            (ends[:, : check.visible] - visible[:-1])[solved],
-            floor[solved],
-            {"time": grid.time[1:][solved]},
-            base=visible[:-1][solved],
+            np.diff(visible, axis=0)[kept],
+            (ends[:, : check.visible] - visible[:-1])[kept],
+            floor[kept],
+            {"time": grid.time[1:][kept]},
+            base=visible[:-1][kept],
         )
         if not solved.all():
             raise ConvergenceError(

@@ -41,7 +41,8 @@ def subcircuit(model: Model) -> list[str]:
     }
     shorts = {}
     for resistor in model.resistors:
-        ends = f"r{resistor.terminal if resistor.is_noisy else resistor.node} {resistor.terminal} {resistor.node}"
+        name = resistor.terminal if resistor.is_noisy else resistor.node
+        ends = f"r{name} {resistor.terminal} {resistor.node}"
         drop = Expr("voltage", payload=(resistor.terminal, resistor.node))
         currents[f"B{ends} i"] = where(resistor.present, MULTIPLICITY * drop / resistor.value, 0)
         shorts[f"B{ends} i"] = f"V{ends} 0"

@@ -44,6 +44,7 @@ class BulkMosfet(Mosfet[Point]):
     pd = Parameter(0.0, "m", "drain perimeter", at_least=0, instance=True)
     ps = Parameter(0.0, "m", "source perimeter", at_least=0, instance=True)
     nrd = Parameter(1.0, "", "squares of drain diffusion", at_least=0, instance=True)
+    off = Parameter(0, "", "1 starts Newton's method from no bias", choices=(0, 1), instance=True)
     nrs = Parameter(1.0, "", "squares of source diffusion", at_least=0, instance=True)
 
     def _extrinsic(
@@ -116,9 +117,9 @@ class BulkMosfet(Mosfet[Point]):
         )
         bulk_cut = junction_step(bulk_new, bulk_old, critical, net.ut) - bulk_new
         vbs_limit = vbs_new + bulk_cut + where(vds_limit < 0, vds_limit - vds_new, 0)
-        net.limit("g", "si", self.type * vgs_limit, self.type * threshold(0.0))
+        net.limit("g", "si", self.type * vgs_limit, self.type * (1 - self.off) * threshold(0.0))
         net.limit("di", "si", self.type * vds_limit)
-        net.limit("b", "si", self.type * vbs_limit, -self.type)
+        net.limit("b", "si", self.type * vbs_limit, self.type * (self.off - 1))
 
     def _junction_current(self, net: Network, v: Expr, isat: Expr) -> Expr:
         return where(isat > 0, diode(v, isat, net.ut) + net.gmin * v, 0)

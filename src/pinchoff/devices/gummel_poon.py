@@ -137,6 +137,7 @@ class GummelPoon(Device):
         aliases=("tref",),
     )
     area = Parameter(1.0, "", "area factor", above=0, instance=True)
+    off = Parameter(0, "", "1 starts Newton's method from no bias", choices=(0, 1), instance=True)
     arear = Parameter(1.0, "", "further area factor on Ir alone", above=0, instance=True)
 
     def equations(self, net: Network) -> None:
@@ -202,7 +203,7 @@ class GummelPoon(Device):
             net.builtin.delay(("ci", "ei"), ("bi", "ei"), gain, delay)
 
     def _limit(self, net: Network, critical: Expr) -> None:
-        for side, start in (("ei", critical), ("ci", 0.0)):
+        for side, start in (("ei", where(self.off == 1, 0, critical)), ("ci", 0.0)):
             new, old = (self.type * v for v in net.iterates("bi", side))
             limited = junction_step(new, old, critical, net.ut)
             net.limit("bi", side, self.type * limited, self.type * start)

@@ -106,6 +106,7 @@ class JunctionDiode(Device):
         aliases=("tref",),
     )
     area = Parameter(1.0, "", "area factor", above=0, instance=True)
+    off = Parameter(0, "", "1 starts Newton's method from no bias", choices=(0, 1), instance=True)
     pj = Parameter(0.0, "", "perimeter factor", at_least=0, instance=True, aliases=("perim",))
 
     def equations(self, net: Network) -> None:
@@ -156,7 +157,7 @@ class JunctionDiode(Device):
         reverse = where(held_back == beyond, new, -(held_back + onset))
         near_breakdown = breaks & (new < 0) & (new < 10 * nut_break - onset)
         limited = where(near_breakdown, reverse, junction_step(new, old, critical, nut))
-        net.limit("ai", "c", limited, critical)
+        net.limit("ai", "c", limited, where(self.off == 1, 0, critical))
 
     def _onset(self, temperature: Temperature, saturation: Expr, n: Expr) -> Expr:
         """The reverse voltage at which the exponential of breakdown starts.

@@ -61,6 +61,7 @@ class JunctionFet(Device):
     tnom = Parameter(
         ROOM_CELSIUS, "degC", "temperature of the card, else the simulator's", above=-ZERO_CELSIUS
     )
+    off = Parameter(0, "", "1 starts Newton's method from no bias", choices=(0, 1), instance=True)
     area = Parameter(1.0, "", "area factor", above=0, instance=True)
 
     def equations(self, net: Network) -> None:
@@ -101,7 +102,7 @@ class JunctionFet(Device):
             net.charge("g", node, charge)
             new, old = (self.type * each for each in net.iterates("g", node))
             limited = gate_step(junction_step(new, old, critical, net.ut), old, vto_t)
-            net.limit("g", node, self.type * limited, -self.type)
+            net.limit("g", node, self.type * limited, self.type * (self.off - 1))
             return leak
 
         gate("s", vgs, self.cgs)

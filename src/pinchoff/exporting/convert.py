@@ -250,12 +250,10 @@ class Converter:
 
     def _drop_builtin_syntax(self, edit: Edit, element: Statement, at: int, card: _Card) -> None:
         assert card.builtin
-        if "ic" in element.fields.pairs or "off" in element.fields.words[at + 1 :]:
-            self.notices.append(
-                f"{element.origin}: dropped off and ic, which our models lack; use .nodeset or .ic"
-            )
+        if "ic" in element.fields.pairs:
+            self.notices.append(f"{element.origin}: dropped ic, which our models lack; use .ic")
         edit.remove("ic")
-        edit.substitute(r"(?i)(?<=\S) +off(?=\s*$|\s+\w+\s*=)", "")
+        edit.substitute(r"(?i)(?<=\S) +off(?=\s*$|\s+\w+\s*=)", " off=1")
         for name in card.builtin.positional:
             if edit.word_count() > at + 1:
                 edit.set_word(at + 1, f"{name}={edit.word(at + 1)}")

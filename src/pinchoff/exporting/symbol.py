@@ -43,16 +43,12 @@ def symbol(model: Model) -> str:
     shown = {n: _SIZES.get(n, f"{own[n].default:g}") for n in (*_SIZES, "area", "m") if n in own}
     line = " ".join(["@name @pinlist @model", *(f"{n}=@{n}" for n in shown), "@extra_params"])
     template = " ".join([f"name=N1 model={model.name}_card", *map("=".join, shown.items())])
-    header = [
-        "v {xschem version=3.0.0 file_version=1.2}",
-        f'K {{type={drawing.kind}\nformat="{line}"',
-    ]
     labels = ["@name", "@model", *(f"{name}=@{name}" for name in shown)]
     return "\n".join(
         [
-            *header,
-            f'template="{template}"}}',
-            *(f"{letter} {{}}" for letter in "GVSE"),
+            # Version 2 knows only G for these, and version 3 falls back on it.
+            f'G {{type={drawing.kind}\nformat="{line}"\ntemplate="{template}"}}',
+            *(f"{letter} {{}}" for letter in "VS"),
             *_shapes(drawing, model.terminals),
             *(f"T {{{text}}} 30 {11 * n - 28} 0 0 0.2 0.2 {{}}" for n, text in enumerate(labels)),
             "",

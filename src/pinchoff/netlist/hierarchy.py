@@ -86,6 +86,8 @@ def build_hierarchy(statements: Sequence[Statement]) -> Scope:
     for statement in statements:
         keyword = statement.keyword
         if keyword == ".model" and len(statement.fields.words) < 3:
+            if scope.parent:  # ngspice minds only if the subcircuit is used
+                continue
             raise statement.error(".model needs a name and a type")
         if keyword == ".subckt" and len(statement.fields.words) < 2:
             raise statement.error(".subckt needs a name")

@@ -19,6 +19,7 @@ from pinchoff.running.simulation import (
     require_complete,
 )
 from pinchoff.running.typed_run import Step, TypedRun
+from pinchoff.running.wiring import singular_only_at_dc
 from pinchoff.toolchain.ngspice import NO_OPTRAN, RefusedError, failures
 from pinchoff.toolchain.process import Reply
 
@@ -35,6 +36,8 @@ _DYNAMIC = (
 )
 #: Elements. The default solver's set-up grows as the square of those on one node, such as a supply.
 _LARGE = 2000
+#: For a circuit that has no operating point. Source stepping would leave gmin behind.
+_ONLY_OPTRAN = "optran 1 0 0 100n 10u 0"
 _PLAIN_NAME = re.compile(r"[\w.]+", re.ASCII)
 #: These change what is stored, and not what is computed.
 _PLAIN_RESULTS = ("unset interp", "unset sqrnoise", "unset autostop", "option keepopinfo")
@@ -75,11 +78,13 @@ class Rerun:
         options += (
             " method=trap xmu=0.5 pivtol=1e-300 bypass=0" + " maxord=2 chgtol=1e-14" * format_1
         )
+        no_start = transient and singular_only_at_dc(self._typed.deck, step.circuit, transient)
         leaking: Simulation | None = None
         for precision in (_DYNAMIC if transient else _STATIC)[: 3 if format_1 else None]:
             # trtol makes up for reltol, so that the time steps stay as ngspice would choose them.
             trtol = own.get("trtol", 7.0) * own.get("reltol", 1e-3) / precision.reltol
-            commands = [NO_OPTRAN, f"option {precision} trtol={trtol:g} {options}"]
+            commands = [_ONLY_OPTRAN if no_start and not format_1 else NO_OPTRAN]
+            commands += [f"option {precision} trtol={trtol:g} {options}"]
             commands.append("unset xtrtol" if format_1 else f"set xtrtol={round(trtol)}")
             try:
                 simulation = self._run(step, commands, precision, meters, not format_1)

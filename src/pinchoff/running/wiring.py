@@ -1,5 +1,7 @@
 """Names the wiring mistake behind a circuit that ngspice finds singular."""
 
+from dataclasses import replace
+
 from pinchoff.errors import InputError
 from pinchoff.netlist.analyses import Analysis, Tran
 from pinchoff.netlist.circuit import Circuit
@@ -24,3 +26,10 @@ def singularity(deck: Deck, circuit: Circuit, analysis: Analysis) -> str | None:
 def require_solvable(deck: Deck, circuit: Circuit, analysis: Analysis) -> None:
     if mistake := singularity(deck, circuit, analysis):
         raise InputError(mistake)
+
+
+def singular_only_at_dc(deck: Deck, circuit: Circuit, analysis: Analysis) -> str | None:
+    """As a winding across a source is. ngspice then starts a transient wherever it can."""
+    if isinstance(analysis, Tran) and not singularity(deck, circuit, replace(analysis, uic=True)):
+        return singularity(deck, circuit, analysis)
+    return None
