@@ -1,6 +1,6 @@
 """The test bench: biases any device, and returns currents, admittances and noise for grids."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -87,6 +87,12 @@ class Bench:
                 admittance[points, :, :, terminal] = deck.readings(response).swapaxes(0, 1)
         return Measurement(current, values, admittance, frequency)
 
+    def inner_values(self, biases: Biases, nodes: Collection[str]) -> list[float]:
+        """At one point, the value of each of the device's own nodes that has such a name."""
+        self.measure(biases)
+        vectors = self._ngspice.results("dc").items()
+        return [float(v[-1]) for name, v in vectors if name.partition("#")[2] in nodes]
+
     def sweep(self, biases: Biases, step: Array, count: int) -> Array:
         """Currents as (points, count, terminals), each point moved by `step` again and again.
 
@@ -110,13 +116,19 @@ class Bench:
         return table[:, -1], deck.readings(table)[:, 0]
 
     def noise(
-        self, biases: Biases, frequencies: Frequencies, terminals: Sequence[int]
+        self, biases: Biases, frequencies: Frequencies, outputs: Sequence[Sequence[int]]
     ) -> tuple[Array, Array]:
-        """The frequencies, and the current noise in A²/Hz as (points, frequencies, terminals)."""
+        """The frequencies, and the noise densities as (points, frequencies, outputs).
+
+        An output is a driven terminal, in A²/Hz; or a floating one or a pair, in V²/Hz.
+        """
         names = ["frequency", "onoise_spectrum"]
-        requests = [Request(f"noise v(out{t}) vsweep {frequencies}", names) for t in terminals]
         spectra = {}
         for (point,), deck in self._decks(biases, copies=1):
+            requests = [
+                Request(f"noise {deck.noise_output(each)} vsweep {frequencies}", names)
+                for each in outputs
+            ]
             tables = np.stack(deck.run(requests), axis=-1)
             frequency, spectra[point] = tables[:, 0, 0], tables[:, 1] ** 2
         return frequency, np.array([spectra[point] for point in sorted(spectra)])

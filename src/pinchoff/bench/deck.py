@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,6 +15,9 @@ from pinchoff.toolchain.ngspice import NO_OPTRAN, Ngspice, RefusedError, Run
 _FLOATING_OHMS = 1e15
 # reltol and the least abstol to try in turn, for devices whose rounding keeps Newton from settling.
 _EASING = ((1e-12, 1e-30), (1e-11, 1e-18), (1e-9, 1e-14), (1e-8, 1e-11), (1e-6, 1e-9))
+# Source stepping can leave gmin from every node to ground, so each is tried without it first.
+_WAYS = tuple(product(_EASING, (False, True)))
+_NO_SOURCE_STEPPING = "optran 1 1 0 0 0 0"
 
 #: The floating terminals; how far each terminal follows the sweep source; and its ramp's length.
 Wiring: TypeAlias = tuple[tuple[int, ...], tuple[float, ...], float]
@@ -32,6 +36,10 @@ class InstanceTemplate:
     behaviour: str | None = None
     #: The bench's terminal at each of the device's, if not in order.
     order: tuple[int, ...] = ()
+
+
+class DeviceRefusedError(SimulationError):
+    """ngspice or the model stops at the card or the bias, and not for want of convergence."""
 
 
 class Request(NamedTuple):
@@ -100,7 +108,7 @@ class BenchDeck:
         try:
             self.warnings = self._ngspice.load(lines, self._templates[0].behaviour)
         except RefusedError as refusal:
-            raise SimulationError(f"ngspice refuses the device: {refusal}") from None
+            raise DeviceRefusedError(f"ngspice refuses the device: {refusal}") from None
         self._title = self._ngspice.circuit
         self._pending: list[str] = []
         self._driven: int | None = None
@@ -110,10 +118,12 @@ class BenchDeck:
         while True:
             try:
                 tables = self._ngspice.tables(list(self._runs(requests)))
-                if self._ngspice.leaks():
+                if _WAYS[self.easing][1] and self._leaks(requests, tables):
                     raise RefusedError(["source stepping left a conductance on every node"])
             except RefusedError as refusal:
-                if self.easing + 1 == len(_EASING) or not refusal.is_about_convergence:
+                if not refusal.is_about_convergence:
+                    raise DeviceRefusedError(f"ngspice fails on the bench: {refusal}") from None
+                if self.easing + 1 == len(_WAYS):
                     raise SimulationError(f"ngspice fails on the bench: {refusal}") from None
                 self.easing += 1
                 self._load()
@@ -121,8 +131,19 @@ class BenchDeck:
                 self._pending, self._driven = [], requests[-1].driven
                 return tables
 
+    def _leaks(self, requests: Sequence[Request], tables: Sequence[Array]) -> bool:
+        """Whether a device's currents fail to add up to zero, or ngspice admits to a leak."""
+        driven = [t for t in self._terminals if t not in self._floating]
+        for request, table in zip(requests, tables, strict=True):
+            if request.names[0] == self.meters[0]:
+                currents = self.readings(table)[..., driven]
+                if (abs(currents.sum(axis=-1)) > 1e-12 * abs(currents).sum(axis=-1) + 1e-14).any():
+                    return True
+        return self._ngspice.leaks()
+
     def _runs(self, requests: Sequence[Request]) -> Iterator[Run]:
         biasing, before = self._pending, self._driven
+        stepping = NO_OPTRAN if _WAYS[self.easing][1] else _NO_SOURCE_STEPPING
         for analysis, names, driven in requests:
             switched = () if driven == before else {driven, before} - {None}
             drives = [f"alter @vdrive{t}[acmag]={int(t == driven)}" for t in switched]
@@ -130,12 +151,12 @@ class BenchDeck:
             saves = ["delete all", *(f"save all {part}" for part in _command_sized(outputs))]
             kind = analysis.split()[0]
             yield Run(
-                [*biasing, *drives, NO_OPTRAN, self._options(kind), *saves, analysis], kind, names
+                [*biasing, *drives, stepping, self._options(kind), *saves, analysis], kind, names
             )
             biasing, before = [], driven
 
     def _options(self, kind: str) -> str:
-        reltol, least = _EASING[self.easing]
+        reltol, least = _WAYS[self.easing][0]
         if kind == "tran":
             reltol, least = max(reltol, 1e-9), max(least, 1e-15)
         return (
@@ -143,6 +164,12 @@ class BenchDeck:
             f"abstol={max(self._abstol, least):g} trtol=1e15 itl1=200 itl2=200 itl4=50 "
             f"pivtol=1e-300 pivrel={1e-3 if self.pivoting else 1e-30}"
         )
+
+    def noise_output(self, terminals: Sequence[int]) -> str:
+        """The current of one driven terminal, or else the voltage of one or between two."""
+        if len(terminals) == 1 and terminals[0] not in self._floating:
+            return f"v(out{terminals[0]})"
+        return f"v({','.join(f't0_{t}' if t in self._floating else '0' for t in terminals)})"
 
     def output_names(self, outputs: Sequence[str]) -> list[str]:
         """The vectors of these output variables, copy after copy."""

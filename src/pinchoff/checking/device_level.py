@@ -136,7 +136,9 @@ class DeviceCheck:
             self._result.differ(f"{points.names[0]}: {error}")
             return
         try:
-            hertz, densities = self._bench.noise(_biases(points, expected), _NOISE, terminals)
+            hertz, densities = self._bench.noise(
+                _biases(points, expected), _NOISE, [[t] for t in terminals]
+            )
         except CrashError as error:
             if asked_for:
                 raise

@@ -89,7 +89,7 @@ def noise_lag_fault(ngspice: Ngspice) -> str:
     lines = ["I(t0) <+ V(t0) + V(own);", 'I(own) <+ V(own) + ddt(V(own)) + white_noise(1, "x");']
     with Ngspice(library=ngspice.library) as apart:
         right, biases = _built(["t0"], lines, apart)
-        found = Bench(apart).noise(biases, Frequencies("lin", 1, 1, 1), [0])[1].item()
+        found = Bench(apart).noise(biases, Frequencies("lin", 1, 1, 1), [[0]])[1].item()
     return _fault("the noise behind a 1 s lag at 1 Hz is", found, right.noise(1)["t0"])
 
 

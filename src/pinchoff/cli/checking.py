@@ -167,21 +167,21 @@ def physics(
     junit: options.JunitFile = None,
     html: options.HtmlFile = None,
 ) -> None:
-    """Run the standard physical tests on any device. --html has their plots."""
+    """Run the standard physical tests on any device or Verilog-A file. --html has their plots."""
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
-        from pinchoff.dut.library import choose
         from pinchoff.jobs.dispatch import Dispatcher
         from pinchoff.jobs.simulator import SimulatorConfig
-        from pinchoff.physics.runner import PhysicsRun
+        from pinchoff.physics.runner import PhysicsRun, subject, with_module_file
         from pinchoff.report.model_text import physics_text
 
-        files, choice = (
+        files, chosen = (
             ReportFiles(json, junit, html),
-            choose(cards, device, section, compat, spiceinit),
+            subject(cards, device, section, compat, spiceinit),
         )
-        config = SimulatorConfig.read(va, osdi, model, Backend.AUTO, timeout, macro, include)
-        inputs = [*choice.deck.files, *config.files]
+        modules = with_module_file(cards, va, osdi)
+        config = SimulatorConfig.read(*modules, model, Backend.AUTO, timeout, macro, include)
+        inputs = [*chosen.files, *config.files]
         files.protect(inputs)
-        run = PhysicsRun(choice, options.assignments(param), vdd, temp)
+        run = PhysicsRun(chosen, options.assignments(param), vdd, temp)
         report = run.report(Dispatcher(config, *runs_on), test or (), strict, progress)
     files.finish(report, physics_text(report, wants_colour()), inputs)

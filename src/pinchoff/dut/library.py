@@ -1,6 +1,6 @@
 """A file of cards and subcircuits, from which one device is picked."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,6 +14,8 @@ from pinchoff.netlist.numbers import format_number
 from pinchoff.netlist.statement import Statement
 
 _LISTED = 12
+#: ngspice's random functions, each with the arguments that follow its mean.
+_RANDOM = {"agauss": "a,b", "gauss": "a,b", "aunif": "a", "unif": "a"}
 _FOR_A_RUN = (".ic", ".nodeset", ".temp", ".meas", ".save")
 
 
@@ -28,6 +30,10 @@ class Choice:
     @property
     def is_subcircuit(self) -> bool:
         return self.statement.keyword == ".subckt"
+
+    @property
+    def files(self) -> Collection[Path]:
+        return self.deck.files
 
     @property
     def kind(self) -> str:
@@ -87,6 +93,16 @@ def choose(
     return Choice(deck, offered[name], name)
 
 
+def default_card(path: Path, modules: Sequence[str], name: str | None) -> Choice:
+    """A card that gives no parameter, for one of the `modules` of a Verilog-A or OSDI file."""
+    name = name.lower() if name else modules[0] if len(modules) == 1 else None
+    if name not in modules:
+        raise InputError(f"{path}: give --device one of its modules: {', '.join(modules)}")
+    deck = read_deck(path, f".model {name}_card {name}\n", titled=False)
+    deck.source.notes.append(f"{name} ran with its default parameters")
+    return Choice(deck, deck.circuit[0], f"{name}_card")
+
+
 def definitions(
     path: Path, section: str | None, compat: str | None, spiceinit: Path | None
 ) -> Deck:
@@ -103,6 +119,11 @@ def definitions(
             break
     dropped = {*deck.top.elements, *deck.analyses}
     circuit = [s for s in deck.circuit if s not in dropped and not s.keyword.startswith(_FOR_A_RUN)]
+    drawn = [name for name in _RANDOM if deck.mention(rf"\b{name}\s*\(")]
+    if drawn:
+        deck.source.notes.append(f"random values ({', '.join(drawn)}) are held at their means")
+        means = (f".func {name}(mean,{_RANDOM[name]}) {{mean}}" for name in drawn)
+        circuit[:0] = map(circuit[0].with_text, means)
     options = {name: value for name, value in deck.options.items() if name != "temp"}
     control = Control(before=deck.control.before, osdi=deck.control.osdi)
     top = build_hierarchy(circuit)

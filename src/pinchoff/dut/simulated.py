@@ -17,10 +17,13 @@ from pinchoff.running.deck_text import MARK
 from pinchoff.running.loading import load_device
 from pinchoff.running.read_back import TEMPER
 from pinchoff.running.references import CircuitReferences
+from pinchoff.toolchain.ngspice import ModuleNodes
 from pinchoff.toolchain.openvaf import Binary
 
 #: The options that change a built-in model's equations.
 _MODEL_OPTIONS = ("badmos3",)
+#: Older models and subcircuits declare their thermal pin as electrical.
+_THERMAL_NAMES = {"t", "dt", "tnode", "temp", "th", "tj"}
 _MOS, _BIPOLAR = ("d", "g", "s", "b"), ("c", "b", "e")
 _BUILTINS: dict[str, tuple[str, tuple[str, ...]]] = dict.fromkeys(("nmos", "pmos"), ("m", _MOS))
 _BUILTINS |= dict.fromkeys(("npn", "pnp"), ("q", _BIPOLAR))
@@ -38,6 +41,10 @@ class DeviceUnderTest:
     #: The compiled files that ngspice must have loaded.
     modules: tuple[Binary, ...]
     notes: list[str]
+    #: The pins after `terminals`, which nothing is connected to.
+    open: tuple[str, ...] = ()
+    #: The names of the pins and inner nodes that hold a temperature.
+    thermal: frozenset[str] = frozenset()
 
     @property
     def is_mosfet(self) -> bool:
@@ -49,11 +56,9 @@ class DeviceUnderTest:
         return tuple(name[0] for name in self.terminals[:3]) == _BIPOLAR
 
     def polarity(self, bench: Bench, vdd: float, temp: float) -> int:
-        """1 or -1, by which way round a transistor conducts. 1 for anything else."""
-        if not (self.is_mosfet or self.is_bipolar):
-            return 1
+        """1 or -1, by which way round a transistor conducts."""
         volts = np.zeros(len(self.terminals))
-        volts[:2] = (0.05, vdd) if self.is_mosfet else (0.7, 0.7)
+        volts[:2] = (0.7, 0.7) if self.is_bipolar else (0.05, vdd)
         both = bench.measure(Biases.of(self.template, np.array([volts, -volts]), temp))
         forward, backward = abs(both.current[:, 0])
         return 1 if forward >= backward else -1
@@ -63,10 +68,16 @@ def prepare_device(
     loader: ModuleLoader, choice: Choice, parameters: Mapping[str, float], gmin: float = 0.0
 ) -> DeviceUnderTest:
     """The library is expanded once, and only what the device uses is kept."""
-    letter, terminals = _form(loader, choice)
-    deck = choice.instantiated(
-        letter, len(terminals), _in_deck_units(choice.deck, parameters, letter)
+    modules = loader.modules_for(choice.deck)
+    letter, pins = _form(loader, choice, modules)
+    own = (
+        [modules[choice.kind]] if choice.kind in modules else [*modules.values()] * (letter == "x")
     )
+    thermal = frozenset({*pins[2:]} & _THERMAL_NAMES).union(*(each.thermal for each in own))
+    count = next((n for n in range(2, len(pins)) if pins[n] in thermal), len(pins))
+    terminals = pins[: count if choice.is_subcircuit else min(count, 4)]
+    written = len(pins if choice.is_subcircuit else terminals)
+    deck = choice.instantiated(letter, written, _in_deck_units(choice.deck, parameters, letter))
     notes = list(deck.source.notes)
     circuit, implementations = load_device(loader, deck, notes)
     loader.mark_as_run(circuit.flat)
@@ -78,7 +89,8 @@ def prepare_device(
         template = next(iter(references.all())).template
     else:
         template = _as_subcircuit(deck, circuit.flat, len(terminals), listable)
-    return DeviceUnderTest(choice.name, template, terminals, loader.ngspice.modules, notes)
+    loaded, left = loader.ngspice.modules, pins[len(terminals) :]
+    return DeviceUnderTest(choice.name, template, terminals, loaded, notes, left, thermal)
 
 
 def _as_subcircuit(deck: Deck, flat: FlatDeck, terminals: int, listable: bool) -> InstanceTemplate:
@@ -96,21 +108,22 @@ def _as_subcircuit(deck: Deck, flat: FlatDeck, terminals: int, listable: bool) -
     return InstanceTemplate("x", f"{MARK}dut", (options, wrapped), 20, deck.behaviour)
 
 
-def _form(loader: ModuleLoader, choice: Choice) -> tuple[str, tuple[str, ...]]:
-    """The letter of the device's line, and its terminals."""
+def _form(
+    loader: ModuleLoader, choice: Choice, modules: Mapping[str, ModuleNodes]
+) -> tuple[str, tuple[str, ...]]:
+    """The letter of the device's line, and its pins."""
     if choice.is_subcircuit:
         return "x", choice.statement.fields.words[2:]
     if choice.kind in loader.models:
         return "n", loader.models[choice.kind].terminals
     if choice.kind in _BUILTINS:
         return _BUILTINS[choice.kind]
-    terminals = loader.terminals_of(choice.kind, choice.deck)
-    if not terminals:
+    if choice.kind not in modules:
+        mend = f"the modules given are {', '.join(modules)}" if modules else "add --va or --osdi"
         raise choice.statement.error(
-            f"{choice.kind} is not a type of device that is known here; add --va or --osdi"
+            f"{choice.kind} is not a type of device that is known here; {mend}"
         )
-    # A fifth terminal is for self-heating, and may be left out.
-    return "n", terminals[:4]
+    return "n", modules[choice.kind].terminals
 
 
 def _in_deck_units(deck: Deck, parameters: Mapping[str, float], letter: str) -> dict[str, float]:

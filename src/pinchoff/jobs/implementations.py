@@ -16,7 +16,7 @@ from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.source import start_file
 from pinchoff.netlist.statement import Fields
 from pinchoff.reference.device import model_of
-from pinchoff.toolchain.ngspice import DeviceType, Ngspice
+from pinchoff.toolchain.ngspice import DeviceType, ModuleNodes, Ngspice
 from pinchoff.toolchain.openvaf import Binary, compile_text
 from pinchoff.verilog_a.device import ModuleDevice
 
@@ -101,10 +101,10 @@ class ModuleLoader:
                 Fields.of(flat.cards[name]).words[2] for name in named & flat.cards.keys()
             }
 
-    def terminals_of(self, module: str, deck: Deck) -> tuple[str, ...]:
-        """Of a module in a supplied file or in one of the deck's; empty if there is none."""
+    def modules_for(self, deck: Deck) -> dict[str, ModuleNodes]:
+        """Those in the supplied files and in the deck's."""
         binaries = [*self._supplied.values(), *self._named_by(deck, [])]
-        return next((self._modules(b)[module] for b in binaries if module in self._modules(b)), ())
+        return {name: nodes for b in binaries[::-1] for name, nodes in self._modules(b).items()}
 
     def provide(self, deck: Deck, notes: list[str]) -> dict[str, Implementation]:
         """Load what the deck's cards need. Returns what stands for each of our models in it."""

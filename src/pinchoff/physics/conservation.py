@@ -5,22 +5,25 @@ from itertools import product
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.physics.probe import DRAIN, GATE, SOURCE, Finding, NotApplicableError, Probe
+from pinchoff.physics.anatomy import DRAIN, GATE, SOURCE
+from pinchoff.physics.probe import HEATED, Finding, NotApplicableError, Probe
 from pinchoff.results.panel import Panel, Trace
 
 _LOOP_STEPS = 300
+_CHARGE_LIMIT = 5e-3
 _CHANNEL_ALLOWANCE = 20
 COPIES = 3
 
 
 def charge_conservation(probe: Probe) -> Finding:
     """Round a closed loop of two terminals' voltages, C·dV must add up to nothing."""
-    mosfet = probe.device.is_mosfet
-    top = probe.vdd if mosfet else 0.4
+    fet = probe.is_fet
+    top = probe.vdd if fet else 0.4
     second = 1 if len(probe.names) > 2 else 0
     corners = np.zeros((5, len(probe.names)))
-    corners[[1, 2], second] = top
-    corners[[2, 3], 0] = top * (0.8 if mosfet else 0.5)
+    corners[:, second] = probe.off
+    corners[[1, 2], second] = probe.on if fet else top
+    corners[[2, 3], 0] = top * (0.8 if fet else 0.5)
     corners[:, 0] += 0.01
     along = np.linspace(0, 4, 4 * _LOOP_STEPS + 1)
     path = np.column_stack([np.interp(along, range(5), column) for column in corners.T])
@@ -32,7 +35,7 @@ def charge_conservation(probe: Probe) -> Finding:
     charge = np.cumsum(moved, axis=0)
     swing = np.ptp(charge, axis=0).max()
     left = abs(charge[-1]) / swing
-    if mosfet:  # behind a series resistance, these two also carry a part of the channel's current
+    if fet:  # behind a series resistance, these two also carry a part of the channel's current
         left[[DRAIN, SOURCE]] /= _CHANNEL_ALLOWANCE
     lost = abs(charge.sum(axis=1)).max() / swing
     text = (
@@ -43,15 +46,20 @@ def charge_conservation(probe: Probe) -> Finding:
         text = "the terminals' charges do not add up to zero"
     traces = [Trace(along[1:], charge[:, t], name) for t, name in enumerate(probe.names)]
     panel = Panel("Charge round the loop", ("side of the loop", ""), ("charge", "C"), traces)
-    return Finding(float(max(left.max(), lost)), 5e-3, text, moved.size, [panel])
+    figure = float(max(left.max(), lost))
+    if figure > _CHARGE_LIMIT and probe.heats:
+        raise NotApplicableError(HEATED)
+    return Finding(figure, _CHARGE_LIMIT, text, moved.size, [panel])
 
 
 def passivity(probe: Probe) -> Finding:
     """No current at zero bias, and never any power given out."""
-    top = probe.vdd if probe.device.is_mosfet else 0.7
+    top = probe.vdd if probe.is_fet else 0.7
     levels = top * np.array([0, 1e-3, 0.02, 0.5, 1])
     volts = np.array(list(product(levels, repeat=min(len(probe.names) - 1, 3))))
     volts = probe.rows(*volts.T)
+    if probe.is_fet:
+        volts[:, GATE] *= probe.on / top
     current = probe.currents(volts)
     at_rest = float(abs(current[0]).max())
     power, gross = (volts * current).sum(axis=1), abs(volts * current).sum(axis=1)
@@ -76,8 +84,8 @@ def passivity(probe: Probe) -> Finding:
 
 def nyquist(probe: Probe) -> Finding:
     """In equilibrium the noise is that of the conductance: 4kT·g."""
-    mosfet = probe.device.is_mosfet
-    gates = np.linspace(probe.gate_levels[0], probe.vdd, 25) if mosfet else np.zeros(1)
+    fet = probe.is_fet
+    gates = np.linspace(probe.gate_levels[0], probe.on, 25) if fet else np.zeros(1)
     volts = probe.rows(0.0, gates)
     conductance = probe.small_signal(volts, [0])[1][:, 0, 0]
     conducting = conductance > 1e-11
@@ -86,7 +94,7 @@ def nyquist(probe: Probe) -> Finding:
     gates = gates[conducting]
     ratio = probe.noise(volts[conducting], 0) / (4 * probe.kt * conductance[conducting])
     worst = int(abs(ratio - 1).argmax())
-    text = f"the noise is {ratio[worst]:.4g} of 4kT·g" + f" at Vg = {gates[worst]:.2f} V" * mosfet
+    text = f"the noise is {ratio[worst]:.4g} of 4kT·g" + f" at Vg = {gates[worst]:.2f} V" * fet
     panel = Panel(
         "Noise at Vds = 0",
         probe.label(GATE),

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.physics.probe import Finding, Probe, Sweep
+from pinchoff.physics.probe import HEATED, Finding, Probe, Sweep
 from pinchoff.results.panel import Panel, Trace
 
 _RAMP_SECONDS = 2e-6, 2e-4, 2e-2
 _JACOBIAN_LIMIT = 2e-3
+_RAMP_AMPS = 1e-15  # the least current that a ramp resolves
+_LEAST_FARADS = 1e-19  # what is left of that, in the fastest ramp, as a capacitance to judge
 _CANDIDATES = 2
 _REFINEMENTS = 4
 
@@ -73,7 +75,7 @@ def _ramped(probe: Probe, sweep: Sweep, seconds: float) -> _Slopes:
     local = abs(quotients[2:-1]).max(axis=1, keepdims=True)
     # Newton leaves 1e-9 of the DC current unsettled. A slower ramp gets no more allowance for that
     # than the fastest, or it would excuse any fault.
-    unsettled = 1e-9 * abs(static.current[2:-2]) + 10 * probe.rounding
+    unsettled = 1e-9 * abs(static.current[2:-2]) + _RAMP_AMPS + 10 * probe.rounding
     unsettled *= _RAMP_SECONDS[0] / np.ptp(sweep.x)
     floor = 0.01 * abs(quotients).max() + 15 * conducts * local + unsettled / _JACOBIAN_LIMIT
     return _Slopes("c", "F", static, static.capacitance, quotients, floor)
@@ -81,8 +83,14 @@ def _ramped(probe: Probe, sweep: Sweep, seconds: float) -> _Slopes:
 
 def jacobian(probe: Probe) -> Finding:
     cases = [_conductances(probe, sweep) for sweep in probe.fine_sweeps]
-    if any(sweep.capacitance.any() for sweep in probe.fine_sweeps):
-        cases += [_capacitances(probe, sweep) for sweep in probe.fine_sweeps[:2]]
+    largest, left_out = max(abs(sweep.capacitance).max() for sweep in probe.fine_sweeps), ""
+    if largest > _LEAST_FARADS:
+        ramped = [_capacitances(probe, sweep) for sweep in probe.fine_sweeps[:2]]
+        if max(case.excess.max() for case in ramped) > _JACOBIAN_LIMIT and probe.heats:
+            ramped, left_out = [], f"the capacitances: {HEATED}"
+        cases += ramped
+    elif largest:
+        left_out = f"the capacitances: a ramp cannot measure less than {_LEAST_FARADS:g} F"
     worst = cases[int(np.argmax([case.excess.max() for case in cases]))]
     sweep = worst.sweep
     point, row = divmod(int(worst.excess.argmax()), len(probe.names))
@@ -98,6 +106,7 @@ def jacobian(probe: Probe) -> Finding:
         f"{name} against differences, at {axis[0]} = {sweep.x[point + 2]:.3f} V",
         sum(case.excess.size for case in cases),
         [Panel(name, axis, (name, worst.unit), traces)],
+        left_out,
     )
 
 

@@ -3,19 +3,21 @@
 import numpy as np
 
 from pinchoff.arrays import Array, Mask
-from pinchoff.physics.probe import BULK, GATE, SOURCE, Finding, NotApplicableError, Probe
+from pinchoff.physics.anatomy import BULK, GATE, SOURCE
+from pinchoff.physics.probe import Finding, NotApplicableError, Probe
 from pinchoff.results.panel import Panel, Trace
 
 _LIMIT = 0.05
+_PLATEAU = 0.5  # of the slopes on either side
 _DEEPEST = 1e-7  # of the largest current
 
 
 def _transfer(probe: Probe, drain: float) -> tuple[Array, Array, Mask]:
     """Gate voltages, the channel's current, and where that stands clear of any leakage."""
-    gates = np.arange(probe.gate_levels[0] - 0.6, probe.vdd, 0.005)
+    gates = np.arange(probe.gate_levels[0] - 0.6, probe.on, 0.005)
     currents = probe.currents(probe.rows(drain, gates))
     channel = -currents[:, SOURCE]
-    leakage = abs(currents[:, GATE]) + abs(currents[:, BULK]) * (drain < 0.1)
+    leakage = abs(currents[:, GATE]) + abs(currents[:, BULK:]).sum(axis=1) * (drain < 0.1)
     clear = channel > np.maximum(
         100 * leakage, max(_DEEPEST * channel[-1], 1e-14, 1e4 * probe.rounding)
     )
@@ -30,9 +32,18 @@ def _rise_after_peak(values: Array) -> float:
     return float((tail / np.minimum.accumulate(tail)).max() - 1)
 
 
+def _second_fall(efficiency: Array) -> float:
+    """If it falls, levels off and falls again: the smaller of the two falls, over the top."""
+    tail = efficiency[efficiency.argmax() :]
+    rate = -np.diff(tail)
+    before, after = np.maximum.accumulate(rate), np.maximum.accumulate(rate[::-1])[::-1]
+    level = tail[1:][rate < _PLATEAU * np.minimum(before, after)]
+    return float(np.minimum(tail[0] - level, level - tail[-1]).max(initial=0) / tail[0])
+
+
 def slope_ratio(probe: Probe) -> Finding:
     """From its diffusion limit in weak inversion, the ratio falls steadily to 1."""
-    probe.require_mosfet()
+    probe.require_fet()
     gates, low, clear = _transfer(probe, 0.01)
     high = _transfer(probe, 0.02)[1]
     ratio = ((high + low) / (3 * np.maximum(high - low, 1e-6 * abs(low) + 1e-300)))[clear]
@@ -56,7 +67,7 @@ def slope_ratio(probe: Probe) -> Finding:
 
 def tree_top(probe: Probe) -> Finding:
     """gm/Id has a flat top below q/kT, and falls from there."""
-    probe.require_mosfet()
+    probe.require_fet()
     gates, channel, clear = _transfer(probe, probe.vdd / 2)
     gates, logarithm = gates[clear], np.log(channel[clear])
     efficiency = np.diff(logarithm) / np.diff(gates) * probe.ut
@@ -72,6 +83,7 @@ def tree_top(probe: Probe) -> Finding:
         if below > 0
         else 1.0,
         "gm/Id rises again past its peak": 5 * _rise_after_peak(np.maximum(efficiency, 1e-6)),
+        "gm/Id levels off on a second plateau": _second_fall(efficiency),
     }
     text = max(faults, key=faults.__getitem__)
     figure = float(faults[text])

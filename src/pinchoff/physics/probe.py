@@ -12,13 +12,14 @@ from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
 from pinchoff.dut.simulated import DeviceUnderTest
 from pinchoff.errors import SimulationError
 from pinchoff.netlist.analyses import Frequencies
+from pinchoff.physics.anatomy import BULK, DRAIN, GATE, Anatomy
 from pinchoff.results.panel import Panel
 
-DRAIN, GATE, SOURCE, BULK = range(4)
 _HERTZ = 1e3  # far below any pole
 _ONE_FREQUENCY = Frequencies("lin", 1, _HERTZ, _HERTZ)
 _FINE_STEP = 1e-3  # V
 _JUNCTION_ON = 0.75  # V
+HEATED = "its thermal lag cannot be told from capacitance; switch self-heating off on the card"
 
 
 class NotApplicableError(Exception):
@@ -35,6 +36,8 @@ class Finding:
     text: str
     points: int
     panels: list[Panel] = field(default_factory=list)
+    #: A part of the test that could not be judged, and why.
+    left_out: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +58,28 @@ class Sweep:
 class Probe:
     """Voltages and currents are mirrored for a p-type device, so that each test is written once."""
 
-    def __init__(self, bench: Bench, device: DeviceUnderTest, vdd: float, temp: float) -> None:
+    def __init__(
+        self, bench: Bench, device: DeviceUnderTest, anatomy: Anatomy, vdd: float, temp: float
+    ) -> None:
         self.bench, self.device, self.vdd, self.temp = bench, device, vdd, temp
         self.names = device.terminals
-        self.sign = device.polarity(bench, vdd, temp)
+        self.is_fet, self.sign = anatomy.is_fet, anatomy.sign
+        self.off, self.on, self._levels = anatomy.off, anatomy.on, anatomy.levels
+        #: A gate voltage in deep accumulation.
+        self.deepest = self.off - max(vdd, 0.3)
         self.kt = BOLTZMANN * (temp + ZERO_CELSIUS)
         self.ut = self.kt / CHARGE
 
-    def require_mosfet(self) -> None:
-        if not self.device.is_mosfet:
-            raise NotApplicableError("it is a test for MOSFETs")
+    def require_fet(self) -> None:
+        if not self.is_fet:
+            raise NotApplicableError("it is a test for FETs")
 
     def label(self, terminal: int) -> tuple[str, str]:
         return f"{'-' * (self.sign < 0)}V({self.names[terminal]})", "V"
 
     def rows(self, *volts: Array | float) -> Array:
-        """A row of terminal voltages for each point. Those left out are 0."""
-        padded = [*volts, *[0.0] * (len(self.names) - len(volts))]
+        """A row of terminal voltages for each point. Those left out are 0; any extra is dropped."""
+        padded = [*volts, *[0.0] * len(self.names)][: len(self.names)]
         return (
             np.stack(np.broadcast_arrays(*padded), axis=-1)
             .reshape(-1, len(self.names))
@@ -99,7 +107,7 @@ class Probe:
         return _finite(self.sign * measured.current), y[:, 0].real, farads
 
     def noise(self, volts: Array, terminal: int) -> Array:
-        densities = self.bench.noise(self._biases(volts), _ONE_FREQUENCY, [terminal])[1]
+        densities = self.bench.noise(self._biases(volts), _ONE_FREQUENCY, [[terminal]])[1]
         return _finite(densities[:, 0, 0])
 
     def ramp(self, start: Array, swing: Array, seconds: float, steps: int) -> tuple[Array, Array]:
@@ -117,8 +125,8 @@ class Probe:
     @cached_property
     def bias(self) -> Array:
         """A point at which the device conducts."""
-        if self.device.is_mosfet:
-            return np.asarray(self.rows(self.vdd / 2, 0.8 * self.vdd)[0])
+        if self.is_fet:
+            return np.asarray(self.rows(self.vdd / 2, 0.2 * self.off + 0.8 * self.on)[0])
         if self.device.is_bipolar:
             return np.asarray(self.rows(self.vdd / 2, _JUNCTION_ON - 0.1)[0])
         return np.asarray(self.rows(_JUNCTION_ON - 0.1)[0])
@@ -134,8 +142,9 @@ class Probe:
     def fine_sweeps(self) -> list[Sweep]:
         """Through all regions, and off the round numbers at which models switch equations."""
         spans = dict.fromkeys(range(len(self.names) - 1), (-_JUNCTION_ON, _JUNCTION_ON))
-        if self.device.is_mosfet:
-            spans = {GATE: (-0.3, self.vdd), DRAIN: (-0.2, self.vdd), BULK: (-self.vdd / 3, 0.3)}
+        if self.is_fet:
+            spans = {GATE: (self.deepest, self.on), DRAIN: (-0.2, self.vdd)}
+            spans |= {BULK: (-self.vdd / 3, 0.3)} if len(self.names) > BULK else {}
         elif self.device.is_bipolar:
             spans = {1: (-0.3, _JUNCTION_ON), 0: (0.0, self.vdd)}
         step = _FINE_STEP * max(1.0, self.vdd / 5)
@@ -143,17 +152,16 @@ class Probe:
         return [self.along(self.bias, terminal, values) for terminal, values in grids.items()]
 
     @cached_property
+    def heats(self) -> bool:
+        """Whether it warms itself where it conducts. The lag of that looks like a capacitance."""
+        nodes = self.device.thermal
+        return bool(nodes) and any(self.bench.inner_values(self._biases(self.bias[None]), nodes))
+
+    @property
     def gate_levels(self) -> Array:
-        """Gate voltages in weak, moderate and strong inversion, as far as the device has those."""
-        gates = np.linspace(-0.5 * self.vdd, self.vdd, 151)
-        current = -self.currents(self.rows(0.05, gates))[:, SOURCE]
-        if not current[-1] > 10 * abs(current).min():
-            raise NotApplicableError(f"the gate does not turn it on at {self.vdd:g} V; try --vdd")
-        levels = [
-            gates[np.flatnonzero(current <= share * current[-1])[-1:] + 1]
-            for share in (1e-4, 0.05, 0.7)
-        ]
-        return np.unique(np.concatenate(levels)) + 0.01 / np.pi
+        if not self._levels:
+            raise NotApplicableError("the gate does not turn it on and off; try another --vdd")
+        return np.array(self._levels)
 
 
 def _finite(values: Array) -> Array:

@@ -9,18 +9,26 @@ from pathlib import Path
 
 from pinchoff.bench.bench import Bench
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS, ZERO_CELSIUS
-from pinchoff.dut.library import Choice, choose
+from pinchoff.dut.library import Choice, choose, default_card
 from pinchoff.dut.simulated import DeviceUnderTest, prepare_device
-from pinchoff.errors import CrashError, ParameterError, PinchoffError, require_numbers
+from pinchoff.errors import (
+    CrashError,
+    ParameterError,
+    PinchoffError,
+    SimulationError,
+    require_numbers,
+)
 from pinchoff.jobs.dispatch import Dispatcher, Lost, Progress
 from pinchoff.jobs.inputs import chosen_names, names_in
-from pinchoff.jobs.simulator import Models, Paths, Simulator, SimulatorConfig
+from pinchoff.jobs.simulator import Models, Paths, Simulator, SimulatorConfig, as_paths
 from pinchoff.physics import conservation, derivatives, inversion, symmetry
+from pinchoff.physics.anatomy import Anatomy, examine
 from pinchoff.physics.probe import Finding, NotApplicableError, Probe
 from pinchoff.results.verdicts import DeckResult, Report, Result
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.verilog_a.device import Defines
 
+_SOURCES = ".va", ".vams"
 _TESTS: dict[str, Callable[..., Finding]] = {
     "gummel": symmetry.gummel,
     "ac-symmetry": symmetry.ac_symmetry,
@@ -63,7 +71,7 @@ def run_physics(
     defines: Defines = (),
     include_dirs: Paths = (),
 ) -> Report:
-    """Run the standard physical tests on a card or a subcircuit.
+    """Run the standard physical tests on a card, a subcircuit, or a Verilog-A or OSDI file.
 
     The keywords mean what the options of `pinchoff physics` do, and an `executor` gets a job for
     each test. Raises `PinchoffError` if the device cannot be run.
@@ -71,12 +79,9 @@ def run_physics(
     require_numbers(**{"vdd": vdd, "temp": temp, **(parameters or {})})
     if not isinstance(cards, str | os.PathLike):
         raise ParameterError("run_physics takes a file of cards; write device.card(name) into one")
-    run = PhysicsRun(
-        choose(Path(cards), device, section, compat, Path(spiceinit) if spiceinit else None),
-        parameters or {},
-        vdd,
-        temp,
-    )
+    path, start = Path(cards), Path(spiceinit) if spiceinit else None
+    va, osdi = with_module_file(path, va, osdi)
+    run = PhysicsRun(subject(path, device, section, compat, start), parameters or {}, vdd, temp)
     with Dispatcher(
         SimulatorConfig.read(va, osdi, models, "auto", timeout, defines, include_dirs), executor
     ) as dispatcher:
@@ -84,8 +89,38 @@ def run_physics(
 
 
 @dataclass(frozen=True)
+class BareModule:
+    """A Verilog-A or OSDI file with no card. Only ngspice can list the modules of both."""
+
+    path: Path
+    name: str | None
+    files: tuple[Path, ...] = ()
+
+    def choice(self, simulator: Simulator) -> Choice:
+        files = [each for each in simulator.config.supplied if each.origin == str(self.path)]
+        return default_card(self.path, [*simulator.loader.ngspice.modules_in(files[0])], self.name)
+
+
+def subject(
+    path: Path, device: str | None, section: str | None, compat: str | None, spiceinit: Path | None
+) -> Choice | BareModule:
+    if path.suffix.lower() in (*_SOURCES, ".osdi"):
+        return BareModule(path, device)
+    return choose(path, device, section, compat, spiceinit)
+
+
+def with_module_file(path: Path, va: Paths | None, osdi: Paths | None) -> tuple[Paths, Paths]:
+    """--va and --osdi, with `path` among them if it is such a file."""
+    suffix = path.suffix.lower()
+    return (
+        [*as_paths(va), *[path] * (suffix in _SOURCES)],
+        [*dict.fromkeys([*as_paths(osdi), *[path] * (suffix == ".osdi")])],
+    )
+
+
+@dataclass(frozen=True)
 class PhysicsRun:
-    choice: Choice
+    subject: Choice | BareModule
     parameters: Mapping[str, float]
     vdd: float
     temp: float
@@ -103,13 +138,11 @@ class PhysicsRun:
         # A PDK takes seconds to expand, so that is done once, and the tests get what is left of it.
         [(_, prepared)] = dispatcher.results([(None, self._prepare)])
         if isinstance(prepared, Lost):
-            raise CrashError(f"{self.choice.deck.path}: {prepared.reason}")
-        device, notes = prepared
-        outcome = DeckResult(str(self.choice.deck.path), self.choice.name, notes=notes)
-        jobs = (
-            (name, partial(_run, name, device, self.vdd, self.temp, self._several(name)))
-            for name in names
-        )
+            path = self.subject.deck.path if isinstance(self.subject, Choice) else self.subject.path
+            raise CrashError(f"{path}: {prepared.reason}")
+        choice, device, anatomy, notes = prepared
+        outcome = DeckResult(str(choice.deck.path), choice.name, notes=notes)
+        jobs = ((name, partial(self._run, name, choice, device, anatomy)) for name in names)
         for name, result in dispatcher.results(jobs):
             outcome.results.append(
                 _failed(name, device, result.reason) if isinstance(result, Lost) else result
@@ -119,47 +152,57 @@ class PhysicsRun:
         errors = [
             f"{origin}: the device does not use its module {name}"
             for name, origin in dispatcher.unused.items()
+            if origin != outcome.path
         ]
         return Report([outcome], dispatcher.versions, strict, errors, "physics")
 
-    def _prepare(self, simulator: Simulator) -> tuple[DeviceUnderTest, list[str]]:
-        device = prepare_device(simulator.loader, self.choice, self.parameters)
-        # A device that ngspice refuses gets one message, not one for each test.
-        device.polarity(Bench(simulator.loader.ngspice), self.vdd, self.temp)
-        note = "the model ran as a subcircuit: the Verilog-A was not exercised"
-        return device, device.notes + [note] * bool(simulator.loader.fallback)
+    def _prepare(self, simulator: Simulator) -> tuple[Choice, DeviceUnderTest, Anatomy, list[str]]:
+        given = self.subject
+        choice = given if isinstance(given, Choice) else given.choice(simulator)
+        device = prepare_device(simulator.loader, choice, self.parameters)
+        try:
+            anatomy = examine(Bench(simulator.loader.ngspice), device, self.vdd, self.temp)
+        except SimulationError as error:  # one message, not one for each test
+            raise choice.statement.error(str(error)) from None
+        notes = [anatomy.describe(device), *device.notes]
+        if simulator.loader.fallback:
+            notes.append("the model ran as a subcircuit: the Verilog-A was not exercised")
+        return choice, device, anatomy, notes
 
-    def _several(self, test: str) -> tuple[Choice, Mapping[str, float]] | None:
-        """The second device, for the one test that needs it."""
-        copies = conservation.COPIES * self.parameters.get("m", 1.0)
-        return (self.choice, {**self.parameters, "m": copies}) if test == "multiplicity" else None
-
-
-def _run(
-    name: str,
-    device: DeviceUnderTest,
-    vdd: float,
-    temp: float,
-    several: tuple[Choice, Mapping[str, float]] | None,
-    simulator: Simulator,
-) -> PhysicsResult:
-    """Each test has a bench of its own, so that its result does not depend on the others."""
-    loader, result = simulator.loader, PhysicsResult(name, devices=1)
-    try:
-        loader.ngspice.use_modules(device.modules)
-        devices = [device, prepare_device(loader, *several)] if several else [device]
-        finding = _TESTS[name](*(Probe(Bench(loader.ngspice), d, vdd, temp) for d in devices))
-    except NotApplicableError as reason:
-        result.text = f"does not apply: {reason}"
-        result.leave_out(f"{name} {result.text}")
-    except PinchoffError as error:
-        return _failed(name, device, str(error))
-    else:
-        result.figure, result.limit, result.text = finding.figure, finding.limit, finding.text
-        result.comparisons, result.panels = finding.points, finding.panels
-        if not finding.figure <= finding.limit:
-            result.differ(f"{finding.text} ({finding.figure:.2g}, allowed {finding.limit:g})")
-    return result
+    def _run(
+        self,
+        name: str,
+        choice: Choice,
+        device: DeviceUnderTest,
+        anatomy: Anatomy,
+        simulator: Simulator,
+    ) -> PhysicsResult:
+        """Each test has a bench of its own, so that its result does not depend on the others."""
+        loader, result = simulator.loader, PhysicsResult(name, devices=1)
+        try:
+            loader.ngspice.use_modules(device.modules)
+            devices = [device]
+            if name == "multiplicity":
+                copies = conservation.COPIES * self.parameters.get("m", 1.0)
+                devices.append(prepare_device(loader, choice, {**self.parameters, "m": copies}))
+            probes = (
+                Probe(Bench(loader.ngspice), d, anatomy, self.vdd, self.temp) for d in devices
+            )
+            finding = _TESTS[name](*probes)
+        except NotApplicableError as reason:
+            result.text = f"does not apply: {reason}"
+            result.leave_out(f"{name} {result.text}")
+        except PinchoffError as error:
+            return _failed(name, device, str(error))
+        else:
+            result.figure, result.limit, result.text = finding.figure, finding.limit, finding.text
+            result.comparisons, result.panels = finding.points, finding.panels
+            if finding.left_out:
+                result.leave_out(finding.left_out)
+                result.text += f"; left out {finding.left_out}"
+            if not finding.figure <= finding.limit:
+                result.differ(f"{finding.text} ({finding.figure:.2g}, allowed {finding.limit:g})")
+        return result
 
 
 def _failed(name: str, device: DeviceUnderTest, cause: str) -> PhysicsResult:

@@ -7,7 +7,8 @@ from math import comb
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.physics.probe import DRAIN, GATE, SOURCE, Finding, NotApplicableError, Probe
+from pinchoff.physics.anatomy import DRAIN, GATE, SOURCE
+from pinchoff.physics.probe import Finding, NotApplicableError, Probe
 from pinchoff.results.panel import Panel, Trace
 
 _STEPS = 2e-3 / 2.0 ** np.arange(9)  # V
@@ -72,11 +73,11 @@ def _biases(probe: Probe, gate: float, x: Array) -> Array:
 
 def _gates(probe: Probe) -> Array:
     """The body bias of these tests raises the threshold a little."""
-    return np.asarray(np.minimum(probe.gate_levels + 0.05 * probe.vdd, probe.vdd))
+    return np.asarray(np.minimum(probe.gate_levels + 0.05 * probe.vdd, probe.on))
 
 
 def gummel(probe: Probe) -> Finding:
-    probe.require_mosfet()
+    probe.require_fet()
     results, traces = [], []
     for gate in _gates(probe):
 
@@ -96,7 +97,7 @@ def gummel(probe: Probe) -> Finding:
 
 
 def ac_symmetry(probe: Probe) -> Finding:
-    probe.require_mosfet()
+    probe.require_fet()
     results, traces = [], []
     for gate in _gates(probe)[-2:]:
         known: dict[bytes, Array] = {}
@@ -126,8 +127,8 @@ def ac_symmetry(probe: Probe) -> Finding:
 
 def reciprocity(probe: Probe) -> Finding:
     """In equilibrium a capacitance matrix is symmetric."""
-    mosfet = probe.device.is_mosfet
-    gates = np.linspace(-0.3, probe.vdd, 43) + 0.01 / np.pi if mosfet else np.zeros(1)
+    fet = probe.is_fet
+    gates = np.linspace(probe.deepest, probe.on, 73) + 0.01 / np.pi if fet else np.zeros(1)
     c = probe.small_signal(probe.rows(0.0, gates))[2]
     if not c.any():
         raise NotApplicableError("it has no capacitance")
@@ -135,12 +136,12 @@ def reciprocity(probe: Probe) -> Finding:
     point, a, b = np.unravel_index((gaps - np.eye(len(probe.names))).argmax(), gaps.shape)
     one, other = (f"c[{probe.names[x]},{probe.names[y]}]" for x, y in ((a, b), (b, a)))
     traces = [
-        Trace(gates, c[:, a, b], one, dots=not mosfet),
+        Trace(gates, c[:, a, b], one, dots=not fet),
         Trace(gates, c[:, b, a], other, dots=True),
     ]
     text = (
         f"{one} against {other}, over the largest capacitance"
-        + f", at Vg = {gates[point]:.2f} V" * mosfet
+        + f", at Vg = {gates[point]:.2f} V" * fet
     )
     panel = Panel("The least reciprocal pair", probe.label(GATE), ("dQ/dV", "F"), traces)
     return Finding(float(gaps.max()), 0.01, text, gaps.size, [panel])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from pinchoff.netlist.analyses import Frequencies
 from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.netlist.statement import Fields
 from pinchoff.reference.operating_point import OperatingPoint
+
+_Outputs: TypeAlias = Sequence[Sequence[int]]
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Instrument(Protocol):
     ) -> tuple[Array, Array]: ...
 
     def noise(
-        self, setting: Setting, volts: Array, temp: Array, sweep: Frequencies, pins: Sequence[int]
+        self, setting: Setting, volts: Array, temp: Array, sweep: Frequencies, outputs: _Outputs
     ) -> tuple[Array, Array]: ...
 
 
@@ -78,9 +80,9 @@ class Simulated:
         return measured.frequency, measured.admittance
 
     def noise(
-        self, setting: Setting, volts: Array, temp: Array, sweep: Frequencies, pins: Sequence[int]
+        self, setting: Setting, volts: Array, temp: Array, sweep: Frequencies, outputs: _Outputs
     ) -> tuple[Array, Array]:
-        return self._bench.noise(self._biases(setting, volts, temp), sweep, pins)
+        return self._bench.noise(self._biases(setting, volts, temp), sweep, outputs)
 
 
 class Computed:
@@ -121,8 +123,8 @@ class Computed:
         return sweep.values(), matrix.reshape(*matrix.shape[:2], len(terminals), -1)
 
     def noise(
-        self, setting: Setting, volts: Array, temp: Array, sweep: Frequencies, pins: Sequence[int]
+        self, setting: Setting, volts: Array, temp: Array, sweep: Frequencies, outputs: _Outputs
     ) -> tuple[Array, Array]:
         op, terminals = self._at(setting, volts[:, None], temp)
         densities = op.noise(sweep.values())
-        return sweep.values(), np.stack([densities[terminals[pin]] for pin in pins], axis=-1)
+        return sweep.values(), np.stack([densities[terminals[pin]] for (pin,) in outputs], axis=-1)

@@ -1,18 +1,20 @@
 """The job for one test of a suite: measures each of its variants."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.bench.bench import Bench
+from pinchoff.bench.deck import DeviceRefusedError
 from pinchoff.errors import PinchoffError, SimulationError
 from pinchoff.jobs.implementations import compiled
 from pinchoff.jobs.simulator import Simulator
 from pinchoff.qa.instruments import Computed, Instrument, Simulated
-from pinchoff.qa.measurement import measure, obstacle
+from pinchoff.qa.measurement import measure
 from pinchoff.qa.result_file import ResultFile
+from pinchoff.qa.scaling import SCALINGS, scaled
 from pinchoff.qa.spec import Test
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.openvaf import Binary
@@ -20,12 +22,14 @@ from pinchoff.toolchain.openvaf import Binary
 
 @dataclass
 class Measured:
-    """Each variant is in one of the three tables."""
+    """Each variant is in one of the four tables."""
 
     #: The results, and where each row lies.
     results: dict[str, tuple[ResultFile, dict[str, Array]]] = field(default_factory=dict)
     obstacles: dict[str, str] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
+    #: What ngspice said when it stopped, as the test expects it to.
+    stopped: dict[str, str] = field(default_factory=dict)
     #: The card parameters that ngspice ignores.
     ignored: set[str] = field(default_factory=set)
 
@@ -49,32 +53,53 @@ def simulate_test(
                 f"{binaries[0].origin} has no module {module}, only {', '.join(offered)}"
             )
         test = replace(test, letter="n")  # another simulator's branch has that simulator's letter
-    bench = Bench(ngspice)
-    return replace(_measure(Simulated(bench), test, variants, gmin), ignored=bench.ignored)
+    elif test.letter == "n":
+        raise test.origin.error(
+            f"no Verilog-A holds {module}; add a verilogaFile, give --va or --osdi, or for a "
+            "built-in device add its keyLetter"
+        )
+    bench, device_type = Bench(ngspice), ngspice.device_type(module) if binaries else None
+
+    def prepared(variant: str) -> Test:
+        changed, files = test, binaries
+        if variant in SCALINGS and not test.obstacle:
+            changed, files = scaled(test, variant, device_type, binaries)
+        ngspice.use_modules(files)
+        return changed
+
+    return replace(_measure(Simulated(bench), prepared, variants, gmin), ignored=bench.ignored)
 
 
 def compute_test(
     test: Test, variants: Sequence[str], gmin: float | None, simulator: Simulator
 ) -> Measured:
     """With the Python reference in the simulator's place."""
-    return _measure(Computed(simulator.models), test, variants, gmin)
+    unscaled = replace(test, obstacle="the Python reference takes sizes in metres alone")
+    return _measure(
+        Computed(simulator.models), lambda v: unscaled if v in SCALINGS else test, variants, gmin
+    )
 
 
 def _measure(
-    instrument: Instrument, test: Test, variants: Sequence[str], gmin: float | None
+    instrument: Instrument,
+    prepared: Callable[[str], Test],
+    variants: Sequence[str],
+    gmin: float | None,
 ) -> Measured:
     measured = Measured()
     for variant in variants:
-        if reason := obstacle(test, variant):
-            measured.obstacles[variant] = reason
+        test = prepared(variant)
+        if test.obstacle:
+            measured.obstacles[variant] = test.obstacle
             continue
         try:
-            if variant != "standard" and "standard" not in measured.results:
+            if variant != "standard" and not ("standard" in measured.results or test.expects_error):
                 raise SimulationError("the standard variant gave nothing to compare with")
             table, where = measure(instrument, test, variant, gmin)
             if not np.isfinite(table.rows).all():
                 raise SimulationError("some results are not finite")
             measured.results[variant] = table, where
         except PinchoffError as error:
-            measured.errors[variant] = str(error)
+            expected = test.expects_error and isinstance(error, DeviceRefusedError)
+            (measured.stopped if expected else measured.errors)[variant] = str(error)
     return measured

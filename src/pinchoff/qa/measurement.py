@@ -13,16 +13,6 @@ from pinchoff.qa.result_file import ResultFile
 from pinchoff.qa.spec import Bias, Test
 
 _COPIES = 100
-_SCALE = 1e-6
-
-
-def obstacle(test: Test, variant: str) -> str:
-    """Why ngspice cannot run a variant, if it cannot."""
-    if variant == "shrink":
-        return "ngspice has no shrink option"
-    if variant == "scale" and test.letter != "m":
-        return "ngspice applies its scale option to its own MOSFETs alone"
-    return test.obstacle
 
 
 def measure(
@@ -39,15 +29,19 @@ def measure(
     flat = volts.reshape(-1, len(pins)), np.repeat(temp, steps)
     if test.kind == "dc":
         step = (volts[0, -1] - volts[0, 0]) / max(steps - 1, 1)
-        currents = sign * instrument.currents(setting, volts[:, 0], temp, step, steps)
+        found = instrument.currents(setting, volts[:, 0], temp, step, steps)
+        # As in the Coalition's runner, a floating pin keeps its sign: it is mostly a temperature.
         columns = [
-            currents[..., at] / (1 if at in setting.floating else copies) for (at,) in places
+            found[..., at] * (1 if at in setting.floating else sign / copies) for (at,) in places
         ]
         rounded = list(map(_as_printed, columns))
     elif test.kind == "noise":
         sweep = test.frequencies or Frequencies("lin", 1, 1, 1)
-        frequency, noise = instrument.noise(setting, *flat, sweep, [at for (at,) in places])
-        columns = list(np.moveaxis(noise, -1, 0) / copies)
+        frequency, noise = instrument.noise(setting, *flat, sweep, places)
+        columns = [
+            noise[..., n] * (copies if {*at} & {*setting.floating} else 1 / copies)
+            for n, at in enumerate(places)
+        ]
         rounded = list(map(_as_printed, columns))
     else:
         sweep = test.frequencies or Frequencies("lin", 1, 0.5 / math.pi, 0.5 / math.pi)
@@ -75,7 +69,7 @@ def measure(
 
 
 def _setting(test: Test, variant: str, gmin: float | None) -> Setting:
-    instance, options = dict(test.instance), {} if gmin is None else {"gmin": gmin}
+    instance, options = dict(test.instance), test.options | ({} if gmin is None else {"gmin": gmin})
     if variant == "m":
         own = [
             parse_number(instance.pop(name)) or 1.0
@@ -83,11 +77,6 @@ def _setting(test: Test, variant: str, gmin: float | None) -> Setting:
             if name.lower() == "m"
         ]
         instance["m"] = format_number(_COPIES * math.prod(own))
-    if variant == "scale":
-        options["scale"] = _SCALE
-        for name, text in instance.items():
-            if name.lower() in test.powers and (value := parse_number(text)) is not None:
-                instance[name] = format_number(value / _SCALE ** test.powers[name.lower()])
     selection = test.p_type if variant.endswith("_P") else test.n_type
     floating = tuple(n for n, pin in enumerate(test.pins) if pin in test.floating)
     order = list(range(len(test.pins)))
@@ -99,7 +88,10 @@ def _setting(test: Test, variant: str, gmin: float | None) -> Setting:
 
 def _grid(test: Test) -> tuple[Array, Array]:
     """A temperature for each curve, and the voltages as (curves, steps, pins)."""
-    outer = list(product(test.temperatures, test.listed.values if test.listed else [0.0]))
+    listed = test.listed.values if test.listed else (0.0,)
+    outer = list(product(test.temperatures, listed))
+    if test.swept_temperatures:
+        outer = [(temp, value) for value in listed for temp in test.swept_temperatures]
     shape = len(outer), len(test.swept.values) if test.swept else 1
     own: dict[str, tuple[Bias, Array]] = {p: (b, np.array(b.values)) for p, b in test.fixed.items()}
     if test.listed:
@@ -135,6 +127,8 @@ def _small_signal(letter: str, y: Array, frequency: Array, diagonal: bool) -> Ar
 def _first_column(test: Test, where: dict[str, Array]) -> tuple[str, Array]:
     if test.kind != "dc" and test.frequencies and test.frequencies.start != test.frequencies.stop:
         return "Freq", where["Freq"]
+    if test.swept_temperatures:
+        return "Temp", where["temp"]
     if test.swept:
         against = where.get(f"V({test.swept.against})", 0.0)
         return f"V({test.swept.pin})", np.round(where[f"V({test.swept.pin})"] - against, 12)

@@ -150,6 +150,11 @@ class QaRun:
         cause = measured.errors.get(variant)
         if variant in measured.obstacles:
             result.leave_out(f"{variant}: {measured.obstacles[variant]}")
+        elif variant in measured.stopped:
+            result.comparisons = 1
+            result.note(f"it stopped, as expected: {measured.stopped[variant]}")
+        elif variant in measured.results and test.expects_error:
+            result.differ("the test has expectError, but the simulation ran")
         elif variant in measured.results:
             table, where = measured.results[variant]
             standard = None if variant == "standard" else measured.results["standard"][0]

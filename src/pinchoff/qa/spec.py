@@ -26,9 +26,11 @@ _SYNONYMS = {
     "testname": "test",
     "floating": "float",
     "output": "outputs",
+    "sweeptemp": "tempsweep",
 }
+_TEST_NAME = r"[^/\\\x00-\x1f]{1,200}"
 _BIAS = re.compile(r"V\((\w+)(?:,(\w+))?\)=(.*?)(?=[\s,]*V\(|$)")
-_OUTPUT = re.compile(r"([IVN])\((\w+)\)|([GCQN])\((\w+),(\w+)\)")
+_OUTPUT = re.compile(r"([IVN]|OP)\((\w+)\)|([GCQN])\((\w+),(\w+)\)")
 _PAIR = re.compile(r"""([A-Za-z_]\w*)=\(?([\w.+\-]+|"[\w.+\- ]*")\)?""")
 
 
@@ -77,10 +79,14 @@ class Test:
     fixed: dict[str, Bias] = field(default_factory=dict)
     listed: Bias | None = None
     swept: Bias | None = None
+    swept_temperatures: tuple[float, ...] = ()
     outputs: list[Quantity] = field(default_factory=list)
     frequencies: Frequencies | None = None
     instance: dict[str, str] = field(default_factory=dict)
     model: dict[str, str] = field(default_factory=dict)
+    options: dict[str, float] = field(default_factory=dict)
+    #: Whether the model is meant to stop the simulation.
+    expects_error: bool = False
     #: Why this test cannot be run here.
     obstacle: str = ""
 
@@ -113,14 +119,15 @@ def read_suite(path: Path, defines: Collection[str] = ()) -> Suite:
         if keyword != "test":
             _apply(current, keyword, rest, line, suite)
             continue
-        if not re.fullmatch(r"\w[\w.+\-]*", rest) or any(t.name == rest for t in suite.tests):
-            raise line.error("a test needs a name of its own, in letters, digits and _")
+        if not re.fullmatch(_TEST_NAME, rest) or any(t.name == rest for t in suite.tests):
+            raise line.error("a test needs a name of its own that can be a file's, with no slash")
         current = deepcopy(setup)
         current.name, current.origin = rest, line
         suite.tests.append(current)
     if not suite.tests:
         raise InputError(f"{suite.path}: has no test; add a line such as `test dcSweep`")
     for test in suite.tests:
+        test.letter = test.letter or "n"
         _validate(test)
     return suite
 
@@ -157,14 +164,23 @@ def _apply(test: Test, keyword: str, rest: str, line: Statement, suite: Suite) -
         case "biases" | "biaslist" | "biassweep":
             _add_biases(test, keyword, rest, line)
         case "outputs":
-            test.outputs += _quantities(rest, line)
+            asked = _quantities(rest, line)
+            test.outputs += [each for each in asked if each.letter != "OP"]
+            if any(each.letter == "OP" for each in asked):
+                test.obstacle = "OP outputs are not supported"
         case "freq":
             test.frequencies = _frequencies(words, line)
         case "instanceparameters" | "modelparameters":
             target = test.instance if keyword[0] == "i" else test.model
             for word in rest.split():
                 target |= _pairs(word, line) if "=" in word else _parameter_file(word, line, suite)
-        case "tempsweep" | "expecterror":
+        case "tempsweep":
+            test.swept_temperatures = _steps(_numbers(re.findall(r"[^\s,()=]+", rest), line), line)
+        case "expecterror":
+            test.expects_error = True
+        case "allowstringparameters":
+            pass  # they always are
+        case "scalefactor" | "omioption":
             test.obstacle = f"{line.text.split()[0]} is not supported"
         case _:
             raise line.error(f"{line.text.split()[0]} is not a qaSpec keyword; check its spelling")
@@ -190,21 +206,22 @@ def _add_biases(test: Test, keyword: str, rest: str, line: Statement) -> None:
             test.fixed[match[1]] = Bias(match[1], match[2], tuple(values))
         elif keyword == "biaslist" and not test.listed:
             test.listed = Bias(match[1], match[2], tuple(values))
-        elif keyword == "biassweep" and not test.swept and len(values) == 3 and values[2]:
-            start, stop, step = (
-                values[0],
-                values[1],
-                math.copysign(values[2], values[1] - values[0]),
-            )
-            if (stop - start) / step > limits.POINTS:
-                raise line.error(f"this sweep is past the limit of {limits.POINTS:,} points")
-            count = int((stop - start) / step + 0.1) + 1
-            test.swept = Bias(match[1], match[2], tuple(start + n * step for n in range(count)))
+        elif keyword == "biassweep" and not test.swept:
+            test.swept = Bias(match[1], match[2], _steps(values, line))
         else:
             raise line.error(
                 "a test has one value for each bias, one biasList, and one biasSweep "
                 "start,stop,step"
             )
+
+
+def _steps(values: list[float], line: Statement) -> tuple[float, ...]:
+    if len(values) != 3 or not values[2]:
+        raise line.error("write a sweep as start,stop,step, with a step that is not 0")
+    start, stop, step = values[0], values[1], math.copysign(values[2], values[1] - values[0])
+    if (stop - start) / step > limits.POINTS:
+        raise line.error(f"this sweep is past the limit of {limits.POINTS:,} points")
+    return tuple(start + n * step for n in range(int((stop - start) / step + 0.1) + 1))
 
 
 def _quantities(rest: str, line: Statement) -> list[Quantity]:
@@ -256,9 +273,11 @@ def _validate(test: Test) -> None:
     line = test.origin
     if not test.n_type or not re.fullmatch("[a-z]", test.letter):
         raise line.error(
-            "no keyLetter or nTypeSelectionArguments holds for ngspice; add them, or take another "
-            "simulator's with --define NAME"
+            "no nTypeSelectionArguments holds for ngspice, or keyLetter is not one letter; mend "
+            "that, or take another simulator's with --define NAME"
         )
+    if test.obstacle:
+        return
     if (
         len(set(test.pins)) != len(test.pins)
         or len(test.pins) < 2
@@ -276,12 +295,20 @@ def _validate(test: Test) -> None:
     kinds = {{"I": "V", "C": "G", "Q": "G"}.get(each.letter, each.letter) for each in test.outputs}
     if len(kinds) != 1:
         raise line.error("a test needs outputs of one kind: DC, AC or noise")
-    if test.kind == "dc" and not test.swept and not test.obstacle:
-        raise line.error("a DC test needs a biasSweep")
+    if test.swept and test.swept_temperatures:
+        raise line.error("a test has a biasSweep or a tempSweep, not both")
+    if test.kind == "dc" and not (test.swept or test.swept_temperatures):
+        raise line.error("a DC test needs a biasSweep or a tempSweep")
     for output in test.outputs:
-        if any((pin in test.floating) != (output.letter == "V") for pin in output.pins):
-            raise line.error(f"{output}: V is for a floating pin, and the others for driven pins")
-        if output.letter == "N" and len(output.pins) > 1:
-            test.obstacle = "ngspice cannot give the correlation of two noise currents"
+        floats = [pin in test.floating for pin in output.pins]
+        if output.letter == "N":
+            if floats == [False, False]:
+                test.obstacle = (
+                    f"{output} is the noise voltage between two pins, and neither floats"
+                )
+        elif any(each != (output.letter == "V") for each in floats):
+            raise line.error(
+                f"{output}: V is for a floating pin, and I, G, C and Q for driven pins"
+            )
     if test.check_polarity and not test.p_type:
         raise line.error("checkPolarity needs pTypeSelectionArguments")

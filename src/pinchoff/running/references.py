@@ -250,7 +250,7 @@ def _noise_multiplies(ngspice: Ngspice, twin: Builtin) -> bool:
         templates = [InstanceTemplate(twin.letter, f"probe m={m}", (card,)) for m in (1, 2)]
         volts = np.array([[1.0, 1.0, 0.0, 0.0]] * 2)
         biases = Biases(templates, volts, np.full(2, ROOM_CELSIUS))
-        one, two = Bench(ngspice).noise(biases, Frequencies("lin", 1, 1.0, 1.0), [0])[1].ravel()
+        one, two = Bench(ngspice).noise(biases, Frequencies("lin", 1, 1.0, 1.0), [[0]])[1].ravel()
         ngspice.findings[question] = math.isclose(two, 2 * one, rel_tol=1e-6)
     return ngspice.findings[question]
 

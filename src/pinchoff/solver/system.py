@@ -143,6 +143,14 @@ class System:
         own, a, b = (self.index[each] for each in (name, *nodes[:2]))
         return [(a, own, 1.0, 0.0), (b, own, -1.0, 0.0), (own, a, 1.0, 0.0), (own, b, -1.0, 0.0)]
 
+    def branch_sizes(self, size: Array) -> Array:
+        """For each branch current, the larger of its two nodes' rows: either may give it."""
+        parts = [c for c in self.circuit.components if f"{c.name}#branch" in self.index]
+        sizes = np.zeros_like(size)
+        rows = np.pad(size, ((0, 0), (0, 1)))[:, self.ends(parts)]
+        sizes[:, [self.index[f"{c.name}#branch"] for c in parts]] = rows.max(axis=-1)
+        return sizes
+
     def ends(self, components: Sequence[Component]) -> Indices:
         pairs = [[self.index[node] for node in component.nodes[:2]] for component in components]
         return np.array(pairs, dtype=np.intp).reshape(-1, 2)

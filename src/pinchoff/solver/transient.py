@@ -147,4 +147,5 @@ def take_steps(
     devices = terms.device_size + carry * f.device_size + rate * q.device_size
     moved = rate * abs(charges(x, every).value - q.value) * grid.jitter[:, None]
     slack = slack + ROUNDING * terms.size + unfinished * devices + moved
-    return x, solved, terms.jacobian.factored().spread(slack)
+    spread = terms.jacobian.factored().spread(slack)
+    return x, solved, spread + EPSILON * system.branch_sizes(terms.size)

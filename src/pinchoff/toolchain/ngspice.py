@@ -19,11 +19,12 @@ from pinchoff.toolchain.process import Reply, WorkerProcess
 #: Left on, optran would pass off the end of a short transient as an operating point.
 NO_OPTRAN = "optran 1 1 1 0 0 0"
 DEFAULT_TIMEOUT = 600.0
-# Left on, optran would pass off the end of a short transient as an operating point.
-_AFRESH = ("destroy all", "optran 1 1 1 0 0 0")
+_AFRESH = ("destroy all", NO_OPTRAN)
 _FAILURE = re.compile(
     r"(?i)^\W*(fatal\b|error\b|mif-error|doanalyses|netlist line no)|simulation\(s\) aborted"
+    r"|is out of bounds"
 )
+_FATAL = r"(?i)(osdi\W*)?(error|fatal)|.*is out of bounds"
 _REFUSAL = re.compile(rf"{_FAILURE.pattern}|^too (few|many) parameters")
 
 
@@ -45,7 +46,7 @@ class RefusedError(SimulationError):
 
 def failures(reply: Reply) -> list[str]:
     """All that ngspice said of an analysis that failed; nothing if it did not."""
-    failed = [line for line in reply.output if re.match(r"(?i)(osdi\W*)?(error|fatal)", line)]
+    failed = [line for line in reply.output if re.match(_FATAL, line)]
     # A value out of range spoils one Newton iteration, and ngspice goes on to try again.
     complaints = [line for line in reply.complaints if " out of range for " not in line]
     return [*failed, *complaints] if failed or any(map(_FAILURE.search, complaints)) else []
@@ -75,6 +76,12 @@ class DeviceType:
     card_parameters: frozenset[str]
     line_parameters: frozenset[str]
     outputs: frozenset[str]
+
+
+class ModuleNodes(NamedTuple):
+    terminals: tuple[str, ...]
+    #: The terminals and inner nodes whose discipline is in kelvin.
+    thermal: frozenset[str]
 
 
 class Run(NamedTuple):
@@ -161,15 +168,22 @@ class Ngspice:
             self._version = match[1] if match else "unknown"
         return self._version
 
-    def modules_in(self, binary: Binary) -> dict[str, tuple[str, ...]]:
-        """The modules in a compiled file, with their terminals. It is not registered by this."""
+    def modules_in(self, binary: Binary) -> dict[str, ModuleNodes]:
+        """The modules in a compiled file. It is not registered by this."""
         self.require_working()
         try:
-            return dict(self._call("modules", self._place(binary)).value)
+            found = self._call("modules", self._place(binary)).value
         except ToolError:
             raise InputError(
                 f"{binary.origin}: is not an OSDI file that this machine can load; compile it again"
             ) from None
+        return {
+            module: ModuleNodes(
+                tuple(name for name, _ in nodes[:count]),
+                frozenset(name for name, units in nodes if units == b"K"),
+            )
+            for module, (count, nodes) in found.items()
+        }
 
     @property
     def modules(self) -> tuple[Binary, ...]:

@@ -128,8 +128,8 @@ class Library(NgSpiceShared):  # type: ignore[misc]
                 columns.append(("c16", ffi.buffer(info.v_compdata, 16 * length)[:]))
         return columns
 
-    def call_modules(self, path: str) -> dict[str, tuple[str, ...]]:
-        """The modules in an .osdi file, with their terminals."""
+    def call_modules(self, path: str) -> dict[str, tuple[int, list[tuple[str, bytes]]]]:
+        """Each module of an .osdi file: how many terminals it has, and its nodes and units."""
         binary = ctypes.CDLL(path)
         count = ctypes.c_uint32.in_dll(binary, "OSDI_NUM_DESCRIPTORS").value
         start = ctypes.addressof(ctypes.c_char.in_dll(binary, "OSDI_DESCRIPTORS"))
@@ -139,8 +139,9 @@ class Library(NgSpiceShared):  # type: ignore[misc]
             count, size = min(count, 1), 0
         descriptors = (_Descriptor.from_address(start + n * size) for n in range(count))
         return {
-            each.name.decode().lower(): tuple(
-                node.name.decode().lower() for node in each.nodes[: each.terminal_count]
+            each.name.decode().lower(): (
+                each.terminal_count,
+                [(n.name.decode().lower(), n.units[0]) for n in each.nodes[: each.node_count]],
             )
             for each in descriptors
         }
