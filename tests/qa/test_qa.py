@@ -89,8 +89,8 @@ def test_the_verilog_a_matches_the_python_references(ngspice, name):
 
 def test_the_results_are_those_of_the_closed_form(ngspice, level1):
     found, _ = verdicts(ngspice, level1, record=True, gmin=0.0)
-    assert {word for (_, variant), word in found.items() if variant == "shrink"} == {"not run"}
-    assert {w for (_, v), w in found.items() if v not in ("shrink", "standard")} == {"MATCH"}
+    assert {w for (_, v), w in found.items() if v != "standard"} == {"MATCH"}
+    assert ("dc", "shrink") in found
     assert ("dc", "Flip_P") in found and ("ac", "Flip_N") not in found and ("ac", "scale") in found
     dc, ac, noise, floating = (
         read_result(level1.parent / f"reference/{t}.standard")

@@ -16,7 +16,8 @@ _FLOATING_OHMS = 1e15
 # reltol and the least abstol to try in turn, for devices whose rounding keeps Newton from settling.
 _EASING = ((1e-12, 1e-30), (1e-11, 1e-18), (1e-9, 1e-14), (1e-8, 1e-11), (1e-6, 1e-9))
 # Source stepping can leave gmin from every node to ground, so each is tried without it first.
-_WAYS = tuple(product(_EASING, (False, True)))
+# Pivoting costs a tiny current its digits, so that comes last, unless it is asked for.
+_WAYS = tuple(product((False, True), _EASING, (False, True)))
 _NO_SOURCE_STEPPING = "optran 1 1 0 0 0 0"
 
 #: The floating terminals; how far each terminal follows the sweep source; and its ramp's length.
@@ -40,6 +41,10 @@ class InstanceTemplate:
 
 class DeviceRefusedError(SimulationError):
     """ngspice or the model stops at the card or the bias, and not for want of convergence."""
+
+
+class UnsettledError(SimulationError):
+    """ngspice finds no solution, whichever way it is asked."""
 
 
 class Request(NamedTuple):
@@ -118,13 +123,13 @@ class BenchDeck:
         while True:
             try:
                 tables = self._ngspice.tables(list(self._runs(requests)))
-                if _WAYS[self.easing][1] and self._leaks(requests, tables):
+                if _WAYS[self.easing][2] and self._leaks(requests, tables):
                     raise RefusedError(["source stepping left a conductance on every node"])
             except RefusedError as refusal:
                 if not refusal.is_about_convergence:
                     raise DeviceRefusedError(f"ngspice fails on the bench: {refusal}") from None
                 if self.easing + 1 == len(_WAYS):
-                    raise SimulationError(f"ngspice fails on the bench: {refusal}") from None
+                    raise UnsettledError(f"ngspice fails on the bench: {refusal}") from None
                 self.easing += 1
                 self._load()
             else:
@@ -143,7 +148,7 @@ class BenchDeck:
 
     def _runs(self, requests: Sequence[Request]) -> Iterator[Run]:
         biasing, before = self._pending, self._driven
-        stepping = NO_OPTRAN if _WAYS[self.easing][1] else _NO_SOURCE_STEPPING
+        stepping = NO_OPTRAN if _WAYS[self.easing][2] else _NO_SOURCE_STEPPING
         for analysis, names, driven in requests:
             switched = () if driven == before else {driven, before} - {None}
             drives = [f"alter @vdrive{t}[acmag]={int(t == driven)}" for t in switched]
@@ -156,13 +161,13 @@ class BenchDeck:
             biasing, before = [], driven
 
     def _options(self, kind: str) -> str:
-        reltol, least = _WAYS[self.easing][0]
+        pivots, (reltol, least), _ = _WAYS[self.easing]
         if kind == "tran":
             reltol, least = max(reltol, 1e-9), max(least, 1e-15)
         return (
             f"option temp={format_number(self._temp)} reltol={reltol:g} vntol={reltol / 10:g} "
             f"abstol={max(self._abstol, least):g} trtol=1e15 itl1=200 itl2=200 itl4=50 "
-            f"pivtol=1e-300 pivrel={1e-3 if self.pivoting else 1e-30}"
+            f"pivtol=1e-300 pivrel={1e-3 if self.pivoting or pivots else 1e-30}"
         )
 
     def noise_output(self, terminals: Sequence[int]) -> str:

@@ -21,6 +21,10 @@ _SIMULATOR = {
     "gmin": '$simparam("gmin", 0.0)',
     "tnom": '$simparam("tnom", 27.0)',
 }
+_TRUTHS = {"<", "<=", ">", ">=", "==", "!=", "&&", "||", "!", "given"}
+#: How the output of m copies follows from that of one, by its unit.
+_MULTIPLICITY = dict.fromkeys(("A", "S", "A/V", "A/V^2", "F", "C", "W", "A^2/Hz"), "multiply")
+_MULTIPLICITY |= dict.fromkeys(("Ohm", "V/A", "K/W", "V^2/Hz"), "divide")
 _CONSTANTS = {BOLTZMANN: "PINCHOFF_K", CHARGE: "PINCHOFF_Q"}
 _FUNCTIONS = {
     "softplus": """\
@@ -96,6 +100,10 @@ class _Module(InfixPrinter):
         held += ["starting"] * bool(held)
         ends = [(b.plus, b.minus) for b in (*model.currents, *model.charges, *model.noises)]
         ends += [(resistor.terminal, resistor.node) for resistor in model.resistors]
+        #: A terminal that carries nothing still gets a branch, to show that this is meant.
+        used = {end for pair in ends for end in pair}
+        self.idle = [(t, ends[0][1]) for t in model.terminals if t not in used and ends]
+        ends += self.idle
         self.branches = {pair: "br_{}_{}".format(*pair) for pair in ends}
         outputs = [output.name for output in model.outputs]
         # An output doubles as the variable of the same name.
@@ -108,8 +116,9 @@ class _Module(InfixPrinter):
             (node.payload for node in nodes if node.op == "voltage"), self.limited
         )
         self.fallbacks = _nominal_fallbacks(nodes)
-        self.variables = [name for name in self.schedule.names.values() if name not in outputs]
-        self.variables += held
+        stored = [(n.op, name) for n, name in self.schedule.names.items() if name not in outputs]
+        self.flags = [name for op, name in stored if op in _TRUTHS]
+        self.variables = [name for op, name in stored if op not in _TRUTHS] + held
 
     def reference(self, node: Expr) -> Text | None:
         if node in self.schedule.names:
@@ -138,6 +147,8 @@ class _Module(InfixPrinter):
                 return self.voltages[node.payload]
             case "where" if node in self.fallbacks:
                 return self.operand(node.args[1])
+            case "ddv" if not _senses(node.args[0], node.payload[0]):
+                return Text("0.0")
             case "ddv":
                 return Text(f"ddx({self.operand(node.args[0]).text}, V({node.payload[0]}))")
         return super().spell(node)
@@ -152,7 +163,7 @@ class _Module(InfixPrinter):
             self._parameters(instance=False),
             self._output_declarations(),
             *(text.splitlines() for name, text in _FUNCTIONS.items() if name in ops),
-            _listing("real", self.variables),
+            _listing("real", self.variables) + _listing("integer", self.flags),
             ["analog begin", *_indented(self._analog()), "end"],
         )
         lines = _paragraphs(
@@ -204,10 +215,17 @@ class _Module(InfixPrinter):
 
     def _output_declarations(self) -> list[str]:
         rows = [
-            (f"(* units={_quoted(o.unit)},", f"desc={_quoted(o.meaning)} *)", f"real {o.name};")
+            (
+                f"(* units={_quoted(o.unit)},{_multiplicity(o.unit)}",
+                f"desc={_quoted(o.meaning)} *)",
+                f"real {o.name};",
+            )
             for o in self.model.outputs
         ]
-        return ["// Operating-point outputs, for one of the m copies", *_aligned(rows)] * bool(rows)
+        return [
+            "// Operating-point outputs. ngspice gives them for one of the m copies.",
+            *_aligned(rows),
+        ] * bool(rows)
 
     def _analog(self) -> list[str]:
         model, steps = self.model, self.schedule.steps
@@ -220,7 +238,8 @@ class _Module(InfixPrinter):
             "Set-up": [*self._steps(s for s in steps if not is_biased(s)), *self._requirements()],
             "Limits to Newton's steps, where the simulator has iniLim": self._limits(limiting),
             "Equations": list(self._steps(s for s in steps if is_biased(s) and s not in limiting)),
-            "Currents": [self._flow(b.plus, b.minus, self._of(b.value)) for b in model.currents],
+            "Currents": [self._flow(b.plus, b.minus, self._of(b.value)) for b in model.currents]
+            + [self._flow(*ends, "0.0") for ends in self.idle],
             "Charges": [
                 self._flow(b.plus, b.minus, f"ddt({self._of(b.value)})") for b in model.charges
             ],
@@ -250,11 +269,14 @@ class _Module(InfixPrinter):
             (self.limited[x.plus, x.minus], f"V({x.plus}, {x.minus})", x) for x in self.model.limits
         ]
         stepped = [*self._steps(steps), *(f"{v} = {self._of(x.value)};" for v, _, x in limits)]
-        has_history = " || ".join(f"{name}_last != 0.0" for name, _, _ in limits)
+        has_history = " || ".join(f"abs({name}_last) > 0.0" for name, _, _ in limits)
         return [
             "// ngspice takes a transient's first charges from its first iteration, and hands the",
             "// first points of a sweep a history of zeros. Neither is limited.",
-            'starting = (analysis("ic") && $abstime > 0.0) ? -1.0 : $simparam("iniLim", -1.0);',
+            'starting = $simparam("iniLim", -1.0);',
+            "`ifdef __OPENVAF__",
+            'if (analysis("ic") && $abstime > 0.0) starting = -1.0;',
+            "`endif",
             *(f"{name}_last = $limit({probe}, last_iterate);" for name, probe, _ in limits),
             "if (starting > 0.0) begin",
             *_indented(f"{name} = {self._of(limit.start)};" for name, _, limit in limits),
@@ -286,8 +308,7 @@ class _Module(InfixPrinter):
         for condition in self.model.requirements:
             message = f"{self.model.name}: {condition.message}".replace("%", "%%")
             yield f"if (!({self._of(condition.holds)})) begin"
-            yield f"{_INDENT}$strobe({_quoted(f'Error: {message}')});"
-            yield f"{_INDENT}$finish(1);"
+            yield f"{_INDENT}$fatal(1, {_quoted(f'Error: {message}')});"
             yield "end"
 
     def _resistor(self, resistor: Resistor) -> Iterator[str]:
@@ -326,6 +347,16 @@ def _nominal_fallbacks(nodes: Sequence[Expr]) -> dict[Expr, str]:
         if inputs == [("given", name), ("parameter", name), ("simulator", "tnom")]:
             found |= {node: name} if uses[name] == 1 else {}
     return found
+
+
+def _senses(value: Expr, node: str) -> bool:
+    return any(
+        each.op in ("voltage", "proposed") and node in each.payload for each in walk([value])
+    )
+
+
+def _multiplicity(unit: str) -> str:
+    return f' multiplicity="{_MULTIPLICITY[unit]}",' if unit in _MULTIPLICITY else ""
 
 
 def _range(parameter: Parameter) -> str:

@@ -39,7 +39,8 @@ def depletion_charge(v: Expr, c0: Value, potential: Value, grading: Value, fc: V
     excess = v - knee
     width = 1 - knee / potential
     ratio = width ** (-lift(grading))
-    curved = potential * (1 - width * ratio) / (1 - grading)
+    power = 1 - grading
+    curved = potential * (1 - width * ratio) / power
     straight = ratio * excess * (1 + grading * excess / (2 * width * potential))
     return where(lift(c0) > 0, c0 * (curved + straight), 0)
 

@@ -154,7 +154,7 @@ class JunctionDiode(Device):
         new, old = net.iterates("ai", "c")
         beyond = -(new + onset)
         held_back = junction_step(beyond, -(old + onset), critical, nut_break)
-        reverse = where(held_back == beyond, new, -(held_back + onset))
+        reverse = where(abs(held_back - beyond) > 0, -(held_back + onset), new)
         near_breakdown = breaks & (new < 0) & (new < 10 * nut_break - onset)
         limited = where(near_breakdown, reverse, junction_step(new, old, critical, nut))
         net.limit("ai", "c", limited, where(self.off == 1, 0, critical))
@@ -201,4 +201,5 @@ class JunctionDiode(Device):
 def _past_knee(current: Expr, knee: Expr) -> Expr:
     """High injection acts on a current that has the sign of `knee`."""
     injected = (current * knee > 0) & (abs(current) > _LEAST_INJECTION)
-    return current / (1 + where(injected, sqrt(current / knee), 0))
+    over_knee = current / where(knee != 0, knee, 1)
+    return current / (1 + where(injected, sqrt(over_knee), 0))

@@ -72,7 +72,8 @@ class JunctionFet(Device):
         by_heat = 1.01 ** (self.betatce * rise)
         beta_t = self.beta * where(net.given(self.betatce), by_heat, temperature.ratio**self.bex)
         is_t = self.is_ * exp(temperature.growth(self.eg / self.n, self.xti))
-        tail = (1 - self.b) / (self.pb - self.vto)
+        pinch_off = self.pb - self.vto
+        tail = (1 - self.b) / where(pinch_off != 0, pinch_off, 1)
 
         vgs = self.type * net.v("g", "si")
         vgd = self.type * net.v("g", "di")
@@ -88,8 +89,9 @@ class JunctionFet(Device):
         channel = self.area * beta_t * (1 + self.lambda_ * vds) * (square + cubic) * vds_eff
         ids = direction * channel
         net.current("di", "si", ids)
-        net.resistor("d", "di", self.rd / self.area)
-        net.resistor("s", "si", self.rs / self.area)
+        r_drain, r_source = self.rd / self.area, self.rs / self.area
+        net.resistor("d", "di", r_drain)
+        net.resistor("s", "si", r_source)
         critical = critical_voltage(is_t, net.ut)
 
         def gate(side: str, v: Expr, c0: Expr) -> Expr:

@@ -16,7 +16,7 @@ def junction_step(new: Expr, old: Expr, critical: Expr, nut: Expr) -> Expr:
     """Above `critical`, the voltage moves by the logarithm of what was proposed."""
     climb = (new - old) / nut
     stride = nut * (2 + log(where(climb > 0, climb - 2, 2 - climb)))
-    damped = where(old > 0, old + where(climb > 0, stride, -stride), nut * log(new / nut))
+    damped = where(old > 0, old + where(climb > 0, stride, -stride), nut * log(abs(new) / nut))
     straight = critical + nut * log(LINEAR_ABOVE / nut)  # from here on, `diode` needs no help
     steep = (new > critical) & (abs(climb) > 2) & (old < straight)
     return where(steep, damped, maximum(new, where(old > 0, -old, 2 * old) - 1))

@@ -134,7 +134,7 @@ class SquareLaw(BulkMosfet[MosfetPoint]):
         doped = (self.tox > 0) & net.given(self.nsub)
         net.require(~doped | (self.nsub > _INTRINSIC_DENSITY), "nsub must be above 1.45e10 /cm^3")
         kp = where((self.tox > 0) & ~net.given(self.kp), 1e-4 * self.uo * cox, self.kp)
-        phi_doping = 2 * temperature.ut_nominal * log(self.nsub / _INTRINSIC_DENSITY)
+        phi_doping = 2 * temperature.ut_nominal * log(maximum(self.nsub, 1) / _INTRINSIC_DENSITY)
         phi = where(doped & ~net.given(self.phi), maximum(phi_doping, 0.1), self.phi)
         gamma_doping = sqrt(2e6 * SILICON_PERMITTIVITY * (CHARGE * self.nsub)) / cox
         gamma = where(doped & ~net.given(self.gamma), gamma_doping, self.gamma)

@@ -60,7 +60,14 @@ class Choice:
         pairs = (f"{name}={format_number(value)}" for name, value in parameters.items())
         words = [f"{letter}dut", *(f"t{n}" for n in range(nodes)), self.name, *pairs]
         circuit = [*self._needed(), self.statement.with_text(" ".join(words))]
-        return replace(self.deck, circuit=circuit, top=build_hierarchy(circuit))
+        deck = replace(self.deck, circuit=circuit, top=build_hierarchy(circuit))
+        means = (f".func {name}(mean,{_RANDOM[name]}) {{mean}}" for name in random_functions(deck))
+        return replace(deck, circuit=[*map(self.statement.with_text, means), *circuit])
+
+
+def random_functions(deck: Deck) -> list[str]:
+    """Those that the deck calls. A device on the bench has each held at its mean."""
+    return [name for name in _RANDOM if deck.mention(rf"\b{name}\s*\(")]
 
 
 def choose(
@@ -119,11 +126,6 @@ def definitions(
             break
     dropped = {*deck.top.elements, *deck.analyses}
     circuit = [s for s in deck.circuit if s not in dropped and not s.keyword.startswith(_FOR_A_RUN)]
-    drawn = [name for name in _RANDOM if deck.mention(rf"\b{name}\s*\(")]
-    if drawn:
-        deck.source.notes.append(f"random values ({', '.join(drawn)}) are held at their means")
-        means = (f".func {name}(mean,{_RANDOM[name]}) {{mean}}" for name in drawn)
-        circuit[:0] = map(circuit[0].with_text, means)
     options = {name: value for name, value in deck.options.items() if name != "temp"}
     control = Control(before=deck.control.before, osdi=deck.control.osdi)
     top = build_hierarchy(circuit)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchoff.bench.bench import Bench, Biases
-from pinchoff.bench.deck import InstanceTemplate
+from pinchoff.bench.deck import InstanceTemplate, UnsettledError
 from pinchoff.constants import SMALLEST_LENGTH
-from pinchoff.dut.library import Choice
+from pinchoff.dut.library import Choice, random_functions
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
@@ -17,13 +17,11 @@ from pinchoff.running.deck_text import MARK
 from pinchoff.running.loading import load_device
 from pinchoff.running.read_back import TEMPER
 from pinchoff.running.references import CircuitReferences
-from pinchoff.toolchain.ngspice import ModuleNodes
+from pinchoff.toolchain.ngspice import THERMAL_NAMES, ModuleNodes
 from pinchoff.toolchain.openvaf import Binary
 
 #: The options that change a built-in model's equations.
 _MODEL_OPTIONS = ("badmos3",)
-#: Older models and subcircuits declare their thermal pin as electrical.
-_THERMAL_NAMES = {"t", "dt", "tnode", "temp", "th", "tj"}
 _MOS, _BIPOLAR = ("d", "g", "s", "b"), ("c", "b", "e")
 _BUILTINS: dict[str, tuple[str, tuple[str, ...]]] = dict.fromkeys(("nmos", "pmos"), ("m", _MOS))
 _BUILTINS |= dict.fromkeys(("npn", "pnp"), ("q", _BIPOLAR))
@@ -59,9 +57,16 @@ class DeviceUnderTest:
         """1 or -1, by which way round a transistor conducts."""
         volts = np.zeros(len(self.terminals))
         volts[:2] = (0.7, 0.7) if self.is_bipolar else (0.05, vdd)
-        both = bench.measure(Biases.of(self.template, np.array([volts, -volts]), temp))
-        forward, backward = abs(both.current[:, 0])
-        return 1 if forward >= backward else -1
+        currents, failure = {}, None
+        for sign in (1, -1):
+            try:
+                found = bench.measure(Biases.of(self.template, sign * volts[None], temp))
+                currents[sign] = abs(found.current[0, 0])
+            except UnsettledError as error:  # some models have no solution the wrong way round
+                failure = error
+        if failure and not currents:
+            raise failure
+        return max(currents, key=currents.__getitem__)
 
 
 def prepare_device(
@@ -73,12 +78,14 @@ def prepare_device(
     own = (
         [modules[choice.kind]] if choice.kind in modules else [*modules.values()] * (letter == "x")
     )
-    thermal = frozenset({*pins[2:]} & _THERMAL_NAMES).union(*(each.thermal for each in own))
+    thermal = THERMAL_NAMES.intersection(pins[2:]).union(*(each.thermal for each in own))
     count = next((n for n in range(2, len(pins)) if pins[n] in thermal), len(pins))
     terminals = pins[: count if choice.is_subcircuit else min(count, 4)]
     written = len(pins if choice.is_subcircuit else terminals)
     deck = choice.instantiated(letter, written, _in_deck_units(choice.deck, parameters, letter))
     notes = list(deck.source.notes)
+    if drawn := random_functions(deck):
+        notes.append(f"random values ({', '.join(drawn)}) are held at their means")
     circuit, implementations = load_device(loader, deck, notes)
     loader.mark_as_run(circuit.flat)
     circuit.flat.options["gmin"] = gmin

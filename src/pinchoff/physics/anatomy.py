@@ -1,11 +1,13 @@
 """Finds out by trial what a device is: its kind, its polarity, and where it turns on and off."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.bench.bench import Bench, Biases
+from pinchoff.bench.deck import UnsettledError
 from pinchoff.dut.simulated import DeviceUnderTest
 from pinchoff.errors import SimulationError
 
@@ -13,6 +15,7 @@ DRAIN, GATE, SOURCE, BULK = range(4)
 #: Of the largest current: weak, moderate and strong inversion.
 _SHARES = 1e-4, 0.05, 0.7
 _DOUBLINGS = 5
+_CONDUCTING = 1e-7  # A
 #: The share of the channel's current that a gate may draw and still be called a gate.
 _GATE_SHARE = 1e-2
 
@@ -54,7 +57,8 @@ class Anatomy:
 
 def examine(bench: Bench, device: DeviceUnderTest, vdd: float, temp: float) -> Anatomy:
     """Raises if ngspice cannot run the device at all."""
-    bench.measure(Biases.of(device.template, np.zeros((1, len(device.terminals))), temp))
+    with suppress(UnsettledError):
+        bench.measure(Biases.of(device.template, np.zeros((1, len(device.terminals))), temp))
     if device.is_bipolar:
         return Anatomy(False, device.polarity(bench, vdd, temp))
     if device.is_mosfet or [name[0] for name in device.terminals] == ["d", "g", "s"]:
@@ -71,7 +75,7 @@ def examine(bench: Bench, device: DeviceUnderTest, vdd: float, temp: float) -> A
 
 def _as_fet(bench: Bench, device: DeviceUnderTest, vdd: float, temp: float) -> tuple[Anatomy, bool]:
     """Also whether the second terminal draws as little as a gate."""
-    sign = device.polarity(bench, vdd, temp)
+    sign = 1
 
     def currents(gates: Array) -> tuple[Array, Array]:
         volts = np.zeros((len(gates), len(device.terminals)))
@@ -79,6 +83,12 @@ def _as_fet(bench: Bench, device: DeviceUnderTest, vdd: float, temp: float) -> t
         found = sign * bench.measure(Biases.of(device.template, sign * volts, temp)).current
         return -found[:, SOURCE], abs(found[:, GATE])
 
+    # One that conducts at rest may have a junction for a gate, which the supply would drive hard.
+    lower, higher = currents(np.array([-0.3, 0.3]))[0]
+    if min(lower, higher) > _CONDUCTING and abs(higher / lower - 1) > 1e-3:
+        sign = 1 if higher > lower else -1
+    else:
+        sign = device.polarity(bench, vdd, temp)
     rising = np.linspace(0, vdd, 37)
     channel, drawn = currents(rising)
     insulated = np.flatnonzero(drawn < _GATE_SHARE * channel)

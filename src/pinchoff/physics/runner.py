@@ -3,22 +3,25 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from pinchoff.bench.bench import Bench
+from pinchoff.bench.deck import UnsettledError
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.dut.library import Choice, choose, default_card
 from pinchoff.dut.simulated import DeviceUnderTest, prepare_device
 from pinchoff.errors import (
     CrashError,
+    InputError,
     ParameterError,
     PinchoffError,
     SimulationError,
     require_numbers,
 )
 from pinchoff.jobs.dispatch import Dispatcher, Lost, Progress
+from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.inputs import chosen_names, names_in
 from pinchoff.jobs.simulator import Models, Paths, Simulator, SimulatorConfig, as_paths
 from pinchoff.physics import conservation, derivatives, inversion, symmetry
@@ -28,6 +31,7 @@ from pinchoff.results.verdicts import DeckResult, Report, Result
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.verilog_a.device import Defines
 
+_GMIN = 1e-12  # for a model that leans on it; the others run with none
 _SOURCES = ".va", ".vams"
 _TESTS: dict[str, Callable[..., Finding]] = {
     "gummel": symmetry.gummel,
@@ -181,14 +185,12 @@ class PhysicsRun:
         loader, result = simulator.loader, PhysicsResult(name, devices=1)
         try:
             loader.ngspice.use_modules(device.modules)
-            devices = [device]
-            if name == "multiplicity":
-                copies = conservation.COPIES * self.parameters.get("m", 1.0)
-                devices.append(prepare_device(loader, choice, {**self.parameters, "m": copies}))
-            probes = (
-                Probe(Bench(loader.ngspice), d, anatomy, self.vdd, self.temp) for d in devices
-            )
-            finding = _TESTS[name](*probes)
+            try:
+                finding = self._find(name, choice, device, anatomy, loader)
+            except UnsettledError:
+                device = prepare_device(loader, choice, self.parameters, _GMIN)
+                finding = self._find(name, choice, device, anatomy, loader, _GMIN)
+                finding = replace(finding, text=f"{finding.text}; it converges only with gmin")
         except NotApplicableError as reason:
             result.text = f"does not apply: {reason}"
             result.leave_out(f"{name} {result.text}")
@@ -203,6 +205,27 @@ class PhysicsRun:
             if not finding.figure <= finding.limit:
                 result.differ(f"{finding.text} ({finding.figure:.2g}, allowed {finding.limit:g})")
         return result
+
+    def _find(
+        self,
+        name: str,
+        choice: Choice,
+        device: DeviceUnderTest,
+        anatomy: Anatomy,
+        loader: ModuleLoader,
+        gmin: float = 0.0,
+    ) -> Finding:
+        devices = [device]
+        if name == "multiplicity":
+            copies = conservation.COPIES * self.parameters.get("m", 1.0)
+            try:
+                devices.append(
+                    prepare_device(loader, choice, {**self.parameters, "m": copies}, gmin)
+                )
+            except InputError as error:
+                raise NotApplicableError(f"it takes no m: {error}") from None
+        benches = ((Bench(loader.ngspice), each) for each in devices)
+        return _TESTS[name](*(Probe(*each, anatomy, self.vdd, self.temp) for each in benches))
 
 
 def _failed(name: str, device: DeviceUnderTest, cause: str) -> PhysicsResult:

@@ -47,12 +47,15 @@ def simulate_test(
         binaries = [compiled(model_of(simulator.models[module]))]
     ngspice.use_modules(binaries)
     if binaries:
-        offered = [name for each in binaries for name in ngspice.modules_in(each)]
+        offered = {k: v for each in binaries for k, v in ngspice.modules_in(each).items()}
         if module not in offered:
             raise test.origin.error(
                 f"{binaries[0].origin} has no module {module}, only {', '.join(offered)}"
             )
-        test = replace(test, letter="n")  # another simulator's branch has that simulator's letter
+        pins = zip(test.pins, offered[module].terminals, strict=False)
+        thermal = frozenset(pin for pin, port in pins if port in offered[module].thermal)
+        # Another simulator's branch has that simulator's letter.
+        test = replace(test, letter="n", thermal=thermal)
     elif test.letter == "n":
         raise test.origin.error(
             f"no Verilog-A holds {module}; add a verilogaFile, give --va or --osdi, or for a "

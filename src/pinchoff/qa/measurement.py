@@ -11,6 +11,7 @@ from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.qa.instruments import Instrument, Setting
 from pinchoff.qa.result_file import ResultFile
 from pinchoff.qa.spec import Bias, Test
+from pinchoff.toolchain.ngspice import THERMAL_NAMES
 
 _COPIES = 100
 
@@ -30,10 +31,13 @@ def measure(
     if test.kind == "dc":
         step = (volts[0, -1] - volts[0, 0]) / max(steps - 1, 1)
         found = instrument.currents(setting, volts[:, 0], temp, step, steps)
-        # As in the Coalition's runner, a floating pin keeps its sign: it is mostly a temperature.
-        columns = [
-            found[..., at] * (1 if at in setting.floating else sign / copies) for (at,) in places
+        heat = [
+            n
+            for n in setting.floating
+            if pins[n] in test.thermal or pins[n].lower() in THERMAL_NAMES
         ]
+        found = found * [1 if n in heat else sign for n in range(len(pins))]
+        columns = [found[..., at] / (1 if at in setting.floating else copies) for (at,) in places]
         rounded = list(map(_as_printed, columns))
     elif test.kind == "noise":
         sweep = test.frequencies or Frequencies("lin", 1, 1, 1)

@@ -76,6 +76,8 @@ class Test:
     #: The power of length that each instance parameter has.
     powers: dict[str, int] = field(default_factory=dict)
     floating: list[str] = field(default_factory=list)
+    #: The pins whose discipline is thermal.
+    thermal: frozenset[str] = frozenset()
     fixed: dict[str, Bias] = field(default_factory=dict)
     listed: Bias | None = None
     swept: Bias | None = None

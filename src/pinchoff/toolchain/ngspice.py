@@ -22,7 +22,7 @@ DEFAULT_TIMEOUT = 600.0
 _AFRESH = ("destroy all", NO_OPTRAN)
 _FAILURE = re.compile(
     r"(?i)^\W*(fatal\b|error\b|mif-error|doanalyses|netlist line no)|simulation\(s\) aborted"
-    r"|is out of bounds"
+    r"|is out of bounds|^OSDI.*(error|fatal)"
 )
 _FATAL = r"(?i)(osdi\W*)?(error|fatal)|.*is out of bounds"
 _REFUSAL = re.compile(rf"{_FAILURE.pattern}|^too (few|many) parameters")
@@ -49,7 +49,10 @@ def failures(reply: Reply) -> list[str]:
     failed = [line for line in reply.output if re.match(_FATAL, line)]
     # A value out of range spoils one Newton iteration, and ngspice goes on to try again.
     complaints = [line for line in reply.complaints if " out of range for " not in line]
-    return [*failed, *complaints] if failed or any(map(_FAILURE.search, complaints)) else []
+    if not (failed or any(map(_FAILURE.search, complaints))):
+        return []
+    by_model = [x for x in reply.output if re.match(r"(?i)OSDI.*(error|fatal)", x)]
+    return [*failed, *by_model[: not failed], *complaints]
 
 
 def require_timeout(seconds: float) -> None:
@@ -76,6 +79,10 @@ class DeviceType:
     card_parameters: frozenset[str]
     line_parameters: frozenset[str]
     outputs: frozenset[str]
+
+
+#: Older models and subcircuits declare their thermal pin as electrical, under one of these names.
+THERMAL_NAMES = frozenset({"t", "dt", "tnode", "temp", "th", "tj"})
 
 
 class ModuleNodes(NamedTuple):
