@@ -191,6 +191,9 @@ class PhysicsRun:
                 device = prepare_device(loader, choice, self.parameters, _GMIN)
                 finding = self._find(name, choice, device, anatomy, loader, _GMIN)
                 finding = replace(finding, text=f"{finding.text}; it converges only with gmin")
+        except UnsettledError:
+            result.text = "ngspice finds no solution at some of its biases, even with gmin"
+            result.leave_out(f"{name}: {result.text}")
         except NotApplicableError as reason:
             result.text = f"does not apply: {reason}"
             result.leave_out(f"{name} {result.text}")
