@@ -27,7 +27,20 @@ from pinchoff.measurements.data import Data, read_data
 from pinchoff.report.terminal import table
 from pinchoff.toolchain.ngspice import Ngspice
 
-SECOND_ORDER = ("theta", "thetab", "ucrit", "sigma", "sigmab", "phi", "share", "nweak")
+SECOND_ORDER = (
+    "theta",
+    "thetab",
+    "ucrit",
+    "sigma",
+    "sigmab",
+    "phi",
+    "share",
+    "nweak",
+    "sigmal",
+    "clm",
+    "vclm",
+    "kclm",
+)
 SEKVE = """
 import json, sys, numpy as np, matplotlib
 matplotlib.use("agg")

@@ -22,6 +22,16 @@ KT = K * 300.15
 UT = KT / Q
 SECOND_ORDER = {"theta": 0.3, "thetab": 0.1, "ucrit": 4e6, "sigma": 0.03, "sigmab": 0.02}
 SECOND_ORDER |= {"phi": 0.9, "share": 0.1, "nweak": 0.2}
+#: What lets simple_ekv follow a PDK.
+DESIGN_EFFECTS = {"sigmal": 0.01, "clm": 0.05, "vclm": 0.1, "kclm": 0.8, "vround": 0.03}
+DESIGN_EFFECTS |= {
+    "kappaq": 0.8,
+    "dvtq": -0.05,
+    "cgl": 1e-10,
+    "excess": 0.5,
+    "excessw": 0.3,
+    "kfq": 0.4,
+}
 EPS_OX = 3.9 * 8.854214871e-12
 
 

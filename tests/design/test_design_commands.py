@@ -53,7 +53,7 @@ print abs(i(vd))
         ("--device nch --gm-id 30 --l 1u", r"weak-inversion limit is 27.06 /V"),
         ("--device old --gm-id 45 --l 1u", r"q/kT is 38.66 /V"),
         ("--device q --gm-id 10", r"only a MOSFET"),
-        ("--device bsim --gm-id 10 --l 1u", r"cards.lib:7: bsim has no Python model"),
+        ("--device bsim --gm-id 37 --l 1u", r"weak-inversion limit is"),
         ("--device nch --gm-id 10", r"add --l"),
         ("--device nhc --gm-id 10", r"no device called nhc; .*nch, pch"),
         ("--device nch --gm-id ten", r"'ten' is not a number"),
@@ -73,7 +73,7 @@ def test_op_lists_every_transistor(write):
         "saturation 52 uA 1.2 V 2 V 0 V 500 mV" in rows["m2"]
         and " 208 uS 1 uS 4 208 " in rows["m2"]
     )
-    assert "forward 100 uA 1 uA" in rows["n4"] and "ngspice's own" in result.stderr
+    assert "forward 100 uA 1 uA" in rows["n4"] and "saturation" in rows["m3"]
 
 
 @pytest.mark.parametrize(

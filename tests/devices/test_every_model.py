@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SECOND_ORDER, close
+from support import DESIGN_EFFECTS, SECOND_ORDER, close
 
 from pinchoff.devices.catalog import catalog
 
@@ -24,7 +24,10 @@ CARDS = {
     "junction_diode": (DIODE, {"rs": 2}),
     "junction_fet": (JFET, {"rd": 40, "rs": 40}),
     "virtual_source": ({"w": 1e-6, "l": 3e-8, "vto": 0.4, "delta": 0.1}, {"rsd": 2e-4}),
-    "simple_ekv": (EXTRINSIC | SECOND_ORDER | {"va": 10, "bex": -1.5}, {"rd": 40, "rs": 40}),
+    "simple_ekv": (
+        EXTRINSIC | SECOND_ORDER | DESIGN_EFFECTS | {"va": 10, "bex": -1.5},
+        {"rd": 40, "rs": 40},
+    ),
     "square_law": (EXTRINSIC | {"gamma": 0.5, "lambda": 0.05}, {"rd": 40, "rs": 40}),
 }
 DEVICES = [

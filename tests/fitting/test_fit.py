@@ -192,7 +192,7 @@ def test_a_simulated_device_is_fitted(write, tmp_path):
 @pytest.mark.parametrize("process", ["sky130", "gf180mcu", "sg13g2"])
 def test_the_ready_cards(process):
     text = ready_cards()[process].read_text()
-    assert "Apache" in text and text.count("% RMS") == 4 and "BAD" not in text
+    assert "Apache" in text and text.count("% RMS") == 6 and "BAD" not in text
     for kind, sign in (("nmos", 1), ("pmos", -1)):
         long, short = (device_of(Path(f"{process}_{kind}_{x}")) for x in ("long", "min"))
         assert long.type == sign and long.l > 10 * short.l

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from modules import read, source
-from support import ROOT, SECOND_ORDER, close
+from support import DESIGN_EFFECTS, ROOT, SECOND_ORDER, close
 
 import pinchoff
 from pinchoff import PinchoffError
@@ -18,7 +18,7 @@ from pinchoff.verilog_a.tokens import NotCoveredError
 
 MOS = {"vto": 0.5, "tox": 5e-9, "w": 1e-5, "l": 1e-6, "cgso": 1e-10, "kf": 1e-25, "rd": 50.0}
 CARDS = {
-    "simple_ekv": MOS | SECOND_ORDER,
+    "simple_ekv": MOS | SECOND_ORDER | DESIGN_EFFECTS,
     "square_law": MOS | {"gamma": 0.4, "lambda": 0.05, "rs": 20.0, "cbd": 1e-14},
     "virtual_source": {},
     "junction_diode": {"rs": 2.0, "bv": 0.5, "isr": 1e-12, "cjo": 1e-12, "kf": 1e-15},

@@ -13,6 +13,8 @@ from pinchoff.netlist.analyses import Frequencies
 from pinchoff.netlist.numbers import format_number
 from pinchoff.toolchain.ngspice import Ngspice, ignored_parameters
 
+SLOW_HERTZ = 1e3  # far below any electrical pole
+
 
 @dataclass(frozen=True)
 class Biases:
@@ -86,6 +88,17 @@ class Bench:
                     admittance = np.full(shape, complex(np.nan, np.nan))
                 admittance[points, :, :, terminal] = deck.readings(response).swapaxes(0, 1)
         return Measurement(current, values, admittance, frequency)
+
+    def slopes(
+        self, biases: Biases, driven: Sequence[int] | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Currents; and conductances and capacitances as (points, terminals, terminals).
+
+        The conductances are those at 0 Hz, free of the loss in charging and of any thermal lag.
+        """
+        measured = self.measure(biases, Frequencies("lin", 3, 0, 2 * SLOW_HERTZ), driven=driven)
+        y = measured.admittance
+        return measured.current, y[:, 0].real, y[:, 1].imag / (2 * np.pi * SLOW_HERTZ)
 
     def inner_values(self, biases: Biases, nodes: Collection[str]) -> list[float]:
         """At one point, the value of each of the device's own nodes that has such a name."""

@@ -87,7 +87,7 @@ class _GridCheck:
         loader, outcome, result = self._loader, self._outcome, self._result
         has_twin = loader.models[module.name] is not module
         count = len(module.terminals) if has_twin else module.electrical_count()
-        deck = choice.instantiated("n", count, settings.parameters)
+        deck = choice.instantiated("n", [f"t{n}" for n in range(count)], settings.parameters)
         circuit, implementations = load_device(loader, deck, outcome.notes)
         loader.mark_as_run(circuit.flat)
         for reason in circuit.foreign.values():

@@ -23,6 +23,7 @@ for command in (
     design.op,
     design.size,
     design.plot,
+    design.table,
     fitting.fit,
 ):
     app.command()(command)

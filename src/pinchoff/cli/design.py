@@ -1,15 +1,26 @@
 """The designer's commands."""
 
 from contextlib import closing
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from pinchoff.cli import options
-from pinchoff.cli.console import complain
+from pinchoff.cli.console import complain, progress_bar
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
+from pinchoff.errors import ParameterError
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
+
+if TYPE_CHECKING:
+    from pinchoff.dut.transistor import Transistor
+
+_FIRST_WIDTH = 10e-6
+
+
+def _values(flag: str, about: str) -> Any:
+    return Option(flag, metavar="VALUES", help=f"{about}. A,B,C or START:STOP:STEP; repeatable.")
 
 
 def op(
@@ -53,36 +64,51 @@ def size(
     temp: options.Temp = ROOM_CELSIUS,
     section: options.Section = None,
     param: options.Parameters = None,
+    va: options.VerilogA = None,
+    macro: options.Macros = None,
+    include: options.IncludeDirs = None,
+    osdi: options.Osdi = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
     spiceinit: options.Spiceinit = None,
+    timeout: options.Timeout = DEFAULT_TIMEOUT,
 ) -> None:
-    """Find the width and gate voltage that give a current at a gm/Id."""
-    from pinchoff.design.sizing import size
+    """Find the width and gate voltage that give any MOSFET a current at a gm/Id."""
+    from pinchoff.design import sizing
+    from pinchoff.devices.mosfet import Mosfet
     from pinchoff.dut.library import choose
-    from pinchoff.dut.python_device import card_device
-    from pinchoff.errors import ParameterError
+    from pinchoff.dut.python_device import card_device, python_model
+    from pinchoff.dut.transistor import transistor
     from pinchoff.jobs.simulator import Simulator, SimulatorConfig
     from pinchoff.report.design_text import sizing_text
 
-    choice = choose(cards, device, section, compat, spiceinit)
-    with closing(Simulator(SimulatorConfig.read(models=model))) as simulator:
-        chosen = card_device(choice, simulator, options.assignments(param), temp)
-    for note in choice.deck.source.notes:
+    choice, values = choose(cards, device, section, compat, spiceinit), options.assignments(param)
+    target, notes = sizing.Target(current, efficiency, vds, vsb, temp), choice.deck.source.notes
+    config = SimulatorConfig.read(va, osdi, model, "auto", timeout, macro, include)
+    with closing(Simulator(config)) as simulator:
+        known = None if config.supplied else python_model(choice, simulator.models)
+        chosen = card_device(choice, simulator, values, temp) if known else None
+        if chosen is not None and not isinstance(chosen, Mosfet):
+            raise ParameterError(f"only a MOSFET can be sized, and this is a {chosen.name}")
+        own = values.get("l") if chosen is None else chosen.parameters.get("l")
+        if (length := own if length is None else length) is None:  # type: ignore[assignment]
+            raise ParameterError("the card gives no length; add --l, such as --l 1u")
+        if isinstance(chosen, Mosfet):
+            found = sizing.size(chosen.replace(l=length), target)
+        else:
+
+            def sized(width: float) -> "Transistor":
+                given = {**values, "w": width, "l": length}
+                return transistor(simulator.loader, choice, given, max(vds, DEFAULT_VDD), temp)
+
+            found = sizing.size_on_bench(sized, values.get("w", _FIRST_WIDTH), length, target)
+    print(sizing_text(found))
+    if own and not 0.8 < length / own < 1.25:
+        notes.append(f"the card was made for L = {own * 1e6:g} um, and may not hold here")
+    if vds < found.vdsat:
+        notes.append("the transistor is not saturated there; raise --vds or --gm-id")
+    for note in notes:
         complain(note, "note")
-    fitted_length = chosen.parameters.get("l")
-    if length is not None:
-        chosen = chosen.replace(l=length)
-    if hasattr(chosen, "l") and "l" not in chosen.parameters:
-        raise ParameterError("the card gives no length; add --l, such as --l 1u")
-    sizing = size(chosen, current, efficiency, vds, vsb, temp)
-    print(sizing_text(sizing))
-    if fitted_length and length and not 0.8 < length / fitted_length < 1.25:
-        complain(
-            f"the card was made for L = {fitted_length * 1e6:g} um, and may not hold here", "note"
-        )
-    if sizing.op.region != "saturation":
-        complain("the transistor is not saturated there; raise --vds or --gm-id", "note")
 
 
 def plot(
@@ -96,34 +122,95 @@ def plot(
     va: options.VerilogA = None,
     macro: options.Macros = None,
     include: options.IncludeDirs = None,
+    osdi: options.Osdi = None,
     model: options.Models = None,
     compat: options.CompatOption = None,
     spiceinit: options.Spiceinit = None,
+    timeout: options.Timeout = DEFAULT_TIMEOUT,
 ) -> None:
-    """Draw a device's characteristic curves."""
+    """Draw the characteristic curves of any transistor, or of any Python or Verilog-A model."""
+    from pinchoff.design.bench_curves import bench_characteristics
     from pinchoff.design.characteristics import characteristics
     from pinchoff.dut.library import choose
-    from pinchoff.dut.python_device import card_device
+    from pinchoff.dut.python_device import card_device, python_model
     from pinchoff.files import refuse_overwrite, write_atomically
     from pinchoff.jobs.simulator import Simulator, SimulatorConfig, Use
     from pinchoff.netlist.numbers import with_prefix
     from pinchoff.report.plots import draw, image_format
 
-    file_format = image_format(output)
+    file_format, values = image_format(output), options.assignments(param)
+    if not vdd > 0:
+        raise ParameterError("--vdd must be above 0, also for a p-type device")
     choice = choose(cards, device, section, compat, spiceinit)
-    config = SimulatorConfig.read(
-        va, None, model, defines=macro, include_dirs=include, use=Use.COMPUTED
-    )
-    refuse_overwrite(output, [*choice.deck.files, *config.files])
+    read = partial(SimulatorConfig.read, va, osdi, model, "auto", timeout, macro, include)
+    # A module is drawn from its source, with no compiler, unless it sits in a subcircuit.
+    config = read(Use.SIMULATED if choice.is_subcircuit else Use.COMPUTED)
+    refuse_overwrite(output, [*choice.files, *config.files])
     with closing(Simulator(config)) as simulator:
-        chosen = card_device(choice, simulator, options.assignments(param), temp)
+        if python_model(choice, simulator.models):
+            chosen = card_device(choice, simulator, values, temp)
+            panels, title = characteristics(chosen, vdd, temp), f"{choice.name} ({chosen.name})"
+            values = {name: getattr(chosen, name) for name in "wl" if hasattr(chosen, name)}
+        else:
+            panels = bench_characteristics(simulator.loader, choice, values, vdd, temp)
+            title = choice.name
     for note in choice.deck.source.notes:
         complain(note, "note")
-    sizes = [
-        f"{n.upper()} = {with_prefix(getattr(chosen, n), 'm')}" for n in "wl" if hasattr(chosen, n)
-    ]
-    title = ", ".join([f"{choice.name} ({chosen.name})", *sizes, f"{temp:g} °C"]).replace(
-        " um", " µm"
-    )
-    write_atomically(output, draw(characteristics(chosen, vdd, temp), title, file_format))
+    sizes = [f"{n.upper()} = {with_prefix(values[n], 'm')}" for n in "wl" if n in values]
+    title = ", ".join([title, *sizes, f"{temp:g} °C"]).replace(" um", " µm")
+    write_atomically(output, draw(panels, title, file_format))
+    print(output)
+
+
+def table(
+    cards: options.Cards,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The .mat file.")],
+    lengths: Annotated[list[str], _values("--l", "The lengths")],
+    device: options.DeviceName = None,
+    width: Annotated[float, options.number("--w", "The width.")] = _FIRST_WIDTH,
+    vdd: options.Vdd = DEFAULT_VDD,
+    vgs: Annotated[list[str] | None, _values("--vgs", "Else 0 to vdd in steps of 10 mV")] = None,
+    vds: Annotated[list[str] | None, _values("--vds", "Else 0 to vdd in steps of 50 mV")] = None,
+    vsb: Annotated[list[str] | None, _values("--vsb", "Else 0:0.6:0.1")] = None,
+    noise: Annotated[bool, Option("--noise", help="Add STH and SFL, which is slower.")] = False,
+    temp: options.Temp = ROOM_CELSIUS,
+    section: options.Section = None,
+    param: options.Parameters = None,
+    va: options.VerilogA = None,
+    macro: options.Macros = None,
+    include: options.IncludeDirs = None,
+    osdi: options.Osdi = None,
+    model: options.Models = None,
+    compat: options.CompatOption = None,
+    spiceinit: options.Spiceinit = None,
+    timeout: options.Timeout = DEFAULT_TIMEOUT,
+) -> None:
+    """Sweep any FET into a gm/Id lookup table, which pygmid opens."""
+    import numpy as np
+
+    from pinchoff.design.lookup import Grid, lookup_table
+    from pinchoff.dut.library import choose
+    from pinchoff.dut.transistor import transistor
+    from pinchoff.files import refuse_overwrite, write_atomically
+    from pinchoff.jobs.simulator import Simulator, SimulatorConfig
+
+    if output.suffix != ".mat":
+        raise ParameterError(f"{output}: pygmid goes by the suffix; end the name in .mat")
+    axes = lengths, vgs or [f"0:{vdd}:10m"], vds or [f"0:{vdd}:50m"], vsb or ["0:0.6:0.1"]
+    grid = Grid(*(np.array(options.value_list(each)) for each in axes))
+    choice, values = choose(cards, device, section, compat, spiceinit), options.assignments(param)
+    config = SimulatorConfig.read(va, osdi, model, "auto", timeout, macro, include)
+    refuse_overwrite(output, [*choice.files, *config.files])
+    with closing(Simulator(config)) as simulator, progress_bar() as progress:
+        loader = simulator.loader
+
+        def sized(length: float) -> "Transistor":
+            return transistor(loader, choice, values | {"w": width, "l": length}, vdd, temp)
+
+        info = f"{choice.name} of {cards.name}, by pinchoff and ngspice {loader.ngspice.version}"
+        about = {"INFO": info, "CORNER": section or "NOM", "W": round(1e6 * width, 9)}
+        content = lookup_table(sized, grid, about, noise, progress)
+    for note in choice.deck.source.notes:
+        complain(note, "note")
+    write_atomically(output, content)
     print(output)

@@ -28,7 +28,9 @@ def fit(
     width: Annotated[
         float | None, options.number("--w", "The width, where files do not say.")
     ] = None,
-    length: Annotated[float | None, options.number("--l", "The length, likewise.")] = None,
+    length: Annotated[
+        list[float] | None, options.number("--l", "The length, likewise. Repeatable with --device.")
+    ] = None,
     temp: Annotated[
         list[float] | None, options.number("--temp", "In °C, likewise. Repeatable with --device.")
     ] = None,
@@ -74,7 +76,8 @@ def fit(
             write_atomically,
         )
         from pinchoff.fitting.fit import fit_data, model_to_fit, read_files
-        from pinchoff.fitting.simulated import simulate_data
+        from pinchoff.fitting.from_device import fit_device
+        from pinchoff.fitting.simulated import Source
         from pinchoff.jobs.simulator import Simulator, SimulatorConfig
         from pinchoff.report.fit_text import fit_text
 
@@ -85,23 +88,12 @@ def fit(
         held: dict[str, float | None] = {item: None for item in items if "=" not in item}
         held |= options.assignments([item for item in items if "=" in item])
         inputs = [*files, *config.files]
-        if len(files if device else temp or ()) > 1:
-            raise ParameterError("--device takes one file, and measurements take one --temp")
-        if device:
-            choice = choose(files[0], device, section, compat, spiceinit)
-            inputs += choice.deck.files
-            size = {key: value for key, value in (("w", width), ("l", length)) if value is not None}
-            values = options.assignments(param) | size
-            data, oxide, least = simulate_data(
-                loader, choice, target.terminals, values, vdd, temp or [ROOM_CELSIUS]
+        if len(files) > 1 if device else max(len(temp or ()), len(length or ())) > 1:
+            raise ParameterError(
+                "--device takes one file, and measurements take one --temp and --l"
             )
-            held = {k: v for k, v in oxide.items() if hasattr(target, k)} | held
-        else:
-            settings = {"w": width, "l": length, "temp": temp[0] if temp else None}
-            data, least = (
-                read_files(files, target, settings, options.assignments(bias), columns),
-                0.0,
-            )
+        choice = choose(files[0], device, section, compat, spiceinit) if device else None
+        inputs += choice.files if choice else ()
         if plot:
             from pinchoff.report.plots import draw, image_format
 
@@ -112,7 +104,19 @@ def fit(
             refuse_overwrite(path, inputs)
             refuse_other_kind(path, DATA_SUFFIXES)
         freed = [item for text in free or () for item in text.lower().split(",")]
-        outcome = fit_data(loader, target, data, name, floor, held, freed, least)
+        if choice:
+            values = options.assignments(param) | ({} if width is None else {"w": width})
+            lengths = length or [values[key] for key in values.keys() & {"l"}]
+            source = Source(loader, choice, values, vdd, temp or [ROOM_CELSIUS])
+            outcome = fit_device(source, target, lengths, name, floor, held, freed)
+        else:
+            settings = {
+                "w": width,
+                "l": length[0] if length else None,
+                "temp": temp[0] if temp else None,
+            }
+            data = read_files(files, target, settings, options.assignments(bias), columns)
+            outcome = fit_data(loader, target, data, name, floor, held, freed)
     for note in outcome.notes:
         complain(note, "note")
     print(fit_text(outcome))

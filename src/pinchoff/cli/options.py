@@ -68,6 +68,18 @@ def number(flag: str, help: str) -> Any:
     return Option(flag, parser=spice_number, metavar="NUMBER", help=help)
 
 
+def value_list(texts: list[str]) -> list[float]:
+    """The values of a repeated option that takes A,B,C and START:STOP:STEP."""
+    values = []
+    for part in (part for text in texts for part in text.split(",")):
+        start, *rest = (spice_number(word.strip()) for word in part.split(":"))
+        if rest and not (len(rest) == 2 and rest[1] and 0 <= (rest[0] - start) / rest[1] < 1e5):
+            raise BadParameter(f"{part!r} needs the form START:STOP:STEP, with under 100,000 steps")
+        steps = range(1, int((rest[0] - start) / rest[1] + 1e-6) + 1) if rest else ()
+        values += [start, *(float(f"{start + n * rest[1]:.12g}") for n in steps)]
+    return values
+
+
 def assignments(texts: list[str] | None) -> dict[str, float]:
     """The values of a repeated NAME=VALUE option."""
     pairs = [text.lower().partition("=") for text in texts or ()]

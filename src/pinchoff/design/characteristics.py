@@ -7,7 +7,6 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.devices.gummel_poon import GummelPoon
 from pinchoff.devices.mosfet import Mosfet
-from pinchoff.errors import ParameterError
 from pinchoff.reference.device import Device
 from pinchoff.reference.operating_point import OperatingPoint
 from pinchoff.results.panel import Panel, Trace
@@ -19,8 +18,6 @@ _DECADES = 12  # below the largest current, on a log axis
 
 def characteristics(device: Device, vdd: float, temp: float) -> list[Panel]:
     """A p-type device is drawn in the same quadrant as an n-type, and labelled so."""
-    if not vdd > 0:
-        raise ParameterError("--vdd must be above 0, also for a p-type device")
     if isinstance(device, Mosfet):
         return _mosfet(device, vdd, temp)
     if isinstance(device, GummelPoon):
@@ -30,11 +27,11 @@ def characteristics(device: Device, vdd: float, temp: float) -> list[Panel]:
     return _any_device(device, vdd, temp)
 
 
-def _family(x: Array, rows: Array, name: str, values: Array, unit: str = "V") -> list[Trace]:
+def family(x: Array, rows: Array, name: str, values: Array, unit: str = "V") -> list[Trace]:
     return [Trace(x, y, f"{name} = {v:.3g} {unit}") for y, v in zip(rows, values, strict=True)]
 
 
-def _visible(currents: Array) -> Array:
+def visible(currents: Array) -> Array:
     return np.where(currents > currents.max() * 10.0**-_DECADES, currents, np.nan)
 
 
@@ -53,12 +50,12 @@ def _mosfet(device: Mosfet[Any], vdd: float, temp: float) -> list[Panel]:
     efficiency = Trace(
         level[level > 1e-3], saturated.gm_over_id[level > 1e-3], f"{vds} = {vdd:g} V"
     )
-    linear = _family(gate, sign * transfer.id, vds, drains)
-    logarithmic = _family(gate, _visible(sign * transfer.id), vds, drains)
+    linear = family(gate, sign * transfer.id, vds, drains)
+    logarithmic = family(gate, visible(sign * transfer.id), vds, drains)
     half = device.evaluate(sign * vdd / 2, sign * gate, temp=temp).c
     farads = [Trace(gate, (1 if t == "g" else -1) * half["g", t], f"Cg{t}") for t in "gsdb"]
     panels = [
-        Panel("Output", (vds, "V"), (current, "A"), _family(drain, sign * output.id, vgs, gates)),
+        Panel("Output", (vds, "V"), (current, "A"), family(drain, sign * output.id, vgs, gates)),
         Panel("Transfer", (vgs, "V"), (current, "A"), linear),
         Panel("Transfer, log scale", (vgs, "V"), (current, "A"), logarithmic, log_y=True),
         Panel(
@@ -79,8 +76,8 @@ def _bipolar(device: GummelPoon, vdd: float, temp: float) -> list[Panel]:
     base = np.linspace(0.3, 1.0, _POINTS)
     gummel = device.evaluate(sign * base, sign * base, temp=temp)
     currents = [
-        Trace(base, _visible(sign * gummel.ic), "Ic"),
-        Trace(base, _visible(sign * gummel.ib), "Ib"),
+        Trace(base, visible(sign * gummel.ic), "Ic"),
+        Trace(base, visible(sign * gummel.ib), "Ib"),
     ]
     # Output curves at even steps of base current, up to that which gives 1 mA at the collector.
     top = float(np.interp(1e-3, sign * gummel.ic, sign * gummel.ib))
@@ -92,7 +89,7 @@ def _bipolar(device: GummelPoon, vdd: float, temp: float) -> list[Panel]:
         op = device.evaluate(sign * collector, sign * middle, temp=temp)
         enough = sign * op.ib > steps[:, None]
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    output = _family(collector, sign * op.ic, "|Ib|", steps * 1e6, "µA")
+    output = family(collector, sign * op.ic, "|Ib|", steps * 1e6, "µA")
     gain = [Trace(sign * gummel.ic, gummel.beta)]
     return [
         Panel("Gummel plot, Vcb = 0", (vbe, "V"), ("|current|", "A"), currents, log_y=True),
@@ -117,21 +114,21 @@ def _any_transistor(device: Device, vdd: float, temp: float) -> list[Panel]:
     x_out, x_in, y = f"{minus}V({out})", f"{minus}V({control})", (f"{minus}I({out})", "A")
     sweep_out, sweep_in = np.linspace(0, vdd, _POINTS), np.linspace(0, top, _POINTS)
     inputs, outputs = np.linspace(0.8 * top * (control == "b"), top, 7)[2:], np.array([0.05, vdd])
-    family = sign * at(sign * sweep_out, sign * inputs[:, None]).current[out]
+    output = sign * at(sign * sweep_out, sign * inputs[:, None]).current[out]
     transfer = at(sign * outputs[:, None], sign * sweep_in)
     current = sign * transfer.current[out]
     panels = [
-        Panel("Output", (x_out, "V"), y, _family(sweep_out, family, x_in, inputs)),
-        Panel("Transfer", (x_in, "V"), y, _family(sweep_in, current, x_out, outputs)),
+        Panel("Output", (x_out, "V"), y, family(sweep_out, output, x_in, inputs)),
+        Panel("Transfer", (x_in, "V"), y, family(sweep_in, current, x_out, outputs)),
         Panel(
             "Transfer, log scale",
             (x_in, "V"),
             y,
-            _family(sweep_in, _visible(current), x_out, outputs),
+            family(sweep_in, visible(current), x_out, outputs),
             log_y=True,
         ),
     ]
-    farads = _family(sweep_in, transfer.c[control, control], x_out, outputs)
+    farads = family(sweep_in, transfer.c[control, control], x_out, outputs)
     stores = any(trace.y.any() for trace in farads)
     return panels + [Panel("Input capacitance", (x_in, "V"), ("dQ/dV", "F"), farads)] * stores
 

@@ -1,20 +1,27 @@
 """Every transistor of a deck at its operating point."""
 
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pinchoff.arrays import Array
+from pinchoff.bench.bench import Bench
+from pinchoff.design.benched import Benched, Extractor, Line
+from pinchoff.design.threshold import Channel, saturation_voltage, threshold
 from pinchoff.devices.bipolar_point import BipolarPoint
+from pinchoff.devices.mosfet import Mosfet
 from pinchoff.devices.mosfet_point import MosfetPoint
-from pinchoff.errors import InputError
+from pinchoff.dut.anatomy import DRAIN, GATE, SOURCE
+from pinchoff.errors import InputError, SimulationError
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.netlist.analyses import Op
 from pinchoff.netlist.circuit import Instance
 from pinchoff.netlist.deck import Deck
-from pinchoff.netlist.statement import Fields
 from pinchoff.reference.device import model_of
-from pinchoff.reference.operating_point import quotient
+from pinchoff.reference.operating_point import OperatingPoint, quotient
 from pinchoff.running.accuracy import static_note
 from pinchoff.running.references import CircuitReferences
 from pinchoff.running.rerun import Rerun
@@ -23,6 +30,7 @@ from pinchoff.running.typed_run import TypedRun
 from pinchoff.running.wiring import require_solvable
 from pinchoff.verilog_a.device import ModuleDevice
 
+_OFF_BELOW = 0.4  # V under the threshold, where only leakage is left
 #: Each column's heading, and its text or its value and unit.
 Row = dict[str, str | tuple[float | Array, str]]
 
@@ -35,7 +43,7 @@ class OperatingTable:
 
 
 def operating_table(loader: ModuleLoader, deck: Deck) -> OperatingTable:
-    """The voltages are ngspice's. The rest is the reference's, or ngspice's where there is none."""
+    """The voltages are ngspice's. The rest is the reference's, or else measured on the bench."""
     table = OperatingTable(notes=list(deck.source.notes))
     typed = TypedRun(loader, deck, table.notes, only_op=True)
     step = typed.steps[-1] if typed.steps else None
@@ -53,16 +61,21 @@ def operating_table(loader: ModuleLoader, deck: Deck) -> OperatingTable:
     rerun = Rerun(typed)
     simulation = rerun.tight(step)
     foreign = {name: reason for name, reason in step.circuit.foreign.items() if name[0] in "mnqjz"}
-    others = [_reported_row(loader, step.circuit.flat.elements[n], simulation) for n in foreign]
     table.notes += filter(None, [static_note(step, simulation, rerun)])
     references = CircuitReferences(loader.ngspice, deck, step.circuit, typed.loaded.implementations)
-    for instance in references.circuit.instances:
-        kind, row = _row(instance, references, simulation)
+    extractor, bench = Extractor(step.circuit.flat), Bench(loader.ngspice)
+    rows = [_row(instance, references, simulation) for instance in references.circuit.instances]
+    for line in filter(None, map(extractor.line, foreign)):
+        volts = simulation.table(line.nodes)[0]
+        device = extractor.benched(bench, line, volts, step.circuit.temp)
+        module = loader.modules_for(deck).get(extractor.kind(line))
+        is_mosfet = line.name[0] == "m" or _is_fet(module.terminals if module else ())
+        try:
+            rows.append(_bench_row(line, device, is_mosfet))
+        except SimulationError as error:
+            table.notes.append(f"{line.name} is left out: {error}")
+    for kind, row in rows:
         table.kinds.setdefault(kind, []).append(row)
-    table.kinds |= {"other": others} if others else {}
-    table.notes += [
-        f"{x} has no Python model; its values are ngspice's own" for x in foreign.values()
-    ]
     if not table.kinds:
         raise InputError(f"{deck.path}: has no transistor")
     table.notes = list(dict.fromkeys(table.notes))
@@ -79,16 +92,26 @@ def _row(
         device = device.replace(tnom=references[instance].around.tnom)
     v = dict(zip(device.terminals, simulation.terminal_volts([instance])[0, 0], strict=True))
     temp = circuit.temp if sized.temp is None else sized.temp
-    op = device.evaluate(
-        temp=temp, gmin=references[instance].around.gmin, **{f"v{t}": v[t] for t in v}
-    )
+
+    def at(volts: Iterable[ArrayLike]) -> OperatingPoint:
+        named = {f"v{t}": each for t, each in zip(device.terminals, volts, strict=True)}
+        return device.evaluate(temp=temp, gmin=references[instance].around.gmin, **named)
+
+    op = at(v.values())
     row: Row = {"device": instance.name, "card": sized.card_name}
     if isinstance(op, MosfetPoint):
-        row |= {"region": str(op.region), "Id": (op.id, "A")}
-        row |= {f"V{t}s": (v[t] - v["s"], "V") for t in "gdb"} | {"Vdsat": (op.vdsat, "V")}
-        row |= {"IC": (op.inversion_coefficient, ""), "gm": (op.gm, "S"), "gds": (op.gds, "S")}
-        row |= {"gm/Id": (op.gm_over_id, ""), "gain": (op.intrinsic_gain, "")}
-        return "mosfet", row | {"fT": (op.ft if op.c["g", "g"] else np.nan, "Hz")}
+        mosfet: Mosfet[MosfetPoint] = device  # type: ignore[assignment]
+        sign, volts = int(mosfet.type), np.array([v[t] for t in "dgsb"])
+        vth = threshold(partial(_channel, at, volts, sign), _drive(volts, sign))
+        figures = op.id, op.gm, op.gds, op.c["g", "g"], op.inversion_coefficient
+        return "mosfet", row | _mosfet_cells(volts, str(op.region), sign * vth, op.vdsat, *figures)
+    if _is_fet(device.terminals) and isinstance(device, ModuleDevice):
+        volts = np.array(list(v.values()))
+        d, g = device.terminals[:2]
+        figures = op.current[d], op.g[d, g], op.g[d, d], op.c[g, g], np.array(np.nan)
+        return "mosfet", row | _measured_cells(
+            lambda sign: partial(_channel, at, volts, sign), volts, *figures
+        )
     if isinstance(op, BipolarPoint):
         row |= {"region": str(op.region), "Ic": (op.ic, "A"), "Ib": (op.ib, "A")}
         row |= {f"V{t}e": (v[t] - v["e"], "V") for t in "bc"} | {"beta": (op.beta, "")}
@@ -105,21 +128,77 @@ def _row(
     return device.name, row | {o.name: (op.outputs[o.name], o.unit) for o in outputs}
 
 
-def _reported_row(loader: ModuleLoader, text: str, simulation: Simulation) -> Row:
-    name, *nodes = Fields.of(text).words
-    found = loader.ngspice.ask(
-        [f"@{name}[{key}]" for key in ("id", "ids", "ic", "gm", "gds", "go", "vdsat")]
+def _is_fet(terminals: Sequence[str]) -> bool:
+    return len(terminals) > 2 and (terminals[0][0], terminals[2][0]) == ("d", "s")
+
+
+def _source(volts: Array, sign: int) -> int:
+    """The end of the channel that acts as the source."""
+    return SOURCE if sign * (volts[DRAIN] - volts[SOURCE]) >= 0 else DRAIN
+
+
+def _drive(volts: Array, sign: int) -> float:
+    return float(sign * (volts[GATE] - volts[_source(volts, sign)]))
+
+
+def _channel(
+    at: Callable[[Iterable[ArrayLike]], OperatingPoint],
+    volts: Array,
+    sign: int,
+    vds: float,
+    gates: Array,
+) -> Array:
+    source, moved = _source(volts, sign), list(volts)
+    moved[2 - source], moved[GATE] = volts[source] + sign * vds, volts[source] + sign * gates
+    currents = list(at(moved).current.values())
+    return np.asarray(sign * (currents[2 - source] - currents[source]) / 2)
+
+
+def _mosfet_cells(
+    volts: Array, region: str, vth: float, vdsat: float | Array, *figures: Array
+) -> Row:
+    current, gm, gds, cgg, level = figures
+    vd, vg, _, vb = [*(volts - volts[SOURCE]), np.nan][:4]
+    row: Row = {"region": region, "Id": (current, "A"), "Vgs": (vg, "V"), "Vds": (vd, "V")}
+    row |= {"Vbs": (vb, "V"), "Vdsat": (vdsat, "V"), "IC": (level, "")}
+    row |= {"gm": (gm, "S"), "gds": (gds, "S"), "gm/Id": (abs(quotient(gm, current)), "")}
+    ft = abs(gm / (2 * np.pi * cgg)) if cgg else np.nan
+    return row | {"gain": (quotient(gm, gds), ""), "fT": (ft, "Hz"), "Vth": (vth, "V")}
+
+
+def _measured_cells(channel: Callable[[int], Channel], volts: Array, *figures: Array) -> Row:
+    """For a MOSFET that does not say what its polarity or its Vdsat is."""
+    far = 2 + abs(volts[GATE] - volts[SOURCE])
+    low, high = channel(1)(0.05, np.array([-far, far]))
+    sign = 1 if high > low else -1
+    vgs, vds = _drive(volts, sign), float(abs(volts[DRAIN] - volts[SOURCE]))
+    vth = threshold(channel(sign), vgs)
+    vdsat = saturation_voltage(channel(sign), vgs, vth)
+    region = (
+        "cutoff"
+        if vgs < vth - _OFF_BELOW or np.isnan(vdsat)
+        else "triode"
+        if vds < vdsat
+        else "saturation"
+    )
+    return _mosfet_cells(
+        volts, region, sign * vth, np.nan if region == "cutoff" else vdsat, *figures
     )
 
-    def first(*keys: str) -> float:
-        return next((found[f"@{name}[{k}]"] for k in keys if f"@{name}[{k}]" in found), np.nan)
 
-    output, control, common = simulation.table(nodes[:3])[0] if len(nodes) > 3 else [np.nan] * 3
-    current, gm, gds = first("id", "ids", "ic"), first("gm"), first("gds", "go")
-    row: Row = {"device": name, "I": (current, "A"), "Vin": (control - common, "V")}
-    row |= {"Vout": (output - common, "V"), "Vdsat": (first("vdsat"), "V"), "gm": (gm, "S")}
-    return row | {
-        "gds": (gds, "S"),
-        "gm/I": (abs(quotient(gm, current)), ""),
-        "gain": (quotient(gm, gds), ""),
-    }
+def _bench_row(line: Line, device: Benched, is_mosfet: bool) -> tuple[str, Row]:
+    (current, g, c), volts = device.slopes(), device.volts
+    row: Row = {"device": line.name, "card": line.card.rpartition(":")[2]}
+    if len(volts) == 2:
+        row |= {"V": (volts[0] - volts[1], "V"), "I": (current[0], "A"), "g": (g[0, 0], "S")}
+        return "two terminals", row | {"C": (c[0, 0], "F")}
+    gm, gds, cin = g[0, 1], g[0, 0], c[1, 1]
+    if is_mosfet:
+        figures = current[0], gm, gds, cin, np.array(np.nan)
+        return "mosfet", row | _measured_cells(
+            lambda sign: partial(device.channel, sign, _source(volts, sign)), volts, *figures
+        )
+    row |= {"I": (current[0], "A"), "Iin": (current[1], "A"), "Vin": (volts[1] - volts[2], "V")}
+    row |= {"Vout": (volts[0] - volts[2], "V"), "gm": (gm, "S"), "gds": (gds, "S")}
+    row |= {"gm/I": (abs(quotient(gm, current[0])), ""), "gain": (quotient(gm, gds), "")}
+    return "other", row | {"Cin": (cin, "F")}

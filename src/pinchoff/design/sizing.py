@@ -1,79 +1,166 @@
 """Sizes a MOSFET for a current and a gm/Id."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
-from pinchoff.constants import LARGEST_LENGTH
+from pinchoff.arrays import Array
+from pinchoff.constants import BOLTZMANN, CHARGE, LARGEST_LENGTH, ZERO_CELSIUS
+from pinchoff.design.threshold import saturation_voltage, threshold
 from pinchoff.devices.mosfet import Mosfet
 from pinchoff.devices.mosfet_point import MosfetPoint
+from pinchoff.dut.anatomy import DRAIN, GATE
+from pinchoff.dut.transistor import Transistor
 from pinchoff.errors import ParameterError
-from pinchoff.reference.device import Device
+from pinchoff.reference.operating_point import quotient
 
 _DRIVES = np.linspace(-10, 20, 6001)  # V of gate, towards conduction
-_ROUNDS = 40
+_BENCH_DRIVES = np.linspace(-4, 5, 361)
+_BENCH_CLOSE = 1e-4  # each width means loading the library again
+_LEAST_CURRENT = 1e-14  # of the largest
+_ROUNDS = 15
+
+#: The current and gm/Id at a gate drive.
+_Curves = Callable[[Any], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
 class Sizing:
-    """Voltages have their real signs: negative for a pMOS."""
+    """Voltages and the current have their real signs: negative for a pMOS."""
 
-    device: Mosfet[Any]
+    width: float
+    length: float
     vgs: float
     vds: float
     vbs: float
-    op: MosfetPoint
+    vth: float
+    vdsat: float
+    current: float
+    gm: float
+    gds: float
+    cgg: float
+    #: Only a model of ours has one.
+    inversion_coefficient: float | None = None
 
 
-def size(
-    device: Device, current: float, efficiency: float, vds: float, vsb: float, temp: float
-) -> Sizing:
-    """`current`, `vds` and `vsb` are sizes, whatever the polarity."""
-    if not isinstance(device, Mosfet):
-        raise ParameterError(f"only a MOSFET can be sized, and this is a {device.name}")
-    if not min(current, efficiency, vds) > 0:
-        raise ParameterError("--id, --gm-id and --vds must be above 0, also for a pMOS")
-    if device.l >= LARGEST_LENGTH:
-        raise ParameterError(f"L = {device.l:g} m cannot be right; give its unit, as in --l 1u")
-    mosfet, sign = device, device.type
+@dataclass(frozen=True)
+class Target:
+    """Sizes, whatever the polarity."""
 
-    def at(drive: Any) -> MosfetPoint:
-        point: MosfetPoint = mosfet.evaluate(sign * vds, sign * drive, 0.0, -sign * vsb, temp)
+    current: float
+    efficiency: float
+    vds: float
+    vsb: float
+    temp: float
+
+    def __post_init__(self) -> None:
+        if not min(self.current, self.efficiency, self.vds) > 0:
+            raise ParameterError("--id, --gm-id and --vds must be above 0, also for a pMOS")
+
+
+def size(device: Mosfet[Any], target: Target) -> Sizing:
+    """With the Python model."""
+    _require_length(float(device.l))
+    sign, vds, vb = device.type, target.vds, -device.type * target.vsb
+
+    def at(width: float, drive: Array | float, drain: float = vds) -> MosfetPoint:
+        sized = device.replace(w=width)
+        point: MosfetPoint = sized.evaluate(sign * drain, sign * drive, 0.0, vb, target.temp)
         return point
 
-    # A fixed resistance or leakage makes gm/Id depend on the width, so go round until it holds.
+    def curves(width: float) -> _Curves:
+        return lambda drive: (abs((op := at(width, drive)).id), op.gm_over_id)
+
+    width, drive = _solve(curves, float(device.w), _DRIVES, target, 1e-9)
+    op, vth = at(width, drive), threshold(lambda d, gates: sign * at(width, gates, d).id, drive)
+    figures = op.vdsat, op.id, op.gm, op.gds, op.c["g", "g"], op.inversion_coefficient
+    voltages = sign * drive, sign * vds, vb, sign * vth
+    return Sizing(width, float(device.l), *voltages, *map(float, figures))
+
+
+def size_on_bench(
+    sized: Callable[[float], Transistor], width: float, length: float, target: Target
+) -> Sizing:
+    """`sized` gives the device at a width, and `width` is the first to try."""
+    _require_length(length)
+    vds, vb, fets = target.vds, -target.vsb, {}
+
+    def curves(width: float) -> _Curves:
+        fet = fets[width] = sized(width)
+
+        def at(drive: Array | float) -> tuple[Array, Array]:
+            current, g, _ = fet.slopes(vds, drive, vb, driven=[GATE])
+            return current[..., DRAIN], quotient(g[..., DRAIN, GATE], current[..., DRAIN])
+
+        return at
+
+    width, drive = _solve(curves, width, _BENCH_DRIVES * max(1, vds / 3), target, _BENCH_CLOSE)
+    fet = fets[width]
+
+    def channel(drain: float, gates: Array) -> Array:
+        return fet.drain_current(drain, gates, vb)
+
+    current, g, c = fet.slopes(vds, drive, vb, driven=[DRAIN, GATE])
+    vth = threshold(channel, drive)
+    figures = fet.sign * current[DRAIN], g[DRAIN, GATE], g[DRAIN, DRAIN], c[GATE, GATE]
+    vgs, vds, vb, vth, vdsat = (
+        *(fet.sign * v for v in (drive, vds, vb, vth)),
+        saturation_voltage(channel, drive, vth),
+    )
+    return Sizing(width, length, vgs, vds, vb, vth, vdsat, *map(float, figures))
+
+
+def _require_length(length: float) -> None:
+    if length >= LARGEST_LENGTH:
+        raise ParameterError(f"L = {length:g} m cannot be right; give its unit, as in --l 1u")
+
+
+def _solve(
+    curves: Callable[[float], _Curves], width: float, drives: Array, target: Target, close: float
+) -> tuple[float, float]:
+    """The width and the gate's drive. gm/Id may depend on the width, so go round until it holds."""
+    tried: list[tuple[float, float]] = []
     for _ in range(_ROUNDS):
-        low, high = _bracket(at(_DRIVES), efficiency)
+        at = curves(width)
+        low, high = _bracket(drives, *at(drives), target)
         drive = brentq(
-            lambda v: np.nan_to_num(at(v).gm_over_id) - efficiency, low, high, xtol=1e-14
+            lambda v, at=at: np.nan_to_num(at(v)[1]) - target.efficiency, low, high, xtol=close**1.5
         )
-        op = at(drive)
-        factor = current / abs(float(op.id))
-        if abs(factor - 1) < 1e-9:
-            return Sizing(mosfet, sign * drive, sign * vds, -sign * vsb, op)
-        mosfet = mosfet.replace(w=mosfet.w * factor)
+        lacking = math.log(target.current / float(at(drive)[0]))
+        if abs(lacking) < close:
+            return width, drive
+        tried.append((math.log(width), lacking))
+        (before, was), (now, _) = tried[-2:][0], tried[-1]
+        slope = np.clip((was - lacking) / (now - before), 0.3, 3) if now != before else 1
+        width = math.exp(now + lacking / slope)
+        width = float(f"{width:.6g}") if close == _BENCH_CLOSE else width  # as it will be printed
     raise ParameterError(
-        "no width gives that current at that gm/Id, since the card's fixed resistances or "
-        "leakage get in the way; ask for a lower gm/Id"
+        "no width gives that current at that gm/Id, since fixed resistances, leakage or a step "
+        "between bins get in the way; ask for another gm/Id"
     )
 
 
-def _bracket(scan: MosfetPoint, efficiency: float) -> tuple[float, float]:
-    """Two gate drives with the wanted gm/Id between them, on the side where it falls."""
-    curve = np.nan_to_num(scan.gm_over_id * (abs(scan.id) > 1e-30))
-    peak, thermal = int(curve.argmax()), 1 / float(scan.thermal_voltage)
-    if efficiency >= min(curve[peak], thermal):
-        limit = "q/kT" if thermal < curve[peak] else "this device's weak-inversion limit"
+def _bracket(drives: Array, current: Array, ratio: Array, target: Target) -> tuple[float, float]:
+    """Two gate drives with the wanted gm/Id between them, on its last way down."""
+    curve, efficiency = (
+        np.nan_to_num(ratio * (current > _LEAST_CURRENT * current.max())),
+        target.efficiency,
+    )
+    thermal = CHARGE / (BOLTZMANN * (target.temp + ZERO_CELSIUS))
+    if efficiency >= min(curve.max(), thermal):
+        limit = "q/kT" if thermal < curve.max() else "this device's weak-inversion limit"
         raise ParameterError(
             f"a gm/Id of {efficiency:g} /V is impossible: {limit} is "
-            f"{min(curve[peak], thermal):.2f} /V; ask for less"
+            f"{min(curve.max(), thermal):.2f} /V; ask for less"
         )
-    below = np.flatnonzero(curve[peak:] < efficiency)
-    if not len(below):
+    last = np.flatnonzero(curve >= efficiency)[-1]
+    if last + 1 == len(drives):
         raise ParameterError(
-            f"a gm/Id of {efficiency:g} /V is impossible: {_DRIVES[-1]:g} V on the gate still "
+            f"a gm/Id of {efficiency:g} /V is impossible: {drives[-1]:g} V on the gate still "
             f"gives {curve[-1]:.3g} /V; ask for more"
         )
-    return _DRIVES[peak + below[0] - 1], _DRIVES[peak + below[0]]
+    return drives[last], drives[last + 1]

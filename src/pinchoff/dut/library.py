@@ -55,10 +55,12 @@ class Choice:
             depth -= statement.keyword == ".ends"
         return kept
 
-    def instantiated(self, letter: str, nodes: int, parameters: Mapping[str, float]) -> Deck:
-        """The definitions and one instance, called `letter` + "dut", on nodes t0, t1 and so on."""
+    def instantiated(
+        self, letter: str, nodes: Sequence[str], parameters: Mapping[str, float]
+    ) -> Deck:
+        """The definitions and one instance, called `letter` + "dut"."""
         pairs = (f"{name}={format_number(value)}" for name, value in parameters.items())
-        words = [f"{letter}dut", *(f"t{n}" for n in range(nodes)), self.name, *pairs]
+        words = [f"{letter}dut", *nodes, self.name, *pairs]
         circuit = [*self._needed(), self.statement.with_text(" ".join(words))]
         deck = replace(self.deck, circuit=circuit, top=build_hierarchy(circuit))
         means = (f".func {name}(mean,{_RANDOM[name]}) {{mean}}" for name in random_functions(deck))

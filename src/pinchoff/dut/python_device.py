@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from pinchoff.devices.catalog import Catalog
 from pinchoff.dut.library import Choice
 from pinchoff.jobs.simulator import Simulator
 from pinchoff.netlist.flat import FlatDeck
@@ -14,6 +15,12 @@ from pinchoff.running.loading import TrapError, load_device
 from pinchoff.verilog_a.device import ModuleDevice
 
 
+def python_model(choice: Choice, models: Catalog) -> type[Device] | None:
+    if choice.is_subcircuit:
+        return None
+    return models.get(choice.kind) or builtin_twin(choice.statement.fields, models)
+
+
 def card_device(
     choice: Choice, simulator: Simulator, parameters: Mapping[str, float], temp: float
 ) -> Device:
@@ -21,7 +28,7 @@ def card_device(
     models = simulator.models
     fields = choice.statement.fields
     ours = models.get(choice.kind)
-    model = ours or (None if choice.is_subcircuit else builtin_twin(fields, models))
+    model = python_model(choice, models)
     if model is None:
         raise choice.statement.error(
             f"{choice.name} has no Python model; use a card of {', '.join(models)} or of level 1, "
@@ -29,7 +36,7 @@ def card_device(
         )
     letter = model.builtin.letter if model.builtin and not ours else "n"
     is_module = issubclass(model, ModuleDevice)
-    deck = choice.instantiated(letter, len(model.terminals), {})
+    deck = choice.instantiated(letter, [f"t{n}" for n in range(len(model.terminals))], {})
     texts = [*fields.pairs.values(), *(value for value, _ in deck.options.values())]
     if all(parse_number(text) is not None for text in texts):  # then ngspice is not needed
         for trap in glued_traps(choice.statement):

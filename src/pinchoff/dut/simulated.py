@@ -22,6 +22,7 @@ from pinchoff.toolchain.openvaf import Binary
 
 #: The options that change a built-in model's equations.
 _MODEL_OPTIONS = ("badmos3",)
+_POWERS = {"w": 1, "l": 1, "pd": 1, "ps": 1, "ad": 2, "as": 2}
 _MOS, _BIPOLAR = ("d", "g", "s", "b"), ("c", "b", "e")
 _BUILTINS: dict[str, tuple[str, tuple[str, ...]]] = dict.fromkeys(("nmos", "pmos"), ("m", _MOS))
 _BUILTINS |= dict.fromkeys(("npn", "pnp"), ("q", _BIPOLAR))
@@ -39,8 +40,9 @@ class DeviceUnderTest:
     #: The compiled files that ngspice must have loaded.
     modules: tuple[Binary, ...]
     notes: list[str]
-    #: The pins after `terminals`, which nothing is connected to.
+    #: The pins after `terminals`, which are not driven.
     open: tuple[str, ...] = ()
+    grounded: bool = False
     #: The names of the pins and inner nodes that hold a temperature.
     thermal: frozenset[str] = frozenset()
 
@@ -70,9 +72,16 @@ class DeviceUnderTest:
 
 
 def prepare_device(
-    loader: ModuleLoader, choice: Choice, parameters: Mapping[str, float], gmin: float = 0.0
+    loader: ModuleLoader,
+    choice: Choice,
+    parameters: Mapping[str, float],
+    gmin: float = 0.0,
+    grounded: bool = False,
 ) -> DeviceUnderTest:
-    """The library is expanded once, and only what the device uses is kept."""
+    """The library is expanded once, and only what the device uses is kept.
+
+    Thermal pins and a module's pins past the fourth are left open, unless they are `grounded`.
+    """
     modules = loader.modules_for(choice.deck)
     letter, pins = _form(loader, choice, modules)
     own = (
@@ -81,7 +90,8 @@ def prepare_device(
     thermal = THERMAL_NAMES.intersection(pins[2:]).union(*(each.thermal for each in own))
     count = next((n for n in range(2, len(pins)) if pins[n] in thermal), len(pins))
     terminals = pins[: count if choice.is_subcircuit else min(count, 4)]
-    written = len(pins if choice.is_subcircuit else terminals)
+    nodes = [f"t{n}" if n < len(terminals) or not grounded else "0" for n in range(len(pins))]
+    written = nodes if choice.is_subcircuit or grounded else nodes[: len(terminals)]
     deck = choice.instantiated(letter, written, _in_deck_units(choice.deck, parameters, letter))
     notes = list(deck.source.notes)
     if drawn := random_functions(deck):
@@ -91,13 +101,13 @@ def prepare_device(
     circuit.flat.options["gmin"] = gmin
     # A listing loses the expressions of temperature, and PSpice's functions cannot be read again.
     listable = not (deck.mention(TEMPER) or deck.speaks("ps") or deck.data)
-    if listable and circuit.instances and not choice.is_subcircuit:
+    if listable and circuit.instances and not (choice.is_subcircuit or grounded):
         references = CircuitReferences(loader.ngspice, deck, circuit, implementations)
         template = next(iter(references.all())).template
     else:
         template = _as_subcircuit(deck, circuit.flat, len(terminals), listable)
     loaded, left = loader.ngspice.modules, pins[len(terminals) :]
-    return DeviceUnderTest(choice.name, template, terminals, loaded, notes, left, thermal)
+    return DeviceUnderTest(choice.name, template, terminals, loaded, notes, left, grounded, thermal)
 
 
 def _as_subcircuit(deck: Deck, flat: FlatDeck, terminals: int, listable: bool) -> InstanceTemplate:
@@ -134,9 +144,14 @@ def _form(
 
 
 def _in_deck_units(deck: Deck, parameters: Mapping[str, float], letter: str) -> dict[str, float]:
-    """Under `.option scale`, a width or a length that only makes sense in metres is converted."""
+    """Under `.option scale`, a size that only makes sense in metres is converted."""
     scale = parse_number(deck.options["scale"][0]) if "scale" in deck.options else None
     if not scale or letter == "n":
         return dict(parameters)
-    in_metres = {k: v for k, v in parameters.items() if k in "wl" and v * scale < SMALLEST_LENGTH}
-    return dict(parameters) | {k: float(f"{v / scale:.15g}") for k, v in in_metres.items()}
+    powers = {k: _POWERS[k] for k, v in parameters.items() if k in _POWERS and v > 0}
+    in_metres = {
+        k: n for k, n in powers.items() if parameters[k] ** (1 / n) * scale < SMALLEST_LENGTH
+    }
+    return dict(parameters) | {
+        k: float(f"{parameters[k] / scale**n:.15g}") for k, n in in_metres.items()
+    }

@@ -1,5 +1,7 @@
 """A fit's data against its model, as panels."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pinchoff.arrays import Array
@@ -15,6 +17,13 @@ _SWEPT = {"Transfer": (1, 2), "Output": (0, 2), "Reverse": (1, 0)}
 
 def fit_panels(fit: Fit) -> list[Panel]:
     """Dots are the readings that were fitted, and lines are the model."""
+    if fit.lengths:
+        return [
+            replace(panel, title=f"{panel.title}, L = {1e6 * each.device.parameters['l']:g} µm")
+            for each in fit.lengths
+            for panel in fit_panels(each)
+            if panel.title in ("Transfer, log scale", "Output")
+        ]
     problem = fit._problem
     data, op = problem.data, evaluate(fit.device, problem.data)
     y_axis = f"|I{data.terminals[0]}|" if data.is_mosfet else "|current|", "A"
@@ -25,7 +34,7 @@ def fit_panels(fit: Fit) -> list[Panel]:
         if traces := _traces(problem, op, title, x):
             panels.append(Panel(title, *axes, traces))
             panels.append(Panel(f"{title}, log scale", *axes, traces, log_y=True))
-    modelled = problem.currents({name: each.value for name, each in fit.parameters.items()})
+    modelled = np.column_stack([op.current[t] for t in data.terminals])[problem.used]
     percent = 100 * np.log(abs(modelled / problem.measured) + 1e-9)
     errors = [Trace(abs(problem.measured), percent, dots=True)]
     axes = ("|measured current|", "A"), ("ln(model/measured)", "%")

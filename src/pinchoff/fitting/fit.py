@@ -2,10 +2,12 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,10 +20,11 @@ from pinchoff.devices.ekv_point import EkvPoint
 from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.errors import InputError, ParameterError, require_numbers
 from pinchoff.fitting.confirmation import confirm
-from pinchoff.fitting.estimation import Unknown, solve
+from pinchoff.fitting.estimation import Unknown
 from pinchoff.fitting.outcome import Fit, RegionError
 from pinchoff.fitting.problem import Problem, evaluate
 from pinchoff.fitting.recipes import RECIPES, Recipe
+from pinchoff.fitting.search import search
 from pinchoff.fitting.selection import Selection, select
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.inputs import names_in
@@ -31,6 +34,7 @@ from pinchoff.measurements.data import Data, read_data
 from pinchoff.reference.device import Device, model_of
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 
+_Part = TypeVar("_Part")
 _LEAST_POINTS = 8
 _POINTS_PER_UNKNOWN = 2
 _STARTS_BY_UNIT = {"Ohm": 10.0, "V": 1.0, "V/m": 1e7, "V/K": 1e-4, "m": 1e-9, "A": 1e-16}
@@ -99,53 +103,107 @@ def fit_data(
     floor: float | None,
     fix: Mapping[str, float | None],
     free: Iterable[str],
-    least_floor: float = 0.0,
 ) -> Fit:
-    model().card(name)  # refuses a bad name before the work
-    if floor is not None and floor < 0:
-        raise ParameterError("--floor is the size of a current, and cannot be negative")
-    known = model_of(model)
-    data = replace(data, size={k: v for k, v in data.size.items() if k in known.parameters})
-    selection = select(data, floor, least_floor)
-    held = {known.parameter(key).name: value for key, value in fix.items()}
-    freed = [known.parameter(key) for key in names_in(free)]
-    fixed = _fixed_values(model, selection, held, freed)
-    _require_points(selection, _LEAST_POINTS)
-    recipe = RECIPES.get(model.name, lambda _: Recipe([], []))(Problem(model, selection, fixed))
-    for reason, points in recipe.outside.items():
-        selection = selection.without(points, reason)
-    core = [unknown for unknown in recipe.core if unknown.name not in held]
-    every = core + [unknown for unknown in recipe.rest if unknown.name not in held]
-    every += [_unknown(p) for p in freed if p.name not in {unknown.name for unknown in every}]
-    if not every:
-        raise ParameterError("no parameter is left to fit; name some with --free")
-    _require_points(selection, max(_LEAST_POINTS, _POINTS_PER_UNKNOWN * len(every)))
-    problem = Problem(model, selection, fixed)
-    rough = solve(problem.residuals, core, {}, rough=True)[0] if core else []
-    estimates = solve(problem.residuals, every, {each.name: each.value for each in rough})[0]
-    values = {e.name: e.value for e in estimates if e.value or known.parameters[e.name].default}
-    sizes = {k: float(v[0]) for k, v in problem.data.size.items() if k != "m" and np.ptp(v) == 0}
-    device = model(**fixed, **values, **sizes)
-    residuals = problem.residuals(values)
-    regions = _regions(device, problem)
-    outcome = Fit(
-        name,
-        device,
-        {estimate.name: estimate for estimate in estimates},
-        RegionError.of(residuals),
-        {
-            region: RegionError.of(residuals[regions == region])
-            for region in sorted(set(regions.tolist()))
-        },
-        selection.floor,
-        selection.left_out,
-        list(selection.data.notes),
-        problem,
+    request = Request(model, name, floor, fix, tuple(names_in(free)))
+    single = request.fit(data)
+    lengths = np.unique(single._problem.data.size.get("l", []))
+    if len(lengths) < 2:
+        return confirm(loader, single)
+    try:
+        parts = [data[data.size["l"] == length] for length in lengths]
+        scalable = across_lengths(parts, lambda part, near: request.fit(part, near=near))
+    except InputError as error:
+        single.notes.append(f"one card was fitted to all lengths, since for one alone: {error}")
+        return confirm(loader, single)
+    if single.good:
+        scalable = replace(
+            scalable, device=single.device, parameters=single.parameters, _single=single
+        )
+    return confirm(loader, scalable)
+
+
+def across_lengths(
+    parts: Sequence[_Part], fit_one: Callable[[_Part, Mapping[str, float]], Fit]
+) -> Fit:
+    """From the longest down, each card near the last, so that those between them are sound."""
+    fits: list[Fit] = []
+    for part in reversed(parts):
+        near = {name: each.value for name, each in fits[0].parameters.items()} if fits else {}
+        fits.insert(0, fit_one(part, near))
+
+    def pooled(tables: list[dict[str, RegionError]]) -> dict[str, RegionError]:
+        names = dict.fromkeys(name for table in tables for name in table)
+        return {name: RegionError.pooled([t[name] for t in tables if name in t]) for name in names}
+
+    left_out = sum((Counter(each.left_out) for each in fits), Counter[str]())
+    return replace(
+        fits[-1],
+        error=RegionError.pooled([each.error for each in fits]),
+        regions=pooled([each.regions for each in fits]),
+        others=pooled([each.others for each in fits]),
+        left_out=dict(left_out),
+        lengths=tuple(fits),
     )
-    confirm(loader, outcome, problem.data)
-    if loader.fallback:
-        outcome.notes.append("the card ran as a subcircuit: the Verilog-A was not exercised")
-    return outcome
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asks of a fit."""
+
+    model: type[Device]
+    name: str
+    floor: float | None
+    fix: Mapping[str, float | None]
+    free: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        self.model().card(self.name)  # refuses a bad name before the work
+        if self.floor is not None and self.floor < 0:
+            raise ParameterError("--floor is the size of a current, and cannot be negative")
+
+    def fit(
+        self, data: Data, least_floor: float = 0.0, near: Mapping[str, float] | None = None
+    ) -> Fit:
+        """For one of several lengths, `near` has the values at the next, or is empty."""
+        model, known = self.model, model_of(self.model)
+        data = replace(data, size={k: v for k, v in data.size.items() if k in known.parameters})
+        selection = select(data, self.floor, least_floor)
+        held = {known.parameter(key).name: value for key, value in self.fix.items()}
+        freed = [known.parameter(key) for key in self.free]
+        fixed = _fixed_values(model, selection, held, freed)
+        _require_points(selection, _LEAST_POINTS)
+        recipe = RECIPES.get(model.name, lambda _: Recipe([], []))(Problem(model, selection, fixed))
+        for reason, points in recipe.outside.items():
+            selection = selection.without(points, reason)
+        recipe = recipe.without(held).with_more(map(_unknown, freed))
+        count = len(recipe.core + recipe.rest)
+        if not count:
+            raise ParameterError("no parameter is left to fit; name some with --free")
+        _require_points(selection, max(_LEAST_POINTS, _POINTS_PER_UNKNOWN * count))
+        problem = Problem(model, selection, fixed)
+        estimates = search(problem, recipe, near)
+        values = {e.name: e.value for e in estimates if e.value or known.parameters[e.name].default}
+        sizes = problem.data.size.items()
+        device = model(
+            **fixed, **values, **{k: v[0] for k, v in sizes if k != "m" and not np.ptp(v)}
+        )
+        errors, regions = problem.errors(values), _regions(device, problem)
+        residuals = errors.pop("current")
+        return Fit(
+            self.name,
+            device,
+            {estimate.name: estimate for estimate in estimates},
+            RegionError.of(residuals),
+            {
+                name: RegionError.of(residuals[regions == name])
+                for name in sorted({*regions.tolist()})
+            },
+            selection.floor,
+            selection.left_out,
+            list(selection.data.notes),
+            problem,
+            {name: RegionError.of(each) for name, each in errors.items()},
+        )
 
 
 def _fixed_values(

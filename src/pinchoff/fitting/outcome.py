@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,10 +10,13 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.fitting.estimation import Estimate
 from pinchoff.fitting.problem import Problem
+from pinchoff.fitting.scalable import subcircuit
 from pinchoff.netlist.numbers import with_prefix
 from pinchoff.reference.device import Device
 
 CARD_FORMAT_VERSION = 1
+DEVICE_FORMAT_VERSION = 1
+_DESIGN_PARTS = "gm", "gds", "capacitances", "junctions", "thermal noise", "flicker noise"
 #: Past this RMS error, a card does not describe the device.
 BAD_ERROR = 0.15
 
@@ -24,6 +28,12 @@ class RegionError:
     points: int
     rms: float
     worst: float
+
+    @classmethod
+    def pooled(cls, parts: Sequence["RegionError"]) -> "RegionError":
+        points = sum(each.points for each in parts)
+        squares = sum(each.points * each.rms**2 for each in parts)
+        return cls(points, (squares / points) ** 0.5, max(each.worst for each in parts))
 
     @classmethod
     def of(cls, residuals: Array) -> "RegionError":
@@ -47,6 +57,14 @@ class Fit:
     left_out: dict[str, int]
     notes: list[str]
     _problem: Problem = field(repr=False)
+    #: The errors of what else was fitted, such as "gm", "capacitances" and "flicker noise".
+    others: dict[str, RegionError] = field(default_factory=dict)
+    #: With several lengths, the fit at each. The errors above are then theirs together.
+    lengths: tuple["Fit", ...] = ()
+    #: With several lengths in files, the one card that is best for all, if that is good.
+    _single: "Fit | None" = field(default=None, repr=False)
+    #: pd and ps where they are not given, in widths.
+    _perimeter: float = field(default=0.0, repr=False)
 
     @property
     def good(self) -> bool:
@@ -56,27 +74,22 @@ class Fit:
         return self.good
 
     @property
+    def lacks(self) -> list[str]:
+        """What a designer might expect of a MOSFET's card, and this one was not fitted to."""
+        return [x for x in _DESIGN_PARTS if x not in self.others and self._problem.data.is_mosfet]
+
+    @property
     def card(self) -> str:
-        """The `.model` line, under comments that say what it was fitted for."""
-        data = self._problem.data
-        sizes = [
-            f"{name.upper()} = {_span(data.size[name], 'm')}" for name in "wl" if name in data.size
-        ]
-        first, control, common, body = data.terminals
-        pairs = {
-            f"V{control}{common}": (1, 2),
-            f"V{first}{common}": (0, 2),
-            f"V{body}{common}": (3, 2),
-        }
-        biases = [f"{name} {_span(data.across(*pair), 'V')}" for name, pair in pairs.items()]
-        comments = [
-            f"pinchoff card, format {CARD_FORMAT_VERSION}: {self.device.name} fitted to",
-            *(f"  {name}" for name in data.names),
-            ", ".join([*sizes, f"{_span(data.temp, '')} degC"]),
-            ", ".join([*biases, f"currents {_span(abs(self._problem.measured), 'A')}"]),
-            f"Error over {self.error.points} points: {100 * self.error.rms:.1f} % RMS, "
-            f"{100 * self.error.worst:.0f} % at worst" + ". THIS FIT IS BAD" * (not self.good),
-        ]
+        """The `.model` line, under comments that say what it was fitted for.
+
+        With several lengths it is a subcircuit, which holds between them.
+        """
+        comments = ["* " + re.sub(r"[^ -~]", "?", text) for text in self._comments()]
+        if self.lengths:
+            lines = subcircuit(self.name, [each.device for each in self.lengths], self._perimeter)
+            return "\n".join([*comments, *lines, ""]) + (
+                "" if self._single is None else self._single.card
+            )
         line = textwrap.wrap(
             self.device.card(self.name),
             100,
@@ -84,7 +97,40 @@ class Fit:
             break_on_hyphens=False,
             break_long_words=False,
         )
-        return "\n".join([*("* " + re.sub(r"[^ -~]", "?", text) for text in comments), *line, ""])
+        return "\n".join([*comments, *line, ""])
+
+    def _comments(self) -> Iterator[str]:
+        problems = [each._problem for each in self.lengths or (self,)]
+        data = problems[0].data
+
+        def span(values: Callable[[Problem], Array], unit: str) -> str:
+            return _span(np.concatenate([values(each) for each in problems]), unit)
+
+        what, version = (
+            ("device", DEVICE_FORMAT_VERSION) if self.lengths else ("card", CARD_FORMAT_VERSION)
+        )
+        yield f"pinchoff {what}, format {version}: {self.device.name} fitted to"
+        yield from (f"  {name}" for name in data.names)
+        sizes = [
+            f"{name.upper()} = {_span(np.concatenate([p.data.size[name] for p in problems]), 'm')}"
+            for name in "wl"
+            if name in data.size
+        ]
+        yield ", ".join([*sizes, f"{span(lambda p: p.data.temp, '')} degC"])
+        volts = np.concatenate([each.data.volts for each in problems])
+        biases = [
+            f"V{data.terminals[n]}{data.terminals[2]} {_span(volts[:, n] - volts[:, 2], 'V')}"
+            for n in (1, 0, 3)
+        ]
+        yield ", ".join([*biases, f"currents {span(lambda p: abs(p.measured), 'A')}"])
+        yield (
+            f"Error over {self.error.points} points: {100 * self.error.rms:.1f} % RMS, "
+            f"{100 * self.error.worst:.0f} % at worst" + ". THIS FIT IS BAD" * (not self.good)
+        )
+        if others := [f"{name} {100 * each.rms:.0f} %" for name, each in self.others.items()]:
+            yield from textwrap.wrap(f"RMS errors of {', '.join(others)}", 98)
+        if self.lacks:
+            yield f"Not fitted: {', '.join(self.lacks)}"
 
 
 def _span(values: Array, unit: str) -> str:

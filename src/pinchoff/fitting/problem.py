@@ -7,10 +7,17 @@ import numpy as np
 from pinchoff.arrays import Array, Values
 from pinchoff.errors import ConvergenceError
 from pinchoff.fitting.selection import Selection
+from pinchoff.fitting.slopes import slope_pairs
 from pinchoff.measurements.data import Data
 from pinchoff.reference.device import Device
 from pinchoff.reference.operating_point import OperatingPoint
 
+#: A slope's weight beside a current's: in measurements, and in a simulation.
+_SHARES = {False: {"gm": 0.15, "gds": 0.05}, True: {"gm": 1.0, "gds": 0.5}}
+#: In a simulation, how many decades below the largest current have their full weight.
+_FULL_WEIGHT = {"current": 3.2, "gm": 3.2, "gds": 2.0}
+_LEAST_SLOPE = 3e-4  # 1/V, of the current
+_SOFT = 0.3
 _NEAR_CROSSING = 0.1  # of the largest current at a point
 
 
@@ -34,6 +41,13 @@ class Problem:
         if not self.data.is_mosfet:  # a bipolar's collector current passes through 0
             largest = np.nan_to_num(abs(self.data.currents)).max(axis=1)[self._rows]
             self._scale = np.where(self.terminal != 1, _NEAR_CROSSING * largest, self._scale)
+        self._pairs = slope_pairs(self.data, selection.floor)
+        self._weights = dict.fromkeys(_FULL_WEIGHT, np.ones(len(self.measured)))
+        if self.data.is_exact and self.data.is_mosfet:  # few designs sit deep in weak inversion
+            decades = np.log10(abs(self.measured) / abs(self.measured).max(initial=0))
+            self._weights = {
+                k: np.clip(1 + (decades + n) / 1.7, 0.15, 1) for k, n in _FULL_WEIGHT.items()
+            }
 
     def per_reading(self, values: Array) -> Array:
         """From a value for each point."""
@@ -48,10 +62,40 @@ class Problem:
 
     def residuals(self, values: Mapping[str, Values]) -> Array:
         """ln(model/measured), wherever both are far from 0."""
+        return self.errors(values)["current"]
+
+    def with_slopes(self, values: Mapping[str, Values]) -> Array:
+        """The residuals of the currents and of their slopes, each with its weight."""
+        errors, shares = self.errors(values), _SHARES[self.data.is_exact]
+        parts = [
+            shares[name] * self._weights[name][ends[1]] * _softened(errors[name])
+            for name, ends in self._pairs.items()
+        ]
+        return np.concatenate([self._weights["current"] * errors["current"], *parts], axis=-1)
+
+    def errors(self, values: Mapping[str, Values]) -> dict[str, Array]:
+        """Those of the current, and of gm and gds where the data can bear them."""
         try:
             modelled = self.currents(values)
         except ConvergenceError:  # a wild trial, which the solver then steps back from
             leading = np.broadcast_shapes(*map(np.shape, values.values()))[:-1]
-            return np.full((*leading, len(self.measured)), 100.0)
-        difference = np.arcsinh(modelled / self._scale) - np.arcsinh(self.measured / self._scale)
-        return np.asarray(difference * np.sign(self.measured))
+            modelled = np.full((*leading, len(self.measured)), 1e30)
+        errors = {"current": _log_ratio(modelled, self.measured, self._scale)}
+        for name, (first, second) in self._pairs.items():
+            step = abs(self.data.volts[second] - self.data.volts[first]).max(axis=1)
+            errors[name] = _log_ratio(
+                modelled[..., second] - modelled[..., first],
+                self.measured[second] - self.measured[first],
+                _LEAST_SLOPE * abs(self.measured[second]) * step,
+            )
+        return errors
+
+
+def _log_ratio(modelled: Array, measured: Array, scale: Array) -> Array:
+    difference = np.arcsinh(modelled / scale) - np.arcsinh(measured / scale)
+    return np.asarray(np.where(measured < 0, -difference, difference))
+
+
+def _softened(error: Array) -> Array:
+    """So that a slope that the model cannot follow, as in avalanche, does not spoil the rest."""
+    return np.asarray(_SOFT * np.arcsinh(error / _SOFT))

@@ -1,16 +1,17 @@
 """For each model: what to fit, in which order, and where to start, judged from the data."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Container, Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pinchoff.arrays import Array, Mask
 from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
 from pinchoff.devices.simple_ekv import SimpleEkv
-from pinchoff.fitting.estimation import Unknown, solve
+from pinchoff.fitting.estimation import Residuals, Unknown, solve
 from pinchoff.fitting.problem import Problem, evaluate
+from pinchoff.fitting.restraint import restraint
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,24 @@ class Recipe:
     rest: list[Unknown]
     #: The points that the model is not meant for, by reason.
     outside: dict[str, Mask] = field(default_factory=dict)
+    #: These join the rest only if they make the fit clearly better.
+    optional: list[Unknown] = field(default_factory=list)
+    #: More residuals, which keep the card physical where the data would pull it off.
+    restraint: Callable[[Problem], Residuals] | None = None
+
+    def without(self, held: Container[str]) -> "Recipe":
+        core, rest, optional = (
+            [each for each in part if each.name not in held]
+            for part in (self.core, self.rest, self.optional)
+        )
+        return replace(self, core=core, rest=rest, optional=optional)
+
+    def with_more(self, unknowns: Iterable[Unknown]) -> "Recipe":
+        """An optional one that is asked for is no longer optional."""
+        known = {each.name: each for each in (*self.core, *self.rest, *self.optional)}
+        more = [known.get(each.name, each) for each in unknowns]
+        rest = [each for each in dict.fromkeys([*self.rest, *more]) if each not in self.core]
+        return replace(self, rest=rest, optional=[x for x in self.optional if x not in more])
 
 
 def _spread(values: Array) -> float:
@@ -68,7 +87,15 @@ def _simple_ekv(problem: Problem) -> Recipe:
     core = _ekv_core(problem)
     if _hot_and_cold(problem):
         core += [Unknown("tcv", sign * 1e-3, -0.02, 0.02), Unknown("bex", -1.5, -6, 6)]
-    return Recipe(core, rest)
+    optional = [
+        Unknown("sigmal", 0.003, -0.01 * data.is_exact, 0.2),
+        Unknown("clm", 0.03, 0, 3),
+        Unknown("vclm", 0.1, 0.005, 1, "log"),
+        Unknown("kclm", 1.0, 0.3, 2.5, "log"),
+    ]
+    # It hardly moves the currents that are fitted, but it lets them keep to the restraint.
+    rest += [Unknown("vround", 0.025, 0.01, 0.05, "log")] * data.is_exact
+    return Recipe(core, rest, {}, optional * drains, restraint if data.is_exact else None)
 
 
 def _square_law(problem: Problem) -> Recipe:

@@ -33,6 +33,8 @@ class Data:
     at_compliance: Mask
     names: tuple[str, ...]
     notes: list[str] = field(default_factory=list)
+    #: Whether a simulator gave them, so that they have no scatter.
+    is_exact: bool = False
 
     def __len__(self) -> int:
         return len(self.temp)

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.physics.anatomy import DRAIN, GATE, SOURCE
+from pinchoff.dut.anatomy import DRAIN, GATE, SOURCE
 from pinchoff.physics.probe import HEATED, Finding, NotApplicableError, Probe
 from pinchoff.results.panel import Panel, Trace
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinchoff.arrays import Array, Mask
-from pinchoff.physics.anatomy import BULK, GATE, SOURCE
+from pinchoff.dut.anatomy import BULK, GATE, SOURCE
 from pinchoff.physics.probe import Finding, NotApplicableError, Probe
 from pinchoff.results.panel import Panel, Trace
 

@@ -7,16 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.bench.bench import Bench, Biases
+from pinchoff.bench.bench import SLOW_HERTZ, Bench, Biases
 from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
+from pinchoff.dut.anatomy import BULK, DRAIN, GATE, Anatomy
 from pinchoff.dut.simulated import DeviceUnderTest
 from pinchoff.errors import SimulationError
 from pinchoff.netlist.analyses import Frequencies
-from pinchoff.physics.anatomy import BULK, DRAIN, GATE, Anatomy
 from pinchoff.results.panel import Panel
 
-_HERTZ = 1e3  # far below any pole
-_ONE_FREQUENCY = Frequencies("lin", 1, _HERTZ, _HERTZ)
+_ONE_FREQUENCY = Frequencies("lin", 1, SLOW_HERTZ, SLOW_HERTZ)
 _FINE_STEP = 1e-3  # V
 _JUNCTION_ON = 0.75  # V
 HEATED = "its thermal lag cannot be told from capacitance; switch self-heating off on the card"
@@ -100,11 +99,13 @@ class Probe:
         Conductances `at_dc` are free of the loss in a resistance that charges a capacitance.
         """
         columns = list(range(len(self.names)) if driven is None else driven)
-        sweep = Frequencies("lin", 3, 0, 2 * _HERTZ) if at_dc else _ONE_FREQUENCY
-        measured = self.bench.measure(self._biases(volts), sweep, driven=columns)
-        y = _finite(measured.admittance[..., columns])
-        farads = y[:, int(at_dc)].imag / (2 * np.pi * _HERTZ)
-        return _finite(self.sign * measured.current), y[:, 0].real, farads
+        if at_dc:
+            current, g, c = self.bench.slopes(self._biases(volts), columns)
+        else:
+            measured = self.bench.measure(self._biases(volts), _ONE_FREQUENCY, driven=columns)
+            current, y = measured.current, measured.admittance[:, 0]
+            g, c = y.real, y.imag / (2 * np.pi * SLOW_HERTZ)
+        return _finite(self.sign * current), _finite(g[..., columns]), _finite(c[..., columns])
 
     def noise(self, volts: Array, terminal: int) -> Array:
         densities = self.bench.noise(self._biases(volts), _ONE_FREQUENCY, [[terminal]])[1]

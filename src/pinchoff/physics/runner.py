@@ -10,6 +10,7 @@ from pathlib import Path
 from pinchoff.bench.bench import Bench
 from pinchoff.bench.deck import UnsettledError
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS, ZERO_CELSIUS
+from pinchoff.dut.anatomy import Anatomy, examine
 from pinchoff.dut.library import Choice, choose, default_card
 from pinchoff.dut.simulated import DeviceUnderTest, prepare_device
 from pinchoff.errors import (
@@ -25,7 +26,6 @@ from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.inputs import chosen_names, names_in
 from pinchoff.jobs.simulator import Models, Paths, Simulator, SimulatorConfig, as_paths
 from pinchoff.physics import conservation, derivatives, inversion, symmetry
-from pinchoff.physics.anatomy import Anatomy, examine
 from pinchoff.physics.probe import Finding, NotApplicableError, Probe
 from pinchoff.results.verdicts import DeckResult, Report, Result
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
@@ -163,9 +163,14 @@ class PhysicsRun:
     def _prepare(self, simulator: Simulator) -> tuple[Choice, DeviceUnderTest, Anatomy, list[str]]:
         given = self.subject
         choice = given if isinstance(given, Choice) else given.choice(simulator)
-        device = prepare_device(simulator.loader, choice, self.parameters)
+        loader = simulator.loader
+        device = prepare_device(loader, choice, self.parameters)
         try:
-            anatomy = examine(Bench(simulator.loader.ngspice), device, self.vdd, self.temp)
+            try:
+                anatomy = examine(Bench(loader.ngspice), device, self.vdd, self.temp)
+            except UnsettledError:  # a thermal pin may be the heat sink
+                device = prepare_device(loader, choice, self.parameters, grounded=True)
+                anatomy = examine(Bench(loader.ngspice), device, self.vdd, self.temp)
         except SimulationError as error:  # one message, not one for each test
             raise choice.statement.error(str(error)) from None
         notes = [anatomy.describe(device), *device.notes]
@@ -188,7 +193,7 @@ class PhysicsRun:
             try:
                 finding = self._find(name, choice, device, anatomy, loader)
             except UnsettledError:
-                device = prepare_device(loader, choice, self.parameters, _GMIN)
+                device = prepare_device(loader, choice, self.parameters, _GMIN, device.grounded)
                 finding = self._find(name, choice, device, anatomy, loader, _GMIN)
                 finding = replace(finding, text=f"{finding.text}; it converges only with gmin")
         except UnsettledError:
@@ -223,7 +228,9 @@ class PhysicsRun:
             copies = conservation.COPIES * self.parameters.get("m", 1.0)
             try:
                 devices.append(
-                    prepare_device(loader, choice, {**self.parameters, "m": copies}, gmin)
+                    prepare_device(
+                        loader, choice, {**self.parameters, "m": copies}, gmin, device.grounded
+                    )
                 )
             except InputError as error:
                 raise NotApplicableError(f"it takes no m: {error}") from None

@@ -7,7 +7,7 @@ from math import comb
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.physics.anatomy import DRAIN, GATE, SOURCE
+from pinchoff.dut.anatomy import DRAIN, GATE, SOURCE
 from pinchoff.physics.probe import Finding, NotApplicableError, Probe
 from pinchoff.results.panel import Panel, Trace
 

@@ -9,26 +9,26 @@ from pinchoff.report.terminal import table
 
 
 def sizing_text(sizing: Sizing) -> str:
-    op, device = sizing.op, sizing.device
-    has_charge = bool(op.c["g", "g"])
+    gm, level = sizing.gm, sizing.inversion_coefficient
+    bounded = abs(sizing.gds) > 1e-7 * gm
+    ft = with_prefix(gm / (2 * np.pi * sizing.cgg), "Hz") if sizing.cgg else None
     rows = [
-        ("W", with_prefix(device.w, "m", 6)),
-        ("L", with_prefix(device.l, "m", 6)),
+        ("W", with_prefix(sizing.width, "m", 6)),
+        ("L", with_prefix(sizing.length, "m", 6)),
         ("Vgs", with_prefix(sizing.vgs, "V", 6)),
         ("Vds", with_prefix(sizing.vds, "V")),
         ("Vbs", with_prefix(sizing.vbs + 0.0, "V")),
-        ("Vdsat", with_prefix(float(op.vdsat), "V")),
-        ("Id", with_prefix(float(op.id), "A")),
-        ("gm", with_prefix(float(op.gm), "S")),
-        ("gm/Id", f"{op.gm_over_id:.4g} /V"),
-        ("IC", f"{op.inversion_coefficient:.3g}"),
+        ("Vth", with_prefix(sizing.vth, "V")),
+        ("Vdsat", with_prefix(sizing.vdsat, "V")),
+        ("Id", with_prefix(sizing.current, "A")),
+        ("gm", with_prefix(gm, "S")),
+        ("gm/Id", f"{abs(gm / sizing.current):.4g} /V"),
+        *([] if level is None else [("IC", f"{level:.3g}")]),
         (
             "gain",
-            f"{op.intrinsic_gain:.4g}"
-            if op.intrinsic_gain < 1e7
-            else "unbounded: the card has no Early effect",
+            f"{gm / sizing.gds:.4g}" if bounded else "unbounded: the card has no Early effect",
         ),
-        ("fT", with_prefix(float(op.ft), "Hz") if has_charge else "unknown: the card has no tox"),
+        ("fT", ft or "unknown: the card has no tox"),
     ]
     return table(rows)
 

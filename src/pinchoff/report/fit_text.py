@@ -17,8 +17,11 @@ def fit_text(fit: Fit) -> str:
         )
         flag = "" if estimate.determined else "not determined" + ": left off" * (not estimate.value)
         parameters.append((name, f"{estimate.value:.5g}", spread, declared[name].unit, flag))
+    lengths = [
+        (f"L = {with_prefix(float(x.device.parameters['l']), 'm')}", x.error) for x in fit.lengths
+    ]
     errors = [("region", "points", "RMS error", "worst error")]
-    for name, error in (*fit.regions.items(), ("all", fit.error)):
+    for name, error in (*lengths, *fit.regions.items(), ("all", fit.error), *fit.others.items()):
         errors.append(
             (name, str(error.points), f"{100 * error.rms:.1f} %", f"{100 * error.worst:.1f} %")
         )
@@ -30,4 +33,8 @@ def fit_text(fit: Fit) -> str:
             "units and the floor, look at --plot, or try another model."
         )
     summary = f"Left out: {lost}. The noise floor is {with_prefix(fit.floor, 'A', 2)}.\n{closing}"
+    if fit.lacks:
+        summary = f"Not fitted: {', '.join(fit.lacks)}.\n{summary}"
+    if fit.lengths:
+        return "\n\n".join([table(errors, (1, 2, 3)), summary])
     return "\n\n".join([table(parameters, (1, 2)), table(errors, (1, 2, 3)), summary])

@@ -49,9 +49,8 @@ class Anatomy:
             f"{name} {roles[n] if n < len(roles) else 'driven'}"
             for n, name in enumerate(device.terminals)
         ]
-        pins += [
-            f"{name} {'thermal, ' * (name in device.thermal)}left open" for name in device.open
-        ]
+        wired = "grounded" if device.grounded else "left open"
+        pins += [f"{name} {'thermal, ' * (name in device.thermal)}{wired}" for name in device.open]
         return f"taken as {kind}: {'; '.join(pins)}"
 
 

@@ -1,0 +1,63 @@
+"""`fit --device`: a card, or one device for several lengths, from a simulated transistor."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from pinchoff.devices.simple_ekv import SimpleEkv
+from pinchoff.errors import ParameterError
+from pinchoff.fitting.confirmation import confirm
+from pinchoff.fitting.dynamics import DynamicsFit
+from pinchoff.fitting.fit import Request, across_lengths
+from pinchoff.fitting.outcome import Fit
+from pinchoff.fitting.simulated import Simulated, Source
+from pinchoff.reference.device import Device, model_of
+
+
+def fit_device(
+    source: Source,
+    model: type[Device],
+    lengths: Sequence[float],
+    name: str,
+    floor: float | None,
+    fix: Mapping[str, float | None],
+    free: Iterable[str],
+) -> Fit:
+    request = Request(model, name, floor, fix, tuple(free))
+    if model.terminals[0] != "d":
+        return confirm(source.loader, fit_simulated(request, source.bipolar(model.terminals)))
+    if not (lengths and "w" in source.parameters):
+        raise ParameterError("a simulated MOSFET needs its size; add --w and --l")
+    dynamic, lengths = issubclass(model, SimpleEkv), sorted(set(lengths))
+    junction = source.junction(lengths[0]) if dynamic else None
+    swept = [source.mosfet(length, junction, dynamic) for length in lengths]
+    if len(swept) == 1:
+        return confirm(source.loader, fit_simulated(request, swept[0]))
+    return confirm(source.loader, fit_lengths(request, swept))
+
+
+def fit_lengths(request: Request, swept: Sequence[Simulated]) -> Fit:
+    fit = across_lengths(swept, lambda each, near: fit_simulated(request, each, near))
+    wall = fit.lengths[0].device.parameters.get("cjsw")
+    if not wall or swept[0].bare_drain <= 0:
+        return fit
+    per_width = swept[0].bare_drain / (fit.device.m * fit.device.parameters["w"])
+    return replace(fit, _perimeter=round(float(per_width / wall), 3))
+
+
+def fit_simulated(
+    request: Request, swept: Simulated, near: Mapping[str, float] | None = None
+) -> Fit:
+    known = model_of(request.model)
+    oxide = {name: value for name, value in swept.oxide.items() if name in known.parameters}
+    fit = replace(request, fix={**oxide, **request.fix}).fit(swept.data, swept.floor, near)
+    if not (swept.dynamics and isinstance(fit.device, SimpleEkv)):
+        return fit
+    held = {known.parameter(name).name: None for name in request.fix}
+    more = DynamicsFit(fit.device.replace(m=swept.data.size["m"][0]), swept.dynamics, held)
+    values = {name: value for name, value in more.device.parameters.items() if name != "m"}
+    return replace(
+        fit,
+        device=request.model(**values),
+        parameters=fit.parameters | {each.name: each for each in more.estimates},
+        others=fit.others | more.errors,
+    )
