@@ -111,7 +111,7 @@ def _deviations(jacobian: Array, residuals: Array) -> Array:
 def _estimate(unknown: Unknown, x: float, spread: float) -> Estimate:
     low, high = unknown.bounds
     pinned = min(x - low, high - x) < 1e-3
-    if x - low < 1e-3 and low == 0 and unknown.form != "log":
+    if x < min(1e-3, max(spread, 1e-6)) and low == 0 and unknown.form != "log":
         return Estimate(unknown.name, 0.0, _width(unknown, 0.0, spread), False)
     value = float(f"{float(unknown.outer(np.array(x))):.6g}")
     signed = unknown.form == "linear" and low < 0
