@@ -19,9 +19,9 @@ import numpy as np
 
 from pinchoff.devices.catalog import catalog
 from pinchoff.errors import PinchoffError
-from pinchoff.fitting.fit import fit_data
+from pinchoff.fitting.drive import evaluate
+from pinchoff.fitting.fit import Request, fit_data
 from pinchoff.fitting.outcome import Fit
-from pinchoff.fitting.problem import evaluate
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.measurements.data import Data, read_data
 from pinchoff.report.terminal import table
@@ -90,9 +90,8 @@ class Fitter:
 
     def fit(self, model: str, data: Data, held: tuple[str, ...] = ()) -> Fit:
         start = time.perf_counter()
-        found = fit_data(
-            self.loader, catalog()[model], data, "fitted", None, dict.fromkeys(held), ()
-        )
+        request = Request(catalog()[model], "fitted", fix=dict.fromkeys(held))
+        found = fit_data(self.loader, request, data)
         self.seconds.append(time.perf_counter() - start)
         return found
 

@@ -13,7 +13,7 @@ from pinchoff.cards import ready_cards
 from pinchoff.devices.catalog import catalog
 from pinchoff.dut.library import choose
 from pinchoff.dut.python_device import card_device
-from pinchoff.fitting.fit import fit_data
+from pinchoff.fitting.fit import Request, fit_data
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.simulator import Simulator, SimulatorConfig
 from pinchoff.measurements.data import read_data
@@ -92,7 +92,7 @@ def fit():
 
         def run(paths, model=SimpleEkv, floor=None, fix=(), free=()):
             data = read_data(paths, model.terminals, SIZE)
-            return fit_data(loader, model, data, "card", floor, dict(fix), free)
+            return fit_data(loader, Request(model, "card", floor, dict(fix), tuple(free)), data)
 
         yield run
 
@@ -282,7 +282,7 @@ def test_the_python_call_and_a_missing_size(write):
     path = write(measured(PLAIN), "nfet_w10u_l0p5u_m1.csv")
     close(pinchoff.fit(path, name="nch").device.kp, 2e-4, 0.05)
     with pytest.raises(PinchoffError, match="add --w"):
-        pinchoff.fit(write(measured(PLAIN), "data.csv"))
+        pinchoff.fit(write(measured(PLAIN), "data.csv"), l=1e-6)
 
 
 def test_the_python_call_fits_a_model_of_ones_own(write):

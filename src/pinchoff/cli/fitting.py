@@ -1,9 +1,10 @@
 """The command that fits."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, BadParameter, Context, Exit, Option
 
 from pinchoff.cli import options
 from pinchoff.cli.console import complain
@@ -13,9 +14,13 @@ from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 
 
 def fit(
+    context: Context,
     files: Annotated[
         list[Path],
-        Argument(metavar="FILE...", help=".mdm, CSV or TSV files; with --device, a file of cards."),
+        Argument(
+            metavar="FILE...",
+            help="Files of measurements; with --device, a file of cards.",
+        ),
     ],
     to: Annotated[str, Option(metavar="MODEL", help="The model to fit.")] = "simple_ekv",
     name: Annotated[str, Option("--name", metavar="NAME", help="The card's name.")] = "fitted",
@@ -26,7 +31,8 @@ def fit(
         Path | None, Option(metavar="FILE", help="Draw the data against the model.")
     ] = None,
     width: Annotated[
-        float | None, options.number("--w", "The width, where files do not say.")
+        list[float] | None,
+        options.number("--w", "The width, where files do not say. Once, or for each file."),
     ] = None,
     length: Annotated[
         list[float] | None, options.number("--l", "The length, likewise. Repeatable with --device.")
@@ -36,7 +42,10 @@ def fit(
     ] = None,
     bias: Annotated[
         list[str] | None,
-        Option(metavar="NAME=VALUE", help="A voltage that has no column, such as vd=1.2."),
+        Option(
+            metavar="NAME=VALUE",
+            help="A bias that has no column, such as vd=1.2. Once, or for each file.",
+        ),
     ] = None,
     columns: Annotated[
         str, Option(metavar="NAMES", help="For files without a heading: vd,vg,id.")
@@ -49,6 +58,15 @@ def fit(
     ] = None,
     free: Annotated[
         list[str] | None, Option(metavar="NAME", help="Fit a parameter too. Repeatable.")
+    ] = None,
+    limits: Annotated[
+        list[str] | None,
+        Option(
+            "--range", metavar="NAME=LOW:HIGH", help="Fit only here, such as vds=0:1. Repeatable."
+        ),
+    ] = None,
+    start: Annotated[
+        Path | None, Option(metavar="FILE", help="A card to start from, and to keep the rest of.")
     ] = None,
     device: Annotated[
         str | None,
@@ -68,6 +86,7 @@ def fit(
 ) -> None:
     """Fit a model to measurements, or to a simulated device."""
     with Ngspice(timeout) as ngspice:
+        from pinchoff.devices.catalog import catalog
         from pinchoff.dut.library import choose
         from pinchoff.files import (
             DATA_SUFFIXES,
@@ -75,23 +94,40 @@ def fit(
             refuse_overwrite,
             write_atomically,
         )
-        from pinchoff.fitting.fit import fit_data, model_to_fit, read_files
+        from pinchoff.fitting.fit import (
+            Request,
+            fit_data,
+            model_to_fit,
+            read_files,
+            starting_values,
+        )
         from pinchoff.fitting.from_device import fit_device
         from pinchoff.fitting.simulated import Source
-        from pinchoff.jobs.simulator import Simulator, SimulatorConfig
+        from pinchoff.jobs.simulator import Simulator, SimulatorConfig, Use
         from pinchoff.report.fit_text import fit_text
 
-        config = SimulatorConfig.read(va, osdi, model, defines=macro, include_dirs=include)
-        loader = Simulator(config, ngspice).loader
-        target = model_to_fit(loader.models, to)
+        _refuse_repeats(context)
+        use = Use.SIMULATED if device and to in catalog() else Use.BOTH
+        config = SimulatorConfig.read(va, osdi, model, defines=macro, include_dirs=include, use=use)
+        simulator = Simulator(config, ngspice)
+        loader, target = simulator.loader, model_to_fit(simulator.models, to)
         items = [item for text in fix or () for item in text.lower().split(",")]
         held: dict[str, float | None] = {item: None for item in items if "=" not in item}
-        held |= options.assignments([item for item in items if "=" in item])
-        inputs = [*files, *config.files]
-        if len(files) > 1 if device else max(len(temp or ()), len(length or ())) > 1:
-            raise ParameterError(
-                "--device takes one file, and measurements take one --temp and --l"
-            )
+        held |= _once("--fix", [item for item in items if "=" in item])
+        freed = tuple(item for text in free or () for item in text.lower().split(","))
+        ranges = _each(
+            [
+                f"{x.partition('=')[0]}={end}"
+                for x in limits or ()
+                for end in x.partition("=")[2].split(":")
+            ]
+        )
+        request = Request(
+            target, name, floor, held, freed, starting_values(start, target, simulator), ranges
+        )
+        inputs = [*files, *config.files, *filter(None, [start])]
+        if device and (len(files) > 1 or len(width or ()) > 1 or bias or columns):
+            raise ParameterError("--device takes one file and one --w, and no --bias or --columns")
         choice = choose(files[0], device, section, compat, spiceinit) if device else None
         inputs += choice.files if choice else ()
         if plot:
@@ -103,20 +139,16 @@ def fit(
         for path in filter(None, (output, plot)):
             refuse_overwrite(path, inputs)
             refuse_other_kind(path, DATA_SUFFIXES)
-        freed = [item for text in free or () for item in text.lower().split(",")]
         if choice:
-            values = options.assignments(param) | ({} if width is None else {"w": width})
+            values = _once("--param", param) | ({"w": width[0]} if width else {})
             lengths = length or [values[key] for key in values.keys() & {"l"}]
             source = Source(loader, choice, values, vdd, temp or [ROOM_CELSIUS])
-            outcome = fit_device(source, target, lengths, name, floor, held, freed)
+            outcome = fit_device(source, request, lengths)
         else:
-            settings = {
-                "w": width,
-                "l": length[0] if length else None,
-                "temp": temp[0] if temp else None,
-            }
-            data = read_files(files, target, settings, options.assignments(bias), columns)
-            outcome = fit_data(loader, target, data, name, floor, held, freed)
+            settings = {"w": width or None, "l": length or None, "temp": temp or None}
+            outcome = fit_data(
+                loader, request, read_files(files, target, settings, _each(bias), columns)
+            )
     for note in outcome.notes:
         complain(note, "note")
     print(fit_text(outcome))
@@ -132,3 +164,29 @@ def fit(
         )
         write_atomically(plot, draw(fit_panels(outcome), title, file_format))
     raise Exit(int(not outcome.good))
+
+
+def _each(texts: list[str] | None) -> dict[str, list[float]]:
+    """All the values that each name is given."""
+    values: dict[str, list[float]] = {}
+    for text in texts or ():
+        for name, value in options.assignments([text]).items():
+            values.setdefault(name, []).append(value)
+    return values
+
+
+def _once(flag: str, texts: list[str] | None) -> dict[str, float]:
+    for name in (name for name, values in _each(texts).items() if len(set(values)) > 1):
+        raise BadParameter(f"{flag} gives {name} two values; give one")
+    return options.assignments(texts)
+
+
+def _refuse_repeats(context: Context) -> None:
+    """The parser would keep the last, and say nothing."""
+    typed = [word.partition("=")[0] for word in sys.argv[1:]]
+    for option in context.command.params:
+        if (
+            not option.multiple
+            and sum(word in option.opts for word in typed if word[:1] == "-") > 1
+        ):
+            raise BadParameter(f"{option.opts[0]} is given twice; give it once")

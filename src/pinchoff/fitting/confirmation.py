@@ -36,7 +36,14 @@ def _run(loader: ModuleLoader, letter: str, text: str, fit: Fit) -> None:
     result = Result("the fitted card")
     for size in np.unique(sizes, axis=0):
         own = dict(zip(data.size, size[1:].tolist(), strict=True))
-        line = " ".join([f"{letter}1 a b c d", fit.name, *(f"{k}={v!r}" for k, v in own.items())])
+        line = " ".join(
+            [
+                f"{letter}1",
+                *"abcd"[: len(data.terminals)],
+                fit.name,
+                *(f"{k}={v!r}" for k, v in own.items()),
+            ]
+        )
         deck = read_deck(Path(fit.name), f"\n{text}{line}\n.options gmin=0\n")
         loaded = load_device(loader, deck, [])
         read, meant = loaded[0].instances[0].sized.device, fit.device.replace(**own)

@@ -14,6 +14,27 @@ from pinchoff.fitting.outcome import RegionError
 
 #: Those that do not hold a junction's, as (terminal, by terminal).
 CAPACITANCES = ("g", "g"), ("g", "d"), ("g", "s"), ("d", "g"), ("d", "s")
+PARAMETERS = frozenset(
+    [
+        "tox",
+        "kappaq",
+        "dvtq",
+        "cgbo",
+        "cgso",
+        "cgdo",
+        "cgl",
+        "cj",
+        "cjsw",
+        "mj",
+        "mjsw",
+        "pb",
+        "excess",
+        "excessw",
+        "kf",
+        "af",
+        "kfq",
+    ]
+)
 _OF_THE_GATE = 0.2  # an error is relative to a capacitance plus this share of the gate's
 
 

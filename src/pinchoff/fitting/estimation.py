@@ -19,6 +19,10 @@ _MAX_EVALUATIONS = 120
 Residuals = Callable[[Mapping[str, Values]], Array]
 
 
+class Nudged(dict[str, Array]):
+    """Values whose later rows lie a hair from the first, so that derivatives can give them."""
+
+
 @dataclass(frozen=True)
 class Unknown:
     """A parameter to fit, between two bounds.
@@ -49,7 +53,7 @@ class Unknown:
 
     @property
     def _scale(self) -> float:
-        return max(abs(self.start), min(self.high - self.low, 1.0) / 10)
+        return max(abs(self.start), min(self.high - self.low, 1.0, 1e3 * abs(self.start)) / 10)
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,7 @@ def solve(
     def at(points: Array) -> Array:
         """All values go in as arrays, so that one compiled program serves every call."""
         values = {u.name: u.outer(x[:, None]) for u, x in zip(unknowns, points.T, strict=True)}
-        return residuals(values)
+        return residuals(Nudged(values) if len(points) > 1 else values)
 
     def jacobian(x: Array) -> Array:
         steps = np.where(x + _STEP > high, -_STEP, _STEP)

@@ -1,11 +1,10 @@
 """`fit`: from measurements to a card that has run in ngspice."""
 
-import math
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,26 +12,31 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.constants import ROOM_CELSIUS
-from pinchoff.definition.parameter import Parameter
+from pinchoff.definition.parameter import Parameter, python_name
 from pinchoff.devices.bipolar_point import BipolarPoint
 from pinchoff.devices.catalog import Catalog
 from pinchoff.devices.ekv_point import EkvPoint
 from pinchoff.devices.mosfet_point import MosfetPoint
+from pinchoff.dut.library import choose
+from pinchoff.dut.python_device import card_device
 from pinchoff.errors import InputError, ParameterError, require_numbers
 from pinchoff.fitting.confirmation import confirm
+from pinchoff.fitting.diagnosis import diagnose
+from pinchoff.fitting.drive import evaluate
 from pinchoff.fitting.estimation import Unknown
 from pinchoff.fitting.outcome import Fit, RegionError
-from pinchoff.fitting.problem import Problem, evaluate
+from pinchoff.fitting.problem import Problem
 from pinchoff.fitting.recipes import RECIPES, Recipe
 from pinchoff.fitting.search import search
-from pinchoff.fitting.selection import Selection, select
+from pinchoff.fitting.selection import Selection, select, within
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.inputs import names_in
-from pinchoff.jobs.simulator import Models, Simulator, SimulatorConfig
+from pinchoff.jobs.simulator import Models, Paths, Simulator, SimulatorConfig, Use
 from pinchoff.measurements.column_names import column_of
 from pinchoff.measurements.data import Data, read_data
 from pinchoff.reference.device import Device, model_of
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
+from pinchoff.verilog_a.device import Defines, ModuleDevice
 
 _Part = TypeVar("_Part")
 _LEAST_POINTS = 8
@@ -48,66 +52,98 @@ def fit(
     w: float | None = None,
     l: float | None = None,
     temp: float | None = None,
-    bias: Mapping[str, float] | None = None,
+    bias: Mapping[str, float | Sequence[float]] | None = None,
     columns: str | Sequence[str] = (),
     floor: float | None = None,
     fix: Mapping[str, float | None] | Iterable[str] = (),
     free: Iterable[str] = (),
     models: Models = (),
     timeout: float = DEFAULT_TIMEOUT,
+    ranges: Mapping[str, Sequence[float]] | None = None,
+    start: Device | str | os.PathLike[str] | None = None,
+    va: Paths = (),
+    defines: Defines = (),
+    include_dirs: Paths = (),
 ) -> Fit:
-    """Fit a model to .mdm, CSV or TSV files. The keywords mean what the command's options do.
+    """Fit a model to files of measurements. The keywords mean what the command's options do.
 
     A parameter that `fix` gives no value stays at its default. Raises `PinchoffError` if there is
     no card.
     """
     held = fix if isinstance(fix, Mapping) else dict.fromkeys(names_in(fix or ()))
-    require_numbers(**{"w": w, "l": l, "temp": temp, "floor": floor, **(bias or {})})
+    require_numbers(w=w, l=l, temp=temp, floor=floor)
+    for key, values in {**(bias or {}), **(ranges or {})}.items():
+        for value in values if isinstance(values, Sequence | np.ndarray) else [values]:
+            require_numbers(**{key: value})
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
-    with closing(Simulator(SimulatorConfig.read(models=models, timeout=timeout))) as simulator:
+    config = SimulatorConfig.read(va, (), models, "auto", timeout, defines, include_dirs, Use.BOTH)
+    with closing(Simulator(config)) as simulator:
         model = model_to_fit(simulator.models, to)
+        first = starting_values(start, model, simulator)
+        request = Request(model, name, floor, held, tuple(names_in(free)), first, ranges or {})
         data = read_files(paths, model, {"w": w, "l": l, "temp": temp}, bias or {}, columns)
-        return fit_data(simulator.loader, model, data, name, floor, held, free)
+        return fit_data(simulator.loader, request, data)
 
 
 def model_to_fit(models: Catalog, name: str) -> type[Device]:
-    model = models.get(name)
-    if model is None or "".join(model.terminals) not in ("dgsb", "cbes"):
+    model = models.get(name.lower())
+    if model is None:
         raise ParameterError(
-            f"cannot fit {name}; choose from {', '.join(RECIPES)}, or your own model with the "
-            "terminals d g s b or c b e s"
+            f"cannot fit {name}; choose from {', '.join(models)}, or add --model or --va"
         )
+    if issubclass(model, ModuleDevice):
+        model = model.with_terminals(min(model.electrical_count(), 4))
+    terminals_of(model)
     return model
+
+
+def terminals_of(model: type[Device]) -> tuple[str, ...]:
+    """What the data call the model's terminals."""
+    letters = "".join(name[0] for name in model.terminals)
+    for kind in ("dgsb", "cbes"):
+        if len(letters) in (3, 4) and (letters[0], letters[2]) == (kind[0], kind[2]):
+            return tuple(kind[: len(letters)])
+    if len(letters) != 2:
+        raise ParameterError(
+            f"cannot fit {model.name}: its terminals must be d g s (b), c b e (s), or any two"
+        )
+    return "a", "c"
+
+
+def starting_values(
+    start: Device | str | os.PathLike[str] | None, model: type[Device], simulator: Simulator
+) -> dict[str, float]:
+    if start is None:
+        return {}
+    if not isinstance(start, Device):
+        start = card_device(choose(Path(start), None), simulator, {}, ROOM_CELSIUS)
+    if start.name != model.name:
+        raise ParameterError(f"the starting card is of {start.name}; add --to {start.name}")
+    return {name: float(value) for name, value in start.parameters.items() if name != "m"}
 
 
 def read_files(
     paths: Sequence[Path],
     model: type[Device],
-    settings: Mapping[str, float | None],
-    bias: Mapping[str, float],
+    settings: Mapping[str, float | Sequence[float] | None],
+    bias: Mapping[str, float | Sequence[float]],
     columns: str | Sequence[str],
 ) -> Data:
-    for name in bias:
-        if not name.startswith("v") or not column_of(name):
-            raise ParameterError(f"--bias takes a voltage, such as vd=1.2, not {name}")
-    given = {name: value for name, value in settings.items() if value is not None} | dict(bias)
+    given = {name: value for name, value in settings.items() if value is not None}
+    for name, value in bias.items():
+        column = column_of(name)
+        if not column or not (column.name[0] == "v" or column.name == "ib"):
+            raise ParameterError(f"--bias takes a voltage or ib, such as vd=1.2, not {name}")
+        given[column.name] = value
     names = columns.split(",") if isinstance(columns, str) and columns else columns
-    return read_data(paths, model.terminals, given, names)
+    return read_data(paths, terminals_of(model), given, names)
 
 
-def fit_data(
-    loader: ModuleLoader,
-    model: type[Device],
-    data: Data,
-    name: str,
-    floor: float | None,
-    fix: Mapping[str, float | None],
-    free: Iterable[str],
-) -> Fit:
-    request = Request(model, name, floor, fix, tuple(names_in(free)))
+def fit_data(loader: ModuleLoader, request: "Request", data: Data) -> Fit:
     single = request.fit(data)
     lengths = np.unique(single._problem.data.size.get("l", []))
-    if len(lengths) < 2:
+    # Another's model has its own laws of length.
+    if len(lengths) < 2 or request.model.name not in RECIPES:
         return confirm(loader, single)
     try:
         parts = [data[data.size["l"] == length] for length in lengths]
@@ -143,6 +179,7 @@ def across_lengths(
         others=pooled([each.others for each in fits]),
         left_out=dict(left_out),
         lengths=tuple(fits),
+        diagnosis=max(fits, key=lambda each: each.error.rms).diagnosis,
     )
 
 
@@ -152,9 +189,12 @@ class Request:
 
     model: type[Device]
     name: str
-    floor: float | None
-    fix: Mapping[str, float | None]
-    free: tuple[str, ...]
+    floor: float | None = None
+    fix: Mapping[str, float | None] = field(default_factory=dict)
+    free: tuple[str, ...] = ()
+    #: The starting card's values. Those that are not fitted are kept.
+    start: Mapping[str, float] = field(default_factory=dict)
+    ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.model().card(self.name)  # refuses a bad name before the work
@@ -167,29 +207,37 @@ class Request:
         """For one of several lengths, `near` has the values at the next, or is empty."""
         model, known = self.model, model_of(self.model)
         data = replace(data, size={k: v for k, v in data.size.items() if k in known.parameters})
-        selection = select(data, self.floor, least_floor)
         held = {known.parameter(key).name: value for key, value in self.fix.items()}
+        polarity = int(np.sign(held.get("type") or 0)) if model.name in RECIPES else 0
+        selection = within(select(data, self.floor, least_floor, polarity), self.ranges)
         freed = [known.parameter(key) for key in self.free]
-        fixed = _fixed_values(model, selection, held, freed)
+        fixed = _fixed_values(model, selection, held, freed, self.start)
         _require_points(selection, _LEAST_POINTS)
         recipe = RECIPES.get(model.name, lambda _: Recipe([], []))(Problem(model, selection, fixed))
         for reason, points in recipe.outside.items():
             selection = selection.without(points, reason)
-        recipe = recipe.without(held).with_more(map(_unknown, freed))
+        recipe = recipe.without(held).starting_at(self.start)
+        first = model(**fixed)
+        recipe = recipe.with_more(_unknown(p, getattr(first, python_name(p.name))) for p in freed)
         count = len(recipe.core + recipe.rest)
         if not count:
             raise ParameterError("no parameter is left to fit; name some with --free")
         _require_points(selection, max(_LEAST_POINTS, _POINTS_PER_UNKNOWN * count))
         problem = Problem(model, selection, fixed)
+        _require_effect(problem, recipe, [each.name for each in freed])
         estimates = search(problem, recipe, near)
-        values = {e.name: e.value for e in estimates if e.value or known.parameters[e.name].default}
+        values = {
+            e.name: e.value
+            for e in estimates
+            if e.value or known.parameters[e.name].default or e.name in fixed
+        }
         sizes = problem.data.size.items()
-        device = model(
-            **fixed, **values, **{k: v[0] for k, v in sizes if k != "m" and not np.ptp(v)}
-        )
-        errors, regions = problem.errors(values), _regions(device, problem)
+        own = {name: each[0] for name, each in sizes if name != "m" and not np.ptp(each)}
+        device = model(**{**fixed, **values, **own})
+        errors = problem.errors(values)
+        regions = _regions(device, problem)
         residuals = errors.pop("current")
-        return Fit(
+        outcome = Fit(
             self.name,
             device,
             {estimate.name: estimate for estimate in estimates},
@@ -204,6 +252,11 @@ class Request:
             problem,
             {name: RegionError.of(each) for name, each in errors.items()},
         )
+        return (
+            outcome
+            if outcome.good
+            else replace(outcome, diagnosis=diagnose(problem, residuals, regions))
+        )
 
 
 def _fixed_values(
@@ -211,6 +264,7 @@ def _fixed_values(
     selection: Selection,
     held: Mapping[str, float | None],
     freed: list[Parameter],
+    start: Mapping[str, float],
 ) -> dict[str, float]:
     parameters, temp = model_of(model).parameters, selection.data.temp
     for parameter in freed:
@@ -228,18 +282,32 @@ def _fixed_values(
     fixed = {"type": -1.0} if selection.polarity < 0 and "type" in parameters else {}
     if "tnom" in parameters:
         fixed["tnom"] = float(temp[np.argmin(abs(temp - ROOM_CELSIUS))])
+    fixed |= {name: value for name, value in start.items() if name not in selection.data.size}
     fixed |= {name: value for name, value in held.items() if value is not None}
     model(**fixed)
     return fixed
 
 
-def _unknown(parameter: Parameter) -> Unknown:
-    """For a parameter that no recipe fits: from its default, or from just inside its range."""
-    name, default = parameter.name, parameter.default
-    if default > 0 and parameter.low == 0 and parameter.high == math.inf:
-        return Unknown(name, default, default / 1e9, default * 1e9, "log")
-    low, high = parameter.low + 1e-9 * (not parameter.low_closed), parameter.high - 1e-9
+def _require_effect(problem: Problem, recipe: Recipe, freed: Sequence[str]) -> None:
+    starts = {each.name: each.start for each in recipe.core + recipe.rest}
+    for name in problem.idle(starts, freed):
+        raise ParameterError(
+            f"{name} cannot be freed: no current depends on it; set it with --fix {name}=VALUE"
+        )
+
+
+def _unknown(parameter: Parameter, value: float) -> Unknown:
+    """For a parameter that no recipe fits: from its value, or from just inside its range."""
+    name, default = parameter.name, float(value)
+    if default > 0 and parameter.low >= 0 and parameter.high > 1e3 * default:
+        low, high = (
+            max(default / 1e9, parameter.low * 1.000001),
+            min(default * 1e9, parameter.high / 1.000001),
+        )
+        return Unknown(name, default, low, high, "log")
     start = default or _STARTS_BY_UNIT.get(parameter.unit, 0.01)
+    margin = 1e-9 * abs(start)
+    low, high = parameter.low + margin * (not parameter.low_closed), parameter.high - margin
     return Unknown(name, start, max(low, -1e4 * abs(start)), min(high, 1e4 * abs(start)))
 
 

@@ -1,30 +1,26 @@
 """`fit --device`: a card, or one device for several lengths, from a simulated transistor."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from pinchoff.devices.simple_ekv import SimpleEkv
 from pinchoff.errors import ParameterError
 from pinchoff.fitting.confirmation import confirm
-from pinchoff.fitting.dynamics import DynamicsFit
-from pinchoff.fitting.fit import Request, across_lengths
+from pinchoff.fitting.dynamics import PARAMETERS, DynamicsFit
+from pinchoff.fitting.fit import Request, across_lengths, terminals_of
 from pinchoff.fitting.outcome import Fit
 from pinchoff.fitting.simulated import Simulated, Source
-from pinchoff.reference.device import Device, model_of
+from pinchoff.reference.device import model_of
 
 
-def fit_device(
-    source: Source,
-    model: type[Device],
-    lengths: Sequence[float],
-    name: str,
-    floor: float | None,
-    fix: Mapping[str, float | None],
-    free: Iterable[str],
-) -> Fit:
-    request = Request(model, name, floor, fix, tuple(free))
-    if model.terminals[0] != "d":
-        return confirm(source.loader, fit_simulated(request, source.bipolar(model.terminals)))
+def fit_device(source: Source, request: Request, lengths: Sequence[float]) -> Fit:
+    model, terminals = request.model, terminals_of(request.model)
+    if terminals[0] == "c":
+        return confirm(source.loader, fit_simulated(request, source.bipolar(terminals)))
+    if len(terminals) != 4:
+        raise ParameterError(
+            f"--device fits MOSFETs and bipolars; give {model.name} a file of curves"
+        )
     if not (lengths and "w" in source.parameters):
         raise ParameterError("a simulated MOSFET needs its size; add --w and --l")
     dynamic, lengths = issubclass(model, SimpleEkv), sorted(set(lengths))
@@ -49,11 +45,17 @@ def fit_simulated(
 ) -> Fit:
     known = model_of(request.model)
     oxide = {name: value for name, value in swept.oxide.items() if name in known.parameters}
-    fit = replace(request, fix={**oxide, **request.fix}).fit(swept.data, swept.floor, near)
+    later = [name for name in request.free if swept.dynamics and name in PARAMETERS]
+    free = tuple(name for name in request.free if name not in later)
+    fit = replace(request, fix={**oxide, **request.fix}, free=free).fit(
+        swept.data, swept.floor, near
+    )
     if not (swept.dynamics and isinstance(fit.device, SimpleEkv)):
         return fit
     held = {known.parameter(name).name: None for name in request.fix}
     more = DynamicsFit(fit.device.replace(m=swept.data.size["m"][0]), swept.dynamics, held)
+    for name in (name for name in later if name not in more.device.parameters):
+        raise ParameterError(f"{name} cannot be freed: the device has no such effect; drop it")
     values = {name: value for name, value in more.device.parameters.items() if name != "m"}
     return replace(
         fit,

@@ -65,6 +65,8 @@ class Fit:
     _single: "Fit | None" = field(default=None, repr=False)
     #: pd and ps where they are not given, in widths.
     _perimeter: float = field(default=0.0, repr=False)
+    #: For a bad fit, where it is bad and the likely cause.
+    diagnosis: str = ""
 
     @property
     def good(self) -> bool:
@@ -118,9 +120,12 @@ class Fit:
         ]
         yield ", ".join([*sizes, f"{span(lambda p: p.data.temp, '')} degC"])
         volts = np.concatenate([each.data.volts for each in problems])
+        common = data.common
         biases = [
-            f"V{data.terminals[n]}{data.terminals[2]} {_span(volts[:, n] - volts[:, 2], 'V')}"
+            f"V{data.terminals[n]}{data.terminals[common]} "
+            f"{_span(volts[:, n] - volts[:, common], 'V')}"
             for n in (1, 0, 3)
+            if n < len(data.terminals) and n != common
         ]
         yield ", ".join([*biases, f"currents {span(lambda p: abs(p.measured), 'A')}"])
         yield (

@@ -1,16 +1,17 @@
 """A model against the selected readings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from pinchoff.arrays import Array, Values
 from pinchoff.errors import ConvergenceError
+from pinchoff.fitting.drive import settled
+from pinchoff.fitting.estimation import Nudged
 from pinchoff.fitting.selection import Selection
 from pinchoff.fitting.slopes import slope_pairs
-from pinchoff.measurements.data import Data
 from pinchoff.reference.device import Device
-from pinchoff.reference.operating_point import OperatingPoint
+from pinchoff.reference.operating_point import OperatingPoint, parameter_slopes
 
 #: A slope's weight beside a current's: in measurements, and in a simulation.
 _SHARES = {False: {"gm": 0.15, "gds": 0.05}, True: {"gm": 1.0, "gds": 0.5}}
@@ -21,11 +22,6 @@ _SOFT = 0.3
 _NEAR_CROSSING = 0.1  # of the largest current at a point
 
 
-def evaluate(device: Device, data: Data) -> OperatingPoint:
-    volts = {f"v{terminal}": v for terminal, v in zip(data.terminals, data.volts.T, strict=True)}
-    return device.replace(**data.size).evaluate(temp=data.temp, gmin=0.0, **volts)
-
-
 class Problem:
     def __init__(
         self, model: type[Device], selection: Selection, fixed: Mapping[str, float]
@@ -33,12 +29,11 @@ class Problem:
         self.model, self.selection, self.fixed = model, selection, dict(fixed)
         points = np.asarray(selection.used.any(axis=1))
         self.data, self.used = selection.data[points], selection.used[points]
-        self._columns = np.flatnonzero(self.used.any(axis=0))
         self._rows, self.terminal = np.nonzero(self.used)
         self.measured = self.data.currents[self.used]
         # Below this size a residual is a difference and not a ratio, so that a model's 0 is finite.
         self._scale = 1e-4 * abs(self.measured)
-        if not self.data.is_mosfet:  # a bipolar's collector current passes through 0
+        if self.data.is_bipolar:  # a bipolar's collector current passes through 0
             largest = np.nan_to_num(abs(self.data.currents)).max(axis=1)[self._rows]
             self._scale = np.where(self.terminal != 1, _NEAR_CROSSING * largest, self._scale)
         self._pairs = slope_pairs(self.data, selection.floor)
@@ -54,11 +49,41 @@ class Problem:
         return np.asarray(values[self._rows])
 
     def currents(self, values: Mapping[str, Values]) -> Array:
-        op = evaluate(self.model(**self.fixed, **values), self.data)
-        table = np.stack(
-            [op.current[self.data.terminals[column]] for column in self._columns], axis=-1
+        if isinstance(values, Nudged):
+            return self._nudged(values)
+        table = self._table(self._settle(values))
+        return table[..., self.used]
+
+    def _settle(self, values: Mapping[str, Values]) -> OperatingPoint:
+        """The base voltages that are found are kept, as the next start."""
+        self.data, op = settled(self.model(**{**self.fixed, **values}), self.data)
+        return op
+
+    def _table(self, op: OperatingPoint) -> Array:
+        currents = [op.current[t] for t in self.model.terminals[: len(self.data.terminals)]]
+        return np.stack(np.broadcast_arrays(*currents), axis=-1)
+
+    def _nudged(self, values: Nudged) -> Array:
+        op, count = (
+            self._settle({name: each[:1] for name, each in values.items()}),
+            self.used.shape[1],
         )
-        return table[..., self.used[:, self._columns]]
+        slopes = np.nan_to_num(parameter_slopes(op, list(values))[0, :, :count], posinf=0, neginf=0)
+        if self.data.forced.any():  # the base's voltage moves so that its current does not
+            base = self.model.terminals[1]
+            by_base = np.stack([op.g[t, base][0] for t in self.model.terminals[:count]], axis=-1)
+            moved = -slopes[:, 1] / by_base[:, 1:2] * self.data.forced[:, None]
+            slopes = slopes + by_base[..., None] * moved[:, None]
+        steps = np.hstack([each - each[0] for each in values.values()])
+        return np.asarray(self._table(op)[0][self.used] + steps @ slopes[self.used].T)
+
+    def idle(self, values: Mapping[str, float], names: Sequence[str]) -> list[str]:
+        """Those of these parameters on which no current depends."""
+        if not names:
+            return []
+        op = self._settle({name: np.full((1, 1), value) for name, value in values.items()})
+        slopes = parameter_slopes(op, list(values))
+        return [name for n, name in enumerate(values) if name in names and not slopes[..., n].any()]
 
     def residuals(self, values: Mapping[str, Values]) -> Array:
         """ln(model/measured), wherever both are far from 0."""

@@ -1,7 +1,7 @@
 """For each model: what to fit, in which order, and where to start, judged from the data."""
 
 import math
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from pinchoff.arrays import Array, Mask
 from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
 from pinchoff.devices.simple_ekv import SimpleEkv
+from pinchoff.fitting.drive import evaluate
 from pinchoff.fitting.estimation import Residuals, Unknown, solve
-from pinchoff.fitting.problem import Problem, evaluate
+from pinchoff.fitting.problem import Problem
 from pinchoff.fitting.restraint import restraint
 
 
@@ -29,6 +30,18 @@ class Recipe:
     def without(self, held: Container[str]) -> "Recipe":
         core, rest, optional = (
             [each for each in part if each.name not in held]
+            for part in (self.core, self.rest, self.optional)
+        )
+        return replace(self, core=core, rest=rest, optional=optional)
+
+    def starting_at(self, values: Mapping[str, float]) -> "Recipe":
+        core, rest, optional = (
+            [
+                replace(x, start=values[x.name])
+                if values.get(x.name) and x.low < values[x.name] < x.high
+                else x
+                for x in part
+            ]
             for part in (self.core, self.rest, self.optional)
         )
         return replace(self, core=core, rest=rest, optional=optional)
@@ -70,7 +83,7 @@ def _ekv_core(problem: Problem) -> list[Unknown]:
 
 def _simple_ekv(problem: Problem) -> Recipe:
     data, sign = problem.data, problem.selection.polarity
-    length = float(np.median(data.size["l"]))
+    length = float(np.median(data.size.get("l", SimpleEkv().l)))
     drains, bodies = _spread(abs(data.across(0, 2))) > 0.1, _spread(data.across(2, 3)) > 0.1
     rest = [
         Unknown("theta", 0.1, 0, 20),
@@ -156,6 +169,15 @@ def _gummel_poon(problem: Problem) -> Recipe:
     ]
     saturation, top = _typical(ideal, 1e-16), float(np.nanmax(abs(data.currents)))
     core, rest = [Unknown("is", saturation, 1e-30, 1e-3, "log")], []
+    if data.forced.all():  # without Vbe, only the gains and the output's slope show
+        beta = _typical(collector / base, 100.0)
+        core = [
+            Unknown("bf", beta, 1e-4, 1e6, "log"),
+            Unknown("vaf", 50, 1, math.inf, "reciprocal"),
+        ]
+        rest = [Unknown("ikf", 10 * top, 1e-6 * top, math.inf, "reciprocal")]
+        rest += [Unknown("br", 1.0, 1e-4, 1e6, "log"), Unknown("rc", 0.01 / top, 0, 100 / top)]
+        return Recipe(core, rest)
     directions = (
         (vbe, forward, vbc, ("bf", "nf", "ikf", "ise", "ne", "vaf")),
         (vbc, reverse, vbe, ("br", "nr", "ikr", "isc", "nc", "var")),
@@ -183,6 +205,45 @@ def _gummel_poon(problem: Problem) -> Recipe:
     return Recipe(core, rest)
 
 
+def _junction_diode(problem: Problem) -> Recipe:
+    data = problem.data
+    volts, current = data.across(0, 1), data.currents[:, 0]
+    ut, top = BOLTZMANN * (data.temp.mean() + ZERO_CELSIUS) / CHARGE, float(abs(current).max())
+    forward = (volts > 0) & (current > 0)
+    low = forward & (volts <= np.median(volts[forward])) if forward.sum() > 3 else forward
+    slope, level = (
+        np.polyfit(volts[low], np.log(current[low]), 1) if low.sum() > 1 else (1 / ut, -30)
+    )
+    saturation, ideality = (
+        float(np.exp(np.clip(level, -130, 0))),
+        float(np.clip(1 / (slope * ut), 0.9, 9)),
+    )
+    core = [Unknown("is", saturation, 1e-60, 1, "log"), Unknown("n", ideality, 0.8, 10)]
+    core.append(Unknown("rs", 0.01 / top, 0, 100 / top))
+    if _hot_and_cold(problem):
+        core.append(Unknown("eg", 1.11, 0.3, 4))
+    optional = [
+        Unknown("isr", 1e-3 * math.sqrt(saturation * 1e-3), 1e-40, 1, "log"),
+        Unknown("nr", 2.0, 1.2, 10),
+    ]
+    return Recipe(core, [], {"in reverse": problem.selection.data.across(0, 1) <= 0}, optional)
+
+
+def _junction_fet(problem: Problem) -> Recipe:
+    data, sign = problem.data, problem.selection.polarity
+    gate, current = sign * data.across(1, 2), abs(data.currents[:, 0])
+    vto = float(gate.min()) - 0.2 or -0.01
+    beta = float(current.max() / (gate[current.argmax()] - vto) ** 2)
+    core = [Unknown("vto", vto, vto - 20, gate.max()), Unknown("beta", beta, 1e-12, 1e3, "log")]
+    rest = [Unknown("lambda", 0.01, 0, 5)] * (_spread(abs(data.across(0, 2))) > 0.1)
+    every = problem.selection.data
+    outside = {
+        "near pinch-off": abs(every.currents[:, 0]) < 2e-3 * current.max(),
+        "with the gate conducting": sign * every.across(1, 2) > 0.4,
+    }
+    return Recipe(core, rest, outside, [Unknown("b", 0.9, 0.1, 2), Unknown("rs", 1.0, 0, 1e4)])
+
+
 def _typical(values: Array, default: float) -> float:
     """Leaning high, since losses only ever lower these ratios."""
     finite = values[np.isfinite(values) & (values > 0)]
@@ -194,4 +255,6 @@ RECIPES: dict[str, Callable[[Problem], Recipe]] = {
     "square_law": _square_law,
     "virtual_source": _virtual_source,
     "gummel_poon": _gummel_poon,
+    "junction_diode": _junction_diode,
+    "junction_fet": _junction_fet,
 }

@@ -21,7 +21,7 @@ def restraint(problem: Problem) -> Residuals:
     vd, vg = sign * np.repeat([*_DRAINS, vdd / 2], len(gates)), sign * np.tile(gates, 3)
 
     def residuals(values: Mapping[str, Values]) -> Array:
-        device = problem.model(**problem.fixed, **values, **size)
+        device = problem.model(**{**problem.fixed, **values, **size})
         op = device.evaluate(vd=vd, vg=vg, temp=data.temp[0])
         low, high, saturated = np.split(sign * op.current["d"], 3, axis=-1)
         ratio = (high + low) / (3 * (high - low))

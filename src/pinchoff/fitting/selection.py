@@ -1,14 +1,17 @@
 """The device's polarity, the noise floor, and which readings a fit uses."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pinchoff.arrays import Array, Mask
+from pinchoff.errors import ParameterError
 from pinchoff.measurements.data import Data
 
 _LEAST_VDS = 5e-3  # V; nearer 0, the instrument's offset decides the current
 _FLOOR_OVER_NOISE = 20
+_JUNCTION_OFF = 0.05  # V
 _DECADES = 1e-12  # of the largest current, below which nothing is measured
 
 
@@ -28,8 +31,10 @@ class Selection:
         return replace(self, used=self.used & ~dropped, left_out=counts)
 
 
-def select(data: Data, floor: float | None, least_floor: float = 0.0) -> Selection:
-    """With no `floor`, it is estimated, and is at least `least_floor`."""
+def select(
+    data: Data, floor: float | None, least_floor: float = 0.0, polarity: int = 0
+) -> Selection:
+    """With no `floor`, it is estimated, and is at least `least_floor`. So is the polarity."""
     measured = ~np.isnan(data.currents)
     # A column that a file has, but with a gap in this row.
     expected = np.array(
@@ -37,17 +42,57 @@ def select(data: Data, floor: float | None, least_floor: float = 0.0) -> Selecti
     )
     broken = (expected[data.source] & ~measured) | np.isnan(data.volts).any(axis=1, keepdims=True)
     data = replace(data, volts=np.nan_to_num(data.volts))
-    polarity = _polarity(data)
+    polarity = polarity or _polarity(data)
     if data.is_mosfet:
         data = _with_current_into_drain(data)
     floor = max(_noise_floor(data, polarity), least_floor) if floor is None else floor
-    selection = Selection(data, polarity, floor, expected[data.source], {})
+    read = expected[data.source]
+    read[:, 1] &= ~data.forced
+    selection = Selection(data, polarity, floor, read, {})
+    selection = selection.without(
+        data.forced & ~(polarity * data.currents[:, 1] > 0), "with no base current"
+    )
     selection = selection.without(broken, "missing").without(data.at_compliance, "at compliance")
     selection = selection.without(~(abs(data.currents) > floor), "under the noise floor")
     if data.is_mosfet:
         vds = data.across(0, 2)
         selection = selection.without(abs(vds) < _LEAST_VDS, "at Vds = 0")
         selection = selection.without(data.currents[:, 0] * vds < 0, "of the wrong sign")
+    return _without_parasitics(selection) if data.is_bipolar else selection
+
+
+def _without_parasitics(selection: Selection) -> Selection:
+    data, sign = selection.data, selection.polarity
+    vbe, vbc = sign * data.across(1, 2), sign * data.across(1, 0)
+    idle = (np.maximum(vbe, vbc) < _JUNCTION_OFF) & (sign * data.across(3, 0) > _JUNCTION_OFF)
+    selection = selection.without(idle, "where the substrate diode conducts")
+    reversed_base = (
+        (vbe > 0.4) & (vbc < 0) & (sign * data.currents[:, 1] < 0) & selection.used[:, 1]
+    )
+    if reversed_base.sum() < 3:
+        return selection
+    # Avalanche takes its share of the base's current long before it turns it round.
+    return selection.without((vbe > 0.4) & (vbc < vbc[reversed_base].max() / 4), "in avalanche")
+
+
+def within(selection: Selection, ranges: Mapping[str, Sequence[float]]) -> Selection:
+    """Only the points at which each named voltage or current lies between its two limits."""
+    data = selection.data
+    at = {terminal: n for n, terminal in enumerate(data.terminals)}
+    for name, limits in ranges.items():
+        letter, ends = name.lower()[:1], [at.get(each, -1) for each in name.lower()[1:]]
+        if (
+            -1 in ends
+            or (letter, len(ends)) not in (("v", 1), ("v", 2), ("i", 1))
+            or len(limits) != 2
+        ):
+            first, common = data.terminals[0], data.terminals[data.common]
+            raise ParameterError(f"--range takes v{first}{common}=LOW:HIGH or the like, not {name}")
+        values = data.currents[:, ends[0]] if letter == "i" else data.volts[:, ends[0]]
+        values = data.across(*ends) if len(ends) == 2 else values
+        slack = 1e-9 * max(map(abs, limits))
+        outside = (values < min(limits) - slack) | (values > max(limits) + slack)
+        selection = selection.without(outside, "outside --range")
     return selection
 
 
@@ -59,10 +104,13 @@ def _polarity(data: Data) -> int:
     """By the sign of what drives the largest currents."""
     sizes = _largest(data)
     strong = sizes >= np.quantile(sizes, 0.9)
-    if not data.is_mosfet:
+    if len(data.terminals) == 2:
+        return 1
+    if data.is_bipolar:
         junctions = np.column_stack([data.across(1, 2), data.across(1, 0)])[strong]
         forward = (junctions > 0.3) & (junctions < 1.3), (junctions < -0.3) & (junctions > -1.3)
-        return 1 if forward[0].any(axis=1).sum() >= forward[1].any(axis=1).sum() else -1
+        npn, pnp = (sizes[strong][each.any(axis=1)].sum() for each in forward)
+        return 1 if npn >= pnp else -1
     gate = data.across(1, 2)
     lean = gate[strong].mean() - gate.mean()
     return 1 if (lean if abs(lean) > 1e-3 else data.across(0, 2).mean()) > 0 else -1
@@ -98,6 +146,7 @@ def _noise_floor(data: Data, polarity: int) -> float:
         idle.append(current[(current * vds < 0) & (abs(vds) > 0.04)])
     drives = polarity * np.column_stack([data.across(1, 2), data.across(1, 0)])
     drive = drives[:, 0] if data.is_mosfet else drives.max(axis=1)
+    drive = data.across(0, 1) if len(data.terminals) == 2 else drive
     for file in range(len(data.names)):
         own = data.source == file
         steps = np.diff(drive[own])

@@ -59,7 +59,9 @@ class Source:
         volts = device.polarity(bench, vdd, self.temps[0]) * np.array(rows * len(self.temps))
         temp = np.repeat(self.temps, len(rows)).astype(float)
         biases = Biases.of(device.template, volts[:, : len(device.terminals)], temp)
-        data = self._data(terminals, volts, bench.measure(biases).current[:, :2], temp, {})
+        data = self._data(
+            terminals, volts[:, : len(terminals)], bench.measure(biases).current[:, :2], temp, {}
+        )
         return Simulated(data, _DECADES * float(np.nanmax(abs(data.currents))))
 
     def mosfet(self, length: float, junction: Readings | None, dynamic: bool) -> Simulated:
@@ -122,7 +124,9 @@ class Source:
         choice, none = self.choice, np.zeros(len(temp), dtype=int)
         name = f"{choice.name} of {choice.deck.path.name}, simulated by ngspice "
         names = (name + self.loader.ngspice.version,)
-        return Data(terminals, volts, currents, temp, size, none, none > 0, names, is_exact=True)
+        return Data(
+            terminals, volts, currents, temp, size, none, none > 0, none > 0, names, is_exact=True
+        )
 
 
 def _even_gates(fet: Transistor, vdd: float, vb: float) -> Array:

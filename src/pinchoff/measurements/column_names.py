@@ -1,10 +1,27 @@
 """What a table's heading means: Vg, VGS (V), Id [uA], DrainI."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-_WORDS = {"drain": "d", "gate": "g", "source": "s", "bulk": "b", "body": "b", "substrate": "b"}
-_WORDS |= {"collector": "c", "base": "b", "emitter": "e"}
+from pinchoff.netlist.numbers import parse_number
+
+_WORDS = {
+    "drain": "d",
+    "gate": "g",
+    "source": "s",
+    "bulk": "b",
+    "body": "b",
+    "substrate": "u",
+    "sub": "u",
+}
+_WORDS |= {"collector": "c", "base": "b", "emitter": "e", "anode": "a", "cathode": "k"}
+#: What ngspice calls a swept source, without saying which.
+SWEEP = "v-sweep"
+_ALIASES = {"ids": "id", "ice": "ic", "vf": "va", "if": "ia", "v": "va", "i": "ia"}
+_GROUPED = re.compile(r"(.+?)\s*\((\d+)\)(.*)")
+_BIASED = re.compile(
+    r"(.*?)[\s@(\[,]*\b([vVI]_?[a-zA-Z]{1,3})\s*=\s*([-+.\deE]+ ?[a-zA-Z]{0,2})[)\]]?(.*)"
+)
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _BRACKETED = re.compile(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]])")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|[\s_/,]+)([kmunpf]?[av]|[kc]|degc)", re.IGNORECASE)
@@ -17,6 +34,8 @@ class Column:
     name: str
     factor: float = 1.0
     offset: float = 0.0
+    #: Which of several curves it belongs to: a group's number, or a bias's name and value.
+    curve: int | tuple[str, float] | None = None
 
 
 def plain(text: str) -> str:
@@ -26,6 +45,19 @@ def plain(text: str) -> str:
 def column_of(heading: str, unit: str = "") -> Column | None:
     """None for a heading that means nothing here. `ValueError` for a unit that cannot be right."""
     text = plain(heading).lstrip("#!%").strip()
+    if (match := _GROUPED.fullmatch(text)) and (column := column_of(match[1] + match[3], unit)):
+        return replace(column, curve=int(match[2]))
+    if (match := _BIASED.fullmatch(text)) and (bias := _name(match[2])):
+        rest = f"{match[1]}{match[4]}".strip() or ("ic" if bias in ("ib", "vbe") else "id")
+        column, value = column_of(rest, unit), parse_number(match[3].replace(" ", "").rstrip("VA"))
+        return replace(column, curve=(bias, value)) if column and value is not None else None
+    if re.fullmatch(r"(?i)(v\()?v-sweep\)?", text):
+        return Column(SWEEP)
+    # A simulator's names: a device's terminal current, and the current into a source.
+    if match := re.fullmatch(r"(?i)(i[dgscbe])\([mqjx]\S*\)|(?:i\()?@\S+\[(i[dgscbe])\]\)?", text):
+        return Column((match[1] or match[2]).lower())
+    if match := re.fullmatch(r"(?i)(-?)(?:i\(v([dgcb])[se]?\)|v([dgcb])[se]?#branch)", text):
+        return Column(f"i{(match[2] or match[3]).lower()}", 1.0 if match[1] else -1.0)
     name = _name(text)
     for pattern in (_BRACKETED, _SUFFIXED):
         if not name and (match := pattern.fullmatch(text)) and (name := _name(match[1])):
@@ -57,10 +89,10 @@ def _name(text: str) -> str | None:
     for long, short in _WORDS.items():
         word = word.replace(long, short)
     word = word.replace("voltage", "v").replace("current", "i")
-    if re.fullmatch(r"[dgsbce][vi]", word):
+    if re.fullmatch(r"[dgsbceuak][vi]", word):
         word = word[::-1]
-    if not re.fullmatch(r"[vi][dgsbce]{1,2}", word) or "(" in text[3:]:
+    word = _ALIASES.get(word, word)
+    # In V(d) the brackets hold a node, and in I(A) a unit.
+    if not re.fullmatch(r"v[dgsbceuak]{1,2}|i[dgsbceuak]", word) or "(" in text[3:]:
         return None
-    if word[0] == "v":
-        return word
-    return {"ids": "id", "ice": "ic"}.get(word, word if len(word) == 2 else None)
+    return word

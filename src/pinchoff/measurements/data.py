@@ -8,18 +8,20 @@ import numpy as np
 
 from pinchoff.arrays import Array, Mask
 from pinchoff.constants import LARGEST_LENGTH, ROOM_CELSIUS
-from pinchoff.errors import InputError
-from pinchoff.files import read_text
-from pinchoff.measurements.mdm import is_mdm, read_mdm
+from pinchoff.errors import InputError, ParameterError
+from pinchoff.measurements.layouts import read_file
 from pinchoff.measurements.readings import Readings, size_from_name
-from pinchoff.measurements.table import read_table
+from pinchoff.measurements.wiring import Wired, wire
 
 _LARGEST_USUAL_CURRENT = 2.0  # A
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """The terminals are drain, gate, source, bulk; or collector, base, emitter, substrate."""
+    """The terminals are drain, gate, source, bulk; or collector, base, emitter, substrate.
+
+    A JFET has the first three of a MOSFET's, and a diode an anode and a cathode.
+    """
 
     terminals: tuple[str, ...]
     #: (points, terminals). A current that was not measured is NaN.
@@ -31,6 +33,8 @@ class Data:
     #: The number of each point's file.
     source: Array
     at_compliance: Mask
+    #: Where the base's current is given, and its voltage is only a guess.
+    forced: Mask
     names: tuple[str, ...]
     notes: list[str] = field(default_factory=list)
     #: Whether a simulator gave them, so that they have no scatter.
@@ -40,7 +44,7 @@ class Data:
         return len(self.temp)
 
     def __getitem__(self, chosen: Array) -> "Data":
-        arrays = ("volts", "currents", "temp", "source", "at_compliance")
+        arrays = ("volts", "currents", "temp", "source", "at_compliance", "forced")
         size = {name: values[chosen] for name, values in self.size.items()}
         return replace(self, size=size, **{name: getattr(self, name)[chosen] for name in arrays})
 
@@ -48,98 +52,90 @@ class Data:
     def is_mosfet(self) -> bool:
         return self.terminals[0] == "d"
 
+    @property
+    def is_bipolar(self) -> bool:
+        return self.terminals[0] == "c"
+
+    @property
+    def common(self) -> int:
+        """The source, the emitter or the cathode."""
+        return min(2, len(self.terminals) - 1)
+
     def across(self, plus: int, minus: int) -> Array:
+        """A terminal that the device lacks counts as the common one."""
+        plus, minus = (n if n < len(self.terminals) else self.common for n in (plus, minus))
         return np.asarray(self.volts[:, plus] - self.volts[:, minus])
 
 
 def read_data(
     paths: Iterable[Path],
     terminals: tuple[str, ...],
-    given: Mapping[str, float],
+    given: Mapping[str, float | Sequence[float]],
     columns: Sequence[str] = (),
 ) -> Data:
-    """`given` has w, l, temp and voltages such as vd, for the files that do not say."""
-    notes: list[str] = []
-    files = []
-    for path in paths:
-        text = read_text(path)
-        files.append(read_mdm(path, text) if is_mdm(text) else read_table(path, text, columns))
-    if not files:
+    """`given` has w, l, temp and biases such as vd, for the files that do not say.
+
+    Each is one value, or one for each file.
+    """
+    paths, notes = list(paths), list[str]()
+    if not paths:
         raise InputError("no file was given to fit")
-    volts = [_voltages(each, terminals, given) for each in files]
-    currents = [_currents(each, terminals) for each in files]
-    for each, amperes in zip(files, currents, strict=True):
-        if (top := np.nan_to_num(abs(amperes)).max()) > _LARGEST_USUAL_CURRENT:
+    files = [
+        (readings, own)
+        for n, path in enumerate(paths)
+        for own in [{name: _for_file(name, value, n, len(paths)) for name, value in given.items()}]
+        for readings in read_file(path, columns)
+    ]
+    wired = [
+        wire(each, terminals, {k: v for k, v in own.items() if k[0] in "vi"}) for each, own in files
+    ]
+    accounts: dict[str, list[str]] = {}
+    for (each, _), wiring in zip(files, wired, strict=True):
+        accounts.setdefault(wiring.account, []).append(each.path.name)
+        notes += each.notes
+        if (top := np.nan_to_num(abs(wiring.currents)).max()) > _LARGEST_USUAL_CURRENT:
             notes.append(
                 f"{each.path}: its currents reach {top:.3g} A; if they are not in amperes, "
                 "give their unit, as in a heading Id (uA)"
             )
-    wanted = ("w", "l", "m", "temp") if terminals[0] == "d" else ("temp",)
+    notes[:0] = (
+        f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {account}"
+        for account, names in accounts.items()
+    )
+    wanted = ["temp"]
+    if len(terminals) == 4 and terminals[0] == "d":
+        sized = any(
+            {"w", "l"} & {*each.columns, *each.settings, *own, *size_from_name(each.path)}
+            for each, own in files
+        )
+        wanted += ["w", "l", "m"] * sized
+        notes += ["no W or L is given, so the card is for the model's default size"] * (not sized)
     settings = {
-        name: np.concatenate([_setting(each, name, given, notes) for each in files])
+        name: np.concatenate([_setting(each, name, own, notes) for each, own in files])
         for name in wanted
     }
+    counts = [len(each) for each, _ in files]
     return Data(
         terminals,
-        np.concatenate(volts),
-        np.concatenate(currents),
+        np.concatenate([each.volts for each in wired]),
+        np.concatenate([each.currents for each in wired]),
         settings.pop("temp"),
         settings,
-        np.repeat(np.arange(len(files)), [len(each) for each in volts]),
-        np.concatenate(
-            [_limited(each, v, i) for each, v, i in zip(files, volts, currents, strict=True)]
-        ),
-        tuple(each.path.name for each in files),
+        np.repeat(np.arange(len(files)), counts),
+        np.concatenate([_limited(each, w) for (each, _), w in zip(files, wired, strict=True)]),
+        np.repeat([each.forced for each in wired], counts),
+        tuple(each.path.name for each, _ in files),
         list(dict.fromkeys(notes)),
     )
 
 
-def _count(readings: Readings) -> int:
-    return len(next(iter(readings.columns.values())))
-
-
-def _voltages(readings: Readings, terminals: tuple[str, ...], given: Mapping[str, float]) -> Array:
-    columns = {
-        name: np.full(_count(readings), value) for name, value in given.items()
-    } | readings.columns
-    known = {t: columns[f"v{t}"] for t in terminals if f"v{t}" in columns}
-    known.setdefault(terminals[2], np.zeros(_count(readings)))
-    pairs = [
-        (a, b, columns[f"v{a}{b}"]) for a in terminals for b in terminals if f"v{a}{b}" in columns
-    ]
-    for a, b, values in pairs * 3:  # one difference may lean on another
-        if b in known:
-            known.setdefault(a, known[b] + values)
-        elif a in known:
-            known[b] = known[a] - values
-    for a, b, values in pairs:
-        if a in known and np.nanmax(abs(known[a] - known[b] - values)) > 5e-3:
-            raise InputError(f"{readings.path}: v{a}{b} is not v{a} - v{b}; keep only one of them")
-    # With differences alone, a bulk that is not named is at the source.
-    known.setdefault(terminals[3], known[terminals[2]] * bool(pairs))
-    for terminal in terminals[:2]:
-        if terminal not in known:
-            raise InputError(
-                f"{readings.path}: has no column v{terminal} (it has "
-                f"{', '.join(readings.columns)}); "
-                f"add it, or give its value with --bias v{terminal}=VOLTS"
-            )
-    return np.column_stack([known[terminal] for terminal in terminals])
-
-
-def _currents(readings: Readings, terminals: tuple[str, ...]) -> Array:
-    """A MOSFET's drain current; a bipolar's base current, and its collector's or emitter's."""
-    wanted = ["d"] if terminals[0] == "d" else ["b", "c" if "ic" in readings.columns else "e"]
-    if not any(f"i{terminal}" in readings.columns for terminal in wanted):
-        raise InputError(
-            f"{readings.path}: has no column i{terminals[0]} (it has "
-            f"{', '.join(readings.columns)}); "
-            "add it, or check that --to names the right kind of device"
+def _for_file(name: str, given: float | Sequence[float], number: int, count: int) -> float:
+    values = np.ravel(given)
+    if len(values) not in (1, count):
+        raise ParameterError(
+            f"{name} is given {len(values)} times for {count} files; give it once, or once for each"
         )
-    absent = np.full(_count(readings), np.nan)
-    return np.column_stack(
-        [readings.columns.get(f"i{t}", absent) if t in wanted else absent for t in terminals]
-    )
+    return float(values[number % len(values)])
 
 
 def _setting(readings: Readings, name: str, given: Mapping[str, float], notes: list[str]) -> Array:
@@ -159,7 +155,7 @@ def _setting(readings: Readings, name: str, given: Mapping[str, float], notes: l
     if values is None and name == "temp":
         notes.append(f"where no temperature is given, {ROOM_CELSIUS:g} °C was assumed")
     values = np.broadcast_to(
-        {"temp": ROOM_CELSIUS, "m": 1.0}[name] if values is None else values, _count(readings)
+        {"temp": ROOM_CELSIUS, "m": 1.0}[name] if values is None else values, len(readings)
     )
     if name in ("w", "l") and not ((values > 0) & (values < LARGEST_LENGTH)).all():
         raise InputError(
@@ -169,20 +165,19 @@ def _setting(readings: Readings, name: str, given: Mapping[str, float], notes: l
     return np.asarray(values, dtype=float)
 
 
-def _limited(readings: Readings, volts: Array, currents: Array) -> Mask:
+def _limited(readings: Readings, wired: Wired) -> Mask:
     """Where the instrument held a value at its limit."""
+    volts, currents = wired.volts, wired.currents[:, :1] if wired.forced else wired.currents
     limited = np.zeros(len(volts), dtype=bool)
     for name, limit in readings.compliance.items():
         if name in readings.columns:
             limited |= abs(readings.columns[name]) >= 0.99 * limit
     for sizes in () if readings.compliance else np.nan_to_num(abs(currents.T)):
-        # Without a stated limit: the same round largest value at several drives.
+        # Without a stated limit: the same round largest value at several drives, or dead flat.
         top = sizes.max()
-        flat = sizes >= 0.998 * top
-        if (
-            top
-            and abs(float(f"{top:.1e}") / top - 1) < 1e-3
-            and len(set(volts[flat, 1].round(2))) > 2
-        ):
+        flat, level = sizes >= 0.998 * top, sizes >= 0.9997 * top
+        drives = len(set(volts[flat, 1].round(2)))
+        is_held = drives > 2 or (level.sum() > 2 and np.ptp(volts[level, 0]) > 0.1)
+        if top and abs(float(f"{top:.1e}") / top - 1) < 1e-3 and is_held:
             limited |= flat
     return limited

@@ -17,6 +17,14 @@ class Readings:
     settings: dict[str, float] = field(default_factory=dict)
     #: The size at which the instrument limits a column.
     compliance: dict[str, float] = field(default_factory=dict)
+    #: Where each column came from: its heading, mostly.
+    origins: dict[str, str] = field(default_factory=dict)
+    #: The headings that mean nothing here.
+    ignored: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
 
 
 def size_from_name(path: Path) -> dict[str, float]:

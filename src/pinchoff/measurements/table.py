@@ -9,6 +9,7 @@ import numpy as np
 
 from pinchoff.errors import InputError, ParameterError
 from pinchoff.measurements.column_names import Column, column_of, plain, scaling
+from pinchoff.measurements.curve_columns import stacked
 from pinchoff.measurements.readings import Readings
 
 _CELL = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?) ?([a-zA-Z]{0,2})")
@@ -16,7 +17,19 @@ _NO_READING = re.compile(r"(?i)|nan|#?n/?a|-+|null|none|[-+]?inf|#[a-z/0]+[!?]")
 _OVERFLOW = 1e30  # instruments write 9.91e37 for a reading that failed
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 
+_COMMENT = ("#", "!", "%", "//", "*")
+_SUMMARY = re.compile(
+    r"(?i)(grand )?(totals?|sum|mean|average|avg|median|min|max|std\.? ?dev\.?):?"
+)
+_UNNAMED = ("", "-", "_", "DataName")
+
 _Row = tuple[int, list[str]]
+#: The headings, what those of them mean that mean something, and the rows under them.
+_Table = tuple[Sequence[str], dict[int, Column], list[_Row]]
+
+
+class NoHeadingError(InputError):
+    """Nothing in the text looks like a table of readings."""
 
 
 def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
@@ -24,18 +37,14 @@ def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,|"')]
     if not lines:
         raise InputError(f"{path}: is empty")
-    columns, rows = _with_names(path, lines, names) if names else _with_heading(path, lines)
-    if len({column.name for column in columns.values()}) < len(columns):
-        raise InputError(
-            f"{path}: two columns have the same meaning; keep one, or name them with --columns"
-        )
+    headings, columns, rows = (
+        _with_names(path, lines, names) if names else _with_heading(path, lines)
+    )
     while rows and not _has_number(rows[-1][1], columns):  # a footer
         rows.pop()
-    rows = [
-        row
-        for row in rows
-        if not row[1][0].startswith(("#", "!", "%")) or _has_number(row[1], columns)
-    ]
+    rows = [row for row in rows if not row[1][0].startswith(_COMMENT)]
+    summaries = [row for row in rows if any(map(_SUMMARY.fullmatch, row[1]))]
+    rows = [row for row in rows if not any(map(_SUMMARY.fullmatch, row[1]))]
     rows = [row for row in rows if len(_columns(path, row, strict=False)) < 2]  # a repeated heading
     if not rows:
         raise InputError(f"{path}: has no rows of numbers")
@@ -52,11 +61,23 @@ def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
                 f"{path}:{number}: has {len(cells)} fields where others have {usual}; the file "
                 "may be cut short, or its commas may be both separators and decimal marks"
             )
-    table = {
-        column.name: np.array([_value(path, number, cells[at], column) for number, cells in rows])
+    values = {
+        at: np.array([_value(path, number, cells[at], column) for number, cells in rows])
         for at, column in columns.items()
     }
-    return Readings(path, table)
+    origins = {column.name: headings[at] for at, column in reversed(columns.items())}
+    for column in columns.values():
+        if isinstance(column.curve, tuple):
+            origins[column.curve[0]] = "the headings"
+    return Readings(
+        path,
+        stacked(path, columns, values),
+        origins=origins,
+        ignored=[x for at, x in enumerate(headings) if at not in columns and x not in _UNNAMED],
+        notes=[
+            f"{path}:{number}: a row of totals or means was left out" for number, _ in summaries
+        ],
+    )
 
 
 def _split(lines: list[tuple[int, str]], separator: str) -> list[_Row]:
@@ -95,10 +116,12 @@ def _columns(
             column = Column(heading)
         if column:
             found[at] = column
-    return found
+    # A bare V is a diode's voltage only beside its current. Otherwise it is a unit.
+    is_diode = any(column.name == "ia" for column in found.values())
+    return {at: x for at, x in found.items() if is_diode or row[1][at].lower() != "v"}
 
 
-def _with_heading(path: Path, lines: list[tuple[int, str]]) -> tuple[dict[int, Column], list[_Row]]:
+def _with_heading(path: Path, lines: list[tuple[int, str]]) -> _Table:
     """The heading is the last row of known names before the first row of numbers under them."""
     for separator in _SEPARATORS:
         rows = _split(lines, separator)
@@ -116,16 +139,14 @@ def _with_heading(path: Path, lines: list[tuple[int, str]]) -> tuple[dict[int, C
                         f"{path}:{below[0][0]}: has more fields than the heading; if commas are "
                         "decimal marks here, separate the fields with ; or tabs"
                     )
-                return _columns(path, row, rows[at + 1][1] if has_units else ()), below
-    raise InputError(
+                return row[1], _columns(path, row, rows[at + 1][1] if has_units else ()), below
+    raise NoHeadingError(
         f"{path}: has no heading that names its columns, such as Vd, Vg, Id, above rows of "
         "numbers; add one, or give --columns vd,vg,id"
     )
 
 
-def _with_names(
-    path: Path, lines: list[tuple[int, str]], names: Sequence[str]
-) -> tuple[dict[int, Column], list[_Row]]:
+def _with_names(path: Path, lines: list[tuple[int, str]], names: Sequence[str]) -> _Table:
     try:
         named = {
             at: column_of(name)
@@ -142,8 +163,8 @@ def _with_names(
         for at, (_, cells) in enumerate(rows):
             complete = len(cells) >= len(names) and not any(cells[len(names) :])
             if complete and all(_CELL.fullmatch(cells[place]) for place in columns):
-                return columns, rows[at:]
-    raise InputError(
+                return names, columns, rows[at:]
+    raise NoHeadingError(
         f"{path}: has no row of {len(names)} numbers; make --columns name every column"
     )
 
@@ -168,7 +189,7 @@ def _value(path: Path, line: int, cell: str, column: Column) -> float:
         return np.nan
     match = _CELL.fullmatch(cell)
     try:
-        if not match or (match[2] and column.factor != 1) or match[2].startswith("M"):
+        if not match or (match[2] and abs(column.factor) != 1) or match[2].startswith("M"):
             raise ValueError
         unit = match[2] + {"v": "V", "i": "A"}.get(column.name[0], "") * (
             match[2] in tuple("kmunpf")

@@ -1,7 +1,7 @@
 """What `Device.evaluate` returns. Each quantity is computed when it is first read."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import ClassVar, Generic, TypeVar
 
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from pinchoff.arrays import Array, Values
 from pinchoff.constants import BOLTZMANN, CHARGE
-from pinchoff.definition.expression import Expr
+from pinchoff.definition.derivative import Differentiator
+from pinchoff.definition.expression import Expr, walk
 from pinchoff.definition.parameter import real_array
 from pinchoff.errors import ParameterError
 from pinchoff.reference.interior import Interior, solve_interior
@@ -180,6 +181,28 @@ class OperatingPoint:
 
     def _matrix(self, quantities: Mapping[str, Expr]) -> Mapping[tuple[str, str], Array]:
         return self._pairs(lambda a, b: self._slope(quantities[a], b))
+
+
+def parameter_slopes(op: OperatingPoint, names: Sequence[str]) -> Array:
+    """dI/dp as (..., terminals, parameters), with the internal nodes following.
+
+    Each parameter must have been given as an array, so that it is still in the graph.
+    """
+    layout, count = op._kernel.layout, len(op._terminals)
+    rows = op._rows(_by_parameters(layout.currents, tuple(names)))
+    direct = np.moveaxis(
+        rows.reshape(len(layout.currents), len(names), *rows.shape[1:]), (0, 1), (-2, -1)
+    )
+    if len(layout.unknowns) == count:
+        return direct
+    return np.asarray(op._interior.transfer(op._interior.static[1]) @ direct)
+
+
+@lru_cache(maxsize=8)
+def _by_parameters(rows: tuple[Expr, ...], names: tuple[str, ...]) -> tuple[Expr, ...]:
+    nodes = {node.payload.lower(): node for node in walk(rows) if node.op == "parameter"}
+    by = [Differentiator(nodes.get(x, Expr("parameter", payload=x)), guarded=True) for x in names]
+    return tuple(each(row) for row in rows for each in by)
 
 
 def quotient(a: Values, b: Values) -> Array:

@@ -28,10 +28,7 @@ def fit_text(fit: Fit) -> str:
     lost = ", ".join(f"{count} {reason}" for reason, count in fit.left_out.items()) or "nothing"
     closing = "The card ran in ngspice and gave the same currents."
     if not fit.good:
-        closing = (
-            f"This fit is BAD: the RMS error is above {100 * BAD_ERROR:g} %. Check the size, the "
-            "units and the floor, look at --plot, or try another model."
-        )
+        closing = f"This fit is BAD: the RMS error is above {100 * BAD_ERROR:g} %. {fit.diagnosis}"
     summary = f"Left out: {lost}. The noise floor is {with_prefix(fit.floor, 'A', 2)}.\n{closing}"
     if fit.lacks:
         summary = f"Not fitted: {', '.join(fit.lacks)}.\n{summary}"
