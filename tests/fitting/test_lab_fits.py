@@ -61,11 +61,11 @@ def test_curves_at_stepped_base_currents(table, tmp_path):
 
 def test_avalanche_and_the_substrate_diode_are_left_out(table):
     vb = np.r_[np.linspace(-0.7, -0.5, 5), np.tile(np.linspace(0.5, 0.8, 16), 3)]
-    vc = np.r_[vb[:5], np.repeat([0.8, 1.0, 4.0], 16)]
+    vc = np.r_[vb[:5], np.repeat([0.8, 1.4, 5.0], 16)]
     op, substrate = NPN.evaluate(vc, vb), 1e-15 * np.exp(-vc / 0.028) * (vc < 0)
-    avalanche = 0.02 * op.ic * (vc == 4)
+    avalanche = 0.02 * op.ic * (vc == 5)
     path = table(
-        vb=vb, vc=vc, ib=op.ib - avalanche - substrate / 1e3, ic=op.ic + avalanche - substrate
+        vb=vb, vc=vc, vs=0, ib=op.ib - avalanche - substrate / 1e3, ic=op.ic + avalanche - substrate
     )
     fit = pinchoff.fit(path, "gummel_poon", floor=1e-12)
     assert fit.left_out == {"where the substrate diode conducts": 10, "in avalanche": 32}

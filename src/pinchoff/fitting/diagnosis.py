@@ -30,6 +30,8 @@ def diagnose(problem: Problem, residuals: Array, regions: Array) -> str:
     in_order = residuals[np.argsort(problem.terminal, kind="stable")]
     if np.median(abs(np.diff(in_order))) > 0.6 * np.std(residuals):
         cause = "scatter between neighbouring readings, which no model follows"
+    elif data.is_bipolar and str(region).startswith("saturation"):
+        cause = "an offset or a parasitic in saturation; cut that with --range vce=LOW:HIGH"
     elif lies_at_top(-size):
         cause = "leakage or noise at the smallest currents; raise --floor"
     elif lies_at_top(size):

@@ -117,7 +117,10 @@ def _estimate(unknown: Unknown, x: float, spread: float) -> Estimate:
     pinned = min(x - low, high - x) < 1e-3
     if x < min(1e-3, max(spread, 1e-6)) and low == 0 and unknown.form != "log":
         return Estimate(unknown.name, 0.0, _width(unknown, 0.0, spread), False)
-    value = float(f"{float(unknown.outer(np.array(x))):.6g}")
+    # Rounding must not carry it onto a bound that the model excludes.
+    value = float(
+        np.clip(float(f"{float(unknown.outer(np.array(x))):.6g}"), unknown.low, unknown.high)
+    )
     signed = unknown.form == "linear" and low < 0
     vague = spread > (1 if unknown.form == "log" else max(abs(x), 0.5 * signed))
     return Estimate(unknown.name, value, _width(unknown, x, spread), not (pinned or vague))

@@ -306,7 +306,7 @@ def _unknown(parameter: Parameter, value: float) -> Unknown:
         )
         return Unknown(name, default, low, high, "log")
     start = default or _STARTS_BY_UNIT.get(parameter.unit, 0.01)
-    margin = 1e-9 * abs(start)
+    margin = 1e-6 * abs(start)
     low, high = parameter.low + margin * (not parameter.low_closed), parameter.high - margin
     return Unknown(name, start, max(low, -1e4 * abs(start)), min(high, 1e4 * abs(start)))
 

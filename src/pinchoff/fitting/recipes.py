@@ -195,7 +195,8 @@ def _gummel_poon(problem: Problem) -> Recipe:
                     Unknown(leak_n, 1.7, 1.1, 4),
                 ]
             if _spread(other[active]) > 0.5:
-                core.append(Unknown(early, 50, 1, math.inf, "reciprocal"))
+                # Nearer a forward junction's voltage, the base charge has a pole.
+                core.append(Unknown(early, 50, 2.5, math.inf, "reciprocal"))
     ohms = 0.01 / top
     core.append(Unknown("re", ohms, 0, 1e4 * ohms))
     rest += [Unknown("rb", 10 * ohms, 0, 1e5 * ohms)]

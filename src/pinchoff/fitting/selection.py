@@ -11,7 +11,7 @@ from pinchoff.measurements.data import Data
 
 _LEAST_VDS = 5e-3  # V; nearer 0, the instrument's offset decides the current
 _FLOOR_OVER_NOISE = 20
-_JUNCTION_OFF = 0.05  # V
+_JUNCTION_OFF, _SUBSTRATE_ON = 0.05, 0.3  # V
 _DECADES = 1e-12  # of the largest current, below which nothing is measured
 
 
@@ -64,8 +64,9 @@ def select(
 def _without_parasitics(selection: Selection) -> Selection:
     data, sign = selection.data, selection.polarity
     vbe, vbc = sign * data.across(1, 2), sign * data.across(1, 0)
-    idle = (np.maximum(vbe, vbc) < _JUNCTION_OFF) & (sign * data.across(3, 0) > _JUNCTION_OFF)
-    selection = selection.without(idle, "where the substrate diode conducts")
+    substrate = (sign > 0) & (data.across(3, 0) > _SUBSTRATE_ON) & (len(data.terminals) > 3)
+    selection = selection.without(substrate, "where the substrate diode conducts")
+    selection = selection.without(np.maximum(vbe, vbc) < _JUNCTION_OFF, "with both junctions off")
     reversed_base = (
         (vbe > 0.4) & (vbc < 0) & (sign * data.currents[:, 1] < 0) & selection.used[:, 1]
     )

@@ -9,6 +9,7 @@ _WORDS = {
     "drain": "d",
     "gate": "g",
     "source": "s",
+    "src": "s",
     "bulk": "b",
     "body": "b",
     "substrate": "u",

@@ -56,9 +56,10 @@ def wire(readings: Readings, terminals: tuple[str, ...], given: Mapping[str, flo
     assumed = [f"v{common} = 0"] * (f"v{common}" not in columns)
     for body in (t for t in terminals[3:] if t not in known):
         # With differences alone, a bulk that is not named is at the source.
-        follows = any(len(name) == 3 for name in used)
-        known[body] = known[common] if follows else zero
-        assumed.append(f"v{body} = {f'v{common}' if follows else 0}")
+        # A bipolar's substrate is put where its diode is off.
+        follows = "c" if terminals[0] == "c" else common * any(len(name) == 3 for name in used)
+        known[body] = known[follows] if follows else zero
+        assumed.append(f"v{body} = {f'v{follows}' if follows else 0}")
     wanted = ["b", "c" if "ic" in columns else "e"] if terminals[0] == "c" else [terminals[0]]
     if not any(f"i{terminal}" in columns for terminal in wanted[forced:]):
         raise InputError(
