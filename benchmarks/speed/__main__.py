@@ -5,6 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import corners
 import decks
 import evaluation
 import reading
@@ -19,6 +20,7 @@ PARTS = {
     "read": reading.rows,
     "small": decks.small,
     "qa": suite.rows,
+    "corners": corners.rows,
     "large": decks.large,
     "many": decks.many,
 }

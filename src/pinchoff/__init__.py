@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pinchoff.checking.check import check
+    from pinchoff.corners.runner import run_corners
     from pinchoff.devices.electrostatics import MosCapacitor, ThinBody
     from pinchoff.devices.gummel_poon import GummelPoon
     from pinchoff.devices.junction_diode import JunctionDiode
@@ -38,6 +39,7 @@ __all__ = [
     "check",
     "fit",
     "read_verilog_a",
+    "run_corners",
     "run_physics",
     "run_qa",
     "simulate",
@@ -60,6 +62,7 @@ _HOMES = {
     "check": "checking.check",
     "fit": "fitting.fit",
     "read_verilog_a": "verilog_a.device",
+    "run_corners": "corners.runner",
     "run_physics": "physics.runner",
     "run_qa": "qa.runner",
     "simulate": "running.simulate",

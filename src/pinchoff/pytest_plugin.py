@@ -1,5 +1,6 @@
 """Collects decks and QA suites as tests, under `pytest --pinchoff`. Otherwise it does nothing."""
 
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -57,6 +58,13 @@ class Job(pytest.Item):
 class DeckFile(pytest.File):
     def collect(self) -> Iterator[Job]:
         yield Job.from_parent(self, name="check", run=self._check)
+        if re.search(rb"(?im)^\s*\*+\s*spec\s*:", self.path.read_bytes()):
+            yield Job.from_parent(self, name="corners", run=self._corners)
+
+    def _corners(self) -> "Report":
+        from pinchoff.corners.runner import CornersRun
+
+        return CornersRun(self.path).report(_dispatcher(self.config))
 
     def _check(self) -> "Report":
         from pinchoff.baselines.store import baselines

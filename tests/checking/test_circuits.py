@@ -164,7 +164,7 @@ print onoise_spectrum
         ("M1 e b 0 0 bs l=1u w=1u\n.model bs nmos level=54", "m1: a device of type nmos level 54"),
         ("T1 e 0 z 0 z0=50 td=5n\nRz z 0 1k", "t1: a transmission line"),
         ("A2 e z amp\n.model amp gain", "XSPICE"),
-        ("Vz z 0 trrandom(1 10n 0 1)", "vz: a source with a waveform"),
+        ("Vz z 0 trrandom(1 10n 0 1)\nRz z 0 1k", "vz: a source with a waveform"),
         (".option rshunt=1g", "rshunt"),
     ],
 )

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from pinchoff.cli import checking, design, files, fitting
+from pinchoff.cli import checking, corners, design, files, fitting
 
 app = typer.Typer(
     add_completion=False,
@@ -16,6 +16,7 @@ app = typer.Typer(
 for command in (
     files.setup,
     checking.check,
+    corners.corners,
     checking.qa,
     checking.physics,
     files.export,

@@ -34,6 +34,8 @@ class Mosfet(Device, Generic[Point]):
     type = Parameter(1, "", "polarity, 1 for nMOS and -1 for pMOS", choices=(1, -1))
     w = Parameter(100e-6, "m", "channel width", above=0, instance=True)
     l = Parameter(100e-6, "m", "channel length", above=0, instance=True)
+    dvto = Parameter(0.0, "V", "mismatch: added to vto", instance=True)
+    dkp = Parameter(0.0, "", "mismatch: relative rise of the current", above=-1, instance=True)
 
     def evaluate(  # type: ignore[override]
         self,

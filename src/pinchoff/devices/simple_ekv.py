@@ -74,8 +74,8 @@ class SimpleEkv(BulkMosfet[EkvPoint]):
         net.require(long_enough & short_enough, "l is outside the card's range, lmin to lmax")
         ut = net.ut
         temperature = Temperature(net, self.tnom)
-        vto_t = self.type * (self.vto - self.tcv * (net.kelvin - temperature.nominal))
-        kp_t = self.kp * temperature.ratio**self.bex
+        vto_t = self.type * (self.vto + self.dvto - self.tcv * (net.kelvin - temperature.nominal))
+        kp_t = self.kp * (1 + self.dkp) * temperature.ratio**self.bex
         ispec = 2 * (self.w / self.l) * kp_t * ut**2 / self.kappa
         v_early = self.va + self.val * self.l
 

@@ -66,10 +66,15 @@ class SquareLaw(BulkMosfet[MosfetPoint]):
         net.output("kp_nom", kp_nom, "A/V^2", "kp, as given or derived")
         net.output("gamma_nom", gamma_nom, "V^0.5", "gamma, as given or derived")
         net.output("phi_nom", phi_nom, "V", "phi, as given or derived")
-        beta = kp_nom / temperature.ratio**1.5 * self.w / leff
+        beta = kp_nom * (1 + self.dkp) / temperature.ratio**1.5 * self.w / leff
         phi_t = temperature.potential(phi_nom)
         gap_shift = self.type * (temperature.gap_nominal - temperature.gap) / 2
-        vbi = self.type * vto_nom - gamma_nom * sqrt(phi_nom) + gap_shift + (phi_t - phi_nom) / 2
+        vbi = (
+            self.type * (vto_nom + self.dvto)
+            - gamma_nom * sqrt(phi_nom)
+            + gap_shift
+            + (phi_t - phi_nom) / 2
+        )
 
         # Source and drain trade places, so that vds is never negative.
         v_across = self.type * net.v("di", "si")

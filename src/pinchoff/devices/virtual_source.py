@@ -52,12 +52,13 @@ class VirtualSource(Mosfet[MosfetPoint]):
         # The same function on both sides, each in the form whose slope loses no digits.
         rising = x / (1 + maximum(x, 1e-30) ** self.beta) ** (1 / self.beta)
         fsat = where(x < 1, rising, (1 + x**-self.beta) ** (-1 / self.beta))
-        overdrive = vgs - self.type * self.vto
+        vto_own = self.vto + self.dvto
+        overdrive = vgs - self.type * vto_own
         v_source = self._charge_voltage(overdrive + self.delta * vds, net.ut)
-        ids = direction * self.w * self.cinv * self.vsat * v_source * fsat
+        ids = direction * self.w * self.cinv * self.vsat * v_source * fsat * (1 + self.dkp)
         self._channel(net, ids)
         conductance = self.w / self.l * self.mu * self.cinv
-        net.output("vth", self.vto - self.type * self.delta * vds, "V", "threshold voltage")
+        net.output("vth", vto_own - self.type * self.delta * vds, "V", "threshold voltage")
         net.output("vdsat", vdsat, "V", "saturation voltage")
         net.output("ispec", 2 * self.n * conductance * net.ut**2, "A", "specific current")
 

@@ -8,7 +8,7 @@ from pinchoff.reference.device import Device, model_of
 
 #: These act as 1/value, so that is what runs linearly.
 RECIPROCAL = frozenset({"va", "ucrit", "phi"})
-_PASSED = ("ad", "as", "pd", "ps", "nrd", "nrs", "dtemp")
+_PASSED = ("ad", "as", "pd", "ps", "nrd", "nrs", "dtemp", "dvto", "dkp")
 _TERMS_PER_LINE = 5
 
 

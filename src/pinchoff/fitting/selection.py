@@ -65,8 +65,11 @@ def _without_parasitics(selection: Selection) -> Selection:
     data, sign = selection.data, selection.polarity
     vbe, vbc = sign * data.across(1, 2), sign * data.across(1, 0)
     substrate = (sign > 0) & (data.across(3, 0) > _SUBSTRATE_ON) & (len(data.terminals) > 3)
-    selection = selection.without(substrate, "where the substrate diode conducts")
-    selection = selection.without(np.maximum(vbe, vbc) < _JUNCTION_OFF, "with both junctions off")
+    idle = np.maximum(vbe, vbc) < _JUNCTION_OFF
+    # While a junction conducts, the base's and the emitter's currents are still the transistor's.
+    spoilt = substrate[:, None] & (idle[:, None] | (np.arange(len(data.terminals)) == 0))
+    selection = selection.without(spoilt, "where the substrate diode conducts")
+    selection = selection.without(idle, "with both junctions off")
     reversed_base = (
         (vbe > 0.4) & (vbc < 0) & (sign * data.currents[:, 1] < 0) & selection.used[:, 1]
     )

@@ -160,7 +160,7 @@ class Report:
     strict: bool = False
     #: What went wrong with the run as a whole.
     errors: list[str] = field(default_factory=list)
-    #: "check", "qa" or "physics".
+    #: "check", "qa", "physics" or "corners".
     job: str = "check"
 
     def undone(self, deck: DeckResult) -> str | None:

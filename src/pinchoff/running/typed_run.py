@@ -4,6 +4,7 @@ import contextlib
 import re
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from pinchoff.arrays import Array
@@ -62,11 +63,20 @@ class _StopError(Exception):
 
 
 class TypedRun:
-    """With `only_op`, the one step is the first `op`; or else one in the first analysis's place."""
+    """With `only_op`, the one step is the first `op`; or else one in the first analysis's place.
+
+    `listener` hears each calculation and analysis: the command, its output, and whether it failed.
+    """
 
     def __init__(
-        self, loader: ModuleLoader, deck: Deck, notes: list[str], only_op: bool = False
+        self,
+        loader: ModuleLoader,
+        deck: Deck,
+        notes: list[str],
+        only_op: bool = False,
+        listener: Callable[[str, list[str], bool], None] = lambda *_: None,
     ) -> None:
+        self._listener = listener
         self.deck, self._notes, self._only_op = deck, notes, only_op
         self.steps: list[Step] = []
         #: The commands that bring a fresh load of the deck into each step's state.
@@ -170,6 +180,8 @@ class TypedRun:
     def _send(self, command: str, kind: Kind, statement: Statement) -> None:
         reply, keyword = self._shell.send(command), command.split()[0]
         error = self._shell.expect(reply)
+        if kind is Kind.CALCULATION:
+            self._listener(command, reply.output, bool(error))
         if error and kind is Kind.RELOAD:
             self._leave_out(statement, f"ngspice refuses it ({error})")
         elif error:
@@ -310,6 +322,7 @@ class TypedRun:
             self.steps += steps
             raise _StopError from None
         seconds = time.monotonic() - start
+        self._listener(command, reply.output, False)
         plots = [plot for plot in ngspice.plots() if plot not in before]
         options, method = options_in_force(ngspice)
         failed = [line for line in failures(reply) if "measure" not in line.lower()]
@@ -378,7 +391,7 @@ class TypedRun:
     def _note_random(self) -> None:
         if not (user := self.deck.mention(_RANDOM)):
             return
-        texts = (s.text.lower() for s in (*self.deck.source.statements, *self.deck.control.program))
+        texts = (s.text.lower() for s in (*self.deck.circuit, *self.deck.control.program))
         if not any(re.search(r"\b(rnd)?seed\s*=\s*\d|^setseed \S", text) for text in texts):
             self._notes.append(
                 f"{user.origin}: the deck is random, and was seeded; `.options seed={SEED}` gives "

@@ -1,0 +1,1 @@
+"""Verifies a circuit's measurements against limits, over corners and mismatch."""
