@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import betaincinv
 
 from pinchoff.arrays import Array
 from pinchoff.corners.limits import Limit, shown
@@ -93,6 +92,8 @@ def _judge(result: CornerResult, runs: Runs, limit: Limit) -> None:
     result.margin = float(margins[worst]) if np.isfinite(margins[worst]) else math.nan
     result.text += f"; the limit is {limit}"
     if runs.draws:  # Clopper and Pearson's interval
+        from scipy.special import betaincinv
+
         result.share = within / count
         result.share_low = float(betaincinv(within, count - within + 1, _TAIL)) if within else 0.0
         result.share_high = (

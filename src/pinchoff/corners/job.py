@@ -2,16 +2,21 @@
 
 import math
 import re
+from contextlib import nullcontext
 from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 from pinchoff.errors import CrashError, PinchoffError, ToolError
 from pinchoff.jobs.simulator import Simulator
+from pinchoff.netlist.commands import KINDS, Kind
 from pinchoff.netlist.deck import Deck
 from pinchoff.running.typed_run import TypedRun
 from pinchoff.toolchain.ngspice import Ngspice
 
 _TARGET = re.compile(r"(?i)(?:let\s+|meas\s+\w+\s+)([^\s=\[]+)")
 _PRINTED = re.compile(r"\s*(\S+?)\s*=\s*([-+]?[\d.]+(?:e[-+]?\d+)?)(?!\S)")
+#: For an ngspice that its last run left as it found it: that run's circuit and text.
+_UNTOUCHED: WeakKeyDictionary[Ngspice, tuple[str | None, str | None]] = WeakKeyDictionary()
 
 
 @dataclass
@@ -27,8 +32,11 @@ def measure(deck: Deck, temp: float | None, simulator: Simulator) -> Measured:
     """`temp` is the corner's, which the deck must not override."""
     measured = Measured()
     try:
-        listener = _Listener(deck, simulator.loader.ngspice)
-        run = TypedRun(simulator.loader, deck, measured.notes, listener=listener)
+        ngspice = simulator.loader.ngspice
+        listener, text = _Listener(deck, ngspice), deck.source.files.get(deck.path)
+        goes_on = _UNTOUCHED.pop(ngspice, None) == (ngspice.circuit, text)
+        with ngspice.continuing() if goes_on else nullcontext():
+            run = TypedRun(simulator.loader, deck, measured.notes, listener=listener)
     except (CrashError, ToolError):
         raise
     except PinchoffError as error:
@@ -40,7 +48,21 @@ def measure(deck: Deck, temp: float | None, simulator: Simulator) -> Measured:
         problems.append(f"{deck.path}: it sets a temperature of its own; remove that, or --temp")
     if problems:
         return Measured(dict.fromkeys(listener.values, math.nan), problems[0], measured.notes)
+    if not run.history and _calculates_in_plots_alone(deck):
+        _UNTOUCHED[ngspice] = ngspice.circuit, text
     return Measured(listener.values, "", measured.notes)
+
+
+def _calculates_in_plots_alone(deck: Deck) -> bool:
+    """A vector that is made before any analysis, or among the constants, outlives the run."""
+    program = deck.control.program
+    kinds = [KINDS.get(each.keyword) for each in program]
+    first = kinds.index(Kind.ANALYSIS) if Kind.ANALYSIS in kinds else len(kinds)
+    plain = {Kind.ANALYSIS, Kind.CALCULATION, Kind.OUTPUT, Kind.QUIT}.issuperset(kinds)
+    moves = any(
+        each.keyword in ("setplot", "destroy") or "const" in each.text.lower() for each in program
+    )
+    return plain and not moves and Kind.CALCULATION not in kinds[:first]
 
 
 class _Listener:

@@ -112,6 +112,7 @@ class Ngspice:
         self._has_circuit = False
         #: Whether a user's deck may have left settings behind.
         self._holds_a_deck = False
+        self._continuing = False
         self._titles = (f"pinchoff{number}" for number in itertools.count())
         self._title = ""
         #: What callers have found out about this library by trying it.
@@ -140,6 +141,15 @@ class Ngspice:
             yield
         finally:
             self._timeout = usual
+
+    @contextmanager
+    def continuing(self) -> Iterator[None]:
+        """The caller vouches that the loaded deck set nothing, so the next needs no restart."""
+        self._continuing = True
+        try:
+            yield
+        finally:
+            self._continuing = False
 
     def another(self) -> "Ngspice":
         """A second process, with the same modules."""
@@ -234,7 +244,10 @@ class Ngspice:
         self, lines: Iterable[str], before: Sequence[str], files: Mapping[str, bytes]
     ) -> list[str]:
         """The same for a user's deck, into a fresh ngspice that first runs `before`."""
-        self.restart()
+        if self._continuing and self._has_circuit:
+            before = ["destroy all", "remcirc", *before]
+        else:
+            self.restart()
         self._call("commands", before)
         assert self._worker
         for name, content in files.items():
