@@ -62,6 +62,9 @@ LAYOUTS = {
         for step, curve in zip(("1", "1500m"), CURVES, strict=True)
     ),
     "easyexpert": EASYEXPERT,
+    "easyexpert, saved again": EASYEXPERT.replace(", ", ";")
+    .replace("0.", "0,")
+    .replace(".0;", ";"),
     "commented": lines("No,Vd,Vg,Id", [*((1, *row) for row in ROWS), ("#7", 9, 9, 9)]),
     "total": lines("Note,Vd,Vg,Id", [*(("", *row) for row in ROWS), ("Total", 12, 7.5, 1)]),
     "xlsx": workbook("xlsx"),
@@ -81,7 +84,7 @@ def assert_whole(data):
 def test_a_layout_gives_the_same_readings(write, layout):
     data = read(write(LAYOUTS[layout], "data"))
     assert_whole(data)
-    assert set(data.volts[:, 3]) == {-1 if layout == "easyexpert" else 0}
+    assert set(data.volts[:, 3]) == {-1 if layout.startswith("easyexpert") else 0}
 
 
 @pytest.mark.parametrize(

@@ -75,6 +75,10 @@ def summarise(name: str, runs: Runs, limit: Limit | None, typical: float) -> Cor
     if runs.draws and len(found) > 1:
         result.mean, result.deviation = float(found.mean()), float(found.std(ddof=1))
         result.typical = float(np.median(found))
+        result.text += (
+            f", with the mean {shown(result.mean)} and the deviation {shown(result.deviation)}"
+        )
+    result.text += f"; typically {shown(result.typical)}"
     if limit:
         _judge(result, runs, limit)
     elif len(found) < len(values):
@@ -90,7 +94,9 @@ def _judge(result: CornerResult, runs: Runs, limit: Limit) -> None:
     worst = int(margins.argmin())
     result.limit, result.comparisons, result.worst_run = str(limit), count, runs.label(worst + 1)
     result.margin = float(margins[worst]) if np.isfinite(margins[worst]) else math.nan
-    result.text += f"; the limit is {limit}"
+    result.text += (
+        f". The limit is {limit}, and the margin {shown(result.margin)} in {result.worst_run}"
+    )
     if runs.draws:  # Clopper and Pearson's interval
         from scipy.special import betaincinv
 
@@ -98,6 +104,9 @@ def _judge(result: CornerResult, runs: Runs, limit: Limit) -> None:
         result.share_low = float(betaincinv(within, count - within + 1, _TAIL)) if within else 0.0
         result.share_high = (
             float(betaincinv(within + 1, count - within, 1 - _TAIL)) if within < count else 1.0
+        )
+        result.text += (
+            f". The yield is {result.share:.1%} ({result.share_low:.1%} to {result.share_high:.1%})"
         )
     if within < count:
         what = "failed" if worst + 1 in runs.errors else "did not give it"
@@ -112,7 +121,7 @@ def _panels(name: str, runs: Runs, limit: Limit | None) -> list[Panel]:
     values, every = runs.values[name], slice(None, None, -(-len(runs) // _MOST_DOTS))
     ends = [end for end in (limit.low, limit.high) if math.isfinite(end)] if limit else []
     numbers = np.arange(1.0, len(values) + 1)
-    lines = [Trace(numbers[[0, -1]], np.full(2, end), "limit", colour=3) for end in ends]
+    lines = [Trace(numbers[[0, -1]], np.full(2, end), colour=3) for end in ends]
     panels = [
         Panel(
             name, ("run", ""), (name, ""), [Trace(numbers[every], values[every], dots=True), *lines]
@@ -123,7 +132,5 @@ def _panels(name: str, runs: Runs, limit: Limit | None) -> list[Panel]:
         return panels
     counts, edges = np.histogram(found, min(50, math.ceil(math.sqrt(len(found)))))
     bars = Trace(np.repeat(edges, 2), np.pad(np.repeat(counts, 2), 1).astype(float))
-    lines = [
-        Trace(np.full(2, end), np.array([0.0, counts.max()]), "limit", colour=3) for end in ends
-    ]
+    lines = [Trace(np.full(2, end), np.array([0.0, counts.max()]), colour=3) for end in ends]
     return [*panels, Panel(f"Histogram of {name}", (name, ""), ("runs", ""), [bars, *lines])]

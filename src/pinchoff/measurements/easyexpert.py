@@ -12,20 +12,25 @@ from pinchoff.measurements.readings import Readings
 from pinchoff.measurements.table import read_table
 from pinchoff.netlist.numbers import parse_number
 
-_RECORD = re.compile(r"(?m)^(?=SetupTitle\b)")
+_RECORD = re.compile(r'(?im)^(?=[ "]*SetupTitle\b)')
 
 
 def is_easyexpert(text: str) -> bool:
-    return bool(re.search(r"(?m)^TestParameter\b", text) and re.search(r"(?m)^DataName\b", text))
+    return _has_line(text, "TestParameter") and _has_line(text, "DataName")
+
+
+def _has_line(text: str, start: str) -> bool:
+    """A spreadsheet may have saved the file again, with quotes and its own separator."""
+    return bool(re.search(rf'(?im)^[ "]*(?:{start})\b', text))
 
 
 def read_easyexpert(path: Path, text: str, names: Sequence[str] = ()) -> list[Readings]:
     """One for each record in the file."""
     found, skipped = [], 0
     for record in _RECORD.split(text):
-        if re.search(r"(?m)^DataName\b", record):
+        if _has_line(record, "DataName"):
             lines = record.split("\n")
-            data = [line * line.startswith(("DataName", "DataValue")) for line in lines]
+            data = [line * _has_line(line, "DataName|DataValue") for line in lines]
             readings = read_table(path, "\n" * skipped + "\n".join(data), names)
             _add_header(readings, lines)
             found.append(readings)
@@ -34,9 +39,12 @@ def read_easyexpert(path: Path, text: str, names: Sequence[str] = ()) -> list[Re
 
 
 def _add_header(readings: Readings, lines: Sequence[str]) -> None:
-    rows = [[cell.strip() for cell in line.split(",")] for line in lines]
-    header = {row[1]: row[2:] for row in rows if row[0] == "TestParameter" and len(row) > 2}
-    count = len(next(iter(readings.columns.values())))
+    separator = max(";\t,", key=lambda mark: sum(mark in line for line in lines))
+    rows = [
+        [cell.strip(' "').replace(",", ".") for cell in line.split(separator)] for line in lines
+    ]
+    header = {row[1]: row[2:] for row in rows if row[0].lower() == "testparameter" and len(row) > 2}
+    count = len(readings)
 
     def number(key: str, at: int = 0) -> float | None:
         return parse_number("".join(header.get(key, [])[at : at + 1]))

@@ -24,7 +24,7 @@ def read_stepped(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
     _, *parts = _STEP.split(text)
     counts = [sum(bool(line.strip()) for line in rows.split("\n")) for rows in parts[1::2]]
     steps = [dict(re.findall(r"(\S+)=(\S+)", line.replace("µ", "u"))) for line in parts[::2]]
-    if sum(counts) != len(next(iter(readings.columns.values()))):
+    if sum(counts) != len(readings):
         raise InputError(f"{path}: has rows outside its steps; export it again")
     for heading in steps[0]:
         column, values = column_of(heading), [parse_number(s.get(heading, "")) for s in steps]

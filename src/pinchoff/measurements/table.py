@@ -42,7 +42,8 @@ def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
     )
     while rows and not _has_number(rows[-1][1], columns):  # a footer
         rows.pop()
-    rows = [row for row in rows if not row[1][0].startswith(_COMMENT)]
+    commented = [n for n, cells in rows if _is_comment(cells) and _has_number(cells, columns)]
+    rows = [row for row in rows if not _is_comment(row[1])]
     summaries = [row for row in rows if any(map(_SUMMARY.fullmatch, row[1]))]
     rows = [row for row in rows if not any(map(_SUMMARY.fullmatch, row[1]))]
     rows = [row for row in rows if len(_columns(path, row, strict=False)) < 2]  # a repeated heading
@@ -69,14 +70,14 @@ def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
     for column in columns.values():
         if isinstance(column.curve, tuple):
             origins[column.curve[0]] = "the headings"
+    notes = [f"{path}:{number}: a row of totals or means was left out" for number, _ in summaries]
+    notes += [f"{path}:{n}: {len(commented)} commented rows were left out" for n in commented[:1]]
     return Readings(
         path,
         stacked(path, columns, values),
         origins=origins,
         ignored=[x for at, x in enumerate(headings) if at not in columns and x not in _UNNAMED],
-        notes=[
-            f"{path}:{number}: a row of totals or means was left out" for number, _ in summaries
-        ],
+        notes=notes,
     )
 
 
@@ -167,6 +168,11 @@ def _with_names(path: Path, lines: list[tuple[int, str]], names: Sequence[str]) 
     raise NoHeadingError(
         f"{path}: has no row of {len(names)} numbers; make --columns name every column"
     )
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's #N/A is none."""
+    return cells[0].startswith(_COMMENT) and not _NO_READING.fullmatch(cells[0])
 
 
 def _has_number(cells: list[str], columns: dict[int, Column]) -> bool:
