@@ -1,6 +1,7 @@
 """Each layout gives the same readings, and says what it took for what."""
 
 import io
+import re
 import resource
 import zipfile
 
@@ -62,9 +63,7 @@ LAYOUTS = {
         for step, curve in zip(("1", "1500m"), CURVES, strict=True)
     ),
     "easyexpert": EASYEXPERT,
-    "easyexpert, saved again": EASYEXPERT.replace(", ", ";")
-    .replace("0.", "0,")
-    .replace(".0;", ";"),
+    "easyexpert, saved again": re.sub(r"(?<=\d)\.", ",", EASYEXPERT.replace(", ", ";")),
     "commented": lines("No,Vd,Vg,Id", [*((1, *row) for row in ROWS), ("#7", 9, 9, 9)]),
     "total": lines("Note,Vd,Vg,Id", [*(("", *row) for row in ROWS), ("Total", 12, 7.5, 1)]),
     "xlsx": workbook("xlsx"),
