@@ -98,7 +98,7 @@ def read_data(
                 f"{each.path}: its currents reach {top:.3g} A; if they are not in amperes, "
                 "give their unit, as in a heading Id (uA)"
             )
-    notes[:0] = (
+    notes += (
         f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {account}"
         for account, names in accounts.items()
     )
