@@ -14,13 +14,16 @@ _PSPICE_EXPONENT, _PSPICE_EXPONENTIAL = 14.0, 1202604.284
 _PLAIN = "acos acosh asin asinh atan atanh ceil cos cosh floor sin sinh sqrt tan tanh"
 _TESTS = {"eq0": "==", "ne0": "!=", "gt0": ">", "lt0": "<", "ge0": ">=", "le0": "<="}
 
+#: In a dialect, this says that powers are as in LTspice, which they are from ngspice 47 on.
+SIGNED_POWERS = "^"
+
 
 def operation(symbol: str, a: Expr, b: Expr, dialect: str) -> Expr:
     match symbol:
         case "/":
             return a / (b + where(b >= 0, _FUDGE, -_FUDGE))
         case "^" | "**":
-            return _power(a, b, "hs" if "hs" in dialect else "lt" * ("lt" in dialect))
+            return _power(a, b, "hs" if "hs" in dialect else "lt" * _keeps_sign(dialect))
         case "&&" | "||":
             return apply(symbol, a != 0, b != 0)
     return apply("!=" if symbol == "<>" else symbol, a, b)
@@ -42,7 +45,7 @@ def call(name: str, arguments: Sequence[Expr], dialect: str) -> Expr:
         ("nint", 1): _nearest_even,
         ("min", 2): minimum,
         ("max", 2): maximum,
-        ("pow", 2): lambda a, b: _power(a, b, "lt" * ("lt" in dialect)),
+        ("pow", 2): lambda a, b: _power(a, b, "lt" * _keeps_sign(dialect)),
         ("pwr", 2): lambda a, b: where(a < 0, -((-a) ** b), a**b),
         ("ternary_fcn", 3): lambda test, a, b: where(test != 0, a, b),
     }
@@ -67,6 +70,10 @@ def _table(x: Expr, *values: Expr) -> Expr:
     if len(numbers) < len(values) or any(a >= b for a, b in pairwise(numbers[::2])):
         raise NotModelledError("a behavioural source whose pwl() does not have rising numbers")
     return piecewise(x, list(zip(numbers[::2], numbers[1::2], strict=True)))
+
+
+def _keeps_sign(dialect: str) -> bool:
+    return "lt" in dialect or SIGNED_POWERS in dialect
 
 
 def _power(base: Expr, exponent: Expr, dialect: str) -> Expr:

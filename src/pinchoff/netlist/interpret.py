@@ -8,6 +8,7 @@ from pinchoff.constants import GROUND
 from pinchoff.definition.model import Model
 from pinchoff.devices.catalog import Catalog, catalog
 from pinchoff.errors import InputError, ParameterError
+from pinchoff.netlist.arithmetic import SIGNED_POWERS
 from pinchoff.netlist.behavioural import behavioural_source
 from pinchoff.netlist.circuit import Circuit, Instance, NotModelledError, SizedDevice
 from pinchoff.netlist.code_models import PORT_WORD, code_model
@@ -30,16 +31,16 @@ CARD_LABELS = frozenset({"level", "mfg", "vceo", "icrating", "iave", "vpk", "ipk
 SCALE_POWERS = {"m": 1, "m^2": 2}
 
 
-def interpret(flat: FlatDeck, deck: Deck, models: Catalog) -> Circuit:
+def interpret(flat: FlatDeck, deck: Deck, models: Catalog, signed_powers: bool = False) -> Circuit:
     """Raises `InputError` for a mistake on a line of one of our models."""
-    circuit = Circuit(flat)
+    circuit, dialect = Circuit(flat), (deck.behaviour or "") + SIGNED_POWERS * signed_powers
     sized_devices = _SizedDevices(flat, deck, models)
     for name, text in flat.elements.items():
         try:
             if name[0] in LETTERS:
                 circuit.components.append(component(name, text, circuit))
             elif name[0] == "b":
-                circuit.formulas.append(behavioural_source(name, text, deck.behaviour or ""))
+                circuit.formulas.append(behavioural_source(name, text, dialect))
             elif name[0] == "a":
                 circuit.formulas.append(code_model(name, text, flat.cards))
             elif name[0] in _KINDS:

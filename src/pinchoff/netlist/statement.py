@@ -12,7 +12,8 @@ _WORD = rf"""(?:{_EXPRESSION}|[^\s=(),{{'"])+"""
 # A bare value may be a call, as in w=max(a,b).
 _VALUE = rf"""\w+\((?:[^()]|\([^()]*\))*\)(?:{_WORD})?|{_WORD}|\([^()]*\)"""
 TOKEN = re.compile(rf"({_WORD})(?:\s*=\s*({_VALUE})?|(?=[\s(),]|$)|)")
-_PLAIN = re.compile(r"(?:[\w.+-]++(?:=[\w.+-]++)?+(?: |$))*+")
+# Before Python 3.11.5 a possessive repeat of a group goes wrong; an atomic group does not.
+_PLAIN = re.compile(r"(?:(?>[\w.+-]+(?:=[\w.+-]+)?)(?: |$))*")
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from pinchoff.netlist.numbers import AMPERES, INFIX_NUMBER, parse_number
 from pinchoff.netlist.statement import Statement
 from pinchoff.reference.device import model_of
 
-_WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?+)[^\d.]+")
-_GLUED = re.compile(r"(?i)=\s*([-+]?[\d.]+(?:e[-+]?\d+)?+)([a-z]\w*)=(?!=)")
+_WITH_UNIT = re.compile(r"([-+]?[\d.]+(?>(?:e[-+]?\d+)?))[^\d.]+")
+_GLUED = re.compile(r"(?i)=\s*([-+]?[\d.]+(?>(?:e[-+]?\d+)?))([a-z]\w*)=(?!=)")
 _TOUCHING_BRACKET = re.compile(r"(?i)\.model\s+\S+\s+\w+\((?!\s)")
 
 

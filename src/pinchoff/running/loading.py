@@ -79,7 +79,8 @@ class LoadedDeck:
         """From `flat`, which must describe what ngspice holds now, after an analysis."""
         if self.has_temper:
             flat = with_temper(self.ngspice, self.deck, flat, sweeps_temp)
-        circuit = interpret(flat, self.deck, self.loader.models)
+        release = parse_number(self.ngspice.version.rstrip("+")) or 0
+        circuit = interpret(flat, self.deck, self.loader.models, signed_powers=release >= 47)
         without_older_laws(self.ngspice, circuit)
         self.notes += size_notes(self.deck, circuit)
         for name, reason in circuit.foreign.items() if self.loader.unread else ():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pinchoff.errors import InputError
 
 _TOKEN = re.compile(
-    r"""(?:[ \t\f\v\ufeff]+ | \\[ \t]*\n | //[^\n]*?\\[ \t]*\n | //[^\n]* | /\*.*?\*/)*+
+    r"""(?>(?:[ \t\f\v\ufeff]+ | \\[ \t]*\n | //[^\n]*?\\[ \t]*\n | //[^\n]* | /\*.*?\*/)*)
     (?: (?P<name>[A-Za-z_][\w$]*)
       | (?P<unclosed>/\*)
       | (?P<symbol>\(\*(?!\s*\))|\*\)|<\+|\*\*|<<<|>>>|===|!==|[<>=!]=|&&|\|\||<<|>>|\^~|~\^|'\{
