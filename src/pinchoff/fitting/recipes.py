@@ -196,7 +196,7 @@ def _gummel_poon(problem: Problem) -> Recipe:
                 ]
             if _spread(other[active]) > 0.5:
                 # Nearer a forward junction's voltage, the base charge has a pole.
-                core.append(Unknown(early, 50, 2.5, math.inf, "reciprocal"))
+                core.append(Unknown(early, 50, 1.3, math.inf, "reciprocal"))
     ohms = 0.01 / top
     core.append(Unknown("re", ohms, 0, 1e4 * ohms))
     rest += [Unknown("rb", 10 * ohms, 0, 1e5 * ohms)]

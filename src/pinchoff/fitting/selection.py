@@ -68,6 +68,7 @@ def _without_parasitics(selection: Selection) -> Selection:
     idle = np.maximum(vbe, vbc) < _JUNCTION_OFF
     # While a junction conducts, the base's and the emitter's currents are still the transistor's.
     spoilt = substrate[:, None] & (idle[:, None] | (np.arange(len(data.terminals)) == 0))
+    spoilt[:, 1] |= substrate & (vbe < -_JUNCTION_OFF)  # unless the emitter's junction leaks too
     selection = selection.without(spoilt, "where the substrate diode conducts")
     selection = selection.without(idle, "with both junctions off")
     reversed_base = (
@@ -76,7 +77,7 @@ def _without_parasitics(selection: Selection) -> Selection:
     if reversed_base.sum() < 3:
         return selection
     # Avalanche takes its share of the base's current long before it turns it round.
-    return selection.without((vbe > 0.4) & (vbc < vbc[reversed_base].max() / 4), "in avalanche")
+    return selection.without((vbe > 0.4) & (vbc < vbc[reversed_base].max() / 2), "in avalanche")
 
 
 def within(selection: Selection, ranges: Mapping[str, Sequence[float]]) -> Selection:
