@@ -54,12 +54,12 @@ def misread(monkeypatch, change):
     """From here on, the reference is of a circuit whose lines have this change."""
     interpret = loading.interpret
 
-    def changed(flat, *rest):
+    def changed(flat, *rest, **options):
         elements, cards = (
             {k: change(v) for k, v in x.items()} for x in (flat.elements, flat.cards)
         )
         assert (elements, cards) != (flat.elements, flat.cards)
-        return interpret(replace(flat, elements=elements, cards=cards), *rest)
+        return interpret(replace(flat, elements=elements, cards=cards), *rest, **options)
 
     monkeypatch.setattr(loading, "interpret", changed)
 
