@@ -11,7 +11,8 @@ from pinchoff.errors import InputError
 MAX_FILE_BYTES = 256 * 2**20
 DECK_SUFFIXES = (".cir", ".ckt", ".net", ".sp", ".spi", ".spice", ".cki")
 DATA_SUFFIXES = (".mdm", ".csv", ".tsv", ".xlsx", ".xls", ".raw")
-MODEL_SUFFIXES = (".lib", ".mod", ".inc", ".va", ".vams", ".osdi", ".py")
+VERILOG_A_SUFFIXES = (".va", ".vams")
+MODEL_SUFFIXES = (".lib", ".mod", ".inc", *VERILOG_A_SUFFIXES, ".osdi", ".py")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # starts with the UTF-16 mark, so it goes first
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -171,3 +171,9 @@ class Bench:
                 self._deck.bias(biases.volts[points], temp, float(abstol[points].sum()))
                 yield points, self._deck
                 self._easings[templates[0]] = self._deck.easing
+
+
+def require_finite(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise SimulationError("the device gives values that are not finite")
+    return values

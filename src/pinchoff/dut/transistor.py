@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchoff.arrays import Array
-from pinchoff.bench.bench import Bench, Biases
+from pinchoff.bench.bench import Bench, Biases, require_finite
 from pinchoff.bench.deck import InstanceTemplate
 from pinchoff.dut.anatomy import examine
 from pinchoff.dut.library import Choice
@@ -30,7 +30,6 @@ class Transistor:
     temp: float
     #: The gate voltages at which it is off and fully on.
     gate_range: tuple[float, float]
-    notes: Sequence[str]
 
     def biases(self, vd: ArrayLike, vg: ArrayLike, vb: ArrayLike = 0.0) -> Biases:
         """With the source at 0, and a point for each element of the broadcast arrays."""
@@ -40,7 +39,7 @@ class Transistor:
 
     def drain_current(self, vd: ArrayLike, vg: ArrayLike, vb: ArrayLike = 0.0) -> Array:
         current = self.bench.measure(self.biases(vd, vg, vb)).current[:, 0]
-        return _finite(self.sign * current).reshape(np.broadcast(vd, vg, vb).shape)
+        return require_finite(self.sign * current).reshape(np.broadcast(vd, vg, vb).shape)
 
     def slopes(
         self, vd: ArrayLike, vg: ArrayLike, vb: ArrayLike = 0.0, driven: Sequence[int] | None = None
@@ -49,7 +48,11 @@ class Transistor:
         current, g, c = self.bench.slopes(self.biases(vd, vg, vb), driven)
         shape = *np.broadcast(vd, vg, vb).shape, self.terminals
         square = *shape, self.terminals
-        return _finite(self.sign * current).reshape(shape), g.reshape(square), c.reshape(square)
+        return (
+            require_finite(self.sign * current).reshape(shape),
+            g.reshape(square),
+            c.reshape(square),
+        )
 
     def noise(
         self, vd: ArrayLike, vg: ArrayLike, vb: ArrayLike = 0.0
@@ -59,7 +62,7 @@ class Transistor:
         They are solved for from the densities at 1 Hz, 1 kHz and 1 MHz.
         """
         spectra = self.bench.noise(self.biases(vd, vg, vb), _NOISE_SWEEP, [[0]])[1]
-        low, middle, high = _finite(spectra[:, ::3, 0]).T
+        low, middle, high = require_finite(spectra[:, ::3, 0]).T
         flickers = (low - middle > 1e-6 * low) & (middle > high) & (low - middle > middle - high)
         ratio = np.where(flickers, (low - middle) / np.where(flickers, middle - high, 1), 1e3)
         thermal = np.maximum(high - flickers * (middle - high) / (ratio - 1), 0)
@@ -85,10 +88,4 @@ def as_transistor(
     if not anatomy.is_fet:
         raise choice.statement.error(f"{choice.name} is not a FET; choose one with --device")
     count, gates = len(device.terminals), (anatomy.off, anatomy.on)
-    return Transistor(bench, device.template, count, anatomy.sign, temp, gates, device.notes)
-
-
-def _finite(values: Array) -> Array:
-    if not np.isfinite(values).all():
-        raise SimulationError("the device gives values that are not finite")
-    return values
+    return Transistor(bench, device.template, count, anatomy.sign, temp, gates)

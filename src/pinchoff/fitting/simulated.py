@@ -132,7 +132,7 @@ class Source:
 def _even_gates(fet: Transistor, vdd: float, vb: float) -> Array:
     """Thirty gate voltages, in steps that are even in voltage and decades of current together."""
     gates = np.linspace(-vdd / 3, vdd, 73)
-    current = np.maximum.accumulate(fet.drain_current(vdd / 2, gates, vb)[::-1] * -1)[::-1] * -1
+    current = np.minimum.accumulate(fet.drain_current(vdd / 2, gates, vb)[::-1])[::-1]
     if not current[-1] > 0:
         raise InputError("the device does not conduct; check --vdd")
     decades = np.log(np.maximum(current / current[-1], _DECADES)) / -np.log(_DECADES)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pinchoff.errors import ParameterError
-from pinchoff.files import DECK_SUFFIXES
+from pinchoff.files import DECK_SUFFIXES, VERILOG_A_SUFFIXES
 
 #: A path, a PySpice `Circuit` or simulator, or several of them.
 Decks: TypeAlias = str | os.PathLike[str] | Iterable[Any] | Any
@@ -26,7 +26,7 @@ class DeckInput:
 
     @property
     def is_verilog_a(self) -> bool:
-        return self.path.suffix.lower() in (".va", ".vams") and not self.problem
+        return self.path.suffix.lower() in VERILOG_A_SUFFIXES and not self.problem
 
 
 def deck_inputs(decks: Decks) -> Iterator[DeckInput]:

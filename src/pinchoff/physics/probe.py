@@ -7,11 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.bench.bench import SLOW_HERTZ, Bench, Biases
+from pinchoff.bench.bench import SLOW_HERTZ, Bench, Biases, require_finite
 from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
 from pinchoff.dut.anatomy import BULK, DRAIN, GATE, Anatomy
 from pinchoff.dut.simulated import DeviceUnderTest
-from pinchoff.errors import SimulationError
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.results.panel import Panel
 
@@ -89,7 +88,7 @@ class Probe:
         return Biases.of(self.device.template, self.sign * volts, self.temp)
 
     def currents(self, volts: Array) -> Array:
-        return _finite(self.sign * self.bench.measure(self._biases(volts)).current)
+        return require_finite(self.sign * self.bench.measure(self._biases(volts)).current)
 
     def small_signal(
         self, volts: Array, driven: Sequence[int] | None = None, at_dc: bool = False
@@ -105,17 +104,21 @@ class Probe:
             measured = self.bench.measure(self._biases(volts), _ONE_FREQUENCY, driven=columns)
             current, y = measured.current, measured.admittance[:, 0]
             g, c = y.real, y.imag / (2 * np.pi * SLOW_HERTZ)
-        return _finite(self.sign * current), _finite(g[..., columns]), _finite(c[..., columns])
+        return (
+            require_finite(self.sign * current),
+            require_finite(g[..., columns]),
+            require_finite(c[..., columns]),
+        )
 
     def noise(self, volts: Array, terminal: int) -> Array:
         densities = self.bench.noise(self._biases(volts), _ONE_FREQUENCY, [[terminal]])[1]
-        return _finite(densities[:, 0, 0])
+        return require_finite(densities[:, 0, 0])
 
     def ramp(self, start: Array, swing: Array, seconds: float, steps: int) -> tuple[Array, Array]:
         time, current = self.bench.ramp(
             self._biases(start[None]), self.sign * swing, seconds, steps
         )
-        return time, _finite(self.sign * current)
+        return time, require_finite(self.sign * current)
 
     def along(self, start: Array, terminal: int, values: Array) -> Sweep:
         volts = np.tile(start, (len(values), 1))
@@ -163,9 +166,3 @@ class Probe:
         if not self._levels:
             raise NotApplicableError("the gate does not turn it on and off; try another --vdd")
         return np.array(self._levels)
-
-
-def _finite(values: Array) -> Array:
-    if not np.isfinite(values).all():
-        raise SimulationError("the device gives values that are not finite")
-    return values

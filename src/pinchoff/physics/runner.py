@@ -21,6 +21,7 @@ from pinchoff.errors import (
     SimulationError,
     require_numbers,
 )
+from pinchoff.files import VERILOG_A_SUFFIXES
 from pinchoff.jobs.dispatch import Dispatcher, Lost, Progress
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.inputs import chosen_names, names_in
@@ -32,7 +33,6 @@ from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.verilog_a.device import Defines
 
 _GMIN = 1e-12  # for a model that leans on it; the others run with none
-_SOURCES = ".va", ".vams"
 _TESTS: dict[str, Callable[..., Finding]] = {
     "gummel": symmetry.gummel,
     "ac-symmetry": symmetry.ac_symmetry,
@@ -108,7 +108,7 @@ class BareModule:
 def subject(
     path: Path, device: str | None, section: str | None, compat: str | None, spiceinit: Path | None
 ) -> Choice | BareModule:
-    if path.suffix.lower() in (*_SOURCES, ".osdi"):
+    if path.suffix.lower() in (*VERILOG_A_SUFFIXES, ".osdi"):
         return BareModule(path, device)
     return choose(path, device, section, compat, spiceinit)
 
@@ -117,7 +117,7 @@ def with_module_file(path: Path, va: Paths | None, osdi: Paths | None) -> tuple[
     """--va and --osdi, with `path` among them if it is such a file."""
     suffix = path.suffix.lower()
     return (
-        [*as_paths(va), *[path] * (suffix in _SOURCES)],
+        [*as_paths(va), *[path] * (suffix in VERILOG_A_SUFFIXES)],
         [*dict.fromkeys([*as_paths(osdi), *[path] * (suffix == ".osdi")])],
     )
 
