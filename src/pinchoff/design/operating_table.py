@@ -65,10 +65,11 @@ def operating_table(loader: ModuleLoader, deck: Deck) -> OperatingTable:
     references = CircuitReferences(loader.ngspice, deck, step.circuit, typed.loaded.implementations)
     extractor, bench = Extractor(step.circuit.flat), Bench(loader.ngspice)
     rows = [_row(instance, references, simulation) for instance in references.circuit.instances]
+    modules = loader.modules_for(deck)
     for line in filter(None, map(extractor.line, foreign)):
         volts = simulation.table(line.nodes)[0]
         device = extractor.benched(bench, line, volts, step.circuit.temp)
-        module = loader.modules_for(deck).get(extractor.kind(line))
+        module = modules.get(extractor.kind(line))
         is_mosfet = line.name[0] == "m" or _is_fet(module.terminals if module else ())
         try:
             rows.append(_bench_row(line, device, is_mosfet))
