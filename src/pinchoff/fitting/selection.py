@@ -68,7 +68,7 @@ def _without_parasitics(selection: Selection) -> Selection:
     idle = np.maximum(vbe, vbc) < _JUNCTION_OFF
     # While a junction conducts, the base's and the emitter's currents are still the transistor's.
     spoilt = substrate[:, None] & (idle[:, None] | (np.arange(len(data.terminals)) == 0))
-    spoilt[:, 1] |= substrate & (vbe < -_JUNCTION_OFF)  # unless the emitter's junction leaks too
+    spoilt[:, 1] |= substrate & (data.currents[:, 1] < 0)  # unless the base's has turned round
     selection = selection.without(spoilt, "where the substrate diode conducts")
     selection = selection.without(idle, "with both junctions off")
     reversed_base = (
