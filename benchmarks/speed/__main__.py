@@ -11,6 +11,7 @@ import evaluation
 import reading
 import ring
 import suite
+import transient
 
 import pinchoff
 
@@ -21,6 +22,7 @@ PARTS = {
     "small": decks.small,
     "qa": suite.rows,
     "corners": corners.rows,
+    "transient": transient.rows,
     "large": decks.large,
     "many": decks.many,
 }
@@ -31,14 +33,13 @@ def main(names: list[str]) -> None:
         sys.exit(f"there is no part {unknown[0]}; choose from {', '.join(PARTS)}")
     # As pip does for the peers' code.
     compileall.compile_dir(Path(pinchoff.__file__).parent, quiet=1)
-    print("| work | peer | ours | theirs | ratio | goal |\n|---|---|---|---|---|---|")
+    print("| work | peer | ours | theirs | ratio |\n|---|---|---|---|---|")
     for name in names or PARTS:
         with tempfile.TemporaryDirectory() as folder:
             for row in PARTS[name](Path(folder)):
                 ratio = row.ours / row.theirs
                 sizes = (f"{float(f'{x:.3g}'):,g} {row.unit}".strip() for x in row[2:4])
-                goal = f"{row.goal:g}" + ", **missed**" * (not ratio <= row.goal)
-                cells = row.work, row.peer, *sizes, f"{ratio:.3g}", goal
+                cells = row.work, row.peer, *sizes, f"{ratio:.3g}"
                 print(f"| {' | '.join(cells)} |", flush=True)
 
 

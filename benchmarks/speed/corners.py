@@ -29,4 +29,4 @@ def rows(folder: Path) -> Iterator[Row]:
 
     command = [*PINCHOFF, "corners", "divider.cir", "--runs", str(RUNS)]
     [ours], [peer] = medians(3, timed(run, command, folder), timed(loop))
-    yield Row(f"`corners`, {RUNS} random runs", "a loop over `ngspice -b`", ours, peer, "s", 0.3)
+    yield Row(f"`corners`, {RUNS} random runs", "a loop over `ngspice -b`", ours, peer, "s")

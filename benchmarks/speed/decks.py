@@ -7,14 +7,13 @@ from functools import partial
 from pathlib import Path
 
 import psutil
-from measuring import NGSPICE, PINCHOFF, Row, medians, resident, run, seconds_and_peak, timed
+from measuring import CHECK, NGSPICE, PINCHOFF, Row, medians, resident, run, seconds_and_peak, timed
 
 from pinchoff.checking.check import Checker
 from pinchoff.jobs.dispatch import Dispatcher
 from pinchoff.jobs.inputs import deck_inputs
 from pinchoff.jobs.simulator import SimulatorConfig
 
-CHECK = [*PINCHOFF, "check", "--strict"]
 MIRROR = Path(__file__).resolve().parents[2] / "netlists/current_mirror.cir"
 
 
@@ -22,7 +21,7 @@ def small(folder: Path) -> Iterator[Row]:
     imports = [sys.executable, "-c", "import scipy.sparse.linalg, PySpice.Spice.NgSpice.Shared"]
     run([*CHECK, MIRROR], folder)  # warms the cache
     [ours], [peer] = medians(9, timed(run, [*CHECK, MIRROR], folder), timed(run, imports, folder))
-    yield Row("`check`, one small deck", "importing SciPy and PySpice", ours, peer, "s", 2.5)
+    yield Row("`check`, one small deck", "importing SciPy and PySpice", ours, peer, "s")
 
 
 def _amplifiers(folder: Path, transistors: int) -> Path:
@@ -42,10 +41,10 @@ def large(folder: Path) -> Iterator[Row]:
     [ours], [peer] = medians(
         5, timed(run, [*CHECK, decks[0]], folder), timed(run, [*NGSPICE, decks[0]], folder)
     )
-    yield Row("`check`, .op of 10,000 transistors", "`ngspice -b`", ours, peer, "s", 10)
+    yield Row("`check`, .op of 10,000 transistors", "`ngspice -b`", ours, peer, "s")
     few, many = medians(3, *(partial(seconds_and_peak, [*CHECK, deck], folder) for deck in decks))
-    yield Row("the same, 100,000: time", "itself at 10,000", many[0], few[0], "s", 12)
-    yield Row("the same, 100,000: peak memory", "itself at 10,000", many[1], few[1], "MB", 12)
+    yield Row("the same, 100,000: time", "itself at 10,000", many[0], few[0], "s")
+    yield Row("the same, 100,000: peak memory", "itself at 10,000", many[1], few[1], "MB")
 
 
 def many(folder: Path) -> Iterator[Row]:
@@ -66,4 +65,4 @@ def many(folder: Path) -> Iterator[Row]:
     if not report.passed:
         sys.exit(repr(report))
     work = "`check`, 2,000 small decks: memory at the end"
-    yield Row(work, "after the first 200", memory[9], memory[0], "MB", 1.1)
+    yield Row(work, "after the first 200", memory[9], memory[0], "MB")

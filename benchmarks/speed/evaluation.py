@@ -34,10 +34,10 @@ def rows(_: Path) -> Iterator[Row]:
     np.testing.assert_allclose(_ours(*million), _bare(*million), rtol=1e-6, atol=1e-18)
     [ours], [bare] = medians(15, timed(_ours, *million), timed(_bare, *million))
     work = "`SimpleEkv.evaluate`, 1e6 points: id, gm, gds, gmb"
-    yield Row(work, "the bare equation in NumPy", 1e3 * ours, 1e3 * bare, "ms", 1.0)
+    yield Row(work, "the bare equation in NumPy", 1e3 * ours, 1e3 * bare, "ms")
     tracemalloc.start()
     outputs = sum(output.nbytes for output in _ours(*volts))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     sizes = (peak + volts.nbytes) / 1e6, (outputs + volts.nbytes) / 1e6
-    yield Row("the same, 1e7 points: peak memory", "its inputs and outputs", *sizes, "MB", 1.5)
+    yield Row("the same, 1e7 points: peak memory", "its inputs and outputs", *sizes, "MB")

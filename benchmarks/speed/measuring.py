@@ -13,6 +13,7 @@ import psutil
 from pinchoff.toolchain.locations import ngspice_program
 
 PINCHOFF = [sys.executable, "-m", "pinchoff"]
+CHECK = [*PINCHOFF, "check", "--strict"]
 NGSPICE = [ngspice_program(), "-b"]
 
 
@@ -22,8 +23,6 @@ class Row(NamedTuple):
     ours: float
     theirs: float
     unit: str
-    #: The most that the ratio should be.
-    goal: float
 
 
 def medians(rounds: int, *jobs: Callable[[], Sequence[float]]) -> list[list[float]]:

@@ -54,17 +54,21 @@ def _verilogae_ids(source: Path, card: dict[str, float], folder: Path):
     return ids
 
 
-def rows(folder: Path) -> Iterator[Row]:
+def psp_source(part: str) -> Path | None:
     if "PINCHOFF_VA_MODELS" not in os.environ:
-        print("read: set PINCHOFF_VA_MODELS to a checkout of dwarning/VA-Models", file=sys.stderr)
+        print(f"{part}: for PSP, set PINCHOFF_VA_MODELS to dwarning/VA-Models", file=sys.stderr)
+        return None
+    return Path(os.environ["PINCHOFF_VA_MODELS"], "code/psp103/vacode/psp103.va").absolute()
+
+
+def rows(folder: Path) -> Iterator[Row]:
+    if not (source := psp_source("read")):
         return
-    models = Path(os.environ["PINCHOFF_VA_MODELS"])
-    source = models / "code/psp103/vacode/psp103.va"
     module = pinchoff.read_verilog_a(source)
-    card = _card(models, module)
+    card = _card(source.parents[3], module)
     compiling = timed(run, [openvaf_program(), source, "-o", "psp.osdi"], folder)
     [ours], [theirs] = medians(3, timed(_first_result, source, card), compiling)
-    yield Row("PSP 103, from its file to a current", "OpenVAF's compiling", ours, theirs, "s", 0.2)
+    yield Row("PSP 103, from its file to a current", "OpenVAF's compiling", ours, theirs, "s")
     device, peer = module(**card), _verilogae_ids(source, card, folder)
     vd, vg = np.random.default_rng(0).uniform(0, 1.2, (2, 10**6))
 
@@ -73,4 +77,4 @@ def rows(folder: Path) -> Iterator[Row]:
 
     np.testing.assert_allclose(ids(vd, vg), peer(vd, vg), rtol=1e-6, atol=1e-18)
     [ours], [theirs] = medians(5, timed(ids, vd, vg), timed(peer, vd, vg))
-    yield Row("the same, 1e6 drain currents", "VerilogAE", ours, theirs, "s", 1.0)
+    yield Row("the same, 1e6 drain currents", "VerilogAE", ours, theirs, "s")

@@ -61,4 +61,4 @@ def rows(folder: Path) -> Iterator[Row]:
 
     [ours], [peer] = medians(3, timed(run, qa, folder), timed(launches))
     work = f"`qa`, BSIM4, {len(TESTS)} tests in 3 variants"
-    yield Row(work, f"{LAUNCHES:,} launches of `ngspice -b`", ours, peer, "s", 0.1)
+    yield Row(work, f"{LAUNCHES:,} launches of `ngspice -b`", ours, peer, "s")

@@ -14,6 +14,7 @@ from pinchoff.netlist.numbers import format_number
 from pinchoff.toolchain.ngspice import Ngspice, ignored_parameters
 
 SLOW_HERTZ = 1e3  # far below any electrical pole
+_MOST_SAVED = 2000  # outputs in one deck; ngspice's time grows as their square
 
 
 @dataclass(frozen=True)
@@ -73,20 +74,28 @@ class Bench:
             driven = [t for t in range(terminals) if t not in biases.floating]
         current, values = np.empty((count, terminals)), np.empty((count, len(outputs)))
         admittance, frequency = np.empty((count, 0, terminals, terminals), complex), np.empty(0)
-        for points, deck in self._decks(biases):
-            # A second point goes on from the first, which takes Newton down to rounding.
-            dc = Request("dc vsweep 0 1 1", [*deck.meters, *deck.output_names(outputs)])
-            names = [*deck.meters, "frequency"]
-            ac = [Request(f"ac {frequencies}", names, t) for t in driven if frequencies]
-            static, *responses = deck.run([dc, *ac])
-            current[points] = deck.readings(static)[-1]
-            values[points] = static[-1, len(deck.meters) :].reshape(len(points), len(outputs))
-            for terminal, response in zip(driven, responses, strict=False):
-                if not len(frequency):
-                    frequency = response[:, -1].real
-                    shape = count, len(frequency), terminals, terminals
-                    admittance = np.full(shape, complex(np.nan, np.nan))
-                admittance[points, :, :, terminal] = deck.readings(response).swapaxes(0, 1)
+        # Saving a large model's outputs takes longer than running it, so they get a pass of their
+        # own, in which they stay saved from batch to batch.
+        passes = ((True, ()), (False, driven)) if outputs and frequencies else ((True, driven),)
+        easings, most = self._easings, max(1, _MOST_SAVED // (1 + len(outputs)))
+        for with_dc, drives in passes:
+            self._easings = dict(easings)
+            for points, deck in self._decks(biases, most=most if with_dc else _MOST_SAVED):
+                # A second point goes on from the first, which takes Newton down to rounding.
+                dc = Request("dc vsweep 0 1 1", [*deck.meters, *deck.output_names(outputs)])
+                names = [*deck.meters, "frequency"]
+                ac = [Request(f"ac {frequencies}", names, t) for t in drives if frequencies]
+                tables = deck.run([dc] * with_dc + ac)
+                if with_dc:
+                    static = tables.pop(0)
+                    current[points] = deck.readings(static)[-1]
+                    values[points] = static[-1, len(deck.meters) :].reshape(len(points), -1)
+                for terminal, response in zip(drives, tables, strict=False):
+                    if not len(frequency):
+                        frequency = response[:, -1].real
+                        shape = count, len(frequency), terminals, terminals
+                        admittance = np.full(shape, complex(np.nan, np.nan))
+                    admittance[points, :, :, terminal] = deck.readings(response).swapaxes(0, 1)
         return Measurement(current, values, admittance, frequency)
 
     def slopes(
@@ -137,7 +146,7 @@ class Bench:
         """
         names = ["frequency", "onoise_spectrum"]
         spectra = {}
-        for (point,), deck in self._decks(biases, copies=1):
+        for (point,), deck in self._decks(biases, most=1):
             requests = [
                 Request(f"noise {deck.noise_output(each)} vsweep {frequencies}", names)
                 for each in outputs
@@ -147,9 +156,13 @@ class Bench:
         return frequency, np.array([spectra[point] for point in sorted(spectra)])
 
     def _decks(
-        self, biases: Biases, gains: tuple[float, ...] = (), seconds: float = 0.0, copies: int = 0
+        self,
+        biases: Biases,
+        gains: tuple[float, ...] = (),
+        seconds: float = 0.0,
+        most: int = _MOST_SAVED,
     ) -> Iterator[tuple[list[int], BenchDeck]]:
-        """Each batch of points, with a deck that is biased for it."""
+        """Each batch of at `most` so many points, with a deck that is biased for it."""
         ranks: dict[InstanceTemplate, int] = {}
         kinds = [ranks.setdefault(template, len(ranks)) for template in biases.templates]
         temps: list[float] = biases.temp.tolist()
@@ -158,7 +171,7 @@ class Bench:
         wiring = biases.floating, gains, seconds
         for temp, same in groupby(order, key=temps.__getitem__):
             rest = list(same)
-            size = copies or biases.templates[rest[0]].copies
+            size = min(most, biases.templates[rest[0]].copies)
             # Each copy works through a stretch of its own, so a new device needs one new deck.
             batches = -(-len(rest) // size)
             for points in (rest[start::batches] for start in range(batches)):

@@ -82,9 +82,12 @@ class BenchDeck:
         return loaded and self._templates == templates
 
     def bias(self, volts: Array, temp: float, abstol: float) -> None:
-        for copy, t in zip(*np.nonzero(volts != self._volts), strict=True):
-            if t not in self._floating:
-                self._pending.append(f"alter @vt{copy}_{t}[dc]={format_number(volts[copy, t])}")
+        values = volts.tolist()
+        self._pending += [
+            f"alter @vt{copy}_{t}[dc]={format_number(values[copy][t])}"
+            for copy, t in np.argwhere(volts != self._volts).tolist()
+            if t not in self._floating
+        ]
         self._volts, self._temp, self._abstol = volts.copy(), temp, abstol
 
     def _load(self) -> None:
@@ -117,6 +120,7 @@ class BenchDeck:
         self._title = self._ngspice.circuit
         self._pending: list[str] = []
         self._driven: int | None = None
+        self._saved: list[str] = []
 
     def run(self, requests: Sequence[Request]) -> list[Array]:
         """For each request, a row for each point of its analysis and a column for each name."""
@@ -152,8 +156,10 @@ class BenchDeck:
         for analysis, names, driven in requests:
             switched = () if driven == before else {driven, before} - {None}
             drives = [f"alter @vdrive{t}[acmag]={int(t == driven)}" for t in switched]
-            outputs = [name for name in names if name[0] == "@"]
-            saves = ["delete all", *(f"save all {part}" for part in _command_sized(outputs))]
+            outputs, saves = [name for name in names if name[0] == "@"], []
+            if outputs != self._saved:
+                saves = ["delete all", *(f"save all {part}" for part in _command_sized(outputs))]
+            self._saved = outputs
             kind = analysis.split()[0]
             yield Run(
                 [*biasing, *drives, stepping, self._options(kind), *saves, analysis], kind, names

@@ -117,15 +117,14 @@ class AnalysisCheck:
         if not metered or unmodelled_options(circuit):
             result.leave_out("charge along the path" + ", for the same reason" * devices_only)
             return
-        transient = TransientCheck(
-            references, analysis, simulation, result, self._tolerances.circuit
-        )
-        for group in groups:
-            transient.devices(group)
-        if not devices_only:
+        system, tolerance = System(circuit, groups), self._tolerances.circuit
+        transient = TransientCheck(references, analysis, simulation, result, tolerance, system)
+        if devices_only:
+            transient.devices()
+        else:
             waveforms = waveforms_in_force(self._ngspice, circuit, analysis, result.notes)
             from_dc = not (analysis.uic or singular_only_at_dc(self._deck, circuit, analysis))
-            transient.circuit(System(circuit, groups), waveforms, from_dc)
+            transient.circuit(waveforms, from_dc)
 
     def _on_the_bench(
         self,

@@ -30,7 +30,7 @@ _OPEN_OHMS = 1e20  # the most that ngspice gives for an impedance
 
 def batches(count: int, system: System) -> list[slice]:
     """Ranges of points whose matrices fit in memory together."""
-    size = max(1, _BATCH_ENTRIES // (len(system.pattern.rows) + system.device_entries))
+    size = max(1, _BATCH_ENTRIES // (len(system.pattern.rows) + system.device_entries or 1))
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 

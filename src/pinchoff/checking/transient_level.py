@@ -23,10 +23,10 @@ from pinchoff.results.comparison import compare
 from pinchoff.results.verdicts import Result
 from pinchoff.running.references import CircuitReferences
 from pinchoff.running.simulation import Simulation
-from pinchoff.solver.group import DeviceGroup
+from pinchoff.solver.group import DeviceGroup, Stamps
 from pinchoff.solver.newton import ROUNDING
 from pinchoff.solver.system import System
-from pinchoff.solver.transient import Start, follow_interior, take_steps
+from pinchoff.solver.transient import Start, Steps, follow_interior
 
 _NEWTON_MARGIN = 4  # on ngspice's tolerances: two points, each accepted an iteration early
 #: Breakpoints that all but coincide make steps with more jitter, whose currents are rounding.
@@ -37,9 +37,10 @@ _INSIDE_FARADS = 1e-9
 
 @dataclass(frozen=True)
 class Path:
-    """A group's node voltages at every time from 0, and its start."""
+    """A group's node voltages and metered currents at every time from 0, and its start."""
 
     volts: Array
+    metered: Array
     start: Start
 
 
@@ -51,14 +52,15 @@ class TransientCheck:
         simulation: Simulation,
         result: Result,
         tolerance: float,
+        system: System,
     ) -> None:
         self._references, self._analysis, self._simulation = references, analysis, simulation
         self._result, self._tolerance = result, tolerance
         self._circuit = references.circuit
         self._grid = simulation.grid()
         self._unfinished = _NEWTON_MARGIN * simulation.precision.reltol
-        self._paths: dict[DeviceGroup, Path] = {}
-        self._unsettled: dict[DeviceGroup, Array] = {}
+        self._system = system
+        self._paths = {group: self._path(group) for group in system.groups}
 
     @cached_property
     def _farads(self) -> Mapping[str, float]:
@@ -109,17 +111,36 @@ class TransientCheck:
             first_charge = 0 * first_charge
             self._result.note("under uic, the subcircuits start uncharged whatever .ic says")
         begun = Start(first_charge, [first[0]])
-        return Path(follow_interior(group, volts, self._grid, temp, begun), begun)
+        metered = self._simulation.terminal_currents(group.instances)
+        metered = self._from_zero(metered, 0 * metered[0])
+        return Path(follow_interior(group, volts, self._grid, begun), metered, begun)
 
-    def devices(self, group: DeviceGroup) -> None:
+    def devices(self) -> None:
+        """For a circuit that cannot be solved as a whole."""
+        for rows in batches(len(self._grid.time) - 1, self._system):
+            self._stretch(rows)
+
+    def _stretch(self, rows: slice) -> tuple[list[tuple[Stamps, Stamps]], Array]:
+        """Checks the devices over some steps.
+
+        Gives their stamps at each time, and how unsettled their currents leave each row.
+        """
+        times = slice(rows.start, rows.stop + 1)
+        stamps = {group: group.both(path.volts[times]) for group, path in self._paths.items()}
+        unsettled = [self._charges(group, rows, *both) for group, both in stamps.items()]
+        return list(stamps.values()), self._system.gathered(unsettled)
+
+    def _charges(self, group: DeviceGroup, rows: slice, static: Stamps, dynamic: Stamps) -> Array:
         """The charge that each step moves into each terminal, as the mean current over the step."""
-        grid, temp = self._grid, self._circuit.temp
-        path = self._paths[group] = self._path(group)
+        grid, path = self._grid.steps(rows.start, rows.stop), self._paths[group]
+        volts, metered = (each[rows.start : rows.stop + 1] for each in (path.volts, path.metered))
+        largest_volts = self._largest_volts[rows, None, None]
         into_terminals = group.nominal.spread
         rate, carry = (each[..., None] for each in grid.rule(np.array([False])))
-        static, dynamic = group.static(path.volts, temp), group.dynamic(path.volts, temp)
-        current, charge = static.value, dynamic.value
-        charge[0] = path.start.charge
+        current, charge, earlier = static.value, dynamic.value, volts[:-1]
+        if rows.start == 0:
+            charge[0] = path.start.charge
+            earlier = np.concatenate([path.start.volts[0][None], earlier[1:]])
 
         def over_step(values: Array) -> Array:
             return np.asarray(values[1:] + carry * values[:-1])
@@ -127,25 +148,21 @@ class TransientCheck:
         size = over_step(static.curved) + rate * (dynamic.size[1:] + dynamic.size[:-1])
         moved = rate * np.diff(charge, axis=0)
         if group.model.capacitors:
-            earlier = np.concatenate([path.start.volts[0][None], path.volts[1:-1]])
-            passed = group.passed(earlier, path.volts[1:])
+            passed = group.passed(earlier, volts[1:])
             moved, size = moved + rate * passed.value, size + 2 * rate * passed.size
         floor = (
             self._unfinished * size
             + ROUNDING * over_step(static.size)
             + grid.jitter[:, None, None] * abs(moved)
         )
-        metered = self._simulation.terminal_currents(group.instances)
-        metered = self._from_zero(metered, 0 * metered[0])
         # The trapezoidal rule can leave a current ringing, far larger than its mean.
         unsettled = self._unfinished * over_step(abs(metered))
         unsettled += _NEWTON_MARGIN * self._simulation.precision.abstol
         # An ammeter's current may come from its node's balance, in which a capacitor's is large.
         farads = np.array([[self._farads[node] for node in i.nodes] for i in group.instances])
-        unsettled += ROUNDING * rate * farads * self._largest_volts[:, None, None]
+        unsettled += ROUNDING * rate * farads * largest_volts
         if self._simulation.leaks:  # also from the nodes behind the ammeters
-            unsettled += 4 * self._circuit.gmin * self._largest_volts[:, None, None]
-        self._unsettled[group] = np.pad(unsettled, ((0, 0), (0, 0), (0, group.own_count)))
+            unsettled += 4 * self._circuit.gmin * largest_volts
         floor = floor @ into_terminals + unsettled
         # A terminal without an ammeter has what the others leave, and so all their doubt.
         inferred = [len(self._simulation.meters[i.name]) < len(i.nodes) for i in group.instances]
@@ -156,8 +173,8 @@ class TransientCheck:
 
         def describe(row: int, column: int) -> tuple[str, str, dict[str, float]]:
             number, terminal = divmod(column, len(terminals))
-            volts = zip(terminals, path.volts[row + 1, number], strict=False)
-            where = {"time": float(grid.time[row + 1])} | {f"V({t})": float(v) for t, v in volts}
+            pins = zip(terminals, volts[row + 1, number], strict=False)
+            where = {"time": float(grid.time[row + 1])} | {f"V({t})": float(v) for t, v in pins}
             return group.instances[number].name, f"mean current into {terminals[terminal]}", where
 
         sides = [(x / (1 + carry)).reshape(len(x), -1) for x in (simulated, reference, floor)]
@@ -165,10 +182,11 @@ class TransientCheck:
         compare(
             self._result, "path", sides[0], sides[1], sides[2], self._tolerance, describe, counted
         )
+        return np.pad(unsettled, ((0, 0), (0, 0), (0, group.own_count)))
 
-    def circuit(self, system: System, waveforms: Mapping[str, Waveform], from_dc: bool) -> None:
-        """Call `devices` on each of the system's groups first. `from_dc` checks the start too."""
-        grid, precision = self._grid, self._simulation.precision
+    def circuit(self, waveforms: Mapping[str, Waveform], from_dc: bool) -> None:
+        """The devices and the circuit. `from_dc` checks the start too."""
+        system, grid, precision = self._system, self._grid, self._simulation.precision
         initial = self._circuit.flat.initial
         begins = self._circuit.flat.start
         start = np.array([begins.get(name, 0.0) for name in system.names])
@@ -194,27 +212,17 @@ class TransientCheck:
         doubt += ROUNDING * abs(
             system.excitation(abs(conditions.drives).max(axis=0, keepdims=True))
         )
-        slack = (
-            doubt[1:] + doubt[:-1] + system.gathered([self._unsettled[g] for g in system.groups])
-        )
+        slack = doubt[1:] + doubt[:-1]
         inside = ROUNDING * _INSIDE_FARADS * self._largest_volts / np.diff(grid.time)
         slack[:, system.boundary_rows] += (inside + np.append(0.0, inside[:-1]))[:, None]
         parts = []
         for rows in batches(len(slack), system):
             both = slice(rows.start, rows.stop + 1)
             first = self._start(system, x) if rows.start == 0 else None
-            steps = grid.steps(rows.start, rows.stop)
-            parts.append(
-                take_steps(
-                    system,
-                    x[both],
-                    steps,
-                    conditions[both],
-                    first,
-                    slack[rows],
-                    self._unfinished,
-                )
-            )
+            stamps, unsettled = self._stretch(rows)
+            stretch = grid.steps(rows.start, rows.stop)
+            steps = Steps(system, x[both], stamps, stretch, conditions[both], first)
+            parts.append(steps.solve(slack[rows] + unsettled, self._unfinished))
         ends, solved, floor = map(np.concatenate, zip(*parts, strict=True))
         floor = floor[:, : check.visible] + _NEWTON_MARGIN * check.simulator_floor(precision)
         floor += self._unfinished * np.maximum(abs(visible[1:]), abs(visible[:-1]))

@@ -74,7 +74,10 @@ def compare(
             )
     # A device's own fault explains what follows in the circuit, so it goes first.
     levels = sorted({m.level for m in result.mismatches}, key=lambda name: (name != "device", name))
-    ranked = sorted(result.mismatches, key=lambda mismatch: -mismatch.error)
+    # A long run is compared in stretches, and each quantity is named once, where it is worst.
+    rising = sorted(result.mismatches, key=lambda mismatch: mismatch.error)
+    ranked = list({(m.level, m.subject, m.quantity): m for m in rising}.values())
+    ranked.sort(key=lambda mismatch: -mismatch.error)
     by_level = ([m for m in ranked if m.level == name][:_MISMATCHES_KEPT] for name in levels)
     result.mismatches = [mismatch for kept in by_level for mismatch in kept]
     return error

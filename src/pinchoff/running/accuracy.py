@@ -15,6 +15,7 @@ _VOLTS, _AMPERES, _OF_LARGEST = 1e-5, 1e-13, 1e-9
 #: A transient's voltage is judged by its own peak, but by no less than this share of the largest.
 _OF_LARGEST_PEAK = 1e-3
 _NOT_REPEATED = "run alone, it gives other results than in the deck; put a reset before it"
+_FIRST_STEPS = 5000
 _FINE_STEPS = ("method=trap reltol=1e-6", "method=trap reltol=1e-5")
 
 
@@ -39,15 +40,15 @@ def _static_gap(step: Step, tight: Simulation, amperes: float = _AMPERES) -> str
     ]
     if isinstance(step.analysis, Noise) and step.squared_noise:
         converged = {name: converged[name] ** 2 for name in names}
-    errors = {}
-    for is_current, least in ((False, _VOLTS), (True, amperes)):
-        kind = [name for name in names if name.endswith("#branch") == is_current]
-        largest = max((abs(converged[name]).max() for name in kind), default=0.0)
-        floor = max(least * (not small_signal), _OF_LARGEST * largest * small_signal, 1e-300)
-        for name in kind:
-            gap = abs(step.vectors[name] - converged[name])
-            errors[name] = gap / np.maximum(abs(converged[name]), floor), converged[name]
-    return _note(step, errors, axes, str(tight.precision))
+    if not names:
+        return None
+    typed, values = (np.array([each[name] for name in names]) for each in (step.vectors, converged))
+    is_current, floor = np.array([name.endswith("#branch") for name in names]), np.empty(len(names))
+    for kind, least in ((~is_current, _VOLTS), (is_current, amperes)):
+        largest = abs(values[kind]).max(initial=0.0)
+        floor[kind] = max(_OF_LARGEST * largest if small_signal else least, 1e-300)
+    errors = abs(typed - values) / np.maximum(abs(values), floor[:, None])
+    return _note(step, names, errors, values, axes, str(tight.precision))
 
 
 def transient_note(step: Step, rerun: Rerun) -> str | None:
@@ -56,8 +57,13 @@ def transient_note(step: Step, rerun: Rerun) -> str | None:
     if not _is_repeatable(step):
         return None
     for options in _FINE_STEPS:
-        if fine := rerun.with_options(step, options):
-            return _transient_gap(step, fine, options)
+        # Where the start of the finer run shows an error already, the rest is not worth its time.
+        for most_steps in (_FIRST_STEPS, None):
+            if not (fine := rerun.with_options(step, options, most_steps)):
+                break
+            note = _transient_gap(step, fine, options)
+            if note or fine.axes["time"][-1] >= step.vectors["time"][-1] * (1 - 1e-6):
+                return note
     return f"{step.label}: ngspice does not finish with finer steps, so its accuracy is unknown"
 
 
@@ -76,19 +82,23 @@ def _is_repeatable(step: Step) -> bool:
 
 def _transient_gap(step: Step, fine: Simulation, options: str) -> str | None:
     """Voltages only: a current's jumps fall between any two runs' points."""
-    time = step.vectors["time"]
+    time, fine_time = step.vectors["time"], fine.axes["time"]
     names = [name for name in _shared(step, fine.points) if not name.endswith("#branch")]
-    peaks = {name: float(abs(fine.points[name]).max()) for name in names}
-    floor = max(_VOLTS, _OF_LARGEST_PEAK * max(peaks.values(), default=0.0))
-    errors, fine_time = {}, fine.axes["time"]
+    if not names:
+        return None
+    typed, values = (
+        np.array([each[name] for name in names]) for each in (step.vectors, fine.points)
+    )
+    covered = (time >= fine_time[0]) & (time <= fine_time[-1] * (1 + 1e-6))
+    # The finer run may have stopped before a voltage has peaked.
+    peaks = abs(np.hstack([values, typed[:, time > fine_time[-1]]])).max(axis=1, keepdims=True)
+    # Between its points, the finer run is known only to lie between its neighbours.
     after = np.searchsorted(fine_time, time).clip(1, len(fine_time) - 1)
-    for name in names:
-        # Between its points, the finer run is known only to lie between its neighbours.
-        ends = fine.points[name][[after - 1, after]]
-        nearest = step.vectors[name].clip(ends.min(axis=0), ends.max(axis=0))
-        gap = abs(step.vectors[name] - nearest) * (time >= fine_time[0])
-        errors[name] = gap / max(peaks[name], floor), nearest
-    return _note(step, errors, {"time": time}, options)
+    ends = values[:, [after - 1, after]]
+    nearest = typed.clip(ends.min(axis=1), ends.max(axis=1))
+    sizes = np.maximum(peaks, max(_VOLTS, _OF_LARGEST_PEAK * peaks.max()))
+    errors = abs(typed - nearest) * covered / sizes
+    return _note(step, names, errors, nearest, {"time": time}, options)
 
 
 def _shared(step: Step, converged: dict[str, Array]) -> list[str]:
@@ -98,20 +108,22 @@ def _shared(step: Step, converged: dict[str, Array]) -> list[str]:
 
 
 def _note(
-    step: Step, errors: dict[str, tuple[Array, Array]], axes: dict[str, Array], options: str
+    step: Step, names: list[str], errors: Array, values: Array, axes: dict[str, Array], options: str
 ) -> str | None:
-    name = max(errors, key=lambda name: np.nan_to_num(errors[name][0]).max(), default=None)
-    if name is None or not (error := np.nan_to_num(errors[name][0])).max() > _WORTH_A_NOTE:
+    """`errors` and the converged `values` have a row for each name."""
+    errors = np.nan_to_num(errors)
+    if not errors.max() > _WORTH_A_NOTE:
         return None
-    row = int(error.argmax())
-    place = ", ".join(f"{axis}={values[row]:.6g}" for axis, values in axes.items())
+    vector, row = divmod(int(errors.argmax()), errors.shape[1])
+    name = names[vector]
+    place = ", ".join(f"{axis}={swept[row]:.6g}" for axis, swept in axes.items())
     unit = "" if "noise" in name else "A" if name.endswith("#branch") else "V"
     typed, converged = (
         with_prefix(abs(value) if np.iscomplexobj(value) else value, unit)
-        for value in (step.vectors[name][row], errors[name][1][row])
+        for value in (step.vectors[name][row], values[vector, row])
     )
     return (
-        f"{step.label}: as typed, ngspice is {100 * error[row]:.3g} % from the converged result in "
-        f"{name if 'noise' in name else label(name)}{' at ' * bool(place)}{place} ({typed} for "
-        f"{converged}); add `.options {options}`"
+        f"{step.label}: as typed, ngspice is {100 * errors.max():.3g} % from the converged result "
+        f"in {name if 'noise' in name else label(name)}{' at ' * bool(place)}{place} ({typed} "
+        f"for {converged}); add `.options {options}`"
     )

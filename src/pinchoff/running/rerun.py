@@ -103,8 +103,13 @@ class Rerun:
         except RefusedError as refusal:
             raise explained_failure(refusal, step.circuit) from None
 
-    def with_options(self, step: Step, options: str) -> Simulation | None:
-        """As the deck would run with these options added. None if that fails, or takes too long."""
+    def with_options(
+        self, step: Step, options: str, most_steps: int | None = None
+    ) -> Simulation | None:
+        """As the deck would run with these options added. None if that fails, or takes too long.
+
+        After `most_steps`, it gives what it has.
+        """
         typed = {
             name: step.options[name]
             for name in ("trtol", "vntol", "abstol")
@@ -115,7 +120,7 @@ class Rerun:
         self._reach(step, None, fresh=False)
         try:
             with self._ngspice.within(_TIME_BUDGET[0] * step.seconds + _TIME_BUDGET[1]):
-                return self._run(step, commands, AS_TYPED, None, True)
+                return self._run(step, commands, AS_TYPED, None, True, most_steps)
         except ToolError:
             return None
 
@@ -126,6 +131,7 @@ class Rerun:
         precision: Precision,
         meters: Meters | None,
         budgeted: bool,
+        most_steps: int | None = None,
     ) -> Simulation:
         ngspice, analysis = self._ngspice, step.analysis
         assert analysis
@@ -134,7 +140,8 @@ class Rerun:
         self._reach(step, meters, fresh=events or not commands)
         if budgeted and isinstance(analysis, Tran):
             steps = max(len(step.vectors.get("time", ())), analysis.points)
-            commands = [*commands, f"stop after {int(_STEP_BUDGET[0] * steps + _STEP_BUDGET[1])}"]
+            last = most_steps or int(_STEP_BUDGET[0] * steps + _STEP_BUDGET[1])
+            commands = [*commands, f"stop after {last}"]
         try:
             # In quotes, a name such as out<1> is one word.
             words = [f"'{word}'" for word in str(analysis)[1:].split()[1:]]
@@ -154,12 +161,13 @@ class Rerun:
             reply = self._in_good_time(step, commands)
         else:
             reply = ngspice.execute(*commands)
-        if failures(reply) or any("interrupted" in line for line in reply.complaints):
+        stopped = any("interrupted" in line for line in reply.complaints)
+        if (not most_steps) if stopped else failures(reply):
             raise RefusedError(reply.complaints)
         options = options_in_force(ngspice)[0]
         # Stepping can leave a conductance from every node to ground, for all later analyses.
         leaks = options.get("diaggmin") != step.options.get("gshunt")
-        self._held = None if leaks else held
+        self._held = None if leaks or stopped else held
         # A later point's gmin stepping takes it away again.
         leaks |= any("source stepping" in line.lower() for line in reply.complaints)
         for name in step.options.keys() & {"temp", "tnom", "gmin"}:
@@ -171,7 +179,9 @@ class Rerun:
             ngspice.execute("op")  # ngspice 39 ignores keepopinfo in a noise analysis
         # The very point that is linearised. A separate .op after .ac is wrong for bipolars.
         points = ngspice.results("op" if small_signal else analysis.kind)
-        axes = require_complete(analysis, spectra or points)
+        axes = (
+            {"time": points["time"]} if stopped else require_complete(analysis, spectra or points)
+        )
         return Simulation(
             precision, points, axes, spectra, meters.vectors if meters else {}, leaks and bool(axes)
         )
@@ -190,8 +200,10 @@ class Rerun:
         """Bring ngspice into the step's state."""
         ngspice = self._ngspice
         swaps, extra = (meters.swaps, [*meters.extra]) if meters else ({}, [])
-        if len(step.listing.elements) >= _LARGE and not isinstance(step.analysis, Noise):
-            extra.append(".options klu")  # which the noise analysis refuses
+        # KLU has no noise analysis, and cannot hold a node that only sources touch.
+        refused = isinstance(step.analysis, Noise) or step.listing.start
+        if len(step.listing.elements) >= _LARGE and not refused:
+            extra.append(".options klu")
         warnings: list[str] = []
         try:
             if (

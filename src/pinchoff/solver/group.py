@@ -17,6 +17,7 @@ from pinchoff.reference.kernel import Kernel
 
 #: In volts. With no bias, a junction's current is still the difference of two larger ones.
 _LEAST_REACH = 0.025
+_FOLDED = 20_000  # values, for which a program of their own is worth compiling
 
 
 @dataclass(frozen=True)
@@ -113,20 +114,24 @@ class DeviceGroup:
 
     def static(self, x: Array, temp: Values, slopes: Slopes = Slopes.TRUE) -> Stamps:
         kernel = self.kernel(temp).as_builtin_stamps(slopes)
-        return self._stamps(kernel, self.layout.currents, x, self._at_rest)
+        return self._stamps(x, *self._linearised(kernel, self.layout.currents, x), self._at_rest)
 
-    def dynamic(
-        self, x: Array, temp: Values, before: Array | None = None, slopes: Slopes = Slopes.TRUE
-    ) -> Stamps:
-        """Given the unknowns a step `before`, with what is `passed` in that step."""
-        held = self._stamps(
-            self.kernel(temp).as_builtin_stamps(slopes), self.layout.charges, x, None
-        )
-        if before is None or not self.model.capacitors:
-            return held
-        passed = self.passed(before, x)
-        size = held.size + passed.size
-        return Stamps(held.value + passed.value, held.slopes + passed.slopes, size, size)
+    def dynamic(self, x: Array, temp: Values, slopes: Slopes = Slopes.TRUE) -> Stamps:
+        kernel = self.kernel(temp).as_builtin_stamps(slopes)
+        return self._stamps(x, *self._linearised(kernel, self.layout.charges, x), None)
+
+    def both(self, x: Array) -> tuple[Stamps, Stamps]:
+        """Static and dynamic, at the circuit's temperature. They share most of their work."""
+        rows = self.layout.currents + self.layout.charges
+        value, slopes = self._linearised(self.nominal, rows, x)
+        currents, charges = zip(np.split(value, 2, -1), np.split(slopes, 2, -2), strict=True)
+        return self._stamps(x, *currents, self._at_rest), self._stamps(x, *charges, None)
+
+    def rests_inside(self, x: Array) -> bool:
+        """Whether the devices' own unknowns have no current and no charge, as those of noise."""
+        rows = self.layout.currents[self.terminal_count :]
+        rows += self.layout.charges[self.terminal_count :]
+        return not self.nominal.rows(rows, self._folding(x)).any()
 
     def passed(self, before: Array, after: Array) -> Stamps:
         """The charge that the model's capacitors pass in a time step, and its slopes by `after`."""
@@ -155,11 +160,17 @@ class DeviceGroup:
         slopes = self.nominal.linearised(self.layout.currents, _by_unknown(rest))[1]
         return np.asarray(self.nominal.nodal @ slopes)
 
-    def _stamps(
-        self, kernel: Kernel, rows: tuple[Expr, ...], x: Array, at_rest: Array | None
-    ) -> Stamps:
-        value, slopes = kernel.linearised(rows, _by_unknown(x))
-        if self.own_count:
+    def _folding(self, x: Array) -> list[Values]:
+        """By unknown. An own one that is 0 throughout is a number, so that its terms drop out."""
+        columns = enumerate(_by_unknown(x))
+        return [v if n < self.terminal_count or v.any() else 0.0 for n, v in columns]
+
+    def _linearised(self, kernel: Kernel, rows: tuple[Expr, ...], x: Array) -> tuple[Array, Array]:
+        return kernel.linearised(rows, self._folding(x) if x.size > _FOLDED else _by_unknown(x))
+
+    def _stamps(self, x: Array, value: Array, slopes: Array, at_rest: Array | None) -> Stamps:
+        kernel = self.nominal
+        if kernel.spread[self.terminal_count :].any():
             value, slopes = value @ kernel.nodal.T, kernel.nodal @ slopes
         reach = kernel.reach(x, _LEAST_REACH)[..., None, :]
         size = curved = abs(value) + (abs(slopes) * reach).sum(axis=-1)

@@ -1,5 +1,7 @@
 """Many sparse systems with one pattern, factored together as one block-diagonal matrix."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -11,19 +13,23 @@ _FACTORED_ALONE = 500
 
 
 class Pattern:
-    """Where the entries of a matrix go. An index equal to `size` is ground, and is dropped."""
+    """Where the entries of a matrix go. They come in parts, each with its rows and its columns.
 
-    def __init__(self, rows: Indices, columns: Indices, size: int) -> None:
+    An index equal to `size` is ground, and is dropped.
+    """
+
+    def __init__(self, parts: Sequence[tuple[Indices, Indices]], size: int) -> None:
         self.size = size
-        kept = np.flatnonzero((rows < size) & (columns < size))
-        cells, targets = np.unique(columns[kept] * size + rows[kept], return_inverse=True)
+        keys = [np.where((r < size) & (c < size), c * size + r, size**2) for r, c in parts]
+        cells = np.setdiff1d(np.concatenate(keys), size**2)
         self.rows, self.columns = cells % size, cells // size
-        self._merge = scatter_matrix(targets, len(cells), kept, len(rows))
+        self._merges = [scatter_matrix(np.searchsorted(cells, each), len(cells)) for each in keys]
         self._by_row = scatter_matrix(self.rows, size)
 
-    def matrices(self, entries: Array) -> "Matrices":
-        """From one row of entries for each system. Entries at the same place add up."""
-        return Matrices(self, np.asarray((self._merge @ entries.T).T))
+    def matrices(self, parts: Sequence[Array]) -> "Matrices":
+        """From the first parts, with a row for each system. Entries at the same place add up."""
+        merged = (merge @ part.T for merge, part in zip(self._merges, parts, strict=False))
+        return Matrices(self, np.asarray(sum(merged)).T)
 
     def row_sums(self, values: Array) -> Array:
         return np.asarray((self._by_row @ values.T).T)
@@ -66,8 +72,8 @@ class Factors:
         shape = (count * pattern.size,) * 2
         matrix = sparse.csc_array((self._values[chosen].ravel(), rows, starts), shape)
         matrix.eliminate_zeros()
-        try:
-            self._parts.append((chosen, splu(matrix)))
+        try:  # a circuit's matrix is too sparse to gain from supernodes
+            self._parts.append((chosen, splu(matrix, relax=1, panel_size=1)))
         except RuntimeError:
             if count > 1:
                 self._factor(chosen[: count // 2])
@@ -95,11 +101,7 @@ class Factors:
         return np.asarray(np.max(trials, axis=0))
 
 
-def scatter_matrix(
-    targets: Indices, size: int, sources: Indices | None = None, count: int | None = None
-) -> sparse.csr_array:
-    """The matrix that adds each source into its target. A target of `size` is dropped."""
-    sources = np.arange(len(targets)) if sources is None else sources
-    kept = targets < size
-    shape = size, len(targets) if count is None else count
-    return sparse.csr_array((np.ones(kept.sum()), (targets[kept], sources[kept])), shape)
+def scatter_matrix(targets: Indices, size: int) -> sparse.csr_array:
+    """The matrix that adds each entry into its target. A target of `size` is dropped."""
+    kept = np.flatnonzero(targets < size)
+    return sparse.csr_array((np.ones(len(kept)), (targets[kept], kept)), (size, len(targets)))

@@ -34,8 +34,7 @@ def newton(
             here = x[active]
             terms = equations(here, active)
             step = -terms.jacobian.factored().solve(terms.value)
-            # An unknown that should be 0 only ever gets near it, so steps are judged by its kind.
-            typical = np.where(is_voltage, _largest(here, is_voltage), _largest(here, ~is_voltage))
+            typical = sizes_by_kind(here, is_voltage)
             balanced = abs(terms.value) <= ROUNDING / 8 * terms.size
             still = abs(step) <= _SMALL_STEP * (abs(here) + 1e-6 * typical)
             sound = np.isfinite(step).all(axis=1)
@@ -50,5 +49,10 @@ def newton(
     return x, solved
 
 
-def _largest(x: Array, chosen: Mask) -> Array:
-    return np.asarray(abs(x[:, chosen]).max(axis=1, initial=0.0, keepdims=True))
+def sizes_by_kind(x: Array, is_voltage: Mask) -> Array:
+    """An unknown that should be 0 only ever gets near it, so it goes by the largest of its kind."""
+    volts, others = (
+        abs(x[:, kind]).max(axis=1, initial=0.0, keepdims=True)
+        for kind in (is_voltage, ~is_voltage)
+    )
+    return np.asarray(np.where(is_voltage, volts, others))

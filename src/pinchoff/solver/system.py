@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinchoff.arrays import Array, Indices, Mask
+from pinchoff.arrays import Array, Indices, Mask, Values
 from pinchoff.constants import GROUND
 from pinchoff.definition.model import Slopes
 from pinchoff.netlist.circuit import Circuit, Component
@@ -30,6 +30,10 @@ class Terms:
     size: Array
     #: The same for the devices alone, which is what an unfinished Newton iteration is a share of.
     device_size: Array
+
+    def __getitem__(self, points: slice) -> "Terms":
+        jacobian = Matrices(self.jacobian.pattern, self.jacobian.values[points])
+        return Terms(self.value[points], jacobian, self.size[points], self.device_size[points])
 
     def plus(self, weight: Array, other: "Terms") -> "Terms":
         """These terms and a multiple of others, with a weight for each point and row."""
@@ -95,20 +99,20 @@ class System:
             fixed += self._branch(formula.branch, formula.nodes)
         ends = self.ends(self.resistors.parts)
         nonlinear = [*self.places, *(group.places for group in self._formulas)]
-        blocks = [ends, *nonlinear]
         diagonal = np.arange(self.size)
-        rows = [np.array([e[0] for e in fixed], dtype=np.intp), diagonal]
-        columns = [np.array([e[1] for e in fixed], dtype=np.intp), diagonal]
-        rows += [np.repeat(block, block.shape[1], axis=1).ravel() for block in blocks]
-        columns += [np.tile(block, block.shape[1]).ravel() for block in blocks]
-        self.pattern = Pattern(np.concatenate(rows), np.concatenate(columns), self.size)
+        rows, columns = (
+            np.concatenate([np.array([e[n] for e in fixed], dtype=np.intp), diagonal, corners])
+            for n, corners in enumerate(_square(ends))
+        )
+        self._linear = Pattern([(rows, columns)], self.size)
+        self.pattern = Pattern([(rows, columns), *map(_square, nonlinear)], self.size)
         self.diagonal = np.flatnonzero(self.pattern.rows == self.pattern.columns)
         padding = np.zeros(self.size)
         self._conductances = np.concatenate([[e[2] for e in fixed], padding])
         self._capacitances = np.concatenate(
             [[e[3] for e in fixed], padding, np.zeros(4 * len(ends))]
         )
-        self._gather = [scatter_matrix(places.ravel(), self.size) for places in nonlinear]
+        self._gather = [scatter_matrix(places.T.ravel(), self.size) for places in nonlinear]
         self.device_entries = sum(places.size * places.shape[1] for places in nonlinear)
 
     def _entries(self, component: Component) -> list[tuple[int, int, float, float]]:
@@ -202,11 +206,18 @@ class System:
         ]
         return self.with_internal_nodes(visible, volts)
 
-    def static(self, x: Array, conditions: Conditions, slopes: Slopes = Slopes.TRUE) -> Terms:
+    def static(
+        self,
+        x: Array,
+        conditions: Conditions,
+        slopes: Slopes = Slopes.TRUE,
+        known: Sequence[Stamps] = (),
+    ) -> Terms:
+        """`known` has each group's stamps at `x`, if the caller has them already."""
         siemens = self.resistors.conductances(conditions, slopes == Slopes.BUILTIN_AC)
-        resistors = (siemens[:, :, None] * np.array([1, -1, -1, 1])).reshape(len(x), -1)
+        resistors = np.hstack([siemens, -siemens, -siemens, siemens])
         linear = np.hstack([np.tile(self._conductances, (len(x), 1)), resistors])
-        stamps = [
+        stamps = list(known) or [
             group.static(volts, conditions.device_temp, slopes)
             for group, volts in zip(self.groups, self.device_volts(x), strict=True)
         ]
@@ -227,44 +238,56 @@ class System:
         self,
         x: Array,
         conditions: Conditions,
-        before: Sequence[Array] = (),
         slopes: Slopes = Slopes.TRUE,
+        known: Sequence[Stamps] = (),
     ) -> Terms:
-        """Given each group's voltages a step `before`, with what capacitors pass in that step."""
-        parts = [
-            group.dynamic(volts, conditions.device_temp, before[n] if before else None, slopes)
-            for n, (group, volts) in enumerate(zip(self.groups, self.device_volts(x), strict=True))
+        stamps = known or [
+            group.dynamic(volts, conditions.device_temp, slopes)
+            for group, volts in zip(self.groups, self.device_volts(x), strict=True)
         ]
-        return self._assemble(x, np.tile(self._capacitances, (len(x), 1)), parts, np.zeros_like(x))
+        return self._assemble(x, np.tile(self._capacitances, (len(x), 1)), stamps, 0.0)
+
+    def passed(self, before: Sequence[Array], x: Array) -> Terms:
+        """What the devices' own capacitors pass in a step from each group's voltages `before`."""
+        steps = zip(self.groups, before, self.device_volts(x), strict=True)
+        stamps = [group.passed(start, end) for group, start, end in steps]
+        return self._assemble(x, np.zeros((len(x), len(self._capacitances))), stamps, 0.0)
 
     def further_admittance(self, x: Array, omega: Array) -> Array:
         """The entries that built-ins stamp in AC beside their slopes, a row for each of `omega`."""
         pairs = zip(self.groups, self.device_volts(x), strict=True)
-        blocks = [group.further_admittance(volts, omega) for group, volts in pairs]
-        return self._matrices(np.zeros((len(omega), len(self._capacitances))), blocks).values
+        blocks = [_flat(group.further_admittance(volts, omega)) for group, volts in pairs]
+        linear = np.zeros((len(omega), len(self._capacitances)))
+        return self.pattern.matrices([linear, *blocks]).values
 
     def linear_charges(self, x: Array) -> Array:
         """The part of q that capacitors and inductors hold."""
-        return self._matrices(self._capacitances[None], []).times(x)
+        return self._linear.matrices([self._capacitances[None]]).times(x)
 
     def gathered(self, per_node: Sequence[Array]) -> Array:
         """Sums each group's values, one for each node of each instance, into the unknowns' rows."""
-        sums = (
-            (gather @ values.reshape(len(values), -1).T).T
-            for gather, values in zip(self._gather, per_node, strict=False)
-        )
+        pairs = zip(self._gather, per_node, strict=False)
+        sums = ((gather @ _flat(values).T).T for gather, values in pairs)
         return np.asarray(sum(sums, np.zeros((1, self.size))))
 
-    def _matrices(self, linear: Array, blocks: Sequence[Array]) -> Matrices:
-        flat = [block.reshape(len(linear), -1) for block in blocks]
-        rest = np.zeros((len(linear), self.device_entries - sum(each.shape[1] for each in flat)))
-        return self.pattern.matrices(np.hstack([linear, *flat, rest]))
-
-    def _assemble(self, x: Array, linear: Array, parts: Sequence[Stamps], constant: Array) -> Terms:
-        value = self._matrices(linear, []).times(x) + self.gathered([p.value for p in parts])
-        size = self._matrices(abs(linear), []).times(abs(x)) + self.gathered(
-            [p.size for p in parts]
-        )
+    def _assemble(
+        self, x: Array, linear: Array, parts: Sequence[Stamps], constant: Values
+    ) -> Terms:
+        value = self._linear.matrices([linear]).times(x) + self.gathered([p.value for p in parts])
+        size = self._linear.matrices([abs(linear)]).times(abs(x))
+        size += self.gathered([p.size for p in parts])
         curved = self.gathered([p.curved for p in parts]) + 0 * size
-        jacobian = self._matrices(linear, [p.slopes for p in parts])
+        jacobian = self.pattern.matrices([linear, *(_flat(p.slopes) for p in parts)])
         return Terms(value + constant, jacobian, size + abs(constant), curved)
+
+
+def _flat(per_instance: Array) -> Array:
+    """A row for each point, in which the instances run fastest, as they do in memory."""
+    by_point = np.moveaxis(per_instance, (1, 0), (-2, -1))
+    return by_point.reshape(-1, len(per_instance)).T
+
+
+def _square(places: Indices) -> tuple[Indices, Indices]:
+    """The row and the column of each entry of each instance's matrix, in the order of `_flat`."""
+    rows, columns = np.broadcast_arrays(places.T[:, None], places.T[None])
+    return rows.ravel(), columns.ravel()

@@ -16,11 +16,14 @@ from pinchoff.constants import EPSILON
 from pinchoff.errors import ConvergenceError
 from pinchoff.reference.interior import LEAST_UNIT, bounded, inverse
 from pinchoff.solver.conditions import Conditions
-from pinchoff.solver.group import DeviceGroup
-from pinchoff.solver.newton import ROUNDING, newton
+from pinchoff.solver.group import DeviceGroup, Stamps
+from pinchoff.solver.linear import Factors
+from pinchoff.solver.newton import ROUNDING, newton, sizes_by_kind
 from pinchoff.solver.system import System, Terms
 
 _MAX_ITERATIONS = 100
+#: From this share of the solution, one step of Newton's leaves its square, which is rounding.
+_ONE_STEP = 1e-8
 
 
 @dataclass(frozen=True)
@@ -52,20 +55,22 @@ class Start:
     volts: Sequence[Array]
 
 
-def follow_interior(
-    group: DeviceGroup, volts: Array, grid: Grid, temp: float, start: Start
-) -> Array:
+def follow_interior(group: DeviceGroup, volts: Array, grid: Grid, start: Start) -> Array:
     """Integrate the internal nodes along the terminals' path, all steps in one Newton solve.
 
     `volts` holds all nodes at all times: the terminals, the start, and a guess at the rest.
     """
-    if not group.own_count:
+    count, kernel = group.terminal_count, group.nominal
+    if not group.own_count or (
+        not (group.model.capacitors or start.charge[..., count:].any())
+        and group.rests_inside(volts)
+    ):
         return volts
-    volts, count, kernel = volts.copy(), group.terminal_count, group.nominal
+    volts = volts.copy()
     rate, carry = (each[:, None] for each in grid.rule(group.is_euler[count:]))
     last = np.inf
     for _ in range(_MAX_ITERATIONS):
-        static, dynamic = group.static(volts, temp), group.dynamic(volts, temp)
+        static, dynamic = group.both(volts)
         dynamic.value[0] = start.charge
         f, q = static.value[..., count:], dynamic.value[..., count:]
         g, c = static.slopes[..., count:, count:], dynamic.slopes[..., count:, count:]
@@ -106,46 +111,72 @@ def _solve_chain(solver: Array, before: Array, rhs: Array) -> Array:
     return np.asarray(factors.solve((solver @ rhs[..., None]).ravel()).reshape(rhs.shape))
 
 
-def take_steps(
-    system: System,
-    path: Array,
-    grid: Grid,
-    conditions: Conditions,
-    start: Start | None,
-    slack: Array,
-    unfinished: float,
-) -> tuple[Array, Mask, Array]:
-    """Take each step from the point before it on `path`.
+class Steps:
+    """Takes each step from the point before it on `path`, where the groups have these `stamps`."""
 
-    Returns the end of each step, whether it was solved, and how far it may move when each row is
-    off by `slack`, by rounding, and by the share `unfinished` of the devices' terms.
-    """
-    rate, carry = grid.rule(system.is_euler)
-    f, q = system.static(path[:-1], conditions[:-1]), system.dynamic(path[:-1], conditions[:-1])
-    before = system.device_volts(path[:-1])
-    if start:
-        q.value[0] = start.charge
-        for volts, first in zip(before, start.volts, strict=True):
-            volts[0] = first
-    history = carry * f.value - rate * q.value
-    history_size = carry * f.size + rate * q.size
-    ends, every = conditions[1:], np.arange(len(rate))
+    def __init__(
+        self,
+        system: System,
+        path: Array,
+        stamps: Sequence[tuple[Stamps, Stamps]],
+        grid: Grid,
+        conditions: Conditions,
+        start: Start | None,
+    ) -> None:
+        self._system, self._grid, self._ends, self._guess = system, grid, conditions[1:], path[1:]
+        rate, carry = grid.rule(system.is_euler)
+        self._rate = rate
+        self._f = system.static(path, conditions, known=[each for each, _ in stamps])
+        self._q = system.dynamic(path, conditions, known=[each for _, each in stamps])
+        self._before = system.device_volts(path[:-1])
+        if start:
+            self._q.value[0] = start.charge
+            for volts, first in zip(self._before, start.volts, strict=True):
+                volts[0] = first
+        f, q = self._f[:-1], self._q[:-1]
+        self._history = carry * f.value - rate * q.value
+        self._history_size = carry * f.size + rate * q.size
+        self._history_devices = carry * f.device_size + rate * q.device_size
 
-    def charges(x: Array, steps: Indices) -> Terms:
-        return system.dynamic(x, ends[steps], [volts[steps] for volts in before])
+    def solve(self, slack: Array, unfinished: float) -> tuple[Array, Mask, Array]:
+        """The end of each step, whether it was solved, and how far it may move when each row is
+        off by `slack`, by rounding, and by the share `unfinished` of the devices' terms.
+        """
+        system, every = self._system, np.arange(len(self._guess))
+        terms, charge = self._terms(self._guess, every, self._f[1:], self._q[1:])
+        if self._ends.boundary and self._ends.boundary.inferred.any():
+            rows = system.boundary_rows[self._ends.boundary.inferred]
+            self._history[:, rows] -= terms.value[:, rows]
+            terms.value[:, rows] = 0
 
-    def equations(x: Array, steps: Indices) -> Terms:
-        terms = system.static(x, ends[steps]).plus(rate[steps], charges(x, steps))
-        size = terms.size + history_size[steps]
-        return replace(terms, value=terms.value + history[steps], size=size)
+        def floor_of(terms: Terms, charge: Array, factors: Factors, steps: Indices) -> Array:
+            moved = self._rate[steps] * abs(charge - self._q.value[steps])
+            off = slack[steps] + ROUNDING * terms.size + moved * self._grid.jitter[steps, None]
+            off += unfinished * (terms.device_size + self._history_devices[steps])
+            return np.asarray(factors.spread(off) + EPSILON * system.branch_sizes(terms.size))
 
-    if conditions.boundary and conditions.boundary.inferred.any():
-        rows = system.boundary_rows[conditions.boundary.inferred]
-        history[:, rows] -= equations(path[1:], every).value[:, rows]
-    x, solved = newton(equations, path[1:], system.is_voltage)
-    terms = equations(x, every)
-    devices = terms.device_size + carry * f.device_size + rate * q.device_size
-    moved = rate * abs(charges(x, every).value - q.value) * grid.jitter[:, None]
-    slack = slack + ROUNDING * terms.size + unfinished * devices + moved
-    spread = terms.jacobian.factored().spread(slack)
-    return x, solved, spread + EPSILON * system.branch_sizes(terms.size)
+        factors = terms.jacobian.factored()
+        step, floor = -factors.solve(terms.value), floor_of(terms, charge, factors, every)
+        x = self._guess + step
+        near = _ONE_STEP * sizes_by_kind(self._guess, system.is_voltage)
+        solved = (abs(step) <= near + floor * ~system.is_voltage).all(axis=1)
+        if len(far := np.flatnonzero(~solved)):
+            x[far], solved[far] = newton(
+                lambda at, some: self._at(at, far[some])[0], self._guess[far], system.is_voltage
+            )
+            terms, charge = self._at(x[far], far)
+            floor[far] = floor_of(terms, charge, terms.jacobian.factored(), far)
+        return x, solved, floor
+
+    def _at(self, x: Array, steps: Indices) -> tuple[Terms, Array]:
+        system, ends = self._system, self._ends[steps]
+        return self._terms(x, steps, system.static(x, ends), system.dynamic(x, ends))
+
+    def _terms(self, x: Array, steps: Indices, f: Terms, q: Terms) -> tuple[Terms, Array]:
+        """The equations of some steps at their ends `x`, and the charges there."""
+        if any(group.model.capacitors for group in self._system.groups):
+            passed = self._system.passed([volts[steps] for volts in self._before], x)
+            q = q.plus(np.ones_like(x), passed)
+        terms = f.plus(self._rate[steps], q)
+        value, size = terms.value + self._history[steps], terms.size + self._history_size[steps]
+        return replace(terms, value=value, size=size), q.value

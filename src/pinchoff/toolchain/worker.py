@@ -46,6 +46,11 @@ class Library(NgSpiceShared):  # type: ignore[misc]
         self._commands_sent = 0
         super().__init__()
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Without these callbacks, ngspice does not describe every vector of every run."""
+        unwanted = name in ("_send_init_data_c", "_send_stat_c")
+        super().__setattr__(name, ffi.NULL if unwanted else value)
+
     @staticmethod
     def _send_char(message: Any, _: int, handle: Any) -> int:
         self = ffi.from_handle(handle)
