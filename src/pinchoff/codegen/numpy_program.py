@@ -13,7 +13,7 @@ from pinchoff.codegen.numpy_steps import Program
 from pinchoff.constants import GROUND
 from pinchoff.definition.expression import Expr
 
-_BLOCK = 8192
+_BLOCK = 16_000  # values; from 128 KiB on, malloc may ask the system for each array
 
 
 def evaluate(

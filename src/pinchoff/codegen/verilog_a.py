@@ -15,6 +15,7 @@ from pinchoff.definition.parameter import Parameter
 
 _INDENT = "    "
 _WIDTH = 100
+_FREE_STEP = 0.01  # V; most steps are smaller, and to look at each costs a tenth of a transient
 _SIMULATOR = {
     "kelvin": "$temperature",
     "linear_above": number(LINEAR_ABOVE).text,
@@ -270,9 +271,10 @@ class _Module(InfixPrinter):
         ]
         stepped = [*self._steps(steps), *(f"{v} = {self._of(x.value)};" for v, _, x in limits)]
         has_history = " || ".join(f"abs({name}_last) > 0.0" for name, _, _ in limits)
+        moves = " || ".join(f"abs({v} - {name}_last) > {_FREE_STEP}" for name, v, _ in limits)
         return [
             "// ngspice takes a transient's first charges from its first iteration, and hands the",
-            "// first points of a sweep a history of zeros. Neither is limited.",
+            "// first points of a sweep a history of zeros. Neither is limited, nor a small step.",
             'starting = $simparam("iniLim", -1.0);',
             "`ifdef __OPENVAF__",
             'if (analysis("ic") && $abstime > 0.0) starting = -1.0;',
@@ -280,7 +282,7 @@ class _Module(InfixPrinter):
             *(f"{name}_last = $limit({probe}, last_iterate);" for name, probe, _ in limits),
             "if (starting > 0.0) begin",
             *_indented(f"{name} = {self._of(limit.start)};" for name, _, limit in limits),
-            f"end else if (starting == 0.0 && ({has_history})) begin",
+            f"end else if (starting == 0.0 && ({moves}) && ({has_history})) begin",
             *_indented(stepped),
             "end else begin",
             *_indented(f"{name} = {probe};" for name, probe, _ in limits),
