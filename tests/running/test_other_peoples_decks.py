@@ -221,6 +221,20 @@ def test_a_baseline_keeps_the_method_and_the_note_says_what_it_costs(recorder, w
     assert mended.results[0].notes == [] and column(table, "v(a)")[-200:].max() > 0.99
 
 
+@pytest.mark.parametrize(("method", "noted"), [("gear", True), ("trap", False)])
+def test_an_error_that_comes_late_in_a_long_transient_is_found(check_text, method, noted):
+    text = "t\nI1 0 a pulse(0 1m 8u 1n 1n 10n 1)\nL1 a 0 1u\nC1 a 0 1n\n.tran 1n 12u\n"
+    [result] = check_text(f"{text}.options method={method}\n").results
+    times = [float(re.search(r"v\(a\) at time=(\S+)", note)[1]) for note in result.notes]
+    assert len(times) == noted and all(time > 8e-6 for time in times)
+
+
+def test_a_large_circuit_may_hold_a_node_that_only_sources_touch(check_text):
+    loads = "".join(f"R{n} a 0 1k\n" for n in range(2000))
+    text = f"t\nV1 top 0 1\nV2 top a 0\n{loads}.ic v(top)=1\n.tran 1n 2n uic\n"
+    assert_passed(check_text(text))
+
+
 def test_a_loose_sweep_gets_a_note_whose_mend_works(check_text):
     text = "t\n.model n nmos level=54\nM1 d g 0 0 n w=1u l=1u\nVd d 0 1\nVg g 0 0\nVs s 0 0\n"
     text += ".model e simple_ekv vto=0.8\nN1 d g s 0 e\n.dc Vg 0 0.6 0.05\n"

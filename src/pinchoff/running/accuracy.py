@@ -15,7 +15,6 @@ _VOLTS, _AMPERES, _OF_LARGEST = 1e-5, 1e-13, 1e-9
 #: A transient's voltage is judged by its own peak, but by no less than this share of the largest.
 _OF_LARGEST_PEAK = 1e-3
 _NOT_REPEATED = "run alone, it gives other results than in the deck; put a reset before it"
-_FIRST_STEPS = 5000
 _FINE_STEPS = ("method=trap reltol=1e-6", "method=trap reltol=1e-5")
 
 
@@ -58,9 +57,7 @@ def transient_note(step: Step, rerun: Rerun) -> str | None:
         return None
     for options in _FINE_STEPS:
         # Where the start of the finer run shows an error already, the rest is not worth its time.
-        for most_steps in (_FIRST_STEPS, None):
-            if not (fine := rerun.with_options(step, options, most_steps)):
-                break
+        for fine in rerun.in_stages(step, options):
             note = _transient_gap(step, fine, options)
             if note or fine.axes["time"][-1] >= step.vectors["time"][-1] * (1 - 1e-6):
                 return note

@@ -1,7 +1,10 @@
 """Runs a step again, tightened or metered, and shows that it is the same circuit."""
 
+import contextlib
 import math
 import re
+import time
+from collections.abc import Iterator
 
 from pinchoff.errors import PinchoffError, ToolError
 from pinchoff.netlist.analyses import Ac, Noise, Tf, Tran
@@ -20,7 +23,7 @@ from pinchoff.running.simulation import (
 )
 from pinchoff.running.typed_run import Step, TypedRun
 from pinchoff.running.wiring import singular_only_at_dc
-from pinchoff.toolchain.ngspice import NO_OPTRAN, RefusedError, failures
+from pinchoff.toolchain.ngspice import NO_OPTRAN, UNWATCHED, RefusedError, failures
 from pinchoff.toolchain.process import Reply
 
 _STATIC = (
@@ -41,10 +44,7 @@ _ONLY_OPTRAN = "optran 1 0 0 100n 10u 0"
 _PLAIN_NAME = re.compile(r"[\w.]+", re.ASCII)
 #: These change what is stored, and not what is computed.
 _PLAIN_RESULTS = ("unset interp", "unset sqrnoise", "unset autostop", "option keepopinfo")
-#: A transient may take this many times the typed run's steps, and this many more.
-_STEP_BUDGET = 30, 30_000
-#: A run for a note's sake may take this many times the typed run's seconds, and this many more.
-_TIME_BUDGET = 10, 5
+_FIRST_STAGE = 5000  # steps
 
 
 class OtherCircuitError(PinchoffError):
@@ -87,7 +87,8 @@ class Rerun:
             commands += [f"option {precision} trtol={trtol:g} {options}"]
             commands.append("unset xtrtol" if format_1 else f"set xtrtol={round(trtol)}")
             try:
-                simulation = self._run(step, commands, precision, meters, not format_1)
+                most_steps = None if format_1 else _step_budget(step)
+                simulation = self._run(step, commands, precision, meters, most_steps)
                 if not simulation.leaks or format_1:
                     return simulation
                 leaking = leaking or simulation
@@ -99,16 +100,14 @@ class Rerun:
     def unchanged(self, step: Step) -> Simulation:
         """With the deck's own options."""
         try:
-            return self._run(step, [], AS_TYPED, None, False)
+            return self._run(step, [], AS_TYPED, None, None)
         except RefusedError as refusal:
             raise explained_failure(refusal, step.circuit) from None
 
-    def with_options(
-        self, step: Step, options: str, most_steps: int | None = None
-    ) -> Simulation | None:
-        """As the deck would run with these options added. None if that fails, or takes too long.
+    def in_stages(self, step: Step, options: str) -> Iterator[Simulation]:
+        """A transient as it would run with these options added, further on each time.
 
-        After `most_steps`, it gives what it has.
+        The last falls short of the end if ngspice fails, or takes too long.
         """
         typed = {
             name: step.options[name]
@@ -118,11 +117,20 @@ class Rerun:
         restored = " ".join(f"{name}={value:g}" for name, value in typed.items())
         commands = [f"option {restored} {options}", "unset xtrtol"]
         self._reach(step, None, fresh=False)
-        try:
-            with self._ngspice.within(_TIME_BUDGET[0] * step.seconds + _TIME_BUDGET[1]):
-                return self._run(step, commands, AS_TYPED, None, True, most_steps)
-        except ToolError:
-            return None
+        ngspice, steps = self._ngspice, _FIRST_STAGE
+        deadline = time.monotonic() + _time_budget(step)
+        with contextlib.suppress(ToolError):
+            with ngspice.within(_time_budget(step)):
+                simulation = self._run(step, commands, AS_TYPED, None, steps, may_stop=True)
+            yield simulation
+            while steps < _step_budget(step) and (left := deadline - time.monotonic()) > 0:
+                steps += steps // 3
+                with ngspice.within(left):
+                    reply = ngspice.execute("delete all", f"stop after {steps}", "resume")
+                if failures(reply) and not _has_stopped(reply):
+                    return
+                points = ngspice.results("tran")
+                yield Simulation(AS_TYPED, points, {"time": points["time"]}, {})
 
     def _run(
         self,
@@ -130,18 +138,16 @@ class Rerun:
         commands: list[str],
         precision: Precision,
         meters: Meters | None,
-        budgeted: bool,
-        most_steps: int | None = None,
+        most_steps: int | None,
+        may_stop: bool = False,
     ) -> Simulation:
         ngspice, analysis = self._ngspice, step.analysis
         assert analysis
         # XSPICE's events, and the time in a formula, carry over from one analysis to the next.
         events = any(name[0] == "a" for name in step.circuit.foreign) or bool(step.circuit.timed)
         self._reach(step, meters, fresh=events or not commands)
-        if budgeted and isinstance(analysis, Tran):
-            steps = max(len(step.vectors.get("time", ())), analysis.points)
-            last = most_steps or int(_STEP_BUDGET[0] * steps + _STEP_BUDGET[1])
-            commands = [*commands, f"stop after {last}"]
+        if most_steps and isinstance(analysis, Tran):
+            commands = [*commands, f"stop after {most_steps}"]
         try:
             # In quotes, a name such as out<1> is one word.
             words = [f"'{word}'" for word in str(analysis)[1:].split()[1:]]
@@ -156,13 +162,13 @@ class Rerun:
         commands = [*commands, *(f"save all @{n}[i]" for n in switches if _PLAIN_NAME.fullmatch(n))]
         commands += ["op"] * isinstance(analysis, Tf)  # which keeps no point of its own
         held, self._held = self._held, None
-        commands = ["destroy all", "delete all", *_PLAIN_RESULTS, *commands, command]
+        commands = ["destroy all", "delete all", UNWATCHED, *_PLAIN_RESULTS, *commands, command]
         if meters and meters.foreign:
             reply = self._in_good_time(step, commands)
         else:
             reply = ngspice.execute(*commands)
-        stopped = any("interrupted" in line for line in reply.complaints)
-        if (not most_steps) if stopped else failures(reply):
+        stopped = _has_stopped(reply)
+        if not may_stop if stopped else failures(reply):
             raise RefusedError(reply.complaints)
         options = options_in_force(ngspice)[0]
         # Stepping can leave a conductance from every node to ground, for all later analyses.
@@ -189,7 +195,7 @@ class Rerun:
     def _in_good_time(self, step: Step, commands: list[str]) -> Reply:
         """For a run that can earn no more than a partial verdict."""
         try:
-            with self._ngspice.within(_TIME_BUDGET[0] * step.seconds + _TIME_BUDGET[1]):
+            with self._ngspice.within(_time_budget(step)):
                 return self._ngspice.execute(*commands)
         except RefusedError:
             raise
@@ -228,3 +234,17 @@ class Rerun:
         if name := difference(step.listing, listing):
             raise OtherCircuitError(f"a second run of the deck has another {name}")
         self._proven = step.listing
+
+
+def _has_stopped(reply: Reply) -> bool:
+    return any("interrupted" in line for line in reply.complaints)
+
+
+def _step_budget(step: Step) -> int:
+    assert step.analysis
+    return int(30 * max(len(step.vectors.get("time", ())), step.analysis.points) + 30_000)
+
+
+def _time_budget(step: Step) -> float:
+    """The seconds for a run that a full verdict does not depend on."""
+    return 10 * step.seconds + 5

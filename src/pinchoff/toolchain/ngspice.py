@@ -18,6 +18,8 @@ from pinchoff.toolchain.process import Reply, WorkerProcess
 
 #: Left on, optran would pass off the end of a short transient as an operating point.
 NO_OPTRAN = "optran 1 1 1 0 0 0"
+#: For a run whose size is known. Else ngspice reads /proc at every point, to see what is left.
+UNWATCHED = "set no_mem_check"
 DEFAULT_TIMEOUT = 600.0
 _AFRESH = ("destroy all", NO_OPTRAN)
 _FAILURE = re.compile(
@@ -237,7 +239,7 @@ class Ngspice:
         if self._holds_a_deck:
             self.restart()
         mode = f"set ngbehavior={behaviour}" if behaviour else "unset ngbehavior"
-        self._call("commands", ["destroy all", *["remcirc"] * self._has_circuit, mode])
+        self._call("commands", ["destroy all", *["remcirc"] * self._has_circuit, mode, UNWATCHED])
         return self._load(lines)
 
     def load_deck(
