@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOCK := .ci/versions.txt
+INSTALL := pip install --quiet --disable-pip-version-check
+BUILDERS := hatchling editables
 
-.PHONY: run test lint bench generated setup
+.PHONY: run test lint bench generated setup lock
 
 run: setup  ## Check the example netlists
 	$(BIN)/pinchoff check netlists
@@ -25,7 +28,14 @@ generated: setup  ## Rewrite the files that are made from the models
 setup: .venv/installed
 	$(BIN)/pinchoff setup
 
-.venv/installed: pyproject.toml
+lock:  ## Move the development environment to the newest releases
+	$(PYTHON) .ci/make_venv.py build/lock
+	build/lock/bin/python -m $(INSTALL) $(BUILDERS) '.[dev]'
+	build/lock/bin/python -m pip freeze --exclude pinchoff > $(LOCK)
+	rm -r build/lock
+
+.venv/installed: pyproject.toml $(LOCK)
 	$(PYTHON) .ci/make_venv.py .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/python -m $(INSTALL) --constraint $(LOCK) $(BUILDERS)
+	$(BIN)/python -m $(INSTALL) --constraint $(LOCK) --no-build-isolation --editable '.[dev]'
 	touch $@

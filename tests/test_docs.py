@@ -14,11 +14,19 @@ BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)\n", page.read_text())]
 
 
+def without_rounding(output):
+    return re.sub(r"\d\.\de-\d\d|ngspice \d+", "", output)
+
+
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     for folder in ("netlists", "qa", "verilog-a"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
+    shown = None
     for name, language, text in BLOCK.findall(page.read_text()):
+        if shown and language == "text" and page.name == "README.md":
+            assert without_rounding(text) == without_rounding(shown)
+        shown = None
         if name:
             (tmp_path / name).write_text(text)
         elif language == "python":
@@ -32,6 +40,7 @@ def test_the_examples_run(page, tmp_path):
                     assert program == "pinchoff"
                     result = run_pinchoff(*arguments, cwd=tmp_path)
                     assert result.returncode == 0, result.stdout + result.stderr
+                    shown = result.stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

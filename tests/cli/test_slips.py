@@ -6,10 +6,12 @@ import sys
 
 import pytest
 from support import ROOT, run_pinchoff
+from typer.main import get_command
 
 import pinchoff
 from pinchoff import MosCapacitor, PinchoffError, SimpleEkv
 from pinchoff.cards import ready_cards
+from pinchoff.cli.app import app
 
 OURS = "t\n.model nch simple_ekv\nN1 d d 0 0 nch w=20u l=2u\nV1 d 0 1\n"
 LEVEL1 = "t\n.model nch nmos\nM1 d d 0 0 nch w=20u l=2u\nR1 a d 4k7\nV1 a 0 1\n"
@@ -41,6 +43,8 @@ def test_a_build_that_is_missing_is_not_replaced_by_ours(check_text):
         ("export a.cir", "a.cir: is a file"),
         ("size sky130_nmos_long --id 1A --gm-id 15", "as atto"),
         ("size sky130_nmos_long --id 1u --gm-id 15 --l 5", "give its unit"),
+        ("qa suite b.cir", "one too many"),
+        ("physics a.cir --w 1u --param w=2u", "two values"),
         ("qa suite -o suite/reference", "where the references belong"),
     ],
 )
@@ -164,3 +168,33 @@ def test_an_interrupt_during_an_import_ends_quietly(module):
     command = [sys.executable, "-c", script, "check", ROOT / "netlists/ota.cir"]
     result = subprocess.run(command, capture_output=True, text=True)
     assert (result.returncode, result.stderr.strip()) == (130, "")
+
+
+def test_an_option_that_is_given_twice_is_not_dropped_in_silence():
+    arguments = "size sky130_nmos_long --id 1u --gm-id 15 --temp 27 --temp=85"
+    result = run_pinchoff(*arguments.split())
+    assert result.returncode == 0 and "--temp is given more than once" in result.stderr
+
+
+@pytest.mark.parametrize("order", ["suite --record new", "--record new suite"])
+def test_record_and_baseline_take_a_folder_on_qa_too(tmp_path, order):
+    shutil.copytree(SUITE, tmp_path / "suite", ignore=shutil.ignore_patterns("reference"))
+    module = "--va", ROOT / "verilog-a/square_law.va"
+    assert run_pinchoff("qa", *order.split(), *module, cwd=tmp_path).returncode == 0
+    assert not (tmp_path / "suite/reference").exists()
+    compared = run_pinchoff("qa", "suite", "--baseline", "new", *module, cwd=tmp_path)
+    assert compared.returncode == 0 and "MATCH" in compared.stdout
+
+
+def test_a_device_whose_random_values_are_held_says_so(write, tmp_path):
+    write(".model n nmos level=54 vth0={agauss(0.5, 0.1, 3)}\n", "n.lib")
+    arguments = "size n.lib --id 1u --gm-id 15 --l 1u"
+    result = run_pinchoff(*arguments.split(), cwd=tmp_path)
+    assert result.returncode == 0 and result.stderr.count("held at their means") == 1
+
+
+def test_the_help_has_every_command_under_its_job():
+    sections = run_pinchoff("--help").stdout.split("\n\n")[-4:]
+    listed = [[line.split()[0] for line in each.splitlines()[1:]] for each in sections]
+    assert listed[0] == ["check", "corners"] and listed[3] == ["setup", "export", "convert"]
+    assert sorted(name for names in listed for name in names) == sorted(get_command(app).commands)

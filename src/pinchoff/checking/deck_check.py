@@ -251,7 +251,7 @@ class _DeckCheck:
             notes.append("the deck has no transistor: only its linear circuit was compared")
         if any(each.is_subcircuit for each in references.all()):
             if fallback := self._loader.fallback:
-                left_out = f"the Verilog-A: subcircuits ran instead, since {fallback}"
+                left_out = f"the Verilog-A: {fallback}"
                 outcome.not_checked += [left_out] * (left_out not in outcome.not_checked)
             notes.append("the models ran as subcircuits: the Verilog-A was not exercised")
         outcome.notes += notes + [

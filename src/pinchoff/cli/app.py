@@ -1,33 +1,51 @@
 """The list of commands."""
 
-from typing import Annotated
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
-from pinchoff.cli import checking, corners, design, files, fitting
+from pinchoff.cli import checking, corners, design, files, fitting, options
+from pinchoff.cli.console import complain
+
+_JOBS: dict[str, list[Callable[..., None]]] = {
+    "Verify a circuit": [checking.check, corners.corners],
+    "Design with a transistor": [design.op, design.size, design.plot, design.table],
+    "Make and test a model": [fitting.fit, checking.physics, checking.qa],
+    "Put tools and models in place": [files.setup, files.export, files.convert],
+}
+
+
+class _ByJob(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for job, commands in _JOBS.items():
+            rows = [
+                (x.__name__.ljust(7), (inspect.getdoc(x) or "").split("\n")[0]) for x in commands
+            ]
+            with formatter.section(job):
+                formatter.write_dl(rows)
+
+
+class _Command(TyperCommand):
+    def invoke(self, ctx: Any) -> Any:
+        if self.name != "fit":  # which refuses them
+            for flag in options.repeated(ctx):
+                complain(f"{flag} is given more than once; only the last counts", "note")
+        return super().invoke(ctx)
+
 
 app = typer.Typer(
+    cls=_ByJob,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (
-    files.setup,
-    checking.check,
-    corners.corners,
-    checking.qa,
-    checking.physics,
-    files.export,
-    files.convert,
-    design.op,
-    design.size,
-    design.plot,
-    design.table,
-    fitting.fit,
-):
-    app.command()(command)
+for command in (command for commands in _JOBS.values() for command in commands):
+    app.command(cls=_Command)(command)
 
 
 def _show_version(asked: bool) -> None:

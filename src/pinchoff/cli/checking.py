@@ -1,9 +1,11 @@
 """The commands that give verdicts."""
 
+import sys
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from pinchoff.cli import options
 from pinchoff.cli.console import complain, progress_bar, wants_colour
@@ -60,7 +62,7 @@ def check(
     junit: options.JunitFile = None,
     html: options.HtmlFile = None,
 ) -> None:
-    """Run decks in ngspice and compare them with the Python reference."""
+    """Confirm what ngspice makes of decks, or of Verilog-A files."""
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
         from pinchoff.baselines.store import baselines
         from pinchoff.checking.check import Checker
@@ -89,6 +91,7 @@ def check(
 
 def qa(
     suite: Annotated[Path, Argument(metavar="SUITE", help="A qaSpec file, or its folder.")],
+    other: Annotated[Path | None, Argument(metavar="DIR", help="Only after --record.")] = None,
     test: Tests = None,
     variant: Annotated[
         list[str] | None, Option(metavar="NAME", help="Run only this variant. Repeatable.")
@@ -101,11 +104,14 @@ def qa(
         float | None, options.number("--gmin", "The gmin, else ngspice's 1e-12.")
     ] = None,
     record: Annotated[
-        bool, Option("--record", help="Store the results as the references, in --reference.")
+        bool, Option("--record", help="Store the results as references, in a DIR if one follows.")
     ] = False,
     force: Force = False,
     reference: Annotated[
-        Path | None, Option(metavar="DIR", help="The references, else SUITE/reference.")
+        Path | None,
+        Option(
+            "--reference", "--baseline", metavar="DIR", help="The references, else SUITE/reference."
+        ),
     ] = None,
     output: Annotated[
         Path | None, options.output("DIR", "Write the result files here.", "--output", "-o")
@@ -127,6 +133,10 @@ def qa(
     html: options.HtmlFile = None,
 ) -> None:
     """Run a Compact Model Coalition QA suite."""
+    if other:
+        if reference:
+            raise BadParameter(f"{other} is one too many; give one suite, and one folder")
+        suite, reference = _suite_and_record_folder(suite, other)
     with workers(jobs, scheduler, timeout, not python) as runs_on, progress_bar() as progress:
         from pinchoff.jobs.dispatch import Dispatcher
         from pinchoff.jobs.simulator import SimulatorConfig, Use
@@ -148,6 +158,8 @@ def physics(
     cards: options.Cards,
     device: options.DeviceName = None,
     test: Tests = None,
+    width: options.Width = None,
+    length: options.Length = None,
     param: options.Parameters = None,
     section: options.Section = None,
     vdd: options.Vdd = DEFAULT_VDD,
@@ -167,7 +179,10 @@ def physics(
     junit: options.JunitFile = None,
     html: options.HtmlFile = None,
 ) -> None:
-    """Run the standard physical tests on any device or Verilog-A file. --html has their plots."""
+    """Run the standard physical tests on any device or Verilog-A file.
+
+    --html has their plots.
+    """
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
         from pinchoff.jobs.dispatch import Dispatcher
         from pinchoff.jobs.simulator import SimulatorConfig
@@ -182,6 +197,14 @@ def physics(
         config = SimulatorConfig.read(*modules, model, Backend.AUTO, timeout, macro, include)
         inputs = [*chosen.files, *config.files]
         files.protect(inputs)
-        run = PhysicsRun(chosen, options.assignments(param), vdd, temp)
+        run = PhysicsRun(chosen, options.instance_values(param, width, length), vdd, temp)
         report = run.report(Dispatcher(config, *runs_on), test or (), strict, progress)
     files.finish(report, physics_text(report, wants_colour()), inputs)
+
+
+def _suite_and_record_folder(first: Path, second: Path) -> tuple[Path, Path]:
+    """`--record DIR` reads as it does on `check`. The parser knows only the bare switch."""
+    following = [Path(word) for flag, word in pairwise(sys.argv) if flag == "--record"]
+    if following not in ([first], [second]):
+        raise BadParameter(f"{second} is one too many; give one suite")
+    return (first, second) if following == [second] else (second, first)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, BadParameter, Option
+from typer import BadParameter, Option
 
 from pinchoff.cli import options
 from pinchoff.cli.console import progress_bar, wants_colour
@@ -24,7 +24,7 @@ def _repeated(flag: str, form: str, about: str) -> Any:
 
 
 def corners(
-    deck: Annotated[Path, Argument(metavar="DECK")],
+    deck: options.Deck,
     spec: Annotated[list[str] | None, _repeated("--spec", "LIMIT", 'Such as "gain >= 40".')] = None,
     section: Annotated[
         list[str] | None, _repeated("--section", "[LIB=]A,B", "The sections for the .lib line.")
@@ -38,7 +38,9 @@ def corners(
     write_run: Annotated[
         int | None, Option(metavar="N", help="Only write run N's deck, beside DECK.")
     ] = None,
-    csv: Annotated[Path | None, Option(metavar="FILE", help="Write a row for each run.")] = None,
+    csv: Annotated[
+        Path | None, options.output("FILE", "Write a row for each run.", "--csv")
+    ] = None,
     va: options.VerilogA = None,
     macro: options.Macros = None,
     include: options.IncludeDirs = None,
@@ -53,7 +55,7 @@ def corners(
     junit: options.JunitFile = None,
     html: options.HtmlFile = None,
 ) -> None:
-    """Hold a deck's measurements against limits, over corners and mismatch."""
+    """Hold a deck's results against limits, over corners and mismatch."""
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
         from pinchoff.corners.runner import CornersRun
         from pinchoff.jobs.dispatch import Dispatcher

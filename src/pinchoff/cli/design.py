@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from pinchoff.cli import options
 from pinchoff.cli.console import complain, progress_bar
@@ -24,7 +24,7 @@ def _values(flag: str, about: str) -> Any:
 
 
 def op(
-    deck: Annotated[Path, Argument(metavar="DECK")],
+    deck: options.Deck,
     va: options.VerilogA = None,
     macro: options.Macros = None,
     include: options.IncludeDirs = None,
@@ -73,7 +73,7 @@ def size(
     spiceinit: options.Spiceinit = None,
     timeout: options.Timeout = DEFAULT_TIMEOUT,
 ) -> None:
-    """Find the width and gate voltage that give any MOSFET a current at a gm/Id."""
+    """Find the width and bias that give a MOSFET a current at a gm/Id."""
     from pinchoff.design import sizing
     from pinchoff.devices.mosfet import Mosfet
     from pinchoff.dut.library import choose
@@ -83,7 +83,7 @@ def size(
     from pinchoff.report.design_text import sizing_text
 
     choice, values = choose(cards, device, section, compat, spiceinit), options.assignments(param)
-    target, notes = sizing.Target(current, efficiency, vds, vsb, temp), choice.deck.source.notes
+    target = sizing.Target(current, efficiency, vds, vsb, temp)
     config = SimulatorConfig.read(va, osdi, model, "auto", timeout, macro, include)
     with closing(Simulator(config)) as simulator:
         known = None if config.supplied else python_model(choice, simulator.models)
@@ -103,6 +103,7 @@ def size(
 
             found = sizing.size_on_bench(sized, values.get("w", _FIRST_WIDTH), length, target)
     print(sizing_text(found))
+    notes = choice.notes
     if own and not 0.8 < length / own < 1.25:
         notes.append(f"the card was made for L = {own * 1e6:g} um, and may not hold here")
     if vds < found.vdsat:
@@ -113,8 +114,10 @@ def size(
 
 def plot(
     cards: options.Cards,
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf.")],
+    output: Annotated[Path, options.output("FILE", "A .png, .svg or .pdf.", "--output", "-o")],
     device: options.DeviceName = None,
+    width: options.Width = None,
+    length: options.Length = None,
     vdd: options.Vdd = DEFAULT_VDD,
     temp: options.Temp = ROOM_CELSIUS,
     section: options.Section = None,
@@ -128,7 +131,7 @@ def plot(
     spiceinit: options.Spiceinit = None,
     timeout: options.Timeout = DEFAULT_TIMEOUT,
 ) -> None:
-    """Draw the characteristic curves of any transistor, or of any Python or Verilog-A model."""
+    """Draw the curves of any transistor, or of a model of your own."""
     from pinchoff.design.bench_curves import bench_characteristics
     from pinchoff.design.characteristics import characteristics
     from pinchoff.dut.library import choose
@@ -138,7 +141,7 @@ def plot(
     from pinchoff.netlist.numbers import with_prefix
     from pinchoff.report.plots import draw, image_format
 
-    file_format, values = image_format(output), options.assignments(param)
+    file_format, values = image_format(output), options.instance_values(param, width, length)
     if not vdd > 0:
         raise ParameterError("--vdd must be above 0, also for a p-type device")
     choice = choose(cards, device, section, compat, spiceinit)
@@ -154,7 +157,7 @@ def plot(
         else:
             panels = bench_characteristics(simulator.loader, choice, values, vdd, temp)
             title = choice.name
-    for note in choice.deck.source.notes:
+    for note in choice.notes:
         complain(note, "note")
     sizes = [f"{n.upper()} = {with_prefix(values[n], 'm')}" for n in "wl" if n in values]
     title = ", ".join([title, *sizes, f"{temp:g} °C"]).replace(" um", " µm")
@@ -164,10 +167,10 @@ def plot(
 
 def table(
     cards: options.Cards,
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The .mat file.")],
+    output: Annotated[Path, options.output("FILE", "The .mat file.", "--output", "-o")],
     lengths: Annotated[list[str], _values("--l", "The lengths")],
     device: options.DeviceName = None,
-    width: Annotated[float, options.number("--w", "The width.")] = _FIRST_WIDTH,
+    width: Annotated[float | None, options.number("--w", "The width, else 10u.")] = None,
     vdd: options.Vdd = DEFAULT_VDD,
     vgs: Annotated[list[str] | None, _values("--vgs", "Else 0 to vdd in steps of 10 mV")] = None,
     vds: Annotated[list[str] | None, _values("--vds", "Else 0 to vdd in steps of 50 mV")] = None,
@@ -198,19 +201,20 @@ def table(
         raise ParameterError(f"{output}: pygmid goes by the suffix; end the name in .mat")
     axes = lengths, vgs or [f"0:{vdd}:10m"], vds or [f"0:{vdd}:50m"], vsb or ["0:0.6:0.1"]
     grid = Grid(*(np.array(options.value_list(each)) for each in axes))
-    choice, values = choose(cards, device, section, compat, spiceinit), options.assignments(param)
+    choice = choose(cards, device, section, compat, spiceinit)
+    values = {"w": _FIRST_WIDTH} | options.instance_values(param, width)
     config = SimulatorConfig.read(va, osdi, model, "auto", timeout, macro, include)
     refuse_overwrite(output, [*choice.files, *config.files])
     with closing(Simulator(config)) as simulator, progress_bar() as progress:
         loader = simulator.loader
 
         def sized(length: float) -> "Transistor":
-            return transistor(loader, choice, values | {"w": width, "l": length}, vdd, temp)
+            return transistor(loader, choice, values | {"l": length}, vdd, temp)
 
         info = f"{choice.name} of {cards.name}, by pinchoff and ngspice {loader.ngspice.version}"
-        about = {"INFO": info, "CORNER": section or "NOM", "W": round(1e6 * width, 9)}
+        about = {"INFO": info, "CORNER": section or "NOM", "W": round(1e6 * values["w"], 9)}
         content = lookup_table(sized, grid, about, noise, progress)
-    for note in choice.deck.source.notes:
+    for note in choice.notes:
         complain(note, "note")
     write_atomically(output, content)
     print(output)

@@ -21,7 +21,7 @@ class Form(StrEnum):
 
 
 def setup() -> None:
-    """Find OpenVAF and ngspice, prove them, and fetch ngspice if need be."""
+    """Prove OpenVAF and ngspice, and fetch ngspice if need be."""
     from pinchoff.installation import set_up
 
     for heading, text in set_up():
@@ -32,7 +32,7 @@ def export(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write.")],
     model: options.Models = None,
 ) -> None:
-    """Write every model as Verilog-A, compiled OSDI and a subcircuit, and the ready cards."""
+    """Write the models and ready devices, for ngspice and xschem."""
     from pinchoff.devices.catalog import catalog
     from pinchoff.exporting.export import export
 
@@ -41,8 +41,8 @@ def export(
 
 
 def convert(
-    deck: Annotated[Path, Argument(metavar="DECK", help="The deck, which is left as it is.")],
-    output: Annotated[Path, Option("--output", "-o", metavar="OUT", help="The new deck.")],
+    deck: options.Deck,
+    output: Annotated[Path, options.output("FILE", "The new deck.", "--output", "-o")],
     to: Annotated[Target, Option(help="What level-1 MOSFETs become.")] = Target.SQUARE_LAW,
     backend: Annotated[
         Form, Option(help="Use our models compiled (osdi) or as subcircuits (spice).")
@@ -51,7 +51,10 @@ def convert(
     compat: options.CompatOption = None,
     spiceinit: options.Spiceinit = None,
 ) -> None:
-    """Turn a deck's level-1 devices into ours, and write the files that it needs beside it."""
+    """Turn a deck's level-1 devices into ours.
+
+    The files that the new deck needs are written beside it.
+    """
     from pinchoff.devices.catalog import catalog
     from pinchoff.exporting.export import convert
     from pinchoff.netlist.deck import read_deck

@@ -1,6 +1,5 @@
 """The command that fits."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -28,7 +27,7 @@ def fit(
         Path | None, options.output("FILE", "Write the card here, else print it.", "--output", "-o")
     ] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw the data against the model.")
+        Path | None, options.output("FILE", "Draw the data against the model.", "--plot")
     ] = None,
     width: Annotated[
         list[float] | None,
@@ -106,7 +105,8 @@ def fit(
         from pinchoff.jobs.simulator import Simulator, SimulatorConfig, Use
         from pinchoff.report.fit_text import fit_text
 
-        _refuse_repeats(context)
+        for flag in options.repeated(context):
+            raise BadParameter(f"{flag} is given twice; give it once")
         use = Use.SIMULATED if device and to in catalog() else Use.BOTH
         config = SimulatorConfig.read(va, osdi, model, defines=macro, include_dirs=include, use=use)
         simulator = Simulator(config, ngspice)
@@ -149,7 +149,7 @@ def fit(
             outcome = fit_data(
                 loader, request, read_files(files, target, settings, _each(bias), columns)
             )
-    for note in outcome.notes:
+    for note in (*(choice.notes if choice else ()), *outcome.notes):
         complain(note, "note")
     print(fit_text(outcome))
     if output:
@@ -179,14 +179,3 @@ def _once(flag: str, texts: list[str] | None) -> dict[str, float]:
     for name in (name for name, values in _each(texts).items() if len(set(values)) > 1):
         raise BadParameter(f"{flag} gives {name} two values; give one")
     return options.assignments(texts)
-
-
-def _refuse_repeats(context: Context) -> None:
-    """The parser would keep the last, and say nothing."""
-    typed = [word.partition("=")[0] for word in sys.argv[1:]]
-    for option in context.command.params:
-        if (
-            not option.multiple
-            and sum(word in option.opts for word in typed if word[:1] == "-") > 1
-        ):
-            raise BadParameter(f"{option.opts[0]} is given twice; give it once")

@@ -1,10 +1,11 @@
 """Options that several commands share, so that each means the same on all."""
 
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, BadParameter, Context, Option
 
 from pinchoff.netlist.numbers import AMPERES, parse_number
 
@@ -89,6 +90,27 @@ def assignments(texts: list[str] | None) -> dict[str, float]:
     return {name.strip(): spice_number(value.strip()) for name, _, value in pairs}
 
 
+def instance_values(
+    param: list[str] | None, width: float | None = None, length: float | None = None
+) -> dict[str, float]:
+    """What --param gives, with --w and --l."""
+    values = assignments(param)
+    for name, value in (("w", width), ("l", length)):
+        if value is not None and values.setdefault(name, value) != value:
+            raise BadParameter(f"--{name} and --param give {name} two values; give one")
+    return values
+
+
+def repeated(context: Context) -> list[str]:
+    """The options that take one value and were given several, of which the parser keeps one."""
+    typed = [word.partition("=")[0] for word in sys.argv[1:] if word[:1] == "-"]
+    single = (option.opts for option in context.command.params if not option.multiple)
+    return [flags[0] for flags in single if sum(word in flags for word in typed) > 1]
+
+
+Width = Annotated[float | None, number("--w", "The width, as --param w= gives it.")]
+Length = Annotated[float | None, number("--l", "The length, as --param l= gives it.")]
+Deck = Annotated[Path, Argument(metavar="DECK", help="An ngspice deck, which is left as it is.")]
 Timeout = Annotated[float, number("--timeout", "The most seconds that one ngspice run may take.")]
 Temp = Annotated[float, number("--temp", "The temperature in °C.")]
 Vdd = Annotated[float, number("--vdd", "The supply voltage, positive for either polarity.")]

@@ -41,8 +41,6 @@ def measure(deck: Deck, temp: float | None, simulator: Simulator) -> Measured:
         raise
     except PinchoffError as error:
         return Measured(error=str(error))
-    # Each run has a seed of its own, which --write-run gives.
-    measured.notes = [note for note in measured.notes if "was seeded" not in note]
     problems = [f"{step.origin}: {step.error}" for step in run.steps if step.error]
     problems += [*run.not_followed, *listener.problems]
     temps = [step.options["temp"] for step in run.steps if "temp" in step.options]

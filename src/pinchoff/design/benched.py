@@ -77,14 +77,10 @@ class Benched:
         moved = self.bench.measure(self._biases(self.volts + np.vstack([nudges, -nudges]))).current
         return current[0], (moved[:2] - moved[2:]).T / (2 * _NUDGE), c[0]
 
-    def channel(self, sign: int, source: int, vds: float, gates: Array) -> Array:
-        """The current into the end that is not `source`, as a `Channel` has it."""
-        volts = np.tile(self.volts, (len(gates), 1))
-        volts[:, 2 - source] = volts[:, source] + sign * vds
-        volts[:, 1] = volts[:, source] + sign * gates
-        step = (volts[-1] - volts[0]) / (len(gates) - 1)
-        currents = self.bench.sweep(self._biases(volts[:1]), step, len(gates))[0]
-        return np.asarray(sign * (currents[:, 2 - source] - currents[:, source]) / 2)
+    def along(self, volts: Array) -> Array:
+        """The currents at each row of `volts`, which lie evenly on a line."""
+        step = (volts[-1] - volts[0]) / (len(volts) - 1)
+        return np.asarray(self.bench.sweep(self._biases(volts[:1]), step, len(volts))[0])
 
     def _biases(self, volts: Array) -> Biases:
         return Biases.of(self.template, volts, self.temp, self.floating)

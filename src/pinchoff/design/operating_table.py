@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pinchoff.arrays import Array
 from pinchoff.bench.bench import Bench
 from pinchoff.design.benched import Benched, Extractor, Line
-from pinchoff.design.threshold import Channel, saturation_voltage, threshold
+from pinchoff.design.threshold import saturation_voltage, threshold
 from pinchoff.devices.bipolar_point import BipolarPoint
 from pinchoff.devices.mosfet import Mosfet
 from pinchoff.devices.mosfet_point import MosfetPoint
@@ -66,7 +66,10 @@ def operating_table(loader: ModuleLoader, deck: Deck) -> OperatingTable:
     extractor, bench = Extractor(step.circuit.flat), Bench(loader.ngspice)
     rows = [_row(instance, references, simulation) for instance in references.circuit.instances]
     modules = loader.modules_for(deck)
-    for line in filter(None, map(extractor.line, foreign)):
+    for name, reason in foreign.items():
+        if not (line := extractor.line(name)):
+            table.notes.append(f"{name} is left out: it is {reason}, and its card is not listed")
+            continue
         volts = simulation.table(line.nodes)[0]
         device = extractor.benched(bench, line, volts, step.circuit.temp)
         module = modules.get(extractor.kind(line))
@@ -98,21 +101,22 @@ def _row(
         named = {f"v{t}": each for t, each in zip(device.terminals, volts, strict=True)}
         return device.evaluate(temp=temp, gmin=references[instance].around.gmin, **named)
 
+    def along(volts: Array) -> Array:
+        return np.stack([*at(volts.T).current.values()], axis=-1)
+
     op = at(v.values())
     row: Row = {"device": instance.name, "card": sized.card_name}
     if isinstance(op, MosfetPoint):
         mosfet: Mosfet[MosfetPoint] = device  # type: ignore[assignment]
         sign, volts = int(mosfet.type), np.array([v[t] for t in "dgsb"])
-        vth = threshold(partial(_channel, at, volts, sign), _drive(volts, sign))
+        vth = threshold(partial(_channel, along, volts, sign), _drive(volts, sign))
         figures = op.id, op.gm, op.gds, op.c["g", "g"], op.inversion_coefficient
         return "mosfet", row | _mosfet_cells(volts, str(op.region), sign * vth, op.vdsat, *figures)
     if _is_fet(device.terminals) and isinstance(device, ModuleDevice):
         volts = np.array(list(v.values()))
         d, g = device.terminals[:2]
         figures = op.current[d], op.g[d, g], op.g[d, d], op.c[g, g], np.array(np.nan)
-        return "mosfet", row | _measured_cells(
-            lambda sign: partial(_channel, at, volts, sign), volts, *figures
-        )
+        return "mosfet", row | _measured_cells(along, volts, *figures)
     if isinstance(op, BipolarPoint):
         row |= {"region": str(op.region), "Ic": (op.ic, "A"), "Ib": (op.ib, "A")}
         row |= {f"V{t}e": (v[t] - v["e"], "V") for t in "bc"} | {"beta": (op.beta, "")}
@@ -143,16 +147,13 @@ def _drive(volts: Array, sign: int) -> float:
 
 
 def _channel(
-    at: Callable[[Iterable[ArrayLike]], OperatingPoint],
-    volts: Array,
-    sign: int,
-    vds: float,
-    gates: Array,
+    along: Callable[[Array], Array], volts: Array, sign: int, vds: float, gates: Array
 ) -> Array:
-    source, moved = _source(volts, sign), list(volts)
-    moved[2 - source], moved[GATE] = volts[source] + sign * vds, volts[source] + sign * gates
-    currents = list(at(moved).current.values())
-    return np.asarray(sign * (currents[2 - source] - currents[source]) / 2)
+    """`along` gives the terminals' currents, for a row of their voltages at each point."""
+    source, moved = _source(volts, sign), np.tile(volts, (len(gates), 1))
+    moved[:, 2 - source], moved[:, GATE] = volts[source] + sign * vds, volts[source] + sign * gates
+    currents = along(moved)
+    return np.asarray(sign * (currents[:, 2 - source] - currents[:, source]) / 2)
 
 
 def _mosfet_cells(
@@ -167,14 +168,15 @@ def _mosfet_cells(
     return row | {"gain": (quotient(gm, gds), ""), "fT": (ft, "Hz"), "Vth": (vth, "V")}
 
 
-def _measured_cells(channel: Callable[[int], Channel], volts: Array, *figures: Array) -> Row:
+def _measured_cells(along: Callable[[Array], Array], volts: Array, *figures: Array) -> Row:
     """For a MOSFET that does not say what its polarity or its Vdsat is."""
     far = 2 + abs(volts[GATE] - volts[SOURCE])
-    low, high = channel(1)(0.05, np.array([-far, far]))
+    low, high = _channel(along, volts, 1, 0.05, np.array([-far, far]))
     sign = 1 if high > low else -1
     vgs, vds = _drive(volts, sign), float(abs(volts[DRAIN] - volts[SOURCE]))
-    vth = threshold(channel(sign), vgs)
-    vdsat = saturation_voltage(channel(sign), vgs, vth)
+    channel = partial(_channel, along, volts, sign)
+    vth = threshold(channel, vgs)
+    vdsat = saturation_voltage(channel, vgs, vth)
     region = (
         "cutoff"
         if vgs < vth - _OFF_BELOW or np.isnan(vdsat)
@@ -196,9 +198,7 @@ def _bench_row(line: Line, device: Benched, is_mosfet: bool) -> tuple[str, Row]:
     gm, gds, cin = g[0, 1], g[0, 0], c[1, 1]
     if is_mosfet:
         figures = current[0], gm, gds, cin, np.array(np.nan)
-        return "mosfet", row | _measured_cells(
-            lambda sign: partial(device.channel, sign, _source(volts, sign)), volts, *figures
-        )
+        return "mosfet", row | _measured_cells(device.along, volts, *figures)
     row |= {"I": (current[0], "A"), "Iin": (current[1], "A"), "Vin": (volts[1] - volts[2], "V")}
     row |= {"Vout": (volts[0] - volts[2], "V"), "gm": (gm, "S"), "gds": (gds, "S")}
     row |= {"gm/I": (abs(quotient(gm, current[0])), ""), "gain": (quotient(gm, gds), "")}

@@ -1,12 +1,13 @@
 """A file of cards and subcircuits, from which one device is picked."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from pinchoff.cards import ready_cards
-from pinchoff.errors import InputError
+from pinchoff.errors import InputError, SimulationError
 from pinchoff.netlist.control import Control
 from pinchoff.netlist.deck import Deck, read_deck
 from pinchoff.netlist.hierarchy import build_hierarchy
@@ -34,6 +35,19 @@ class Choice:
     @property
     def files(self) -> Collection[Path]:
         return self.deck.files
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed in reading the file, and in running the device so far."""
+        return list(dict.fromkeys(self.deck.source.notes))
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """What ngspice cannot do in the block is reported at the card."""
+        try:
+            yield
+        except SimulationError as error:
+            raise self.statement.error(str(error)) from None
 
     @property
     def kind(self) -> str:

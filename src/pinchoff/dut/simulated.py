@@ -39,7 +39,6 @@ class DeviceUnderTest:
     terminals: tuple[str, ...]
     #: The compiled files that ngspice must have loaded.
     modules: tuple[Binary, ...]
-    notes: list[str]
     #: The pins after `terminals`, which are not driven.
     open: tuple[str, ...] = ()
     grounded: bool = False
@@ -93,7 +92,7 @@ def prepare_device(
     nodes = [f"t{n}" if n < len(terminals) or not grounded else "0" for n in range(len(pins))]
     written = nodes if choice.is_subcircuit or grounded else nodes[: len(terminals)]
     deck = choice.instantiated(letter, written, _in_deck_units(choice.deck, parameters, letter))
-    notes = list(deck.source.notes)
+    notes = choice.deck.source.notes
     if drawn := random_functions(deck):
         notes.append(f"random values ({', '.join(drawn)}) are held at their means")
     circuit, implementations = load_device(loader, deck, notes)
@@ -107,7 +106,7 @@ def prepare_device(
     else:
         template = _as_subcircuit(deck, circuit.flat, len(terminals), listable)
     loaded, left = loader.ngspice.modules, pins[len(terminals) :]
-    return DeviceUnderTest(choice.name, template, terminals, loaded, notes, left, grounded, thermal)
+    return DeviceUnderTest(choice.name, template, terminals, loaded, left, grounded, thermal)
 
 
 def _as_subcircuit(deck: Deck, flat: FlatDeck, terminals: int, listable: bool) -> InstanceTemplate:

@@ -12,7 +12,6 @@ from pinchoff.bench.deck import InstanceTemplate
 from pinchoff.dut.anatomy import examine
 from pinchoff.dut.library import Choice
 from pinchoff.dut.simulated import DeviceUnderTest, prepare_device
-from pinchoff.errors import SimulationError
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.netlist.analyses import Frequencies
 
@@ -81,10 +80,8 @@ def transistor(
 def as_transistor(
     bench: Bench, device: DeviceUnderTest, choice: Choice, vdd: float, temp: float
 ) -> Transistor:
-    try:
+    with choice.blamed():
         anatomy = examine(bench, device, vdd, temp)
-    except SimulationError as error:
-        raise choice.statement.error(str(error)) from None
     if not anatomy.is_fet:
         raise choice.statement.error(f"{choice.name} is not a FET; choose one with --device")
     count, gates = len(device.terminals), (anatomy.off, anatomy.on)

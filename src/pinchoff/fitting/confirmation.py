@@ -26,7 +26,7 @@ def confirm(loader: ModuleLoader, fit: Fit) -> Fit:
     if (single := fit._single if fit.lengths else fit) is not None:
         _run(loader, "N", single.card, single)
     if loader.fallback:
-        fit.notes.append("the card ran as a subcircuit: the Verilog-A was not exercised")
+        fit.notes.append(f"the Verilog-A was not exercised: {loader.fallback}")
     return fit
 
 

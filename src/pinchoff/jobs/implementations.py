@@ -59,7 +59,7 @@ class ModuleLoader:
         supplied: Sequence[Binary] = (),
     ) -> None:
         self.ngspice, self.models, self.backend = ngspice, models, backend
-        #: Why `auto` fell back on subcircuits, if it did.
+        #: If `auto` fell back on subcircuits: why, and the mend.
         self.fallback: str | None = None
         self._modules = cache(ngspice.modules_in)
         self._type = cache(lambda name, binary: ngspice.device_type(name))
@@ -184,7 +184,8 @@ class ModuleLoader:
             except ToolError as error:
                 if self.backend == Backend.OSDI or self._supplied or isinstance(error, CrashError):
                     raise
-                self.fallback = str(error)
+                mend = "; run `pinchoff setup`" * ("pinchoff setup" not in str(error))
+                self.fallback = f"subcircuits ran instead, since {error}{mend}"
                 for name in self.models:
                     chosen.pop(name, None)
             else:

@@ -18,7 +18,6 @@ from pinchoff.errors import (
     InputError,
     ParameterError,
     PinchoffError,
-    SimulationError,
     require_numbers,
 )
 from pinchoff.files import VERILOG_A_SUFFIXES
@@ -165,17 +164,15 @@ class PhysicsRun:
         choice = given if isinstance(given, Choice) else given.choice(simulator)
         loader = simulator.loader
         device = prepare_device(loader, choice, self.parameters)
-        try:
+        with choice.blamed():  # one message, not one for each test
             try:
                 anatomy = examine(Bench(loader.ngspice), device, self.vdd, self.temp)
             except UnsettledError:  # a thermal pin may be the heat sink
                 device = prepare_device(loader, choice, self.parameters, grounded=True)
                 anatomy = examine(Bench(loader.ngspice), device, self.vdd, self.temp)
-        except SimulationError as error:  # one message, not one for each test
-            raise choice.statement.error(str(error)) from None
-        notes = [anatomy.describe(device), *device.notes]
-        if simulator.loader.fallback:
-            notes.append("the model ran as a subcircuit: the Verilog-A was not exercised")
+        notes = [anatomy.describe(device), *choice.notes]
+        if loader.fallback:
+            notes.append(f"the Verilog-A was not exercised: {loader.fallback}")
         return choice, device, anatomy, notes
 
     def _run(

@@ -105,7 +105,7 @@ def simulate(
     notes = list(read.source.notes)
     with closing(Simulator(config)) as simulator:
         run = TypedRun(simulator.loader, read, notes)
-        notes += [f"the models ran as subcircuits: {x}" for x in [simulator.loader.fallback] if x]
+        notes += [f"the Verilog-A was not used: {x}" for x in [simulator.loader.fallback] if x]
     for step in run.steps:
         if step.error or (step.analysis and not step.vectors.keys() - {"time"}):
             raise SimulationError(

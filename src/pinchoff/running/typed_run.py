@@ -391,7 +391,7 @@ class TypedRun:
     def _note_random(self) -> None:
         if not (user := self.deck.mention(_RANDOM)):
             return
-        texts = (s.text.lower() for s in (*self.deck.source.statements, *self.deck.control.program))
+        texts = (s.text.lower() for s in (*self.deck.circuit, *self.deck.control.program))
         if not any(re.search(r"\b(rnd)?seed\s*=\s*\d|^setseed \S", text) for text in texts):
             self._notes.append(
                 f"{user.origin}: the deck is random, and was seeded; `.options seed={SEED}` gives "

@@ -36,7 +36,8 @@ class Binary:
 
 
 def openvaf_version() -> str:
-    return _run(["--version"]).stdout.strip()
+    entry = cache_folder() / "versions" / _cache_entry("").name  # which spares every run a start
+    return (_fetch(entry) or _store(entry, _run(["--version"]).stdout.strip().encode())).decode()
 
 
 def compile_text(text: str, name: str) -> Binary:
