@@ -17,6 +17,9 @@ EPSILON = 2.0**-52  # the spacing of floats at 1
 #: The supply, in volts, up to which a lone device is swept unless the user gives one.
 DEFAULT_VDD = 1.8
 
+#: In siemens: what ngspice puts across a junction, unless the deck says otherwise.
+DEFAULT_GMIN = 1e-12
+
 #: A width or a length outside these, in metres, has lost its unit or been scaled twice.
 SMALLEST_LENGTH, LARGEST_LENGTH = 1e-9, 0.1
 

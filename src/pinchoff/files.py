@@ -5,8 +5,11 @@ import os
 import uuid
 from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import TypeAlias
 
 from pinchoff.errors import InputError
+
+Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 MAX_FILE_BYTES = 256 * 2**20
 DECK_SUFFIXES = (".cir", ".ckt", ".net", ".sp", ".spi", ".spice", ".cki")
@@ -98,3 +101,7 @@ def write_atomically(path: Path, content: str | bytes, mode: int = 0o666) -> Non
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def as_paths(names: Paths | None) -> list[Path]:
+    return [Path(names)] if isinstance(names, str | os.PathLike) else list(map(Path, names or ()))

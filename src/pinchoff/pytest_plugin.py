@@ -1,7 +1,7 @@
 """Collects decks and QA suites as tests, under `pytest --pinchoff`. Otherwise it does nothing."""
 
-import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -57,9 +57,14 @@ class Job(pytest.Item):
 
 class DeckFile(pytest.File):
     def collect(self) -> Iterator[Job]:
+        from pinchoff.corners.plan import comment_lines
+        from pinchoff.errors import PinchoffError
+        from pinchoff.files import read_text
+
         yield Job.from_parent(self, name="check", run=self._check)
-        if re.search(rb"(?im)^\s*\*+\s*spec\s*:", self.path.read_bytes()):
-            yield Job.from_parent(self, name="corners", run=self._corners)
+        with suppress(PinchoffError):  # which the check reports
+            if any(comment_lines(self.path, read_text(self.path), "spec")):
+                yield Job.from_parent(self, name="corners", run=self._corners)
 
     def _corners(self) -> "Report":
         from pinchoff.corners.runner import CornersRun

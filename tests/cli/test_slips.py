@@ -198,3 +198,22 @@ def test_the_help_has_every_command_under_its_job():
     listed = [[line.split()[0] for line in each.splitlines()[1:]] for each in sections]
     assert listed[0] == ["check", "corners"] and listed[3] == ["setup", "export", "convert"]
     assert sorted(name for names in listed for name in names) == sorted(get_command(app).commands)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "convert deck.cir --model mine.py --backend spice -o mine.py",
+        "fit data.csv --start outer.lib -o card.lib",
+    ],
+)
+def test_an_output_replaces_no_file_that_was_read_on_the_way(write, tmp_path, arguments):
+    write(LEVEL1)
+    shutil.copy(ROOT / "tests/release/f21f57f/my_diode.py", tmp_path / "mine.py")
+    write("vd,vg,id\n1,1,1e-6\n", "data.csv")
+    write(".include card.lib\n", "outer.lib")
+    write(".model n simple_ekv\n", "card.lib")
+    target = tmp_path / arguments.split()[-1]
+    before = target.read_bytes()
+    result = run_pinchoff(*arguments.split(), cwd=tmp_path)
+    assert result.returncode == 2 and "input" in result.stderr and target.read_bytes() == before

@@ -158,3 +158,32 @@ def test_the_files_keep_text_as_text(divider, write, tmp_path):
     assert result["greatest"] == max(float(row["mid"]) for row in rows)
     page = (tmp_path / "r.html").read_text()
     assert page.count("data:image/png") == 2 and "<script>" not in page
+
+
+def test_corner_lines_add_up_and_an_option_replaces_only_its_own_library(write):
+    write(LIBRARY, "process.lib")
+    write(LIBRARY.replace("top=", "idle=").replace("tt", "lo").replace("ss", "hi"), "other.lib")
+    lines = "* corners: vdd=4 section=process=tt,ss section=other=lo,hi\n* corners: vdd=1\n"
+    deck = write(DIVIDER.replace(".temp 50\n", f".lib other.lib lo\n{lines}"))
+    report = run_corners(deck, specs="mid <= 1", sections={"process": ["tt"]})
+    assert report.exit_code == 1
+    close(report.runs.values["mid"], [2, 0.5, 2, 0.5], 1e-9)
+
+
+@pytest.mark.parametrize("spec", ["f >= 10MHz", "1A <= i", "f = 1meg..10M"])
+def test_a_limit_that_spice_would_misread_is_refused(spec):
+    with pytest.raises(PinchoffError, match="SPICE reads 1"):
+        read_limits([(spec, "--spec")])
+
+
+def test_a_strict_limit_at_zero_reads_as_typed():
+    limits = read_limits([(spec, "") for spec in ("a > 0", "b < 0", "0 < c < 1")])
+    assert list(map(str, limits.values())) == ["> 0", "< 0", "0 to 1"]
+
+
+def test_a_run_that_takes_too_long_costs_that_run_alone(write):
+    text = STEP.replace(".tran 10n 1u", ".param step=10n\n.tran 10n 1u 0 {step}")
+    vary = {"step": [1e-8, 1e-13, 2e-8]}
+    report = run_corners(write(text), specs="when_half > 0", vary=vary, timeout=2)
+    assert report.exit_code == 1 and list(report.runs.errors) == [2]
+    close(report.runs.values["when_half"][::2], 0.5e-6, 1e-5)

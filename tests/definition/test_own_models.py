@@ -3,10 +3,11 @@
 import re
 
 import pytest
-from support import ROOT, assert_passed, plain_ngspice, run_pinchoff
+from support import ROOT, assert_passed, close, plain_ngspice, run_pinchoff
 
 import pinchoff
 from pinchoff.devices.catalog import catalog
+from pinchoff.modeling import Device
 
 TUTORIAL = (ROOT / "docs/own-models.md").read_text()
 DIODE = re.search(r"```python\n(.*?)```", TUTORIAL, re.DOTALL)[1]
@@ -80,3 +81,16 @@ def test_the_command_gives_that_one_message(write, tmp_path):
         and result.stderr.count("\n") == 1
         and "triode.py:12" in result.stderr
     )
+
+
+def test_a_subcircuit_keeps_the_sign_of_a_negative_power(write):
+    class Pole(Device):
+        """A current with a pole at 5 V."""
+
+        terminals = ("a", "b")
+
+        def equations(self, net):
+            net.current("a", "b", 1e-3 * (net.v("a", "b") - 5) ** -3)
+
+    deck = write("t\nV1 a 0 1\nN1 a 0 c\n.model c pole\n.op\n")
+    close(pinchoff.simulate(deck, models=Pole, backend="spice")["i(v1)"], 1e-3 / 64, 1e-6)

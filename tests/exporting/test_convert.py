@@ -155,3 +155,15 @@ def test_what_the_conversion_changes_is_said(write, tmp_path, card, analysis, no
     deck = write(f"t\n.model n nmos {card}\nM1 d d 0 0 n\nR1 d a 1k\nV1 a 0 1\n{analysis}\n")
     result = run_pinchoff("convert", deck, "-o", tmp_path / "new.cir", "--to", "square_law")
     assert result.returncode == 0 and notice in result.stderr
+
+
+def test_another_spelling_on_a_line_reaches_the_subcircuit(write, tmp_path):
+    deck = write("t\n.model dd d jsw=1e-13\nV1 a 0 0.5\nD1 a 0 dd perim=2\n.op\n.end\n")
+    assert (
+        run_pinchoff(
+            "convert", deck, "--backend", "spice", "-o", "new.cir", cwd=tmp_path
+        ).returncode
+        == 0
+    )
+    before, after = (pinchoff.simulate(each)["i(v1)"] for each in (deck, tmp_path / "new.cir"))
+    close(after, before, 1e-6)

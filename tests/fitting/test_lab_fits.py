@@ -113,3 +113,13 @@ def test_slopes_by_parameters_follow_the_internal_nodes():
     g = (current + 1e-14) / ut
     wanted = np.array([current / 1e-14, -g * current]) / (1 + 10 * g)
     close(parameter_slopes(op, ["is", "rs"])[0, 0], wanted, 1e-9)
+
+
+def test_many_output_curves_at_two_lengths_are_drawn(table, tmp_path):
+    vd, vg = np.linspace(0.1, 1.8, 12), np.linspace(0.7, 1.8, 12)[:, None]
+    length = np.array([1e-6, 4e-6])[:, None, None]
+    path = table(
+        vd=vd, vg=vg, l=length, w=1e-5, id=MOS.replace(w=1e-5, l=length).evaluate(vd, vg).id
+    )
+    assert run_pinchoff("fit", path, "--plot", tmp_path / "fit.svg").returncode == 0
+    assert "Output, 10 of 12 curves, L = 4 µm" in (tmp_path / "fit.svg").read_text()

@@ -140,3 +140,27 @@ def test_a_workbook_that_unpacks_to_too_much_is_refused(tmp_path):
         "fit", path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
     )
     assert result.returncode == 2 and "unpacks to more than the limit" in result.stderr
+
+
+def read_one(write, text, terminals="dgsb"):
+    return read_data([write(text, "data.csv")], tuple(terminals), {})
+
+
+def test_a_unit_counts_in_a_step_line_and_a_sign_in_a_cell_with_a_suffix(write):
+    stepped = read_one(write, "vd\tid\nStep Information: Vg_mV=800\n1\t1e-3\n2\t2e-3\n")
+    close(stepped.volts[:, 1], 0.8, 1e-12)
+    mixed = read_one(write, "vb,vc,i(vc)\n0.7,1,-1e-3\n0.7,2,-1m\n", "cbes")
+    close(mixed.currents[:, 0], 1e-3, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("vd\tid\nStep Information: Vg_mA=1\n1\t1e-3\n", "not a unit for vg"),
+        ("Vg,Id (Vd=1),Id (Vd=2)\n0,,\n1,,\n", "hold no numbers"),
+        ("vd,vg,id,temp\n1,1,1e-3,27\n2,1,2e-3,\n", "temp has a gap"),
+    ],
+)
+def test_a_gap_or_a_wrong_unit_names_the_file(write, text, message):
+    with pytest.raises(PinchoffError, match=f"data.csv.*{message}"):
+        read_one(write, text)

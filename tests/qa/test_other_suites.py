@@ -1,7 +1,9 @@
 """What other people's suites ask for, against closed forms."""
 
+import shutil
+
 import pytest
-from support import ROOT, close
+from support import ROOT, close, run_pinchoff
 
 from pinchoff import PinchoffError, run_qa
 from pinchoff.jobs.dispatch import Dispatcher
@@ -143,3 +145,33 @@ def test_a_wrong_sign_in_the_pmos_differs(write):
     report = run_qa(ROOT / "qa/square_law", tests=["output", "output_pmos"], va=wrong)
     words = [r.word for r in report.decks[0].results if r.variant == "standard"]
     assert words == ["MATCH", "DIFFER"]
+
+
+def test_a_model_that_is_not_found_is_not_the_expected_error(write):
+    setup = "keyLetter m\nnTypeSelectionArguments nmoss\npins d g s b\n"
+    test = "test t\nexpectError\nbiases V(g)=1 V(s)=0 V(b)=0\nbiasSweep V(d)=0,1,1\noutputs I(d)\n"
+    assert run_qa(write(setup + test, "qaSpec")).exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("symmetricPins p p\ntest t\n", "two of them"),
+        ("test t\nbiasList V(p)=0,5\n", "both drive p"),
+    ],
+)
+def test_a_test_that_would_compare_a_thing_with_itself_is_refused(write, lines, message):
+    write(STRIP, "strip.va")
+    with pytest.raises(PinchoffError, match=message):
+        run_qa(write(f"{SETUP}{lines}{SWEEP}outputs I(p)\n", "qaSpec"))
+
+
+def test_a_reference_at_other_biases_does_not_match(tmp_path):
+    shutil.copytree(ROOT / "qa/square_law/reference", tmp_path, dirs_exist_ok=True)
+    path = tmp_path / "transfer.standard"
+    heading, first, *rest = path.read_text().splitlines()
+    path.write_text("\n".join([heading, " ".join(["7", *first.split()[1:]]), *rest, ""]))
+    result = run_pinchoff(
+        "qa", ROOT / "qa/square_law", "--test", "transfer", "--reference", tmp_path
+    )
+    assert result.returncode == 2 and "other values of V(g)" in result.stderr

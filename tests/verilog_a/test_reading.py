@@ -196,3 +196,22 @@ def test_the_finer_rules_of_the_language(body, amperes):
 def test_a_rate_with_a_biased_factor_counts_as_capacitance():
     op = read(source("I(p, n) <+ V(p, n)*ddt(3*V(p, n));"))(m=2).evaluate(vp=0.5)
     close([op.c["p", "p"], op.admittance(1)["p", "p"].imag], [3, 6 * np.pi], 1e-15)
+
+
+@pytest.mark.parametrize(
+    ("body", "ports", "verdict"),
+    [
+        ("I(p, n) <+ V(p, n); if (V(p, n) > 50) I(p, n) <+ 1 - V(p, n)*(1.0/k);", "p, n", "pass"),
+        ("I(p) <+ 1m*V(p);", "p", "pass"),
+        ("", "p, n", "not checked"),
+    ],
+)
+def test_odd_modules_get_the_verdict_that_they_earn(write, body, ports, verdict):
+    report = pinchoff.check(write(source(body, "parameter real k = 0;", ports), "m.va"))
+    assert report.decks[0].verdict == verdict and report.passed == (verdict == "pass")
+
+
+def test_two_modules_that_differ_in_case_alone_are_refused():
+    text = source("I(p, n) <+ V(p, n);")
+    with pytest.raises(pinchoff.PinchoffError, match="M is there twice"):
+        read(text + text.partition("\n")[2].replace("module m(", "module M("))

@@ -1,4 +1,4 @@
-"""Records a deck's results, and compares later ones with them."""
+"""A folder of baselines: which file is a deck's, and when one may be replaced."""
 
 import os
 import re
@@ -96,8 +96,8 @@ class Baselines:
 
 
 def _body(content: bytes) -> bytes:
-    """Without the line that gives the format, so that the same results may be recorded again."""
-    return content.partition(b"\n")[2]
+    """Without the format and the comments, so that the same results may be recorded again."""
+    return re.sub(rb"(?m)^#.*\n", b"", content.partition(b"\n")[2])
 
 
 def baselines(

@@ -11,9 +11,10 @@ from pinchoff.checking.deck_check import Checked, check_deck, reporting_errors, 
 from pinchoff.checking.module_check import GridSettings, check_module
 from pinchoff.constants import DEFAULT_VDD
 from pinchoff.errors import ParameterError, require_numbers
+from pinchoff.files import Paths, as_paths
 from pinchoff.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.jobs.inputs import DeckInput, Decks, deck_inputs
-from pinchoff.jobs.simulator import Models, Paths, SimulatorConfig, Use, as_paths
+from pinchoff.jobs.simulator import Models, SimulatorConfig, Use
 from pinchoff.netlist.deck import read_deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Report, Verdict

@@ -13,6 +13,7 @@ from pinchoff.errors import PinchoffError
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.simulator import Simulator
 from pinchoff.netlist.analyses import Tf, Tran
+from pinchoff.netlist.circuit import UNREAD_MODULE
 from pinchoff.netlist.deck import Deck
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Result
@@ -21,9 +22,9 @@ from pinchoff.running.loading import TrapError
 from pinchoff.running.meters import Meters
 from pinchoff.running.read_back import left_out_of_cards
 from pinchoff.running.references import CircuitReferences
-from pinchoff.running.rerun import OtherCircuitError, Rerun
+from pinchoff.running.rerun import OtherCircuitError, Rerun, TooSlowError
 from pinchoff.running.simulation import Simulation
-from pinchoff.running.typed_run import Step, TypedRun
+from pinchoff.running.typed_run import UNCHECKABLE_KIND, Step, TypedRun
 from pinchoff.running.wiring import require_solvable, singular_only_at_dc
 from pinchoff.verilog_a.tokens import NotCoveredError
 
@@ -114,7 +115,7 @@ class _DeckCheck:
                     self._compare(step, simulations[step], results[step])
         self._checked.tables = [(results[s], self._tables[s]) for s in steps if s in self._tables]
         lacking = (s for s in steps if s not in self._tables and not isinstance(s.analysis, Tf))
-        self._checked.incomplete = any("an analysis that can" not in s.obstacle for s in lacking)
+        self._checked.incomplete = any(not s.obstacle.endswith(UNCHECKABLE_KIND) for s in lacking)
 
     def _simulations(
         self, steps: Sequence[Step], results: dict[Step, Result]
@@ -147,7 +148,7 @@ class _DeckCheck:
         beside a baseline, or in place of the verdict on a module that the user gave.
         """
         circuit = step.circuit
-        unread = any(reason.startswith("a module with no") for reason in circuit.foreign.values())
+        unread = any(reason.startswith(UNREAD_MODULE) for reason in circuit.foreign.values())
         ours = any(each.name[0] in "mnq" for each in circuit.instances)
         return ours or not (unread or (circuit.foreign and self._format))
 
@@ -205,7 +206,7 @@ class _DeckCheck:
                     else "the circuit step by step"
                 )
                 result.leave_out(f"{part}: with ammeters, {reason}")
-                if "in good time" in str(reason):
+                if isinstance(reason, TooSlowError):
                     return self._rerun.unchanged(step)
         return self._rerun.tight(step, format_1=format_1)
 

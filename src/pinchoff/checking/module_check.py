@@ -87,6 +87,8 @@ class _GridCheck:
         loader, outcome, result = self._loader, self._outcome, self._result
         has_twin = loader.models[module.name] is not module
         count = len(module.terminals) if has_twin else module.electrical_count()
+        if not (count and module.module.targets):
+            return result.leave_out(f"{module.name}: it has no terminal, or no contribution")
         deck = choice.instantiated("n", [f"t{n}" for n in range(count)], settings.parameters)
         circuit, implementations = load_device(loader, deck, outcome.notes)
         loader.mark_as_run(circuit.flat)
@@ -140,7 +142,8 @@ class _GridCheck:
 def _grid(terminals: int, vdd: float) -> tuple[Array, Array]:
     """Of both polarities: no bias, the usual ones of a transistor, and seeded ones anywhere."""
     usual = np.zeros((18, terminals))
-    usual[:, :2] = [(s * a, s * b) for s, a, b in product((1, -1), (0.03, 0.5, 1), (0.1, 0.4, 1))]
+    pairs = [(s * a, s * b) for s, a, b in product((1, -1), (0.03, 0.5, 1), (0.1, 0.4, 1))]
+    usual[:, :2] = np.array(pairs)[:, :terminals]
     draws = np.random.default_rng(0).uniform(-0.5, 0.5, (3, _RANDOM_POINTS, terminals)).round(3)
     volts = [np.vstack([0 * usual[:1], usual, each]) for each in draws]
     return vdd * np.vstack(volts), np.repeat(_TEMPERATURES, len(volts[0]))

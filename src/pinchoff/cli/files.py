@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from pinchoff.cli import options
 from pinchoff.cli.console import complain
+from pinchoff.files import refuse_overwrite
 
 
 class Target(StrEnum):
@@ -59,6 +60,7 @@ def convert(
     from pinchoff.exporting.export import convert
     from pinchoff.netlist.deck import read_deck
 
+    refuse_overwrite(output, model or ())
     typed = read_deck(deck, compat=compat, spiceinit=spiceinit)
     written, notices = convert(typed, output, catalog(model or ()), to, backend == "spice")
     for notice in notices:

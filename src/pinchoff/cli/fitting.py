@@ -125,7 +125,7 @@ def fit(
         request = Request(
             target, name, floor, held, freed, starting_values(start, target, simulator), ranges
         )
-        inputs = [*files, *config.files, *filter(None, [start])]
+        inputs = [*files, *config.files, *(choose(start, None).files if start else ())]
         if device and (len(files) > 1 or len(width or ()) > 1 or bias or columns):
             raise ParameterError("--device takes one file and one --w, and no --bias or --columns")
         choice = choose(files[0], device, section, compat, spiceinit) if device else None

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 from pinchoff.codegen.infix import number
 from pinchoff.codegen.subcircuit_plan import ALWAYS, Plan, all_of, any_of
 from pinchoff.codegen.subcircuit_text import UNSET, Constants, Namer, Sources, subcircuit_name
+from pinchoff.constants import DEFAULT_GMIN
 from pinchoff.definition.expression import Expr, walk
 from pinchoff.definition.functions import where
 from pinchoff.definition.model import MULTIPLICITY, Model
 
 LIBRARY_NAME = "pinchoff.lib"
-DEFAULT_GMIN = 1e-12
 # A node inside a current hampers Newton's cold start, so currents put one off for longer.
 _CURRENT_INLINE, _CHARGE_INLINE = 4000, 25
 _HEADER = f"""\

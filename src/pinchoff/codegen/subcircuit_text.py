@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from pinchoff.codegen.infix import ATOM, InfixPrinter, Text, number
+from pinchoff.codegen.infix import ATOM, SUM, InfixPrinter, Text, number
 from pinchoff.constants import LINEAR_ABOVE, ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.definition.expression import Expr
 from pinchoff.definition.model import Model
@@ -47,6 +47,10 @@ class _Spice(InfixPrinter):
             return Text(f"({self.operand(node.args[0]).within(ATOM)} == 0)")
         if node.op in MACROS:
             return Text(MACROS[node.op].format(x=self.operand(node.args[0]).within(ATOM)))
+        if node.op == "pow" and node.args[1].op == "number" and is_whole(-node.args[1]):
+            base, power = self.operand(node.args[0]).within(ATOM), node.args[1].payload
+            size = f"pow(max(abs({base}), 1e-100), ({power - power % 2}))"
+            return Text(f"({base}*{size})" if power % 2 else size)
         if node.op == "pow" and is_whole(node.args[1]) and node.args[1].payload % 2:
             # ngspice's pow drops the sign of its base.
             base = self.operand(node.args[0]).within(ATOM)
@@ -58,7 +62,7 @@ class _Spice(InfixPrinter):
             return Text(f"{self.functions.get(node.op, node.op)}({arguments})")
         text = super().spell(node)
         # ngspice's two parsers rank comparisons, ?: and a leading minus differently.
-        return Text(f"({text.text})") if text.binding < 5 or node.op == "neg" else text
+        return Text(f"({text.text})") if text.binding < SUM or node.op == "neg" else text
 
 
 class Constants(_Spice):

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
-from pinchoff.errors import CrashError, PinchoffError, ToolError
+from pinchoff.errors import CrashError, PinchoffError
 from pinchoff.jobs.simulator import Simulator
 from pinchoff.netlist.commands import KINDS, Kind
 from pinchoff.netlist.deck import Deck
@@ -30,17 +30,18 @@ class Measured:
 
 def measure(deck: Deck, temp: float | None, simulator: Simulator) -> Measured:
     """`temp` is the corner's, which the deck must not override."""
-    measured = Measured()
+    measured, ngspice = Measured(), simulator.loader.ngspice
     try:
-        ngspice = simulator.loader.ngspice
         listener, text = _Listener(deck, ngspice), deck.source.files.get(deck.path)
         goes_on = _UNTOUCHED.pop(ngspice, None) == (ngspice.circuit, text)
         with ngspice.continuing() if goes_on else nullcontext():
             run = TypedRun(simulator.loader, deck, measured.notes, listener=listener)
-    except (CrashError, ToolError):
+    except CrashError:
         raise
     except PinchoffError as error:
         return Measured(error=str(error))
+    for step in run.steps:
+        simulator.loader.mark_as_run(step.circuit.flat)
     problems = [f"{step.origin}: {step.error}" for step in run.steps if step.error]
     problems += [*run.not_followed, *listener.problems]
     temps = [step.options["temp"] for step in run.steps if "temp" in step.options]

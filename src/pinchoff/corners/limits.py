@@ -9,7 +9,7 @@ import numpy as np
 
 from pinchoff.arrays import Array, Mask
 from pinchoff.errors import ParameterError
-from pinchoff.netlist.numbers import parse_number, with_prefix
+from pinchoff.netlist.numbers import AMPERES, parse_number, with_prefix
 
 _NAME = re.compile(r"[a-z_][\w.]*")
 _RANGE = re.compile(r"(\S+?)\s*(?:=|\sin\s)\s*(\S+?)\s*(?:\.\.|:|\sto\s)\s*(\S+)")
@@ -28,7 +28,10 @@ class Limit:
         return np.asarray(np.minimum(values - self.low, self.high - values))
 
     def __str__(self) -> str:
-        low, high = (shown(end) * math.isfinite(end) for end in (self.low, self.high))
+        if math.ulp(0) in (self.low, -self.high) and math.isinf(self.high - self.low):
+            return "> 0" if self.low > 0 else "< 0"
+        ends = (0.0 if abs(end) == math.ulp(0) else end for end in (self.low, self.high))
+        low, high = (shown(end) * math.isfinite(end) for end in ends)
         return f"{low} to {high}" if low and high else f">= {low}" if low else f"<= {high}"
 
 
@@ -45,6 +48,14 @@ def read_limits(specs: Iterable[tuple[str, str]]) -> dict[str, Limit]:
     """From each text and its origin. All the limits on one measurement must hold."""
     limits: dict[str, Limit] = {}
     for text, origin in specs:
+        for word in re.findall(r"(?<![\w.])\d[\w.+-]*", text.replace("..", " ")):
+            if parse_number(word) and (
+                AMPERES.fullmatch(word) or re.search(r"\dM(Hz|[Oo]hm|$)", word)
+            ):
+                raise ParameterError(
+                    f"{origin}: SPICE reads {word} as {parse_number(word):g}; write meg for mega, "
+                    "m for milli, and amperes with no unit"
+                )
         try:
             name, low, high = _read(text.strip().lower())
         except ValueError:

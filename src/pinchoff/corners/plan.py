@@ -88,17 +88,24 @@ def make_plan(
     """What is given takes the place of the same in the deck's `* corners:` lines."""
     own_sections, own_numbers = _from_comments(deck.path, text)
     own_runs = own_numbers.pop("runs", [0])
+    if len(set(own_runs)) > 1:
+        raise InputError(f"{deck.path}: its corners lines give several counts of runs; keep one")
     draws = own_runs[0] if runs is None else runs
-    if draws != int(draws) or draws < 0 or runs == 0 or seed != int(seed) or seed < 0:
+    if draws % 1 or draws < 0 or runs == 0 or seed % 1 or seed < 0:
         raise ParameterError("--runs must be a whole number from 1 on, and --seed one from 0 on")
     axes: dict[str, Sequence[float | str]] = {}
     libraries: dict[str, Statement] = {}
-    for which, names in (sections or own_sections).items():
+    given = {_library(deck, which) for which in sections}
+    # With several libraries, a list that names none can only be meant for the given ones.
+    kept = {
+        k: v for k, v in own_sections.items() if not given or (k and _library(deck, k) not in given)
+    }
+    for which, names in (*kept.items(), *sections.items()):
         line, axis = _library(deck, which), f"{SECTION}{f' of {which}' * bool(which)}"
         if not all(re.fullmatch(r"[\w.+-]+", name) for name in names) or line in libraries.values():
             raise ParameterError("give each library one list of sections, such as tt,ff,ss")
         axes[axis], libraries[axis] = list(dict.fromkeys(names)), line
-    for name, values in (own_numbers | {k.lower(): v for k, v in numbers.items()}).items():
+    for name, values in {**own_numbers, **{k.lower(): v for k, v in numbers.items()}}.items():
         _require_variable(deck, name, values)
         axes[name] = list(dict.fromkeys(map(float, values)))
     plan = Plan(deck, text, axes, libraries, int(draws), int(seed))
@@ -107,20 +114,19 @@ def make_plan(
     return plan
 
 
-def _from_comments(
-    path: Path, text: str
-) -> tuple[dict[str, list[str]], dict[str, Sequence[float]]]:
+def _from_comments(path: Path, text: str) -> tuple[dict[str, list[str]], dict[str, list[float]]]:
+    """A name that comes again gets more values, as on the command line."""
     sections: dict[str, list[str]] = {}
-    numbers: dict[str, Sequence[float]] = {}
+    numbers: dict[str, list[float]] = {}
     for line, origin in comment_lines(path, text, "corners"):
         for word in re.sub(r"\s*([=,])\s*", r"\1", line.lower()).split():
             name, _, listed = word.partition("=")
             values = [x for x in map(parse_number, listed.split(",")) if x is not None]
             if name == SECTION:
                 which, _, names = listed.rpartition("=")
-                sections[which] = names.split(",")
+                sections.setdefault(which, []).extend(names.split(","))
             elif len(values) == listed.count(",") + 1:
-                numbers[name] = values
+                numbers.setdefault(name, []).extend(values)
             else:
                 raise InputError(
                     f"{origin}: cannot read {word!r}; write temp=-40,27 vdd=1.6,2 section=tt,ff"

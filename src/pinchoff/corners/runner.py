@@ -15,10 +15,10 @@ from pinchoff.corners.job import Measured, measure
 from pinchoff.corners.limits import read_limits
 from pinchoff.corners.plan import TEMP, Corner, comment_lines, make_plan
 from pinchoff.errors import InputError, ParameterError, require_numbers
-from pinchoff.files import read_text
+from pinchoff.files import Paths, read_text
 from pinchoff.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.jobs.inputs import names_in
-from pinchoff.jobs.simulator import Models, Paths, SimulatorConfig
+from pinchoff.jobs.simulator import Models, SimulatorConfig
 from pinchoff.netlist.deck import Deck, read_deck
 from pinchoff.netlist.statement import Statement
 from pinchoff.results.verdicts import DeckResult
@@ -91,9 +91,8 @@ class CornersRun:
         self.limits = read_limits([*comment_lines(self.path, text, "spec"), *given])
         #: The files that no output may replace.
         self.inputs = set(deck.files)
-        for (
-            axis
-        ) in self.plan.libraries:  # a section that is not there is an error, not a failed run
+        # A section that is not there is an error, not a failed run.
+        for axis in self.plan.libraries:
             for section in self.plan.axes[axis]:
                 self.inputs.update(self._deck({axis: section}).files)
 
@@ -126,6 +125,10 @@ class CornersRun:
         for number, error in list(runs.errors.items())[:1]:
             outcome.error = f"{len(runs.errors)} of {len(runs)} runs failed, "
             outcome.error += f"first {runs.label(number)}: {error}"
+        outcome.notes += (
+            f"{origin}: the deck does not use its module {name}"
+            for name, origin in dispatcher.unused.items()
+        )
         return CornersReport([outcome], dispatcher.versions, job="corners", runs=runs)
 
     def _as_typed(self, dispatcher: Dispatcher) -> Measured:

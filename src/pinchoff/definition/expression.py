@@ -79,7 +79,7 @@ class Expr:
 
     def __neg__(self) -> Expr:
         if self.op == "number":
-            return lift(-self.payload)
+            return Expr("number", payload=-self.payload)
         return self.args[0] if self.op == "neg" else apply("neg", self)
 
     def __pos__(self) -> Expr:

@@ -10,8 +10,7 @@ from pinchoff.arrays import Array
 from pinchoff.bench.bench import Bench, Biases
 from pinchoff.bench.deck import InstanceTemplate
 from pinchoff.constants import GROUND
-from pinchoff.netlist.flat import FlatDeck
-from pinchoff.netlist.numbers import format_number
+from pinchoff.netlist.flat import FlatDeck, option_lines
 from pinchoff.running.deck_text import MARK
 
 _NUDGE = 1e-4  # V
@@ -51,7 +50,7 @@ class Extractor:
     def benched(self, bench: Bench, line: Line, volts: Array, temp: float) -> "Benched":
         """A later pin that nothing else is connected to, as a thermal one may be, stays open."""
         pins = " ".join(f"t{n}" for n in range(len(line.nodes)))
-        options = (f".options {k}={format_number(v)}" for k, v in self._flat.options.items())
+        options = option_lines(self._flat.options)
         body = f"{line.name[0]}1 {pins} {line.card} {line.rest}"
         lines = (*options, *self._cards[line.card], f".subckt {MARK}dut {pins}", body, ".ends")
         loose = [node != GROUND and self._mentions[node] == 1 for node in line.nodes]

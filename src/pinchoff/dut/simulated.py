@@ -11,8 +11,8 @@ from pinchoff.constants import SMALLEST_LENGTH
 from pinchoff.dut.library import Choice, random_functions
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.netlist.deck import Deck
-from pinchoff.netlist.flat import FlatDeck
-from pinchoff.netlist.numbers import format_number, parse_number
+from pinchoff.netlist.flat import FlatDeck, option_lines
+from pinchoff.netlist.numbers import parse_number
 from pinchoff.running.deck_text import MARK
 from pinchoff.running.loading import load_device
 from pinchoff.running.read_back import TEMPER
@@ -115,7 +115,7 @@ def _as_subcircuit(deck: Deck, flat: FlatDeck, terminals: int, listable: bool) -
     if not listable:
         *cards, line = (s.text for s in deck.circuit if not s.keyword.startswith(".opt"))
         body = [line]
-    options = tuple(f".options {k}={format_number(v)}" for k, v in flat.options.items())
+    options = option_lines(flat.options)
     options += tuple(
         f".options {name}" for name in _MODEL_OPTIONS if deck.mention(rf"^\.opt.*\b{name}")
     )

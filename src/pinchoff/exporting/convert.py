@@ -15,7 +15,7 @@ from pinchoff.exporting.ekv_mapping import bracketed, ekv_card
 from pinchoff.exporting.mending import mend_loading, mend_numbers
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.hierarchy import Scope
-from pinchoff.netlist.interpret import SCALE_POWERS, builtin_twin, effective_pairs
+from pinchoff.netlist.interpret import builtin_twin, effective_pairs, scale_power
 from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.netlist.statement import Statement
 from pinchoff.netlist.traps import loses_own_m, multiplied_scopes, uses_m
@@ -49,7 +49,7 @@ class Converter:
                 self._options |= command.fields.pairs
         self._multiplied = multiplied_scopes(deck.top)
         self.notices: list[str] = []
-        self.inputs = set(deck.source.files) | {deck.spiceinit.path or deck.path}
+        self.inputs = set(deck.files)
         self.used: dict[str, None] = {}
 
     def text(self, folder: Path) -> str:
@@ -217,6 +217,10 @@ class Converter:
         if card.builtin:
             self._drop_builtin_syntax(edit, element, at, card)
         self._move_temperature(edit, element)
+        for alias, value in edit.pairs().items():
+            if (name := card.old.spellings.get(alias, alias)) != alias:
+                edit.remove(alias)
+                edit.set(name, value)
         for name, parameter in card.old.parameters.items():
             text = edit.value(name) if parameter.instance else None
             default = self._options.get(f"def{name}") if element.keyword[0] == "m" else None
@@ -271,8 +275,7 @@ class Converter:
             )
 
     def _scaled(self, card: _Card, name: str, text: str) -> str:
-        parameter = card.old.parameters[name]
-        power = SCALE_POWERS.get(parameter.unit, 0) * parameter.instance
+        power = scale_power(card.old.parameters[name])
         scale = self._deck.options.get("scale", ("1", None))[0]
         value, factor = parse_number(text), parse_number(scale)
         if not power or factor == 1:

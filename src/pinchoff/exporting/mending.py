@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+from pinchoff.codegen.subcircuit import LIBRARY_NAME
 from pinchoff.devices.catalog import Catalog
 from pinchoff.exporting.editing import Editor
 from pinchoff.netlist.deck import Deck
@@ -58,6 +59,6 @@ def mend_loading(
             raise statement.error("ngspice cannot load this path from the new deck; move the file")
         editor[statement].replace_with([f"pre_osdi {name}" for name in kept])
     for statement, inclusion in deck.source.includes.items():
-        if subcircuits and inclusion.path.name == "pinchoff.lib":
+        if subcircuits and inclusion.path.name == LIBRARY_NAME:
             editor[statement].replace_with([])
     return named

@@ -20,12 +20,7 @@ _MOST_CURVES = 10
 def fit_panels(fit: Fit) -> list[Panel]:
     """Dots are the readings that were fitted, and lines are the model."""
     if fit.lengths:
-        return [
-            replace(panel, title=f"{panel.title}, L = {1e6 * each.device.parameters['l']:g} µm")
-            for each in fit.lengths
-            for panel in fit_panels(each)
-            if panel.title in ("Transfer, log scale", "Output")
-        ]
+        return [panel for each in fit.lengths for panel in _main_panels(each)]
     problem = fit._problem
     data, op = problem.data, evaluate(fit.device, problem.data)
     currents = np.column_stack([op.current[t] for t in fit.device.terminals[: len(data.terminals)]])
@@ -49,6 +44,13 @@ def fit_panels(fit: Fit) -> list[Panel]:
     errors = [Trace(abs(problem.measured), percent, dots=True)]
     axes = ("|measured current|", "A"), ("ln(model/measured)", "%")
     return [*panels, Panel("Error", *axes, errors, log_x=True)]
+
+
+def _main_panels(fit: Fit) -> list[Panel]:
+    """For one of several lengths."""
+    every, length = fit_panels(fit), 1e6 * fit.device.parameters["l"]
+    main = [p for p in every if p.title.startswith("Transfer" if p.log_y else "Output")]
+    return [replace(p, title=f"{p.title}, L = {length:g} µm") for p in main or every[-1:]]
 
 
 def _voltage(problem: Problem, pair: tuple[int, int]) -> tuple[str, Array]:

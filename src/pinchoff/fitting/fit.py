@@ -20,6 +20,7 @@ from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.dut.library import choose
 from pinchoff.dut.python_device import card_device
 from pinchoff.errors import InputError, ParameterError, require_numbers
+from pinchoff.files import Paths, as_paths
 from pinchoff.fitting.confirmation import confirm
 from pinchoff.fitting.diagnosis import diagnose
 from pinchoff.fitting.drive import evaluate
@@ -31,7 +32,7 @@ from pinchoff.fitting.search import search
 from pinchoff.fitting.selection import Selection, select, within
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.inputs import names_in
-from pinchoff.jobs.simulator import Models, Paths, Simulator, SimulatorConfig, Use
+from pinchoff.jobs.simulator import Models, Simulator, SimulatorConfig, Use
 from pinchoff.measurements.column_names import column_of
 from pinchoff.measurements.data import Data, read_data
 from pinchoff.reference.device import Device, model_of
@@ -72,10 +73,11 @@ def fit(
     """
     held = fix if isinstance(fix, Mapping) else dict.fromkeys(names_in(fix or ()))
     require_numbers(w=w, l=l, temp=temp, floor=floor)
+    require_numbers(**held)
     for key, values in {**(bias or {}), **(ranges or {})}.items():
         for value in values if isinstance(values, Sequence | np.ndarray) else [values]:
             require_numbers(**{key: value})
-    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(f) for f in files]
+    paths = as_paths(files)
     config = SimulatorConfig.read(va, (), models, "auto", timeout, defines, include_dirs, Use.BOTH)
     with closing(Simulator(config)) as simulator:
         model = model_to_fit(simulator.models, to)
@@ -134,7 +136,7 @@ def read_files(
         column = column_of(name)
         if not column or not (column.name[0] == "v" or column.name == "ib"):
             raise ParameterError(f"--bias takes a voltage or ib, such as vd=1.2, not {name}")
-        given[column.name] = value
+        given[column.name] = column.in_si(np.ravel(value)).tolist()
     names = columns.split(",") if isinstance(columns, str) and columns else columns
     return read_data(paths, terminals_of(model), given, names)
 

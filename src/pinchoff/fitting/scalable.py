@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pinchoff.netlist.numbers import format_number
 from pinchoff.reference.device import Device, model_of
 
 #: These act as 1/value, so that is what runs linearly.
@@ -37,7 +38,7 @@ def subcircuit(name: str, devices: Sequence[Device], perimeter: float) -> Iterat
 
 def _blend(key: str, values: Sequence[float]) -> Iterator[str]:
     if len(set(values)) == 1:
-        yield f"+ {key}={values[0]!r}".removesuffix(".0")
+        yield f"+ {key}={format_number(values[0])}"
         return
     opening, closing, terms = "", "", [f"k{n}*({v!r})" for n, v in enumerate(values)]
     if key in RECIPROCAL and min(values) > 0:

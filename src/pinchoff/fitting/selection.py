@@ -89,7 +89,7 @@ def within(selection: Selection, ranges: Mapping[str, Sequence[float]]) -> Selec
         if (
             -1 in ends
             or (letter, len(ends)) not in (("v", 1), ("v", 2), ("i", 1))
-            or len(limits) != 2
+            or np.size(limits) != 2
         ):
             first, common = data.terminals[0], data.terminals[data.common]
             raise ParameterError(f"--range takes v{first}{common}=LOW:HIGH or the like, not {name}")

@@ -1,6 +1,6 @@
 """Decides what stands for each of our models in ngspice, and loads it."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,7 +14,7 @@ from pinchoff.jobs.backend import Backend
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.source import start_file
-from pinchoff.netlist.statement import Fields
+from pinchoff.netlist.statement import Fields, Statement
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.ngspice import DeviceType, ModuleNodes, Ngspice
 from pinchoff.toolchain.openvaf import Binary, compile_text
@@ -137,15 +137,13 @@ class ModuleLoader:
         """Raise for a card of the deck last provided for, whose module is not loaded."""
         beside = None if deck.spiceinit.path else start_file(deck.path)
         hint = f"; if {beside} loads it, give that with --spiceinit" * bool(beside)
-        for scope in deck.top.used():
-            named = (scope.card_of(each) for each in scope.elements if each.keyword[0] == "n")
-            for _, card in filter(None, named):
-                if card.fields.words[2] not in self._known:
-                    raise card.error(
-                        f"no loaded module is called {card.fields.words[2]}; write one of "
-                        f"{', '.join(self.models)}, or load it with --model, --va, --osdi "
-                        f"or pre_osdi{hint}"
-                    )
+        for card in _module_cards(deck):
+            if card.fields.words[2] not in self._known:
+                raise card.error(
+                    f"no loaded module is called {card.fields.words[2]}; write one of "
+                    f"{', '.join(self.models)}, or load it with --model, --va, --osdi "
+                    f"or pre_osdi{hint}"
+                )
 
     def _require_own_builds(self, deck: Deck, chosen: Collection[str]) -> None:
         """A deck that loads its own files is not helped out with a generated module."""
@@ -157,15 +155,13 @@ class ModuleLoader:
             *chosen,
             *(Path(file.name).stem.lower() for file in files if file.content is None),
         }
-        for scope in deck.top.used():
-            named = (scope.card_of(each) for each in scope.elements if each.keyword[0] == "n")
-            for _, card in filter(None, named):
-                if (kind := card.fields.words[2]) in self.models and kind not in loaded:
-                    raise card.error(
-                        f"{', '.join(file.name for file in built)} holds no module {kind}, so "
-                        f"ngspice cannot find this model; correct the module's name, or add "
-                        f"pre_osdi {kind}.osdi"
-                    )
+        for card in _module_cards(deck):
+            if (kind := card.fields.words[2]) in self.models and kind not in loaded:
+                raise card.error(
+                    f"{', '.join(file.name for file in built)} holds no module {kind}, so "
+                    f"ngspice cannot find this model; correct the module's name, or add "
+                    f"pre_osdi {kind}.osdi"
+                )
 
     def _is_wanted(self, modules: Collection[str]) -> bool:
         """With subcircuits, a deck's file is loaded only for the sake of other people's models."""
@@ -219,3 +215,10 @@ class ModuleLoader:
 def _builds_first(binaries: Iterable[Binary]) -> list[Binary]:
     """ngspice keeps the first module of each name."""
     return sorted(dict.fromkeys(binaries), key=lambda each: bool(each.source))
+
+
+def _module_cards(deck: Deck) -> Iterator[Statement]:
+    """The card of each N line that is in use."""
+    for scope in deck.top.used():
+        named = (scope.card_of(each) for each in scope.elements if each.keyword[0] == "n")
+        yield from (card for _, card in filter(None, named))

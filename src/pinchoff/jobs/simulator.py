@@ -10,6 +10,7 @@ from typing import Self, TypeAlias
 
 from pinchoff.devices.catalog import Catalog, ModelFile, ModelSource, catalog
 from pinchoff.errors import ParameterError, require_numbers
+from pinchoff.files import Paths, as_paths
 from pinchoff.jobs.backend import Backend
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.user_modules import UserFile
@@ -20,7 +21,6 @@ from pinchoff.toolchain.openvaf import Binary
 from pinchoff.verilog_a.device import Defines, existing_folders, macro_values
 from pinchoff.verilog_a.preprocessor import Sources
 
-Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Models: TypeAlias = ModelSource | Iterable[ModelSource]
 
 
@@ -139,7 +139,3 @@ def _model(source: object) -> ModelFile | type[Device]:
     if isinstance(source, type) and issubclass(source, Device):
         return source
     raise ParameterError(f"models takes subclasses of Device, or their files, not {source!r}")
-
-
-def as_paths(names: Paths | None) -> list[Path]:
-    return [Path(names)] if isinstance(names, str | os.PathLike) else list(map(Path, names or ()))

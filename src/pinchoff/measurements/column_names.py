@@ -3,6 +3,11 @@
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.constants import ZERO_CELSIUS
+from pinchoff.errors import ParameterError
 from pinchoff.netlist.numbers import parse_number
 
 _WORDS = {
@@ -38,6 +43,9 @@ class Column:
     #: Which of several curves it belongs to: a group's number, or a bias's name and value.
     curve: int | tuple[str, float] | None = None
 
+    def in_si(self, values: Array) -> Array:
+        return np.asarray(values * self.factor + self.offset)
+
 
 def plain(text: str) -> str:
     return " ".join(text.translate(str.maketrans("µμ−–", "uu--", "°º\ufeff")).split())
@@ -72,12 +80,12 @@ def scaling(name: str, unit: str) -> tuple[float, float]:
     """The factor and the offset that a unit stands for."""
     if name == "temp":
         if unit.lower() not in ("", "c", "degc", "deg c", "k"):
-            raise ValueError(f"{unit!r} is not a unit of temperature; use C or K")
-        return 1.0, -273.15 * (unit.lower() == "k")
+            raise ParameterError(f"{unit!r} is not a unit of temperature; use C or K")
+        return 1.0, -ZERO_CELSIUS * (unit.lower() == "k")
     base = {"v": "v", "i": "a"}.get(name[0], "m")
     prefix = re.sub(r"(?i)olts?$|mp(ere)?s?$", "", unit).lower()
     if unit and (not prefix.endswith(base) or prefix[:-1] not in _PREFIXES):
-        raise ValueError(f"{unit!r} is not a unit for {name}; use one such as m{base.upper()}")
+        raise ParameterError(f"{unit!r} is not a unit for {name}; use one such as m{base.upper()}")
     return _PREFIXES[prefix[:-1]], 0.0
 
 

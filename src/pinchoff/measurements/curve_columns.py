@@ -29,6 +29,8 @@ def stacked(
         if isinstance(curve, tuple):
             part[curve[0]] = np.full(filled.sum(), curve[1])
         parts.append(part)
+    if parts and not any(len(values) for part in parts for values in part.values()):
+        raise InputError(f"{path}: its curves hold no numbers; export it again")
     if any(part.keys() != parts[0].keys() for part in parts):
         raise InputError(f"{path}: its curves do not all have the same columns; complete them")
     return (

@@ -157,6 +157,8 @@ def _setting(readings: Readings, name: str, given: Mapping[str, float], notes: l
     values = np.broadcast_to(
         {"temp": ROOM_CELSIUS, "m": 1.0}[name] if values is None else values, len(readings)
     )
+    if np.isnan(values).any():
+        raise InputError(f"{readings.path}: its column for {name} has a gap; fill it in")
     if name in ("w", "l") and not ((values > 0) & (values < LARGEST_LENGTH)).all():
         raise InputError(
             f"{readings.path}: {name.upper()} = {values.max():g} m cannot be right; give its unit, "

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from pinchoff.errors import InputError, ParameterError
 from pinchoff.files import decoded, read_bytes
 from pinchoff.measurements.easyexpert import is_easyexpert, read_easyexpert
 from pinchoff.measurements.ltspice import is_stepped, read_stepped
@@ -23,6 +24,9 @@ def read_file(path: Path, names: Sequence[str] = ()) -> list[Readings]:
     text = decoded(data, path)
     if is_mdm(text):
         return [read_mdm(path, text)]
-    if is_easyexpert(text):
-        return read_easyexpert(path, text, names)
-    return [(read_stepped if is_stepped(text) else read_table)(path, text, names)]
+    try:
+        if is_easyexpert(text):
+            return read_easyexpert(path, text, names)
+        return [(read_stepped if is_stepped(text) else read_table)(path, text, names)]
+    except ParameterError as error:  # a unit in a header's name
+        raise InputError(f"{path}: {error}") from None

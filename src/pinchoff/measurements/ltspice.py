@@ -32,6 +32,7 @@ def read_stepped(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
             raise InputError(
                 f"{path}: cannot tell what the stepped {heading} is; call it Vgs, Ib or the like"
             )
-        readings.columns.setdefault(column.name, np.repeat(np.array(values, dtype=float), counts))
+        stepped = column.in_si(np.array(values, dtype=float))
+        readings.columns.setdefault(column.name, np.repeat(stepped, counts))
         readings.origins.setdefault(column.name, "the step lines")
     return readings

@@ -1,6 +1,7 @@
 """Reads CSV and TSV files, as instruments and spreadsheets save them."""
 
 import csv
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -201,6 +202,7 @@ def _value(path: Path, line: int, cell: str, column: Column) -> float:
             match[2] in tuple("kmunpf")
         )
         factor, offset = scaling(column.name, unit) if unit else (column.factor, column.offset)
+        factor = math.copysign(factor, column.factor)
     except ValueError:
         raise InputError(
             f"{path}:{line}: {cell!r} is not a number for {column.name}; correct it"

@@ -20,8 +20,7 @@ class Wired:
     currents: Array
     #: Whether the base's current is given in place of its voltage.
     forced: bool
-    #: The columns by the names that they have for this device, and what was taken for what.
-    columns: dict[str, Array]
+    #: What was taken for what.
     account: str
 
 
@@ -84,7 +83,7 @@ def wire(readings: Readings, terminals: tuple[str, ...], given: Mapping[str, flo
         f"{verb} {', '.join(dict.fromkeys(what))}" for verb, what in parts.items() if what
     )
     volts = np.column_stack([known[t] for t in terminals])
-    return Wired(volts, np.column_stack(currents), forced, columns, account)
+    return Wired(volts, np.column_stack(currents), forced, account)
 
 
 def _for_device(name: str, terminals: tuple[str, ...]) -> str:

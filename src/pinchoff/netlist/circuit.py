@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, field
 
-from pinchoff.constants import ROOM_CELSIUS
+from pinchoff.constants import DEFAULT_GMIN, ROOM_CELSIUS
 from pinchoff.definition.expression import Expr
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.waveforms import Drive
 from pinchoff.reference.device import Device
+
+#: The reasons for having no reference that other code acts on.
+OTHER_TYPE, UNREAD_MODULE, NO_OHMS = "a device of type", "a module with no reference", "of 0 ohms"
 
 
 class NotModelledError(Exception):
@@ -108,4 +111,4 @@ class Circuit:
 
     @property
     def gmin(self) -> float:
-        return self.flat.options.get("gmin", 1e-12)
+        return self.flat.options.get("gmin", DEFAULT_GMIN)

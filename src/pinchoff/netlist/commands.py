@@ -1,6 +1,7 @@
 """Which control commands may reach ngspice. Each is judged after substitution."""
 
 import re
+from difflib import get_close_matches
 from enum import Enum, auto
 
 from pinchoff.netlist.analyses import CHECKABLE, UNCHECKABLE
@@ -91,3 +92,10 @@ def with_inert_names(settings: str, only_first: bool = False) -> str:
 def as_ngspice_cases(command: str) -> str:
     keyword, space, rest = command.partition(" ")
     return keyword.lower() + space + (rest if keyword.lower() == "setcs" else rest.lower())
+
+
+def meant_command(word: str) -> str | None:
+    """The analysis or the change to the circuit that an unknown word is a slip for, if any."""
+    close = get_close_matches(word, KINDS, 1, 0.75)
+    matters = close and KINDS[close[0]] in (Kind.ANALYSIS, Kind.ALTER, Kind.RELOAD, Kind.SETTING)
+    return close[0] if matters else None

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from pinchoff.netlist.circuit import Circuit, Component, NotModelledError
+from pinchoff.netlist.circuit import NO_OHMS, Circuit, Component, NotModelledError
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.statement import Fields
 from pinchoff.netlist.waveforms import parse_drive, source_groups
@@ -59,7 +59,10 @@ def component(name: str, text: str, circuit: Circuit) -> Component:
             line["on"] = word == "on"
         else:
             raise NotModelledError(f"a component with the word {word}")
-    value, extras = _resolved(letter, line, card, circuit)
+    try:
+        value, extras = _resolved(letter, line, card, circuit)
+    except ArithmeticError:
+        raise NotModelledError("a component whose card is out of range") from None
     return Component(name, ends[:nodes], value, controls=ends[nodes:], extras=extras)
 
 
@@ -94,7 +97,7 @@ def _resolved(
     if letter in "sw":
         ron, roff = card.get("ron", 1.0), card.get("roff", 1 / (circuit.gmin or 1e-300))
         if not (ron and roff):
-            raise NotModelledError("a switch of 0 ohms")
+            raise NotModelledError(f"a switch {NO_OHMS}")
         return ron, line | card | {"roff": roff}
     scale = circuit.flat.options.get("scale", 1.0)
     line |= {size: line[size] * scale for size in "lw" if size in line}
@@ -118,7 +121,7 @@ def _resistor(line: dict[str, float], card: dict[str, float]) -> tuple[float, di
     by_size = "value" not in line and both.get("rsh", 0.0) > 0 and width > 0
     ohms = both["rsh"] * length / width if by_size else both.get("value", 0.0)
     if abs(ohms) < 1e-12 or not both.get("ac", 1) or not both.get("scale", 1):
-        raise NotModelledError("a resistor of 0 ohms, which ngspice replaces")
+        raise NotModelledError(f"a resistor {NO_OHMS}, which ngspice replaces")
     if "kf" in both and line.keys() & {"l", "w"} and min(length, width) > 0:
         both["kf"] /= length ** both.get("lf", 1.0) * width ** both.get("wf", 1.0)
     return ohms, both

@@ -19,11 +19,13 @@ from pinchoff.netlist.statement import Statement
 
 #: Each `compat` name, and ngspice's `ngbehavior` for it, applied to the whole deck.
 COMPAT_MODES = {"hspice": "hsa", "pspice": "psa", "ltspice": "lta"}
+#: The options with which ngspice adds elements of its own.
+ADDING_ELEMENTS = ("rshunt", "gshunt", "cshunt", "rseries", "ramptime")
 #: The options that a reference must know of. ngspice gets the others too.
 CIRCUIT_OPTIONS = frozenset(
-    {"temp", "tnom", "gmin", "scale", "defl", "defw", "defad", "defas", "defm"}
-    | {"rshunt", "gshunt", "cshunt", "rseries", "ramptime"}
+    {"temp", "tnom", "gmin", "scale", "defl", "defw", "defad", "defas", "defm", *ADDING_ELEMENTS}
 )
+_GLUED_ANALYSIS = re.compile(rf"\.({'|'.join(CHECKABLE + UNCHECKABLE)})[(,=]")
 _KEYWORD = re.compile(r"\.?[a-z]")
 #: These only show results. A .probe would also put meters of its own into the circuit.
 _OUTPUT_CARDS = re.compile(r"\.(end|four\w*|plot|print|probe|(un)?prot(ect)?|title|width)")
@@ -100,6 +102,10 @@ class Deck:
             found = [statement for statement in found if statement not in idle]
         found += [statement for statement in self.control.program if search(statement.text)]
         return found[0] if found else None
+
+    def option_origin(self, name: str) -> str:
+        """A command or a .spiceinit may have set it, and then no line is known."""
+        return self.options[name][1].origin if name in self.options else str(self.path)
 
     def card_origin(self, flat_name: str) -> str:
         """Where a flattened element's card was written."""
@@ -190,6 +196,8 @@ def _sort(statement: Statement, deck: Deck) -> None:
         deck.circuit.append(statement)
     elif keyword.startswith((".control", ".endc", ".inc", ".lib")):  # ngspice goes by the prefix
         raise statement.error(f"{keyword} is not a dot card that ngspice knows; check its spelling")
+    elif _GLUED_ANALYSIS.match(statement.keyword):
+        raise statement.error("put a space after the name of the analysis")
     elif keyword in _FOREIGN_OUTPUT_CARDS + _FOREIGN_CARDS:
         if keyword != ".backanno" or not deck.speaks("lt"):
             deck.source.mended(statement.origin, f"it has no {keyword}", "remove the line")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from pinchoff.netlist.analyses import CHECKABLE
 from pinchoff.netlist.deck import CIRCUIT_OPTIONS
-from pinchoff.netlist.numbers import parse_number
+from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.netlist.statement import Fields
 
 #: The source and the node that ngspice adds for a `par()` in a `.meas`. Nothing else sees them.
@@ -60,6 +60,10 @@ class FlatDeck:
 
     def with_options(self, values: Mapping[str, float]) -> "FlatDeck":
         return replace(self, options=self.options | dict(values))
+
+
+def option_lines(values: Mapping[str, float]) -> tuple[str, ...]:
+    return tuple(f".options {name}={format_number(value)}" for name, value in values.items())
 
 
 def circuit_options(text: str) -> dict[str, float]:

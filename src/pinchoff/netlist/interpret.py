@@ -6,11 +6,19 @@ from functools import cache
 
 from pinchoff.constants import GROUND
 from pinchoff.definition.model import Model
+from pinchoff.definition.parameter import Parameter
 from pinchoff.devices.catalog import Catalog, catalog
 from pinchoff.errors import InputError, ParameterError
 from pinchoff.netlist.arithmetic import SIGNED_POWERS
 from pinchoff.netlist.behavioural import behavioural_source
-from pinchoff.netlist.circuit import Circuit, Instance, NotModelledError, SizedDevice
+from pinchoff.netlist.circuit import (
+    OTHER_TYPE,
+    UNREAD_MODULE,
+    Circuit,
+    Instance,
+    NotModelledError,
+    SizedDevice,
+)
 from pinchoff.netlist.code_models import PORT_WORD, code_model
 from pinchoff.netlist.components import LETTERS, component, numbers
 from pinchoff.netlist.deck import Deck
@@ -27,8 +35,6 @@ _KINDS = {"z": "a MESFET"} | dict.fromkeys("toyup", "a transmission line")
 _PINS = dict.fromkeys("bcefghilrsvw", 2) | dict.fromkeys("toy", 4) | {"k": 0, "u": 3}
 #: Labels that vendors put on cards. They carry no physics.
 CARD_LABELS = frozenset({"level", "mfg", "vceo", "icrating", "iave", "vpk", "ipk", "diss"})
-#: The power of `.option scale` that a built-in's instance parameter takes, by its unit.
-SCALE_POWERS = {"m": 1, "m^2": 2}
 
 
 def interpret(flat: FlatDeck, deck: Deck, models: Catalog, signed_powers: bool = False) -> Circuit:
@@ -84,6 +90,11 @@ def _spread_through_couplings(circuit: Circuit) -> None:
         circuit.components = [each for each in circuit.components if each.name not in lost]
 
 
+def scale_power(parameter: Parameter) -> int:
+    """The power of `.option scale` that it takes on a built-in."""
+    return {"m": 1, "m^2": 2}.get(parameter.unit, 0) * parameter.instance
+
+
 def builtin_twin(card: Fields, models: Catalog) -> type[Device] | None:
     """The model that a card of one of ngspice's own level-1 devices corresponds to."""
     if parse_number(card.pairs.get("level", "1")) != 1:
@@ -130,7 +141,7 @@ class _SizedDevices:
         device = ours or builtin_twin(card, self._models)
         if device is None:
             level = f" level {card.pairs['level']}" if "level" in card.pairs else ""
-            raise NotModelledError(f"a device of type {card.words[2]}{level}")
+            raise NotModelledError(f"{OTHER_TYPE} {card.words[2]}{level}")
         nodes = words[1:at]
         if not ours and len(nodes) > len(device.terminals):
             raise NotModelledError("a device with a thermal node")
@@ -184,7 +195,7 @@ class _SizedDevices:
                 made.equations_for(made.parameters)
                 self._covered.add(card.words[1])
         except NotCoveredError as reason:
-            raise NotModelledError(f"a module with no reference: {reason}") from None
+            raise NotModelledError(f"{UNREAD_MODULE}: {reason}") from None
         except ParameterError as error:
             on_line = str(error).split()[0].lower() in line_values
             origin = self._deck.origin(name) if on_line else self._deck.card_origin(name)
@@ -219,9 +230,7 @@ class _SizedDevices:
         if polarity := device.builtin.polarities[card.words[2]]:
             values["type"] = polarity
         for key, value in (card_values | line_values).items():
-            parameter = model.parameters[key]
-            power = SCALE_POWERS.get(parameter.unit, 0) * parameter.instance
-            values[key] = value * options.get("scale", 1.0) ** power
+            values[key] = value * options.get("scale", 1.0) ** scale_power(model.parameters[key])
         if temp is not None:
             values.pop("dtemp", None)
         try:

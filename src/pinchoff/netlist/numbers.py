@@ -46,3 +46,10 @@ def with_prefix(value: float, unit: str, digits: int = 4) -> str:
     if prefix is None or not unit:
         return f"{value:.{digits}g} {unit}".rstrip()
     return f"{rounded / 10.0**exponent:.{max(digits, 3)}g} {prefix}{unit}"
+
+
+def braced(value: str) -> str:
+    """A parameter's value, in a form that ngspice evaluates wherever it stands."""
+    return (
+        value if value.startswith(("{", "'")) or parse_number(value) is not None else f"{{{value}}}"
+    )

@@ -30,9 +30,9 @@ def read_spiceinit(path: Path) -> Spiceinit:
     settings = Spiceinit(path)
     for number, line in enumerate(read_text(path).split("\n"), 1):
         code = " ".join(split_comment(line, pspice=True)[0].split())
-        if not code:
+        if not (code := ungrouped(os.path.expandvars(code)).strip()):
             continue
-        statement = Statement(ungrouped(os.path.expandvars(code)), path, number, number)
+        statement = Statement(code, path, number, number)
         keyword = statement.keyword
         if folders := _SEARCH_PATH.fullmatch(statement.text):
             names = re.findall(r'"[^"]*"|\S+', folders[1].replace("$sourcepath", ""))

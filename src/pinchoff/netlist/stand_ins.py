@@ -13,7 +13,7 @@ from pinchoff.devices.catalog import Catalog
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.hierarchy import Scope
-from pinchoff.netlist.numbers import parse_number
+from pinchoff.netlist.numbers import braced, parse_number
 from pinchoff.netlist.statement import Fields, Statement
 from pinchoff.reference.device import model_of
 
@@ -57,8 +57,7 @@ class StandIns:
             card = f"m={pairs.pop('m')}" if "m" in pairs else ""
         lines = [f"r{stem}_{n} {node} 0 1 {card}" for n, node in enumerate(fields.words[1:at])]
         for number, value in enumerate(pairs.values()):
-            plain = parse_number(value) is not None or value.startswith(("{", "'"))
-            lines.append(f"v{stem}_p{number} {stem} 0 {value if plain else f'{{{value}}}'}")
+            lines.append(f"v{stem}_p{number} {stem} 0 {braced(value)}")
         self.swaps[element] = lines
         leftovers = fields.words[at + 1 :]
         self._devices.append(_Hidden(element, model, is_call, tuple(pairs), leftovers))

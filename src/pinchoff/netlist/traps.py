@@ -83,7 +83,7 @@ def scale_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
             is_length = parameters[name].instance and parameters[name].unit == "m"
             if is_length and not sized.builtin and value * scale >= SMALLEST_LENGTH:
                 yield Trap(
-                    deck.options["scale"][1].origin,
+                    deck.option_origin("scale"),
                     f"ngspice does not apply .option scale to {instance.name} "
                     f"({deck.origin(instance.name)}), so {name} is {value:g} m",
                     "write the sizes of N devices in metres",
@@ -94,7 +94,7 @@ def scale_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
 def default_area_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
     if circuit.flat.options.get("defas") and any(name[0] == "m" for name in circuit.flat.elements):
         yield Trap(
-            deck.options["defas"][1].origin if "defas" in deck.options else str(deck.path),
+            deck.option_origin("defas"),
             "ngspice stores defas as the drain's area, and leaves the source's at 0",
             "write as= on each M line",
         )

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pinchoff.bench.bench import Bench
 from pinchoff.bench.deck import UnsettledError
-from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS, ZERO_CELSIUS
+from pinchoff.constants import DEFAULT_GMIN, DEFAULT_VDD, ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.dut.anatomy import Anatomy, examine
 from pinchoff.dut.library import Choice, choose, default_card
 from pinchoff.dut.simulated import DeviceUnderTest, prepare_device
@@ -20,18 +20,17 @@ from pinchoff.errors import (
     PinchoffError,
     require_numbers,
 )
-from pinchoff.files import VERILOG_A_SUFFIXES
+from pinchoff.files import VERILOG_A_SUFFIXES, Paths, as_paths
 from pinchoff.jobs.dispatch import Dispatcher, Lost, Progress
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.jobs.inputs import chosen_names, names_in
-from pinchoff.jobs.simulator import Models, Paths, Simulator, SimulatorConfig, as_paths
+from pinchoff.jobs.simulator import Models, Simulator, SimulatorConfig
 from pinchoff.physics import conservation, derivatives, inversion, symmetry
 from pinchoff.physics.probe import Finding, NotApplicableError, Probe
 from pinchoff.results.verdicts import DeckResult, Report, Result
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.verilog_a.device import Defines
 
-_GMIN = 1e-12  # for a model that leans on it; the others run with none
 _TESTS: dict[str, Callable[..., Finding]] = {
     "gummel": symmetry.gummel,
     "ac-symmetry": symmetry.ac_symmetry,
@@ -84,7 +83,8 @@ def run_physics(
         raise ParameterError("run_physics takes a file of cards; write device.card(name) into one")
     path, start = Path(cards), Path(spiceinit) if spiceinit else None
     va, osdi = with_module_file(path, va, osdi)
-    run = PhysicsRun(subject(path, device, section, compat, start), parameters or {}, vdd, temp)
+    values = {name.lower(): value for name, value in (parameters or {}).items()}
+    run = PhysicsRun(subject(path, device, section, compat, start), values, vdd, temp)
     with Dispatcher(
         SimulatorConfig.read(va, osdi, models, "auto", timeout, defines, include_dirs), executor
     ) as dispatcher:
@@ -190,8 +190,10 @@ class PhysicsRun:
             try:
                 finding = self._find(name, choice, device, anatomy, loader)
             except UnsettledError:
-                device = prepare_device(loader, choice, self.parameters, _GMIN, device.grounded)
-                finding = self._find(name, choice, device, anatomy, loader, _GMIN)
+                device = prepare_device(
+                    loader, choice, self.parameters, DEFAULT_GMIN, device.grounded
+                )
+                finding = self._find(name, choice, device, anatomy, loader, DEFAULT_GMIN)
                 finding = replace(finding, text=f"{finding.text}; it converges only with gmin")
         except UnsettledError:
             result.text = "ngspice finds no solution at some of its biases, even with gmin"

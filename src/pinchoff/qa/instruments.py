@@ -11,10 +11,12 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.bench.bench import Bench, Biases
 from pinchoff.bench.deck import InstanceTemplate
+from pinchoff.constants import DEFAULT_GMIN
 from pinchoff.devices.catalog import Catalog
 from pinchoff.errors import ParameterError
 from pinchoff.netlist.analyses import Frequencies
-from pinchoff.netlist.numbers import format_number, parse_number
+from pinchoff.netlist.flat import option_lines
+from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.statement import Fields
 from pinchoff.reference.operating_point import OperatingPoint
 
@@ -57,7 +59,7 @@ class Simulated:
 
     def _biases(self, setting: Setting, volts: Array, temp: Array) -> Biases:
         card = f".model dut {setting.selection.replace('(', ' (')} {Fields((), setting.model)}"
-        options = (f".options {name}={format_number(v)}" for name, v in setting.options.items())
+        options = option_lines(setting.options)
         template = InstanceTemplate(
             setting.letter,
             f"dut {Fields((), setting.instance)}",
@@ -105,7 +107,7 @@ class Computed:
         device = model(**{k: math.nan if v is None else v for k, v in values.items()})
         terminals = tuple(model.terminals[n] for n in setting.order)  # a swap is its own inverse
         named = {f"v{t}": volts[..., n] for n, t in enumerate(terminals)}
-        gmin = setting.options.get("gmin", 1e-12)
+        gmin = setting.options.get("gmin", DEFAULT_GMIN)
         return device.evaluate(temp=temp[:, None], gmin=gmin, **named), terminals
 
     def currents(

@@ -1,5 +1,6 @@
 """The job for one test of a suite: measures each of its variants."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -18,6 +19,9 @@ from pinchoff.qa.scaling import SCALINGS, scaled
 from pinchoff.qa.spec import Test
 from pinchoff.reference.device import model_of
 from pinchoff.toolchain.openvaf import Binary
+
+#: A refusal that says nothing of the model, since ngspice never found it.
+_NO_SUCH_DEVICE = re.compile(r"(?i)valid modelname|unknown (model|device) type|definition of model")
 
 
 @dataclass
@@ -104,5 +108,6 @@ def _measure(
             measured.results[variant] = table, where
         except PinchoffError as error:
             expected = test.expects_error and isinstance(error, DeviceRefusedError)
+            expected &= not _NO_SUCH_DEVICE.search(str(error))
             (measured.stopped if expected else measured.errors)[variant] = str(error)
     return measured

@@ -11,10 +11,10 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.errors import InputError, ParameterError, PinchoffError, require_numbers
-from pinchoff.files import refuse_overwrite, write_atomically
+from pinchoff.files import Paths, refuse_overwrite, write_atomically
 from pinchoff.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.jobs.inputs import chosen_names, names_in
-from pinchoff.jobs.simulator import Models, Paths, SimulatorConfig
+from pinchoff.jobs.simulator import Models, SimulatorConfig
 from pinchoff.netlist.source import find_file
 from pinchoff.netlist.statement import Statement
 from pinchoff.qa.job import Measured, compute_test, simulate_test
@@ -208,6 +208,8 @@ class QaRun:
             raise InputError(f"{path} has the columns {' '.join(expected.headings)}, not these")
         if len(expected.rows) != len(table.rows):
             raise InputError(f"{path} has {len(expected.rows)} rows, not {len(table.rows)}")
+        if not (standard or np.allclose(expected.rows[:, 0], table.rows[:, 0], 1e-4, 1e-9)):
+            raise InputError(f"{path} has other values of {table.headings[0]} than the test")
         got, wanted = table.rows[:, 1:], expected.rows[:, 1:]
         error, differs = differences(got, wanted, test.kind)
         if standard is None and table.printed is not None:

@@ -283,10 +283,12 @@ def _validate(test: Test) -> None:
     if (
         len(set(test.pins)) != len(test.pins)
         or len(test.pins) < 2
-        or len(test.symmetric) not in (0, 2)
+        or (len(test.symmetric), len(set(test.symmetric))) not in ((0, 0), (2, 2))
     ):
         raise line.error("pins needs two or more different names, and symmetricPins two of them")
     moving = [bias for bias in (test.listed, test.swept) if bias]
+    if len(moving) == 2 and moving[0].pin == moving[1].pin:
+        raise line.error(f"biasList and biasSweep both drive {moving[0].pin}; change one")
     biases = [*test.fixed.values(), *moving]
     named = [*test.symmetric, *test.floating, *(pin for each in test.outputs for pin in each.pins)]
     named += [pin for bias in biases for pin in (bias.pin, bias.against) if pin]

@@ -22,7 +22,7 @@ _ORDER = [
 ]
 _CURVES = 3
 _DOTS = 120
-_UNITS = {"time": "s", "frequency": "Hz", "Freq": "Hz", "temp": "°C"}
+_UNITS = {"time": "s", "frequency": "Hz", "Freq": "Hz", "temp": "°C", "Temp": "°C"}
 
 
 def html_page(report: Report) -> str:

@@ -8,7 +8,7 @@ from pinchoff.codegen.subcircuit_text import subcircuit_name
 from pinchoff.devices.catalog import Catalog
 from pinchoff.jobs.implementations import Implementation
 from pinchoff.netlist.deck import Deck
-from pinchoff.netlist.numbers import parse_number
+from pinchoff.netlist.numbers import braced
 from pinchoff.netlist.statement import Fields, Statement
 from pinchoff.reference.device import model_of
 
@@ -82,10 +82,7 @@ def as_subcircuits(
             for name, value in (named[1].fields.pairs | fields.pairs).items():
                 main = model.spellings.get(name, "dtemp" if name == "dt" else name)
                 pairs[subcircuit_name(main)] = value
-            values = {
-                k: v if v[:1] in "{'" or parse_number(v) is not None else f"{{{v}}}"
-                for k, v in pairs.items()
-            }
+            values = {name: value and braced(value) for name, value in pairs.items()}
             words = (
                 f"x{MARK}{fields.words[0]}",
                 *fields.words[1 : named[0]],

@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 
 from pinchoff.errors import InputError
 from pinchoff.jobs.implementations import Implementation, ModuleLoader
-from pinchoff.netlist.circuit import Circuit
-from pinchoff.netlist.deck import Deck, is_analysis
+from pinchoff.netlist.circuit import OTHER_TYPE, UNREAD_MODULE, Circuit
+from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck, circuit_options
 from pinchoff.netlist.interpret import interpret
 from pinchoff.netlist.numbers import parse_number
@@ -48,7 +48,6 @@ class LoadedDeck:
         _raise_any(self._sprung(find_traps(deck, loader.models)))
         self.implementations = loader.provide(deck, notes)
         self.has_temper = bool(deck.mention(TEMPER))
-        self._left_out = left_out or {}
         hidden = [name for name, each in self.implementations.items() if each.subcircuit]
         self._stand_ins = StandIns(deck, loader.models, hidden)
         described = (
@@ -56,7 +55,7 @@ class LoadedDeck:
         )
         if described:
             interpret(described, deck, loader.models)  # for its messages
-        text = self.text(self._left_out)
+        text = self.text(left_out or {})
         try:
             warnings = self.ngspice.load_deck(text.lines, self.start, text.files)
             self._take_stock(warnings, described)
@@ -84,8 +83,8 @@ class LoadedDeck:
         without_older_laws(self.ngspice, circuit)
         self.notes += size_notes(self.deck, circuit)
         for name, reason in circuit.foreign.items() if self.loader.unread else ():
-            if why := self.loader.why_unread(reason.removeprefix("a device of type ").split()[0]):
-                circuit.foreign[name] = f"a module with no reference: {why}"
+            if why := self.loader.why_unread(reason.removeprefix(OTHER_TYPE).split()[0]):
+                circuit.foreign[name] = f"{UNREAD_MODULE}: {why}"
         _raise_any(
             [
                 *scale_trap(self.deck, circuit),
@@ -137,7 +136,7 @@ class LoadedDeck:
     def _described(
         self, ngspice: Ngspice, stand_ins: StandIns, history: Sequence[str] = ()
     ) -> FlatDeck:
-        analyses: Swaps = {s: [] for s in self.deck.circuit if is_analysis(s)}
+        analyses: Swaps = {s: [] for s in self.deck.analyses}
         text = deck_text(self.deck, {**analyses, **stand_ins.swaps}, self._early)
         try:
             warnings = ngspice.load_deck(text.lines, self.start, text.files)

@@ -5,7 +5,7 @@ import re
 
 from pinchoff.constants import GROUND
 from pinchoff.netlist.analyses import Analysis, Tran
-from pinchoff.netlist.circuit import Circuit
+from pinchoff.netlist.circuit import NO_OHMS, Circuit
 from pinchoff.netlist.code_models import PORT_WORD
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
@@ -73,7 +73,7 @@ def _meterable_pins(circuit: Circuit) -> dict[str, tuple[str, ...]]:
     return {
         name: tuple(node * (node in known) for node in nodes)
         for name, nodes in circuit.pins.items()
-        if "0 ohms" not in circuit.foreign[name]
+        if NO_OHMS not in circuit.foreign[name]
     }
 
 

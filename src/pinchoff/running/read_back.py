@@ -11,10 +11,10 @@ from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.netlist.interpret import (
     CARD_LABELS,
-    SCALE_POWERS,
     builtin_twin,
     effective_pairs,
     make_foreign,
+    scale_power,
 )
 from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.netlist.statement import Fields, Statement
@@ -102,8 +102,8 @@ def not_taken_as_typed(
             is_own = isinstance(parameter, ModuleParameter)
             if name == "dtemp" and isinstance(sized.device, ModuleDevice) and not is_own:
                 continue  # ngspice's dt, which it does not report
-            if parameter.instance and sized.builtin:
-                value *= scale ** SCALE_POWERS.get(parameter.unit, 0)
+            if sized.builtin:
+                value *= scale ** scale_power(parameter)
             if isinstance(parameter, ModuleParameter) and parameter.node.type == "integer":
                 value = math.floor(value + 0.5)
             holder = instance.name if parameter.instance else sized.card_name

@@ -8,13 +8,13 @@ import numpy as np
 
 from pinchoff.bench.bench import Bench, Biases
 from pinchoff.bench.deck import InstanceTemplate
-from pinchoff.codegen.subcircuit import DEFAULT_GMIN
 from pinchoff.codegen.subcircuit_text import subcircuit_name
-from pinchoff.constants import ROOM_CELSIUS
+from pinchoff.constants import DEFAULT_GMIN, ROOM_CELSIUS
 from pinchoff.jobs.implementations import Implementation
 from pinchoff.netlist.analyses import Frequencies
 from pinchoff.netlist.circuit import Circuit, Instance, SizedDevice
 from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.flat import option_lines
 from pinchoff.netlist.numbers import format_number
 from pinchoff.reference.device import Builtin, Device, model_of
 from pinchoff.solver.group import DeviceGroup, Surroundings
@@ -120,7 +120,7 @@ class CircuitReferences:
 
     def _options(self, *names: str) -> tuple[str, ...]:
         options = self._flat.options
-        return tuple(f".options {n}={format_number(options[n])}" for n in names if n in options)
+        return option_lines({name: options[name] for name in names if name in options})
 
     def _card(self, kind: str, values: Mapping[str, float]) -> tuple[str, tuple[str]]:
         text = f"{kind} {_pairs(values)}"

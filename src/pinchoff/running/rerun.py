@@ -51,6 +51,10 @@ class OtherCircuitError(PinchoffError):
     """A second run could not be shown to be of the circuit that was typed."""
 
 
+class TooSlowError(OtherCircuitError):
+    """It was given up, and another with the same additions would fare no better."""
+
+
 class Rerun:
     """The deck's own text and commands are replayed, and its listing must come out the same."""
 
@@ -200,7 +204,7 @@ class Rerun:
         except RefusedError:
             raise
         except ToolError:
-            raise OtherCircuitError("ngspice does not finish in good time") from None
+            raise TooSlowError("ngspice does not finish in good time") from None
 
     def _reach(self, step: Step, meters: Meters | None, fresh: bool) -> None:
         """Bring ngspice into the step's state."""

@@ -62,7 +62,8 @@ class Script:
             read = (
                 label < len(control.program) and control.outermost[label] <= control.outermost[here]
             )
-            return label if read else here + 1
+            # Nor does it jump into a loop that is not running.
+            return label if read and {*control.loops[label]} <= {*control.loops[here]} else here + 1
         if keyword in LOOPS:
             self._start(keyword, rest)
             return here + 1 if keyword == "dowhile" else self._again(here)
@@ -70,7 +71,7 @@ class Script:
         if keyword == "end":
             return self._again(loops[-1]) if loops and control.ends[loops[-1]] == here else here + 1
         if keyword in ("break", "continue"):
-            levels = int(rest) if rest.isdigit() else 1
+            levels = int(rest) if rest.isdecimal() else 1
             if not 0 < levels <= len(loops):
                 return here + 1
             return control.ends[loops[-levels]] + (keyword == "break")

@@ -10,13 +10,14 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.errors import InputError, ParameterError, SimulationError
+from pinchoff.files import Paths
 from pinchoff.jobs.inputs import Decks, deck_inputs
-from pinchoff.jobs.simulator import Models, Paths, Simulator, SimulatorConfig
+from pinchoff.jobs.simulator import Models, Simulator, SimulatorConfig
 from pinchoff.netlist.analyses import CHECKABLE
 from pinchoff.netlist.commands import KINDS, Kind
 from pinchoff.netlist.deck import Deck, read_deck
 from pinchoff.netlist.statement import Statement
-from pinchoff.running.typed_run import TypedRun
+from pinchoff.running.typed_run import UNKNOWN_STATE, TypedRun
 from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.verilog_a.device import Defines
 
@@ -111,8 +112,9 @@ def simulate(
             raise SimulationError(
                 f"{step.origin}: {step.error or 'no vector was kept; save fewer'}"
             )
-        if "is not known" in step.obstacle:
-            raise InputError(run.not_followed[-1])
+    unknown = any(step.obstacle.endswith(UNKNOWN_STATE) for step in run.steps)
+    if unknown or not any(step.analysis for step in run.steps):
+        raise InputError((run.not_followed or [f"{read.path}: no analysis ran"])[-1])
     notes += [
         *run.not_followed,
         *(f"{s.label} gives no vectors here" for s in run.steps if s.obstacle),

@@ -15,7 +15,7 @@ from pinchoff.netlist import limits
 from pinchoff.netlist.analyses import CHECKABLE, Analysis, Dc, parse_analysis
 from pinchoff.netlist.changes import Change
 from pinchoff.netlist.circuit import Circuit
-from pinchoff.netlist.commands import KINDS, Kind, as_ngspice_cases, reaching_out
+from pinchoff.netlist.commands import KINDS, Kind, as_ngspice_cases, meant_command, reaching_out
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck, circuit_options
 from pinchoff.netlist.numbers import parse_number
@@ -30,7 +30,11 @@ from pinchoff.toolchain.ngspice import RefusedError, failures
 
 _RANDOM = r"\b(a?gauss|a?unif|sgauss|sunif|rnd|poisson|exponential|trrandom|trnoise)\s*\(.{0,200}"
 _READ_BACK = ("temp", "tnom", "gmin", "gshunt")
+_NUMERICAL = (*_READ_BACK, "reltol", "abstol", "vntol", "chgtol", "trtol", "maxorder", "xmu")
 _MOST_NOTES = 3
+#: How a step's obstacle ends.
+UNKNOWN_STATE = "the state in which it runs is not known"
+UNCHECKABLE_KIND = "is not an analysis that can be checked"
 
 
 @dataclass(eq=False)
@@ -56,6 +60,12 @@ class Step:
     singular: bool = False
     squared_noise: bool = False
     seconds: float = 0.0
+
+    @property
+    def settings(self) -> object:
+        """What a variable can change, between two runs of one analysis on one circuit."""
+        numbers = (self.options.get(name) for name in _NUMERICAL)
+        return self.method, self.squared_noise, *numbers
 
 
 class _StopError(Exception):
@@ -101,7 +111,8 @@ class TypedRun:
         self._flat = self.loaded.flat
         #: Counts the changes to the circuit, of which each may need its own checks.
         self._state = 0
-        self._seen: set[tuple[int, str]] = set()
+        #: For each state and analysis, the settings that it has run with.
+        self._seen: dict[tuple[int, str], set[object]] = {}
         self._circuits: dict[object, Circuit] = {}
         self._runs: Counter[str] = Counter()
         self._values = self._errors = 0
@@ -147,7 +158,10 @@ class TypedRun:
             kind = KINDS.get(text.partition(" ")[0])
         if kind is None and "`" not in text and not {"$"} & set(statement.keyword):
             if statement.keyword not in self.deck.control.scripts:
-                self._note_error(statement, "it has no such command")
+                if meant := meant_command(statement.keyword):
+                    self._leave_out(statement, f"ngspice has no such command; write {meant}")
+                else:
+                    self._note_error(statement, "it has no such command")
                 return Kind.OUTPUT
         elif kind is Kind.OUTSIDE or (kind is Kind.SETTING and self._is_harmless_to_skip(text)):
             shell.incomplete |= (
@@ -193,10 +207,10 @@ class TypedRun:
         if keyword in ("reset", "mc_source"):
             self.loaded.reloaded(reply.complaints, self.history)
             self._changed(self.loaded.flat)
-        elif keyword in ("option", "options", "set"):
+        elif keyword in ("option", "options", "set", "setcs"):
             # By now the circuit is built, and a new scale comes too late.
             options = {k: v for k, v in circuit_options(command).items() if k != "scale"}
-            if options or keyword != "set":
+            if options or keyword.startswith("opt"):
                 self._changed(self._flat.with_options(options))
 
     def _is_random(self, command: str) -> bool:
@@ -210,8 +224,12 @@ class TypedRun:
             raise NotFollowedError("this form of it is not known here")
         change, expression = read
         if expression.startswith("["):
-            numbers = map(parse_number, expression.strip("[] ").split())
-            values = tuple(number for number in numbers if number is not None)
+            numbers = [parse_number(word) for word in re.findall(r"[^][\s,]+", expression)]
+            if None in numbers:
+                raise NotFollowedError(
+                    "its list holds more than numbers; write $&name for a vector"
+                )
+            values = tuple(number or 0.0 for number in numbers)
         else:
             values = self._shell.evaluated(expression)
             self.history += [f"let discarded = {expression}"] * self._is_random(f"let {expression}")
@@ -269,13 +287,12 @@ class TypedRun:
         disturbs = bool(statement) and any(text.startswith(".sens") for text, _ in asked)
         if disturbs and not (self._has_checkable or self.steps):
             self._plain_op()
-        new = [(self._state, text) not in self._seen for text, _ in asked]
-        if not statement and not any(new):
+        if not statement and all((self._state, text) in self._seen for text, _ in asked):
             return
         self._runs[""] += len(asked)
         if self._runs[""] > limits.ANALYSES and statement:
             raise self._script.endless(f"{limits.ANALYSES:,} analyses")
-        self._seen.update((self._state, text) for text, _ in asked)
+        seen = [self._seen.setdefault((self._state, text), set()) for text, _ in asked]
         steps = [self._step(text, card, statement) for text, card in asked]
         if any(step.error for step in steps) or not (statement or any(s.analysis for s in steps)):
             for step in (step for step in steps if step.analysis):
@@ -288,7 +305,9 @@ class TypedRun:
         if self._only_op and command == "op":
             self.steps = steps
             raise _StopError
-        self.steps += [step for step, first in zip(steps, new, strict=True) if first]
+        self.steps += [s for s, had in zip(steps, seen, strict=True) if s.settings not in had]
+        for step, had in zip(steps, seen, strict=True):
+            had.add(step.settings)
 
     def _step(self, text: str, card: Statement, statement: Statement | None) -> Step:
         label = "." + " ".join(
@@ -300,7 +319,7 @@ class TypedRun:
             label += f" (line {statement.line}{f', run {count}' * (count > 1)})"
         step = Step(label, card.origin, listing=self.loaded.listing, history=len(self.history))
         if text.split()[0][1:] not in CHECKABLE:
-            step.obstacle = f"{text.split()[0]} is not an analysis that can be checked"
+            step.obstacle = f"{text.split()[0]} {UNCHECKABLE_KIND}"
             return step
         try:
             analysis = parse_analysis(text)
@@ -374,7 +393,7 @@ class TypedRun:
         cards = self.deck.analyses if runs or not self._has_run else []
         for each in (*(statement for statement in ahead if statement.keyword != "run"), *cards):
             label = "." + each.text.lower().lstrip(".")
-            obstacle = f"{label[:40]} at {each.origin}: the state in which it runs is not known"
+            obstacle = f"{label[:40]} at {each.origin}: {UNKNOWN_STATE}"
             self.steps.append(Step(label, each.origin, obstacle=obstacle))
         raise _StopError
 

@@ -5,14 +5,12 @@ from dataclasses import replace
 from pinchoff.errors import InputError
 from pinchoff.netlist.analyses import Analysis, Tran
 from pinchoff.netlist.circuit import Circuit
-from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.deck import ADDING_ELEMENTS, Deck
 from pinchoff.solver.topology import find_singularity
-
-_ADDING_ELEMENTS = ("rshunt", "gshunt", "cshunt", "rseries", "ramptime")
 
 
 def unmodelled_options(circuit: Circuit) -> list[str]:
-    return [name for name in _ADDING_ELEMENTS if circuit.flat.options.get(name)]
+    return [name for name in ADDING_ELEMENTS if circuit.flat.options.get(name)]
 
 
 def singularity(deck: Deck, circuit: Circuit, analysis: Analysis) -> str | None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pinchoff.constants import DEFAULT_GMIN
 from pinchoff.definition.model import Model
 from pinchoff.errors import InputError
 from pinchoff.reference.interior import Interior
@@ -29,7 +30,7 @@ def behind_terminals(model: Model, nets: Nets) -> dict[str, str]:
         owners |= found
         open_nodes -= found.keys()
     behind = {node: owner for node, owner in owners.items() if node != owner}
-    kernel = Kernel(replace(model, behind=behind), {}, gmin=1e-12)
+    kernel = Kernel(replace(model, behind=behind), {}, gmin=DEFAULT_GMIN)
     layout = kernel.layout
     rest = [
         n

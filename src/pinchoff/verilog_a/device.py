@@ -17,6 +17,7 @@ from pinchoff.constants import ROOM_CELSIUS
 from pinchoff.definition.model import Model
 from pinchoff.definition.parameter import Parameter, python_name
 from pinchoff.errors import InputError, ParameterError
+from pinchoff.files import Paths, as_paths
 from pinchoff.reference.device import Device, declare, model_of
 from pinchoff.reference.operating_point import OperatingPoint
 from pinchoff.verilog_a import arithmetic, syntax
@@ -28,7 +29,6 @@ from pinchoff.verilog_a.preprocessor import Sources, preprocess
 
 #: NAME or NAME=VALUE, as -D takes them; or a value for each name.
 Defines: TypeAlias = Mapping[str, object] | Iterable[str] | str
-Folders: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _Given: TypeAlias = tuple[tuple[str, float | None], ...]
 
 
@@ -156,7 +156,7 @@ def read_verilog_a(
     module: str | None = None,
     *,
     defines: Defines = (),
-    include_dirs: Folders = (),
+    include_dirs: Paths = (),
 ) -> type[ModuleDevice]:
     """The device class of a Verilog-A module. It needs neither ngspice nor a compiler.
 
@@ -185,8 +185,8 @@ def macro_values(defines: Defines) -> dict[str, str]:
     }
 
 
-def existing_folders(names: Folders) -> tuple[Path, ...]:
-    paths = tuple(map(Path, [names] if isinstance(names, str | os.PathLike) else names))
+def existing_folders(names: Paths) -> tuple[Path, ...]:
+    paths = tuple(as_paths(names))
     for path in paths:
         if not path.is_dir():
             raise InputError(f"{path}: is not a folder; -I takes the folder of included files")
@@ -199,6 +199,9 @@ def read_modules(sources: Sources) -> dict[str, type[ModuleDevice]]:
     modules = parse(tokens)
     if not modules:
         raise InputError(f"{sources.path}: holds no Verilog-A module; check the file's name")
+    names = [module.name.lower() for module in modules]
+    for module in (each for n, each in enumerate(modules) if names[n] in names[:n]):
+        raise module.token.error(f"SPICE ignores case, so {module.name} is there twice; rename one")
     asked = {tokens[n + 2].text for n, x in enumerate(tokens[:-2]) if x.text == "$port_connected"}
     return {module.name.lower(): _device_class(module, sources, asked) for module in modules}
 

@@ -63,14 +63,12 @@ class State:
             sides = then.get(cell, cell.value), otherwise.get(cell, cell.value)
             self.set(cell, arithmetic.choose(condition, *sides))
 
-    def repeat(self, first: bool | Expr, round_: Callable[[], bool | Expr]) -> Expr:
+    def repeat(self, first: Expr, round_: Callable[[], bool | Expr]) -> Expr:
         """A loop in the graph. `round_` runs the body, and says whether another round follows.
 
         Returns the condition that it was still going at the limit.
         """
-        starts = (
-            self.guard() & arithmetic.symbol(first) if self.guards else arithmetic.symbol(first)
-        )
+        starts = self.guard() & first if self.guards else first
         outer, guards = self.loop, self.guards
         varying: dict[Cell, None] = {}
         # A variable stays a plain number until some round is found to change it.
