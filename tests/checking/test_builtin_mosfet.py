@@ -1,5 +1,7 @@
 """`SquareLaw` against ngspice's own level 1, which shares nothing with it."""
 
+import re
+
 import numpy as np
 import pytest
 from support import assert_passed
@@ -105,7 +107,8 @@ def test_a_node_that_floats_at_times_is_only_noted(check_text):
         "c1 y 0 100f\n.tran 0.1n 80n\n"
     )
     assert_passed(outcome)
-    assert "v(s) was not compared where rounding" in " ".join(outcome.results[0].notes)
+    pattern = r"v\(s\) was not compared at \d+ of \d+ points, where rounding"
+    assert re.search(pattern, " ".join(outcome.results[0].notes))
 
 
 @pytest.mark.parametrize("line", ["", "temp=90", "dtemp=30 m=2", "off ic=1,1,0"])

@@ -187,3 +187,10 @@ def test_a_run_that_takes_too_long_costs_that_run_alone(write):
     report = run_corners(write(text), specs="when_half > 0", vary=vary, timeout=2)
     assert report.exit_code == 1 and list(report.runs.errors) == [2]
     close(report.runs.values["when_half"][::2], 0.5e-6, 1e-5)
+
+
+def test_a_comment_that_nearly_gives_a_limit_gets_a_note(write):
+    notes = (
+        run_corners(write(STEP.replace(".tran", "* specs: when_half < 1n\n.tran"))).decks[0].notes
+    )
+    assert ":5: this is a plain comment" in str(notes)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from scipy.io import loadmat
-from support import close, run_pinchoff
+from support import ROOT, close, run_pinchoff
 
 import pinchoff
 from pinchoff.netlist.numbers import parse_number
@@ -103,3 +103,11 @@ def test_the_table_is_the_closed_form(library, tmp_path):
 def test_a_table_that_cannot_be_is_refused(options, message):
     result = run_pinchoff("table", "sky130_nmos", *options.split())
     assert result.returncode == 2 and message in result.stderr
+
+
+def test_op_says_so_if_the_build_is_not_of_the_source(write):
+    good = ROOT / "verilog-a/simple_ekv.va"
+    stale = write(good.read_text().replace("ids = type*", "ids = 2*type*"), "stale.va")
+    deck = ROOT / "netlists/current_mirror.cir"
+    assert "disagrees with its source" in run_pinchoff("op", deck, "--va", stale).stderr
+    assert "disagrees" not in run_pinchoff("op", deck, "--va", good).stderr

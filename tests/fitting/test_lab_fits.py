@@ -123,3 +123,14 @@ def test_many_output_curves_at_two_lengths_are_drawn(table, tmp_path):
     )
     assert run_pinchoff("fit", path, "--plot", tmp_path / "fit.svg").returncode == 0
     assert "Output, 10 of 12 curves, L = 4 µm" in (tmp_path / "fit.svg").read_text()
+
+
+def test_a_parameter_whose_default_is_0_may_turn_out_large(table, write):
+    source = MODULE.replace("real CG = 1e-15", "real HEAT = 0 from [0:inf)").replace("CG*", "1f*")
+    module = write(source.replace("<+ K*", "<+ K/(1 + 1e-5*HEAT*V(drain, inner))*"), "mine.va")
+    vd, vg = np.linspace(0.1, 2, 10), np.linspace(0.5, 1.5, 5)[:, None]
+    truth = pinchoff.read_verilog_a(module)(heat=2e4).evaluate(vdrain=vd, vgate=vg)
+    path = table(vd=vd, vg=vg, id=truth.current["drain"])
+    found = pinchoff.fit(path, "mine", va=module, free="heat").parameters["heat"]
+    close(found.value, 2e4, 1e-3)
+    assert found.determined and found.uncertainty < 100

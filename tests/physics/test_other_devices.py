@@ -3,6 +3,7 @@
 import pytest
 from support import run_pinchoff
 
+import pinchoff
 from pinchoff import PinchoffError, run_physics
 
 MODULES = """`include "disciplines.vams"
@@ -109,3 +110,13 @@ def test_a_verilog_a_file_needs_no_card(write):
     assert not run_physics(source, "flagged", tests="passivity").passed
     options = "--device", "flagged", "--test", "passivity", "-D", "PASSIVE"
     assert run_pinchoff("physics", source, *options).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("current", "test"),
+    [("1m*abs(V(a, c))", "passivity"), ("1m*V(a, c) - 1m*(V(a, c) < -1)", "continuity")],
+)
+def test_a_fault_at_negative_bias_is_found(write, current, test):
+    header = '`include "disciplines.vams"\nmodule m(a, c); inout a, c; electrical a, c;\n'
+    module = write(f"{header}analog I(a, c) <+ {current};\nendmodule\n", "m.va")
+    assert pinchoff.run_physics(module, tests=test).exit_code == 1

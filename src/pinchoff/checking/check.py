@@ -101,6 +101,7 @@ class Checker:
         errors = [
             f"{origin}: its module {name} ran in no deck, so it was not checked"
             for name, origin in self._dispatcher.unused.items()
+            if not any(each.traps for each in outcomes)  # which is then why
         ]
         errors += ["nothing was given to check"] * (not decks)
         return Report(outcomes, self._dispatcher.versions, strict, errors)

@@ -193,8 +193,10 @@ class CircuitCheck:
             counted = determined & self.is_confirmed
             # There is nothing to mend in a node that floats, as in a gate's stack.
             for column in np.flatnonzero(~determined.all(axis=0))[:3]:
+                share = f"at {(~determined[:, column]).sum():,} of {len(floor):,} points, "
                 self.result.note(
-                    f"{labels[column]} was not compared where rounding alone decides its value"
+                    f"{labels[column]} was not compared {share * (len(floor) > 1)}where rounding "
+                    "alone decides its value"
                 )
         error = compare(
             self.result, "circuit", simulated, reference, floor, self.tolerance, describe, counted

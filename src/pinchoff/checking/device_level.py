@@ -111,7 +111,8 @@ class DeviceCheck:
         if undefined := [names[n] for n in np.flatnonzero(~defined.all(axis=0))]:
             listed = ", ".join(undefined[:5]) + ", ..." * (len(undefined) > 5)
             self._result.note(
-                f"outputs were not compared where they are undefined or all rounding: {listed}"
+                f"some outputs were not compared at those biases where they are undefined or all "
+                f"rounding: {listed}"
             )
         self._compare(points, [f"output {name}" for name in names], simulated, estimate, defined)
 
@@ -144,7 +145,8 @@ class DeviceCheck:
                 raise
             self._result.leave_out(f"the noise of {points.names[0]}: {error}")
             return
-        silent = not (asked_for or densities.any() or expected.kernel.model.statements)
+        ours = not (first.sized.builtin or expected.kernel.model.statements)
+        silent = ours and not (asked_for or densities.any())
         if silent and estimate.value.any():
             self._result.leave_out(f"noise: the module for {first.sized.device.name} has none")
             return

@@ -16,11 +16,15 @@ from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 if TYPE_CHECKING:
     from pinchoff.dut.transistor import Transistor
 
-_FIRST_WIDTH = 10e-6
+_FIRST_WIDTH, _NARROWEST = 10e-6, 100e-9
 
 
 def _values(flag: str, about: str) -> Any:
-    return Option(flag, metavar="VALUES", help=f"{about}. A,B,C or START:STOP:STEP; repeatable.")
+    return Option(
+        flag,
+        metavar="VALUES",
+        help=f"{about}. Two or more, as A,B,C or START:STOP:STEP; repeatable.",
+    )
 
 
 def op(
@@ -106,6 +110,8 @@ def size(
     notes = choice.notes
     if own and not 0.8 < length / own < 1.25:
         notes.append(f"the card was made for L = {own * 1e6:g} um, and may not hold here")
+    if found.width < _NARROWEST:
+        notes.append("W is too small for a planar process, and its model; raise --l or --gm-id")
     if vds < found.vdsat:
         notes.append("the transistor is not saturated there; raise --vds or --gm-id")
     for note in notes:

@@ -14,9 +14,13 @@ from pinchoff.errors import InputError, ParameterError
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.numbers import format_number, parse_number
 from pinchoff.netlist.statement import Statement
+from pinchoff.running.typed_run import RANDOM
 
 MOST_RUNS = 100_000
 TEMP, SECTION = "temp", "section"
+_NEAR_MISS = re.compile(
+    r"(?i)\s*\*+\s*((specs|corner)\s*:|(specs?|corners?)\s+\w+\s*(?=[<>=])).*[<>=]"
+)
 
 #: A value for each axis: the temperature, a parameter, or a library's section.
 Corner = dict[str, float | str]
@@ -39,6 +43,13 @@ class Plan:
 
     def __len__(self) -> int:
         return math.prod(map(len, self.axes.values())) * max(self.draws, 1)
+
+    def doubts(self) -> Iterator[str]:
+        for number, line in enumerate(self.text.split("\n"), 1):
+            if _NEAR_MISS.match(line):
+                yield f"{self.deck.path}:{number}: this is a plain comment; write spec: or corners:"
+        if not self.draws and self.deck.mention(RANDOM):
+            yield "the deck has random values, and each corner has one draw; --runs gives more"
 
     def seed_line(self, draw: int) -> str:
         """Each corner gets the same draws, so that corners differ by the corner alone."""

@@ -118,7 +118,7 @@ class CornersRun:
             if progress:
                 progress(number, len(plan), runs.label(number))
         outcome = DeckResult(
-            str(self.path), plan.deck.source.title, notes=[*notes, *_sameness(runs)]
+            str(self.path), plan.deck.source.title, notes=[*notes, *_sameness(runs), *plan.doubts()]
         )
         for name, value in typical.values.items():
             outcome.results.append(summarise(name, runs, self.limits.get(name), value))
@@ -143,7 +143,8 @@ class CornersRun:
             )
         for name in (name for name in self.limits if name not in typed.values):
             raise InputError(
-                f"{self.path}: has no measurement {name}; it has {', '.join(typed.values)}"
+                f"{self.path}: has no measurement {name}; it has {', '.join(typed.values)} "
+                "(a vector is none)"
             )
         return typed
 
@@ -160,7 +161,8 @@ class CornersRun:
 
     def _job(self, deck: Deck, corner: Corner, draw: int) -> Job[Measured]:
         seed, temp = Statement(self.plan.seed_line(draw), self.path, 1, 1), corner.get(TEMP)
-        seeded = replace(deck, circuit=[*deck.circuit, seed])
+        source = replace(deck.source, statements=[*deck.source.statements, seed])
+        seeded = replace(deck, source=source, circuit=[*deck.circuit, seed])
         return partial(measure, seeded, None if temp is None else float(temp))
 
 

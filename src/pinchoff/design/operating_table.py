@@ -1,6 +1,6 @@
 """Every transistor of a deck at its operating point."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchoff.arrays import Array
-from pinchoff.bench.bench import Bench
+from pinchoff.bench.bench import Bench, Biases
 from pinchoff.design.benched import Benched, Extractor, Line
 from pinchoff.design.threshold import saturation_voltage, threshold
 from pinchoff.devices.bipolar_point import BipolarPoint
@@ -30,6 +30,7 @@ from pinchoff.running.typed_run import TypedRun
 from pinchoff.running.wiring import require_solvable
 from pinchoff.verilog_a.device import ModuleDevice
 
+_LEAKAGE = 1e-11  # A; a few times what gmin carries
 _OFF_BELOW = 0.4  # V under the threshold, where only leakage is left
 #: Each column's heading, and its text or its value and unit.
 Row = dict[str, str | tuple[float | Array, str]]
@@ -65,6 +66,7 @@ def operating_table(loader: ModuleLoader, deck: Deck) -> OperatingTable:
     references = CircuitReferences(loader.ngspice, deck, step.circuit, typed.loaded.implementations)
     extractor, bench = Extractor(step.circuit.flat), Bench(loader.ngspice)
     rows = [_row(instance, references, simulation) for instance in references.circuit.instances]
+    table.notes += _disagreements(references, simulation, bench)
     modules = loader.modules_for(deck)
     for name, reason in foreign.items():
         if not (line := extractor.line(name)):
@@ -84,6 +86,26 @@ def operating_table(loader: ModuleLoader, deck: Deck) -> OperatingTable:
         raise InputError(f"{deck.path}: has no transistor")
     table.notes = list(dict.fromkeys(table.notes))
     return table
+
+
+def _disagreements(
+    references: CircuitReferences, simulation: Simulation, bench: Bench
+) -> Iterator[str]:
+    """The voltages come from a build and the rest from its source, which may be another version."""
+    for group in references.groups():
+        first = group.instances[0]
+        if references[first].template.letter != "n":
+            continue
+        volts, temp = simulation.terminal_volts(group.instances)[0], references.circuit.temp
+        templates = [references[each].template for each in group.instances]
+        built = bench.measure(Biases(templates, volts, np.full(len(volts), temp), 1e-15)).current
+        settled = group.settle(volts[None], temp)
+        written = group.static(settled, temp).value[0] @ group.nominal.spread
+        if not np.allclose(built, written, rtol=1e-4, atol=_LEAKAGE):
+            yield (
+                f"the build of {first.sized.device.name} that ran disagrees with its source, so "
+                "its rows are wrong; run `pinchoff check`"
+            )
 
 
 def _row(
@@ -116,9 +138,15 @@ def _row(
         volts = np.array(list(v.values()))
         d, g = device.terminals[:2]
         figures = op.current[d], op.g[d, g], op.g[d, d], op.c[g, g], np.array(np.nan)
-        return "mosfet", row | _measured_cells(along, volts, *figures)
+        row |= _measured_cells(along, volts, *figures)
+        return "mosfet", row | ({"Vbs": (np.nan, "V")} if device.electrical_count() < 4 else {})
     if isinstance(op, BipolarPoint):
-        row |= {"region": str(op.region), "Ic": (op.ic, "A"), "Ib": (op.ib, "A")}
+        idle = max(abs(op.ic), abs(op.ib)) < _LEAKAGE
+        row |= {
+            "region": "cutoff" if idle else str(op.region),
+            "Ic": (op.ic, "A"),
+            "Ib": (op.ib, "A"),
+        }
         row |= {f"V{t}e": (v[t] - v["e"], "V") for t in "bc"} | {"beta": (op.beta, "")}
         row |= {"gm": (op.gm, "S"), "rpi": (op.rpi, "Ohm"), "ro": (op.ro, "Ohm")}
         row |= {"Cpi": (op.cpi, "F"), "Cmu": (op.cmu, "F")}

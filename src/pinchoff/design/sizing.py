@@ -147,10 +147,12 @@ def _solve(
 def _bracket(drives: Array, current: Array, ratio: Array, target: Target) -> tuple[float, float]:
     """Two gate drives with the wanted gm/Id between them, on its last way down."""
     curve, efficiency = (
-        np.nan_to_num(ratio * (current > _LEAST_CURRENT * current.max())),
+        np.nan_to_num(np.where(current > _LEAST_CURRENT * current.max(), ratio, 0)),
         target.efficiency,
     )
     thermal = CHARGE / (BOLTZMANN * (target.temp + ZERO_CELSIUS))
+    if not curve.max() > 0:
+        raise ParameterError("the gate does not turn this device on; is --l within its range?")
     if efficiency >= min(curve.max(), thermal):
         limit = "q/kT" if thermal < curve.max() else "this device's weak-inversion limit"
         raise ParameterError(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pinchoff.cards import ready_cards
 from pinchoff.errors import InputError, SimulationError
+from pinchoff.files import VERILOG_A_SUFFIXES
 from pinchoff.netlist.control import Control
 from pinchoff.netlist.deck import Deck, read_deck
 from pinchoff.netlist.hierarchy import build_hierarchy
@@ -94,6 +95,12 @@ def choose(
     spiceinit: Path | None = None,
 ) -> Choice:
     """`cards` is a file, or the name of a ready file or card. With one card, `name` may be None."""
+    if cards.suffix.lower() in (*VERILOG_A_SUFFIXES, ".osdi"):
+        flag = "--osdi" if cards.suffix.lower() == ".osdi" else "--va"
+        raise InputError(
+            f"{cards}: is a module, not a card; give a file with a line `.model NAME MODULE`, "
+            f"and {flag} {cards}"
+        )
     if not cards.exists():
         for stem, path in ready_cards().items():
             if str(cards) == stem or str(cards).startswith(f"{stem}_"):
@@ -108,7 +115,7 @@ def choose(
         listed = ", ".join(near[:_LISTED]) + ", ..." * (len(near) > _LISTED)
         mend = f"give --device one of: {listed}" if near else "a library may need --section"
         raise InputError(
-            f"{cards}: has no device called {name}; {mend}"
+            f"{cards}: has no device{f' called {name}' * bool(name)}; {mend}"
             if name or not near
             else f"{cards}: has several devices; {mend}"
         )

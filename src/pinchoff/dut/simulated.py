@@ -13,6 +13,7 @@ from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.netlist.deck import Deck
 from pinchoff.netlist.flat import FlatDeck, option_lines
 from pinchoff.netlist.numbers import parse_number
+from pinchoff.netlist.traps import idle_parameters
 from pinchoff.running.deck_text import MARK
 from pinchoff.running.loading import load_device
 from pinchoff.running.read_back import TEMPER
@@ -93,6 +94,9 @@ def prepare_device(
     written = nodes if choice.is_subcircuit or grounded else nodes[: len(terminals)]
     deck = choice.instantiated(letter, written, _in_deck_units(choice.deck, parameters, letter))
     notes = choice.deck.source.notes
+    if choice.is_subcircuit:
+        callee = deck.top.subcircuits[choice.name]
+        notes += (cause for _, cause, _ in idle_parameters(deck.circuit[-1], callee))
     if drawn := random_functions(deck):
         notes.append(f"random values ({', '.join(drawn)}) are held at their means")
     circuit, implementations = load_device(loader, deck, notes)

@@ -83,6 +83,15 @@ class Converter:
                 f"{statement.origin}: ngspice cannot run {statement.keyword} on Verilog-A devices; "
                 "keep the original deck for it"
             )
+        if deck.behaviour:
+            self.notices.append(
+                "the new deck keeps its dialect, for which plain ngspice needs "
+                f"`set ngbehavior={deck.behaviour}` in a .spiceinit beside it"
+            )
+        # An include's path is mended in the new deck. Any other slip stays as it was typed.
+        included = tuple(f"{statement.origin}:" for statement in deck.source.includes)
+        slips = (note for note in deck.source.notes if "plain ngspice would refuse" in note)
+        self.notices += (note for note in slips if not note.startswith(included))
         if "scale" in deck.options and not others:
             self._editor[deck.options["scale"][1]].remove("scale")
         self.notices += mend_numbers(deck, self._editor)

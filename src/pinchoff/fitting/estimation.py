@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -98,6 +98,16 @@ def solve(
             xtol=1e-9,
             max_nfev=_MAX_EVALUATIONS,
         )
+    # One that has ended far from its start gets a scale that suits it, for its uncertainty's sake.
+    far = [
+        u.form == "linear" and abs(x) > _UNBOUNDED for u, x in zip(unknowns, found.x, strict=True)
+    ]
+    if any(far):
+        ends = {u.name: float(u.outer(x)) for u, x in zip(unknowns, found.x, strict=True)}
+        rescaled = [
+            replace(u, start=ends[u.name]) if f else u for u, f in zip(unknowns, far, strict=True)
+        ]
+        return solve(residuals, rescaled, ends, rough)
     spreads = SIGMAS * _deviations(found.jac, found.fun)
     estimates = [_estimate(u, x, s) for u, x, s in zip(unknowns, found.x, spreads, strict=True)]
     return estimates, float(np.sqrt(np.mean(found.fun**2)))

@@ -310,7 +310,8 @@ def _unknown(parameter: Parameter, value: float) -> Unknown:
     start = default or _STARTS_BY_UNIT.get(parameter.unit, 0.01)
     margin = 1e-6 * abs(start)
     low, high = parameter.low + margin * (not parameter.low_closed), parameter.high - margin
-    return Unknown(name, start, max(low, -1e4 * abs(start)), min(high, 1e4 * abs(start)))
+    reach = abs(start) * (1e4 if default else 1e9)  # a default of 0 says nothing of its size
+    return Unknown(name, start, max(low, -reach), min(high, reach))
 
 
 def _require_points(selection: Selection, least: int) -> None:

@@ -201,7 +201,9 @@ def _frequencies(words: list[str]) -> Frequencies:
     if words[0] not in ("dec", "oct", "lin") or count < 1:
         raise ValueError
     if not (0 <= start <= stop and (start > 0 or words[0] == "lin")):
-        raise InputError("frequencies must be positive and rising; change FSTART or FSTOP")
+        raise InputError(
+            "frequencies must be positive and rising; change FSTART or FSTOP, and write meg for M"
+        )
     return Frequencies(words[0], int(count), start, stop)
 
 

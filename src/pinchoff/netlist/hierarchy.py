@@ -1,11 +1,14 @@
 """The tree of subcircuits, which leads from a flattened name back to the line that made it."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from pinchoff.netlist import limits
 from pinchoff.netlist.statement import Statement
+
+_ASSIGNED = re.compile(r"(\w+)\s*=(?!=)")
 
 
 @dataclass(eq=False)
@@ -18,6 +21,22 @@ class Scope:
     elements: list[Statement] = field(default_factory=list)
     cards: dict[str, Statement] = field(default_factory=dict)
     subcircuits: dict[str, "Scope"] = field(default_factory=dict)
+    #: Its other dot cards, such as .param and .if.
+    directives: list[Statement] = field(default_factory=list)
+
+    @cached_property
+    def parameters(self) -> set[str]:
+        """Those that a call can set."""
+        lines = [self.header, *(each for each in self.directives if each.keyword == ".param")]
+        return {
+            name for line in filter(None, lines) for name in _ASSIGNED.findall(line.text.lower())
+        }
+
+    def uses(self, parameter: str) -> bool:
+        word = re.compile(rf"(?i)(?<![\w.]){parameter}(?![\w.]|\s*=(?!=))")
+        lines = (x for s in self.walk() for x in (*s.elements, *s.cards.values(), *s.directives))
+        texts = (x.text.partition(" ")[2] for x in (*filter(None, [self.header]), *lines))
+        return any(map(word.search, texts))
 
     def card(self, name: str) -> Statement | None:
         return self.cards.get(name) or (self.parent.card(name) if self.parent else None)
@@ -106,6 +125,8 @@ def build_hierarchy(statements: Sequence[Statement]) -> Scope:
             scope.cards.setdefault(statement.fields.words[1], statement)
         elif not keyword.startswith("."):
             scope.elements.append(statement)
+        else:
+            scope.directives.append(statement)
     if scope.header:
         raise scope.header.error("this subcircuit is never closed; add .ends")
     _count_elements(top, [], {})

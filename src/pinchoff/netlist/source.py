@@ -18,6 +18,7 @@ _QUOTED = r"""("[^"]*"|'[^']*')"""
 _COMMENT = re.compile(rf"{_QUOTED}|;|(?<![^\s,])//|(?<![^\s,])\$")
 _PSPICE_COMMENT = re.compile(rf"{_QUOTED}|;")  # there, a $ may start a node's name
 _ARGUMENT = re.compile(rf"{_QUOTED}|\S+")
+_VALUE_START = r"(((dc|ac) )?[-.]?\d|(sine?|pulse|pwl|exp) *\()"
 _INCLUDES = (".include", ".inc", ".incl", ".incpslt")
 _PATH_VARIABLE = re.compile(r"(?i)\s*\.(inc\w*|lib)\s+\$(?=\w)")
 #: ngspice takes a line that starts with one of these for a comment, and warns.
@@ -148,7 +149,9 @@ class _Reader:
         if titled and not first.lower().startswith((*_INCLUDES, ".lib ")):
             source.title = re.sub(r"(?i)^\.title\b", "", first.strip()).lstrip("* ")
             text, source.titled = "\n" + rest, True
-            if re.match(r"(?i)\.(model|param|temp|opt)|[rclvi]\w*(\s+\w+){2}\s+(dc )?\d", first):
+            if re.match(
+                r"(?i)\.(model|param|temp|opt)|[rclvi]\w*(\s+\w+){2}\s+" + _VALUE_START, first
+            ):
                 source.notes.append(
                     f"{source.path}:1: the first line is the title, and not part of the circuit"
                 )
@@ -300,6 +303,8 @@ def missing_file(name: str, statement: Statement, deck: Path) -> str:
     """What to say of a file that was not found."""
     if unset := re.search(r"\$\{?(\w+)", os.path.expandvars(name)):
         return f"cannot find {name}, since the environment variable {unset[1]} is not set; set it"
+    if re.match(r"[A-Za-z]:[\\/]", name):
+        return f"cannot find {name}; copy that file beside the deck, or paste its .model lines in"
     hint = f"; if {start_file(deck)} says where it lies, give that with --spiceinit"
     return f"cannot find {name}; a relative path starts from {statement.path.parent}" + hint * bool(
         start_file(deck)

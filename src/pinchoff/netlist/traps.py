@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from pinchoff.constants import LARGEST_LENGTH, SMALLEST_LENGTH
+from pinchoff.constants import SMALLEST_LENGTH
 from pinchoff.definition.model import Model
 from pinchoff.devices.catalog import Catalog
 from pinchoff.netlist.circuit import Circuit
@@ -16,6 +16,18 @@ from pinchoff.reference.device import model_of
 
 _WITH_UNIT = re.compile(r"([-+]?[\d.]+(?>(?:e[-+]?\d+)?))[^\d.]+")
 _GLUED = re.compile(r"(?i)=\s*([-+]?[\d.]+(?>(?:e[-+]?\d+)?))([a-z]\w*)=(?!=)")
+_MEGA = re.compile(r"(?<![\w.])([\d.]+)M(H[zZ]|[Oo]hms?|[\u03a9\u2126])(?!\w)")
+#: Where a comma cannot be between two values, by a line's first letter.
+_COMMA = r"(?P<number>[-+]?\d+,\d+[a-z]*)(?![\w.,])"
+_IN_A_PAIR = re.compile(rf"(?i)\b(?!tc\b|ic\b)\w+ ?= ?{_COMMA}(?! ?=)")
+_AS_THE_VALUE = re.compile(rf"(?i)^\S+ [^\s,]+ [^\s,]+ (?:dc )?{_COMMA}")
+_IN_A_WAVEFORM = re.compile(
+    rf"(?i)\b(?:sine?|pulse) ?\((?=[^,()]*\w [-\d])[^,()]*?{_COMMA}[^,()]*\)"
+)
+_DECIMAL_COMMAS: dict[str, tuple[re.Pattern[str], ...]] = dict.fromkeys(".dmnqj", (_IN_A_PAIR,))
+_DECIMAL_COMMAS |= dict.fromkeys("rcl", (_IN_A_PAIR, _AS_THE_VALUE))
+_DECIMAL_COMMAS |= dict.fromkeys("vi", (_AS_THE_VALUE, _IN_A_WAVEFORM))
+_PROBE = re.compile(r"\b[vi] ?\(")
 _TOUCHING_BRACKET = re.compile(r"(?i)\.model\s+\S+\s+\w+\((?!\s)")
 
 
@@ -37,16 +49,31 @@ def find_traps(deck: Deck, models: Catalog) -> list[Trap]:
     cards: set[Statement] = set()
     for scope in deck.top.used():
         for element in scope.elements:
-            own = [*number_traps(element, deck), *glued_traps(element)]
+            own = [*number_traps(element, deck), *glued_traps(element), *misread_traps(element)]
             named = scope.card_of(element) if element.keyword[0] not in "efghvix" else None
             if named and named[1] not in cards:
                 cards.add(named[1])
-                traps += _where_used(glued_traps(named[1]), named[1])
+                traps += _where_used([*glued_traps(named[1]), *misread_traps(named[1])], named[1])
             if named and element.keyword[0] == "n" and named[1].fields.words[2] in models:
                 own += _osdi_traps(element, named[1], model_of(models[named[1].fields.words[2]]))
                 if scope in multiplied and not (_is_single(multiplied[scope]) or uses_m(element)):
                     traps.append(_m_not_passed(element, multiplied[scope], scope, deck.top))
             traps += _where_used(own, element)
+            # A PDK's own calls are its maker's business; a device on the bench has no line.
+            callee = scope.called_by(element)
+            typed = scope is deck.top or (element.path == deck.path and deck.source.titled)
+            header = callee.header if typed and callee else None
+            # A call of a model's own subcircuit is held against that model, later.
+            if (
+                callee
+                and header
+                and header.origin != element.origin
+                and header.fields.words[1] not in models
+            ):
+                traps += (
+                    Trap(element.origin, cause, mend, ((element, element.fields.pairs[name]),))
+                    for name, cause, mend in idle_parameters(element, callee)
+                )
             if scope in multiplied and loses_own_m(element, deck):
                 traps.append(
                     Trap(
@@ -57,6 +84,22 @@ def find_traps(deck: Deck, models: Catalog) -> list[Trap]:
                     )
                 )
     return traps
+
+
+def idle_parameters(call: Statement, callee: Scope) -> Iterator[tuple[str, str, str]]:
+    """Each that ngspice drops from an X line: its name, why, and the mend. 0 may be idle."""
+    assert callee.header
+    name, declared = callee.header.fields.words[1], callee.parameters
+    for key, value in call.fields.pairs.items():
+        if key == "m" and key in declared and not callee.uses("m"):
+            yield key, f"subcircuit {name} declares m and never uses it", "write out the copies"
+        elif key != "m" and key not in declared and parse_number(value) != 0:
+            listed = ", ".join(list(callee.header.fields.pairs)[:20]) or "none"
+            yield (
+                key,
+                f"subcircuit {name} has no parameter {key}, so ngspice ignores it",
+                f"correct or remove it; it has {listed}",
+            )
 
 
 def _where_used(traps: Iterable[Trap], line: Statement) -> list[Trap]:
@@ -91,6 +134,20 @@ def scale_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
                 return
 
 
+def lost_formula_traps(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
+    """ngspice makes a source of a resistor with a formula, from the line's first expression."""
+    for name, listed in circuit.flat.elements.items():
+        *path, own = name.split(".")
+        if name[0] == "b" and own.startswith("br") and len(_PROBE.findall(listed)) == 1:
+            found = deck.top.locate(".".join(["r", *path[1:], own[1:]]) if path else own[1:])
+            if found and _PROBE.search(found[1].fields.pairs.get("r", "")):
+                yield Trap(
+                    found[1].origin,
+                    f"ngspice takes the first expression on this line for the value of {own[1:]}",
+                    "put r= before l= and w=, or give the resistance alone",
+                )
+
+
 def default_area_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
     if circuit.flat.options.get("defas") and any(name[0] == "m" for name in circuit.flat.elements):
         yield Trap(
@@ -98,16 +155,6 @@ def default_area_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
             "ngspice stores defas as the drain's area, and leaves the source's at 0",
             "write as= on each M line",
         )
-
-
-def size_notes(deck: Deck, circuit: Circuit) -> Iterator[str]:
-    """Of the first device whose size looks as if it lacks its unit."""
-    for instance in {each.sized: each for each in circuit.instances}.values():
-        for name, value in instance.sized.device.parameters.items():
-            if name in ("w", "l") and value >= LARGEST_LENGTH:
-                origin = deck.origin(instance.name)
-                yield f"{origin}: {name} is {value:g} metres; for micrometres, write {value:g}u"
-                return
 
 
 def multiplied_scopes(top: Scope) -> dict[Scope, Statement]:
@@ -187,6 +234,23 @@ def glued_traps(statement: Statement) -> Iterator[Trap]:
             statement.origin,
             f"ngspice reads {value}{name} as one number, and loses the parameter in it",
             "put a space between the value and the next name",
+        )
+
+
+def misread_traps(statement: Statement) -> Iterator[Trap]:
+    """Numbers as people write them outside SPICE."""
+    letter, text = statement.keyword[0], statement.text
+    for found in filter(None, (form.search(text) for form in _DECIMAL_COMMAS.get(letter, ()))):
+        yield Trap(
+            statement.origin,
+            f"ngspice reads {found['number']} as two numbers",
+            f"write {found['number'].replace(',', '.')}",
+        )
+    for number, unit in _MEGA.findall(text) if "M" in text else ():
+        yield Trap(
+            statement.origin,
+            f"ngspice reads the M in {number}M{unit} as milli",
+            f"write {number}meg, or {number}m if that is meant",
         )
 
 

@@ -56,7 +56,7 @@ def passivity(probe: Probe) -> Finding:
     """No current at zero bias, and never any power given out."""
     top = probe.vdd if probe.is_fet else 0.7
     levels = top * np.array([0, 1e-3, 0.02, 0.5, 1])
-    volts = np.array(list(product(levels, repeat=min(len(probe.names) - 1, 3))))
+    volts = np.array(list(product(levels, repeat=min(len(probe.names), 3))))
     volts = probe.rows(*volts.T)
     if probe.is_fet:
         volts[:, GATE] *= probe.on / top

@@ -164,10 +164,14 @@ def continuity(probe: Probe) -> Finding:
         *((f"c[{t},{swept}]", "F") for t in probe.names),
     ]
     axis = probe.label(sweep.terminal)
+    spans = (
+        f"{probe.label(s.terminal)[0]} from {s.x[0]:.1f} to {s.x[-1]:.1f} V"
+        for s in probe.fine_sweeps
+    )
     text = (
         f"{names[column][0]} steps at {axis[0]} = {sweep.x[at]:.3f} V"
         if size > limit
-        else "no step in a current, a conductance or a capacitance"
+        else f"no step with {', '.join(spans)}"
     )
     panel = Panel(
         names[column][0], axis, names[column], [Trace(sweep.x, _quantities(sweep)[:, column])]

@@ -8,6 +8,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.bench.bench import SLOW_HERTZ, Bench, Biases, require_finite
+from pinchoff.bench.deck import UnsettledError
 from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
 from pinchoff.dut.anatomy import BULK, DRAIN, GATE, Anatomy
 from pinchoff.dut.simulated import DeviceUnderTest
@@ -17,6 +18,7 @@ from pinchoff.results.panel import Panel
 _ONE_FREQUENCY = Frequencies("lin", 1, SLOW_HERTZ, SLOW_HERTZ)
 _FINE_STEP = 1e-3  # V
 _JUNCTION_ON = 0.75  # V
+_MOST_AMPERES = 1.0
 HEATED = "its thermal lag cannot be told from capacitance; switch self-heating off on the card"
 
 
@@ -151,9 +153,18 @@ class Probe:
             spans |= {BULK: (-self.vdd / 3, 0.3)} if len(self.names) > BULK else {}
         elif self.device.is_bipolar:
             spans = {1: (-0.3, _JUNCTION_ON), 0: (0.0, self.vdd)}
+        elif len(self.names) == 2 and self.vdd > _JUNCTION_ON and self._bears(-self.vdd):
+            spans = {0: (-self.vdd, _JUNCTION_ON)}
         step = _FINE_STEP * max(1.0, self.vdd / 5)
         grids = {t: np.arange(low + step / np.pi, high, step) for t, (low, high) in spans.items()}
         return [self.along(self.bias, terminal, values) for terminal, values in grids.items()]
+
+    def _bears(self, volts: float) -> bool:
+        """Not so a junction whose pins are the other way round."""
+        try:
+            return bool(abs(self.currents(self.rows(volts))).max() < _MOST_AMPERES)
+        except UnsettledError:
+            return False
 
     @cached_property
     def heats(self) -> bool:

@@ -197,6 +197,7 @@ class PhysicsRun:
                 finding = replace(finding, text=f"{finding.text}; it converges only with gmin")
         except UnsettledError:
             result.text = "ngspice finds no solution at some of its biases, even with gmin"
+            result.text += "; a step in a current can cause that" * (name == "continuity")
             result.leave_out(f"{name}: {result.text}")
         except NotApplicableError as reason:
             result.text = f"does not apply: {reason}"

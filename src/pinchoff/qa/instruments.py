@@ -98,9 +98,9 @@ class Computed:
     ) -> tuple[OperatingPoint, tuple[str, ...]]:
         selection = Fields.of(setting.selection.lower())
         model = self._models.get(selection.words[0])
-        if model is None or setting.floating or len(model.terminals) != volts.shape[-1]:
+        if model is None or len(model.terminals) != volts.shape[-1]:
             raise ParameterError(
-                f"--python needs one of {', '.join(self._models)}, all pins driven"
+                f"--python needs one of {', '.join(self._models)}, with all its pins"
             )
         texts = selection.pairs | setting.model | setting.instance
         values = {name.lower(): parse_number(text) for name, text in texts.items()}

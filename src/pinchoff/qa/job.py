@@ -81,6 +81,8 @@ def compute_test(
     test: Test, variants: Sequence[str], gmin: float | None, simulator: Simulator
 ) -> Measured:
     """With the Python reference in the simulator's place."""
+    if test.floating:
+        test = replace(test, obstacle=f"the Python reference cannot let {min(test.floating)} float")
     unscaled = replace(test, obstacle="the Python reference takes sizes in metres alone")
     return _measure(
         Computed(simulator.models), lambda v: unscaled if v in SCALINGS else test, variants, gmin

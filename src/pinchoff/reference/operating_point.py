@@ -38,6 +38,9 @@ class _Table(Mapping[_Key, Array], Generic[_Key]):
     def __len__(self) -> int:
         return len(self._keys)
 
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
 
 class OperatingPoint:
     """A device at some terminal voltages. Currents are positive into a terminal."""

@@ -50,7 +50,9 @@ def corners_text(report: CornersReport, colour: bool = False) -> str:
     verdict = (
         deck.verdict.word if any(r.comparisons for r in deck.results) else "no limit was checked"
     )
-    closing = f"{len(report.runs):,} runs: {verdict}{simulator(report)}"
+    closing = (
+        f"{len(report.runs):,} run{'s' * (len(report.runs) > 1)}: {verdict}{simulator(report)}"
+    )
     text = table(rows, range(2, 6 + len(statistics)), 1 if colour else None)
     return "\n".join([text, "", *map(printable, remarks), closing])
 

@@ -40,7 +40,7 @@ def operating_text(operating: OperatingTable) -> str:
             [
                 cell
                 if isinstance(cell, str)
-                else with_prefix(float(np.asarray(cell[0])), cell[1], 3)
+                else with_prefix(_above_rounding(float(np.asarray(cell[0]))), cell[1], 3)
                 for cell in row.values()
             ]
             for row in rows
@@ -48,3 +48,7 @@ def operating_text(operating: OperatingTable) -> str:
         numeric = [n for n, cell in enumerate(rows[0].values()) if not isinstance(cell, str)]
         tables.append(table([list(rows[0]), *cells], numeric))
     return "\n\n".join(tables)
+
+
+def _above_rounding(value: float) -> float:
+    return 0.0 if abs(value) < 1e-21 else value

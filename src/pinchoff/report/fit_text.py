@@ -21,7 +21,7 @@ def fit_text(fit: Fit) -> str:
         (f"L = {with_prefix(float(x.device.parameters['l']), 'm')}", x.error) for x in fit.lengths
     ]
     errors = [("region", "points", "RMS error", "worst error")]
-    for name, error in (*lengths, *fit.regions.items(), ("all", fit.error), *fit.others.items()):
+    for name, error in (*lengths, *(fit.regions | {"all": fit.error} | fit.others).items()):
         errors.append(
             (name, str(error.points), f"{100 * error.rms:.1f} %", f"{100 * error.worst:.1f} %")
         )

@@ -6,11 +6,18 @@ from pinchoff.errors import InputError
 from pinchoff.jobs.implementations import Implementation, ModuleLoader
 from pinchoff.netlist.circuit import OTHER_TYPE, UNREAD_MODULE, Circuit
 from pinchoff.netlist.deck import Deck
+from pinchoff.netlist.doubts import doubts
 from pinchoff.netlist.flat import FlatDeck, circuit_options
 from pinchoff.netlist.interpret import interpret
 from pinchoff.netlist.numbers import parse_number
 from pinchoff.netlist.stand_ins import StandIns
-from pinchoff.netlist.traps import Trap, default_area_trap, find_traps, scale_trap, size_notes
+from pinchoff.netlist.traps import (
+    Trap,
+    default_area_trap,
+    find_traps,
+    lost_formula_traps,
+    scale_trap,
+)
 from pinchoff.running.deck_text import MARK, DeckText, Swaps, as_subcircuits, deck_text
 from pinchoff.running.read_back import (
     TEMPER,
@@ -81,13 +88,14 @@ class LoadedDeck:
         release = parse_number(self.ngspice.version.rstrip("+")) or 0
         circuit = interpret(flat, self.deck, self.loader.models, signed_powers=release >= 47)
         without_older_laws(self.ngspice, circuit)
-        self.notes += size_notes(self.deck, circuit)
+        self.notes += doubts(self.deck, circuit)
         for name, reason in circuit.foreign.items() if self.loader.unread else ():
             if why := self.loader.why_unread(reason.removeprefix(OTHER_TYPE).split()[0]):
                 circuit.foreign[name] = f"{UNREAD_MODULE}: {why}"
         _raise_any(
             [
                 *scale_trap(self.deck, circuit),
+                *lost_formula_traps(self.deck, circuit),
                 *default_area_trap(self.deck, circuit),
                 *not_taken_as_typed(self.ngspice, self.deck, circuit, self.notes),
             ]

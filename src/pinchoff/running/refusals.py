@@ -36,6 +36,8 @@ def require_definitions(deck: Deck) -> None:
 
 def explained(refusal: RefusedError, deck: Deck, sent: DeckText) -> InputError:
     text = "\n".join(refusal.lines)
+    if pasted := deck.mention("[\u2212\u2013\u2014]\\.?\\d"):
+        return pasted.error("this minus sign is a typographic dash; type - in its place")
     if undefined := re.search(r"(?i)undefined (?:parameter|number) \[(.*?)\]", text):
         return _undefined(undefined[1], deck)
     statement, cause = refused_line(refusal, deck, sent)
@@ -46,7 +48,19 @@ def explained(refusal: RefusedError, deck: Deck, sent: DeckText) -> InputError:
         return statement.error(
             f"{keyword} is not a dot card that ngspice knows; check its spelling"
         )
+    if spaced := re.match(r"(?i)[rcl]\S* \S+ \S+ ([\d.]+) (meg|[kmunpf])(?!\S)", statement.text):
+        return statement.error(f"a suffix must touch its number; write {spaced[1]}{spaced[2]}")
+    if "device already exists" in cause:
+        return statement.error(f"two elements are called {statement.keyword}; rename one")
     if re.search("find (a valid|definition of) model|can't find model", text):
+        cards = {name for scope in deck.top.walk() for name in scope.cards if "." in name}
+        for card in {name.rpartition(".")[0] for name in cards} & {*statement.fields.words[1:]}:
+            given = dict(re.findall(r"\b([wl])=\s*(\d[\d.]*(?:e[-+]?\d+)?)(?!\S)", text))
+            sizes = ", ".join(f"{key}={float(value):.4g}" for key, value in given.items())
+            return statement.error(
+                f"no bin of card {card} holds a device of this size{f' ({sizes})' * bool(sizes)}; "
+                "check its units, or use fingers or several devices"
+            )
         cause = f"its model is missing or of an unknown type{_near_card(statement, deck)}"
     return statement.error(f"ngspice refuses this line: {cause}; correct it")
 
@@ -79,7 +93,7 @@ def _undefined(name: str, deck: Deck) -> InputError:
         cause = f"ngspice takes {name} for a parameter; remove {label}=, or use --compat ltspice"
         break
     else:
-        cause = f"parameter {name} is not defined; add a .param, or correct the name"
+        cause = f"parameter {name} is not defined; add a .param or its file, or correct the name"
     return InputError(f"{user.origin if user else deck.path}: {cause}")
 
 

@@ -28,7 +28,7 @@ from pinchoff.running.shell import NotFollowedError, Shell, complaint, safe_form
 from pinchoff.running.simulation import explained_failure, require_complete, require_possible
 from pinchoff.toolchain.ngspice import RefusedError, failures
 
-_RANDOM = r"\b(a?gauss|a?unif|sgauss|sunif|rnd|poisson|exponential|trrandom|trnoise)\s*\(.{0,200}"
+RANDOM = r"\b(a?gauss|a?unif|sgauss|sunif|rnd|poisson|exponential|trrandom|trnoise)\s*\(.{0,200}"
 _READ_BACK = ("temp", "tnom", "gmin", "gshunt")
 _NUMERICAL = (*_READ_BACK, "reltol", "abstol", "vntol", "chgtol", "trtol", "maxorder", "xmu")
 _MOST_NOTES = 3
@@ -97,7 +97,7 @@ class TypedRun:
         self._has_op = "op" in keywords
         kinds = keywords | {card.keyword[1:] for card in deck.analyses}
         self._has_checkable = not (kinds - {"tf"}).isdisjoint(CHECKABLE)
-        for card in deck.analyses:
+        for card in () if only_op else deck.analyses:
             self._require_readable(card)
         # Results that nothing can use are not worth a crash, which `sens` can end in.
         unused = [
@@ -173,7 +173,7 @@ class TypedRun:
             self._skipped_a_draw |= statement.keyword != "echo" and self._is_random(f"let {text}")
             return kind
         self._skipped_a_draw &= statement.keyword != "setseed"
-        draws = self._is_random(text) or (kind is Kind.RELOAD and self.deck.mention(_RANDOM))
+        draws = self._is_random(text) or (kind is Kind.RELOAD and self.deck.mention(RANDOM))
         if self._skipped_a_draw and draws:
             raise NotFollowedError("an output command before it draws random numbers too")
         command = safe_form(text)
@@ -215,7 +215,7 @@ class TypedRun:
 
     def _is_random(self, command: str) -> bool:
         """Whether it may draw a number, which moves the later draws."""
-        found = bool(re.search(_RANDOM, command))
+        found = bool(re.search(RANDOM, command))
         self._draws |= found and command.startswith("define")
         return found or (self._draws and command.startswith(("let", "alter")))
 
@@ -408,9 +408,9 @@ class TypedRun:
             self._notes.append(note)
 
     def _note_random(self) -> None:
-        if not (user := self.deck.mention(_RANDOM)):
+        if not (user := self.deck.mention(RANDOM)):
             return
-        texts = (s.text.lower() for s in (*self.deck.circuit, *self.deck.control.program))
+        texts = (s.text.lower() for s in (*self.deck.source.statements, *self.deck.control.program))
         if not any(re.search(r"\b(rnd)?seed\s*=\s*\d|^setseed \S", text) for text in texts):
             self._notes.append(
                 f"{user.origin}: the deck is random, and was seeded; `.options seed={SEED}` gives "

@@ -79,6 +79,7 @@ class SmallSignal:
         size = size + Matrices(self._system.pattern, abs(self._matrices.values)).times(abs(x))
         # A node that should be at 0 keeps the rounding of the refinement.
         least = ROUNDING**2 * abs(x).max(axis=1, keepdims=True)
+        least = least + ROUNDING * self._system.node_sizes(size)
         return Estimate(x, self._factors.spread(ROUNDING * size) + least)
 
     def _unit(self, source: str) -> Array:

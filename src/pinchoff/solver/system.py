@@ -155,6 +155,14 @@ class System:
         sizes[:, [self.index[f"{c.name}#branch"] for c in parts]] = rows.max(axis=-1)
         return sizes
 
+    def node_sizes(self, size: Array) -> Array:
+        """For each node of an inductor, the size of that one's row, which may give its voltage."""
+        sizes = np.zeros((len(size), self.size + 1))
+        for part in (each for each in self.circuit.components if each.name[0] == "l"):
+            ends, row = self.ends([part])[0], self.index[f"{part.name}#branch"]
+            sizes[:, ends] = np.maximum(sizes[:, ends], size[:, row, None])
+        return sizes[:, :-1]
+
     def ends(self, components: Sequence[Component]) -> Indices:
         pairs = [[self.index[node] for node in component.nodes[:2]] for component in components]
         return np.array(pairs, dtype=np.intp).reshape(-1, 2)

@@ -55,6 +55,8 @@ def find_singularity(circuit: Circuit, transient: bool, uic: bool) -> tuple[str,
             joined.merge(node, GROUND)
     for node, user in users.items():
         if joined.find(node) != joined.find(GROUND):
+            if GROUND not in users:
+                return user, "the circuit has no ground, so it is singular; call one node 0"
             return user, (
                 f"node {node} has no DC path to ground, so the circuit is singular; "
                 "check its spelling, or add a large resistor to node 0"
