@@ -26,6 +26,7 @@ generated: setup  ## Rewrite the files that are made from the models
 	$(BIN)/python tests/generated.py
 
 setup: .venv/installed
+	$(BIN)/python -m compileall -q src
 	$(BIN)/pinchoff setup
 
 lock:  ## Move the development environment to the newest releases

@@ -33,7 +33,7 @@ def test_a_line_that_ngspice_misreads_fails(check_text, lines, message):
 @pytest.mark.parametrize(
     "lines",
     [
-        "R3 b 0 1k tc=1,2",
+        ".model q npn\nQ1 b b 0 q ic=0,1",
         "V2 c b pulse(0,5,1n,1n,1n,5n,10n)\nR3 c 0 1k",
         "V2 c b pwl(0,0 1,5)\nR3 c 0 1k",
         "V2 c b sin(0 1 10mHz)\nR3 c 0 1k",

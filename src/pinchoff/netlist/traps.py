@@ -87,10 +87,15 @@ def find_traps(deck: Deck, models: Catalog) -> list[Trap]:
 
 
 def idle_parameters(call: Statement, callee: Scope) -> Iterator[tuple[str, str, str]]:
-    """Each that ngspice drops from an X line: its name, why, and the mend. 0 may be idle."""
+    """Each that ngspice drops from an X line: its name, why, and the mend.
+
+    Schematic tools write many as 0 or 1, which ask for nothing.
+    """
     assert callee.header
     name, declared = callee.header.fields.words[1], callee.parameters
     for key, value in call.fields.pairs.items():
+        if parse_number(value) == 1:
+            continue
         if key == "m" and key in declared and not callee.uses("m"):
             yield key, f"subcircuit {name} declares m and never uses it", "write out the copies"
         elif key != "m" and key not in declared and parse_number(value) != 0:
