@@ -58,8 +58,10 @@ class Factors:
             self._values = matrices.values * self._scale[:, pattern.rows]
         sound = np.isfinite(self._values).all(axis=1) & np.isfinite(self._scale).all(axis=1)
         self._parts: list[tuple[Indices, sparse.linalg.SuperLU]] = []
-        chosen = np.flatnonzero(sound)
-        for batch in chosen[:, None] if pattern.size >= _FACTORED_ALONE else [chosen]:
+        self._factor_all(np.flatnonzero(sound))
+
+    def _factor_all(self, chosen: Indices) -> None:
+        for batch in chosen[:, None] if self._pattern.size >= _FACTORED_ALONE else [chosen]:
             self._factor(batch)
 
     def _factor(self, chosen: Indices) -> None:
@@ -72,8 +74,8 @@ class Factors:
         shape = (count * pattern.size,) * 2
         matrix = sparse.csc_array((self._values[chosen].ravel(), rows, starts), shape)
         matrix.eliminate_zeros()
-        try:  # a circuit's matrix is too sparse to gain from supernodes
-            self._parts.append((chosen, splu(matrix, relax=1, panel_size=1)))
+        try:  # with any other relax or panel_size, a singular matrix corrupts SuperLU's memory
+            self._parts.append((chosen, splu(matrix)))
         except RuntimeError:
             if count > 1:
                 self._factor(chosen[: count // 2])

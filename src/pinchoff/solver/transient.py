@@ -18,6 +18,7 @@ from pinchoff.reference.interior import LEAST_UNIT, bounded, inverse
 from pinchoff.solver.conditions import Conditions
 from pinchoff.solver.group import DeviceGroup, Stamps
 from pinchoff.solver.linear import Factors
+from pinchoff.solver.lockstep import WORTHWHILE, LockstepFactors
 from pinchoff.solver.newton import ROUNDING, newton, sizes_by_kind
 from pinchoff.solver.system import System, Terms
 
@@ -155,11 +156,13 @@ class Steps:
             off += unfinished * (terms.device_size + self._history_devices[steps])
             return np.asarray(factors.spread(off) + EPSILON * system.branch_sizes(terms.size))
 
-        factors = terms.jacobian.factored()
+        factors = (LockstepFactors if len(every) >= WORTHWHILE else Factors)(terms.jacobian)
         step, floor = -factors.solve(terms.value), floor_of(terms, charge, factors, every)
         x = self._guess + step
         near = _ONE_STEP * sizes_by_kind(self._guess, system.is_voltage)
-        solved = (abs(step) <= near + floor * ~system.is_voltage).all(axis=1)
+        with np.errstate(invalid="ignore"):
+            solved = (abs(step) <= near + floor * ~system.is_voltage).all(axis=1)
+        solved &= np.isfinite(floor).all(axis=1)
         if len(far := np.flatnonzero(~solved)):
             x[far], solved[far] = newton(
                 lambda at, some: self._at(at, far[some])[0], self._guess[far], system.is_voltage
