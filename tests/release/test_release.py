@@ -1,27 +1,32 @@
 """What a release stored still opens, and what it offered is still there.
 
-The folder named after its commit holds files as that release wrote them. Never rewrite one.
+The folder named after its commit or its version holds files as that release wrote them. Never
+rewrite one.
 """
 
+import csv
 import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from interface import interface
-from support import run_pinchoff
+from scipy.io import loadmat
+from support import close, run_pinchoff
 
-STORED = Path(__file__).parent / "f21f57f"
+FIRST, SECOND = (Path(__file__).parent / name for name in ("f21f57f", "0.2.0"))
 
 
 @pytest.fixture
 def run(tmp_path):
-    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    """Runs a command beside a copy of a release's files, and gives its JSON report."""
 
-    def run(command):
-        result = run_pinchoff(*command.split(), "--json", "now.json", cwd=tmp_path)
+    def run(stored, command, report=True):
+        shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
+        result = run_pinchoff(*command.split(), *["--json", "now.json"] * report, cwd=tmp_path)
         assert result.returncode == 0, result.stdout + result.stderr
-        return json.loads((tmp_path / "now.json").read_text())
+        return json.loads((tmp_path / "now.json").read_text()) if report else None
 
     return run
 
@@ -30,25 +35,47 @@ def results(report):
     return [result for deck in report["decks"] for result in deck["results"]]
 
 
-def test_nothing_has_left_the_interface():
+def named(value):
+    return value.name if isinstance(value, Path) else None
+
+
+@pytest.mark.parametrize("stored", [FIRST, SECOND], ids=named)
+def test_nothing_has_left_the_interface(stored):
     now = set(interface())
-    kept = (STORED / "interface.txt").read_text().splitlines()
+    kept = (stored / "interface.txt").read_text().splitlines()
     assert [line for line in kept if line not in now] == []
 
 
-@pytest.mark.parametrize(("path", "analyses"), [("decks", 7), ("cards.cir", 1)])
-def test_the_baselines_and_the_cards_give_the_same_values(run, path, analyses):
-    report = run(f"check {path} --baseline baselines --strict")
+@pytest.mark.parametrize(
+    ("stored", "path", "analyses"),
+    [
+        (FIRST, "decks", 7),
+        (FIRST, "cards.cir", 1),
+        (SECOND, "decks", 4),
+        (SECOND, "devices.cir", 2),
+    ],
+    ids=named,
+)
+def test_the_baselines_and_the_cards_give_the_same_values(run, stored, path, analyses):
+    report = run(stored, f"check {path} --baseline baselines --strict")
     assert ["baseline" in result["worst"] for result in results(report)] == [True] * analyses
 
 
 def test_the_recorded_suite_matches(run):
-    assert {result["word"] for result in results(run("qa suite --strict"))} == {"MATCH"}
+    assert {result["word"] for result in results(run(FIRST, "qa suite --strict"))} == {"MATCH"}
 
 
-def test_the_tutorial_s_model_passes(run):
-    report = run("check rectifier.cir --model my_diode.py --strict")
-    assert [result["verdict"] for result in results(report)] == ["pass"] * 3
+@pytest.mark.parametrize(
+    ("stored", "arguments", "analyses"),
+    [
+        (FIRST, "rectifier.cir --model my_diode.py", 3),
+        (SECOND, "own.cir --model quick_diode.py --model hot_resistor.py", 1),
+    ],
+    ids=named,
+)
+def test_the_tutorial_s_models_pass(run, stored, arguments, analyses):
+    report = run(stored, f"check {arguments} --strict")
+    assert [result["verdict"] for result in results(report)] == ["pass"] * analyses
 
 
 def shape(value, path=""):
@@ -60,11 +87,40 @@ def shape(value, path=""):
     return {(path, type(value))}
 
 
-def test_a_json_report_has_all_that_it_had(run):
-    then = json.loads((STORED / "report.json").read_text())
-    now = run("check decks/sweep.cir decks/small_signal.cir")
+@pytest.mark.parametrize(
+    ("stored", "name", "command"),
+    [
+        (FIRST, "report.json", "check decks/sweep.cir decks/small_signal.cir"),
+        (SECOND, "corners.json", "corners limits.cir"),
+    ],
+    ids=named,
+)
+def test_a_json_report_has_all_that_it_had(run, stored, name, command):
+    then, now = json.loads((stored / name).read_text()), run(stored, command)
     assert shape(then) - shape(now) == set()
     for key in ("format", "format_version", "passed", "exit_code"):
         assert now[key] == then[key]
     for key in ("analysis", "verdict", "devices"):
         assert [each[key] for each in results(now)] == [each[key] for each in results(then)]
+
+
+def test_the_runs_of_corners_keep_their_columns_and_their_order(run, tmp_path):
+    """Their draws are ngspice's, and so may change with it."""
+    run(SECOND, "corners limits.cir --csv now.csv")
+    then, now = (
+        list(csv.reader((tmp_path / name).read_text().splitlines()))
+        for name in ("runs.csv", "now.csv")
+    )
+    assert now[0] == then[0] and [row[:3] for row in now] == [row[:3] for row in then]
+    close(*([float(row[3]) for row in rows[1:]] for rows in (now, then)), 0.05)
+
+
+def test_a_lookup_table_has_the_same_fields_and_values(run, tmp_path):
+    grid = "--l 0.5u,1u --vgs 0.4,0.8 --vds 0.5,1 --vsb 0,0.3"
+    run(SECOND, f"table fitted.lib --device fitted {grid} --noise -o now.mat", report=False)
+    then, now = (
+        loadmat(tmp_path / name, simplify_cells=True)["nch"] for name in ("table.mat", "now.mat")
+    )
+    assert now["CORNER"] == then["CORNER"]
+    for name in then.keys() - {"INFO", "CORNER"}:
+        close(now[name], then[name], 1e-6, 1e-9 * np.max(np.abs(then[name])))
