@@ -15,7 +15,7 @@ from pinchoff.netlist.analyses import Ac, Analysis, Dc, Noise, Sweep, Tf, Tran
 from pinchoff.netlist.circuit import Circuit, Instance
 from pinchoff.netlist.flat import FlatDeck
 from pinchoff.running.deck_text import MARK
-from pinchoff.solver.transient import Grid
+from pinchoff.solver.grid import Grid
 from pinchoff.toolchain.ngspice import RefusedError
 
 CLOCK, CLOCK_FARADS = f"{MARK}clock", 1e-30

@@ -16,6 +16,7 @@ from pinchoff.constants import EPSILON
 from pinchoff.errors import ConvergenceError
 from pinchoff.reference.interior import LEAST_UNIT, bounded, inverse
 from pinchoff.solver.conditions import Conditions
+from pinchoff.solver.grid import Grid
 from pinchoff.solver.group import DeviceGroup, Stamps
 from pinchoff.solver.linear import Factors
 from pinchoff.solver.lockstep import WORTHWHILE, LockstepFactors
@@ -25,27 +26,6 @@ from pinchoff.solver.system import System, Terms
 _MAX_ITERATIONS = 100
 #: From this share of the solution, one step of Newton's leaves its square, which is rounding.
 _ONE_STEP = 1e-8
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The times from 0 on, and for each step between them whether it is trapezoidal."""
-
-    time: Array
-    trapezoidal: Mask
-
-    def rule(self, is_euler: Mask) -> tuple[Array, Array]:
-        """The rate and the carry, for each step and row."""
-        carry = (self.trapezoidal[:, None] & ~is_euler).astype(float)
-        return (1 + carry) / np.diff(self.time)[:, None], carry
-
-    @property
-    def jitter(self) -> Array:
-        """The share of each step's length that the rounding of its two times may be."""
-        return np.asarray(4 * EPSILON * self.time[1:] / np.diff(self.time))
-
-    def steps(self, first: int, last: int) -> "Grid":
-        return Grid(self.time[first : last + 1], self.trapezoidal[first:last])
 
 
 @dataclass(frozen=True)
