@@ -210,7 +210,9 @@ def declare(device: type[Device], parameters: dict[str, Parameter]) -> None:
 
 def _finite(value: ArrayLike, name: str) -> Values:
     array = real_array(value, name)
-    if not np.isfinite(array).all():
+    with np.errstate(all="ignore"):  # a sum is the quicker look, though it can overflow
+        sound = np.isfinite(array.sum()) or np.isfinite(array).all()
+    if not sound:
         raise ParameterError(f"{name} holds NaN or infinity; give finite numbers")
     return float(array) if array.ndim == 0 else np.asarray(array)
 
