@@ -58,7 +58,8 @@ def everything(op):
 @every_device
 @given(volts=biases(100), temp=st.floats(-200, 300))
 def test_all_is_finite_wherever_newton_goes(device, volts, temp):
-    assert np.isfinite(everything(at(device, volts, temp=temp))).all()
+    # As an array, each temperature does not get a program compiled for it.
+    assert np.isfinite(everything(at(device, volts, temp=np.array([temp])))).all()
 
 
 @every_device
