@@ -59,21 +59,7 @@ def find_traps(deck: Deck, models: Catalog) -> list[Trap]:
                 if scope in multiplied and not (_is_single(multiplied[scope]) or uses_m(element)):
                     traps.append(_m_not_passed(element, multiplied[scope], scope, deck.top))
             traps += _where_used(own, element)
-            # A PDK's own calls are its maker's business; a device on the bench has no line.
-            callee = scope.called_by(element)
-            typed = scope is deck.top or (element.path == deck.path and deck.source.titled)
-            header = callee.header if typed and callee else None
-            # A call of a model's own subcircuit is held against that model, later.
-            if (
-                callee
-                and header
-                and header.origin != element.origin
-                and header.fields.words[1] not in models
-            ):
-                traps += (
-                    Trap(element.origin, cause, mend, ((element, element.fields.pairs[name]),))
-                    for name, cause, mend in idle_parameters(element, callee)
-                )
+            traps += _call_traps(element, scope, deck, models)
             if scope in multiplied and loses_own_m(element, deck):
                 traps.append(
                     Trap(
@@ -84,6 +70,20 @@ def find_traps(deck: Deck, models: Catalog) -> list[Trap]:
                     )
                 )
     return traps
+
+
+def _call_traps(call: Statement, scope: Scope, deck: Deck, models: Catalog) -> Iterator[Trap]:
+    callee = scope.called_by(call)
+    if not (callee and callee.header):
+        return
+    # A PDK's own calls are its maker's business, and a device on the bench has no line.
+    typed = scope is deck.top or (call.path == deck.path and deck.source.titled)
+    if not typed or call.origin == callee.header.origin:
+        return
+    if callee.header.fields.words[1] in models:  # held against that model, later
+        return
+    for name, cause, mend in idle_parameters(call, callee):
+        yield Trap(call.origin, cause, mend, ((call, call.fields.pairs[name]),))
 
 
 def idle_parameters(call: Statement, callee: Scope) -> Iterator[tuple[str, str, str]]:

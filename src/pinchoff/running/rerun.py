@@ -172,7 +172,7 @@ class Rerun:
         else:
             reply = ngspice.execute(*commands)
         stopped = _has_stopped(reply)
-        if not may_stop if stopped else failures(reply):
+        if (stopped or failures(reply)) and not (stopped and may_stop):
             raise RefusedError(reply.complaints)
         options = options_in_force(ngspice)[0]
         # Stepping can leave a conductance from every node to ground, for all later analyses.
