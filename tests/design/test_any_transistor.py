@@ -1,6 +1,7 @@
 """`op`, `size`, `plot` and `table` on transistors that have no Python model."""
 
 import re
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -8,6 +9,11 @@ from scipy.io import loadmat
 from support import ROOT, close, run_pinchoff
 
 import pinchoff
+from pinchoff.bench.bench import Bench
+from pinchoff.design.operating_table import operating_table
+from pinchoff.errors import SimulationError
+from pinchoff.jobs.simulator import Simulator, SimulatorConfig
+from pinchoff.netlist.deck import read_deck
 from pinchoff.netlist.numbers import parse_number
 
 KP, VTO, GAMMA, PHI, LAMBDA, COX = 1e-4, 0.6, 0.5, 0.7, 0.05, 3.9 * 8.854214871e-12 / 1e-8
@@ -111,3 +117,14 @@ def test_op_says_so_if_the_build_is_not_of_the_source(write):
     deck = ROOT / "netlists/current_mirror.cir"
     assert "disagrees with its source" in run_pinchoff("op", deck, "--va", stale).stderr
     assert "disagrees" not in run_pinchoff("op", deck, "--va", good).stderr
+
+
+def test_op_keeps_its_table_if_the_bench_cannot_confirm_the_build(monkeypatch):
+    def refuse(*_):
+        raise SimulationError("no solution")
+
+    monkeypatch.setattr(Bench, "measure", refuse)
+    with closing(Simulator(SimulatorConfig())) as simulator:
+        table = operating_table(simulator.loader, read_deck(ROOT / "netlists/current_mirror.cir"))
+    assert len(table.kinds["mosfet"]) == 2
+    assert "was not held against its source: no solution" in str(table.notes)

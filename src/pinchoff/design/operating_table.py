@@ -15,7 +15,7 @@ from pinchoff.devices.bipolar_point import BipolarPoint
 from pinchoff.devices.mosfet import Mosfet
 from pinchoff.devices.mosfet_point import MosfetPoint
 from pinchoff.dut.anatomy import DRAIN, GATE, SOURCE
-from pinchoff.errors import InputError, SimulationError
+from pinchoff.errors import ConvergenceError, InputError, SimulationError
 from pinchoff.jobs.implementations import ModuleLoader
 from pinchoff.netlist.analyses import Op
 from pinchoff.netlist.circuit import Instance
@@ -98,8 +98,12 @@ def _disagreements(
             continue
         volts, temp = simulation.terminal_volts(group.instances)[0], references.circuit.temp
         templates = [references[each].template for each in group.instances]
-        built = bench.measure(Biases(templates, volts, np.full(len(volts), temp), 1e-15)).current
-        settled = group.settle(volts[None], temp)
+        biases = Biases(templates, volts, np.full(len(volts), temp), 1e-15)
+        try:
+            built, settled = bench.measure(biases).current, group.settle(volts[None], temp)
+        except (SimulationError, ConvergenceError) as error:
+            yield f"the build of {first.sized.device.name} was not held against its source: {error}"
+            continue
         written = group.static(settled, temp).value[0] @ group.nominal.spread
         if not np.allclose(built, written, rtol=1e-4, atol=_LEAKAGE):
             yield (
