@@ -8,12 +8,15 @@ import csv
 import json
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from interface import interface
 from scipy.io import loadmat
 from support import close, run_pinchoff
+
+import pinchoff
 
 FIRST, SECOND = (Path(__file__).parent / name for name in ("f21f57f", "0.2.0"))
 
@@ -22,10 +25,13 @@ FIRST, SECOND = (Path(__file__).parent / name for name in ("f21f57f", "0.2.0"))
 def run(tmp_path):
     """Runs a command beside a copy of a release's files, and gives its JSON report."""
 
-    def run(stored, command, report=True):
+    def run(stored, command, report=True, status=0):
         shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
-        result = run_pinchoff(*command.split(), *["--json", "now.json"] * report, cwd=tmp_path)
-        assert result.returncode == 0, result.stdout + result.stderr
+        arguments = command.split()
+        if report:
+            arguments += ["--json", "now.json"]
+        result = run_pinchoff(*arguments, cwd=tmp_path)
+        assert result.returncode == status, result.stdout + result.stderr
         return json.loads((tmp_path / "now.json").read_text()) if report else None
 
     return run
@@ -102,6 +108,67 @@ def test_a_json_report_has_all_that_it_had(run, stored, name, command):
         assert now[key] == then[key]
     for key in ("analysis", "verdict", "devices"):
         assert [each[key] for each in results(now)] == [each[key] for each in results(then)]
+
+
+REPORTS = SECOND / "reports"
+TROUBLED = ["misread.cir", "partial.cir", "broken.cir", "singular.cir"]
+CHANGED = "check changed.cir --baseline baselines"
+PHYSICS = f"physics {SECOND}/sg13g2.lib --device sg13g2_nmos_long --test gummel --test passivity"
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("check.json", f"check {' '.join(TROUBLED)}"),
+        ("changed.json", CHANGED),
+        ("physics.json", PHYSICS),
+        ("qa.json", f"qa {FIRST}/suite"),
+    ],
+    ids=["troubled decks", "baseline", "physics", "qa"],
+)
+def test_a_report_of_any_verdict_keeps_its_fields_and_its_lists(run, name, command):
+    then = json.loads((REPORTS / name).read_text())
+    now = run(REPORTS, command, status=then["exit_code"])
+    assert shape(then) - shape(now) == set()
+    pairs = zip([*then["decks"], *results(then)], [*now["decks"], *results(now)], strict=True)
+    for old, new in pairs:
+        assert new["verdict"] == old["verdict"]
+        for key in old.keys() & {"traps", "notes", "not_checked", "differences", "mismatches"}:
+            assert len(new[key]) == len(old[key]), key
+
+
+def test_a_junit_report_keeps_its_failures_and_errors(run, tmp_path):
+    def problems(name):
+        cases = ElementTree.parse(tmp_path / name).iter("testcase")
+        found = ((case.attrib, child.tag) for case in cases for child in case)
+        return [(attributes, tag) for attributes, tag in found if tag in ("failure", "error")]
+
+    run(REPORTS, f"check {' '.join(TROUBLED)} --junit now.xml", report=False, status=2)
+    assert problems("now.xml") == problems("check.xml") != []
+
+
+def test_notes_and_problems_are_lists_of_strings_in_python():
+    report = pinchoff.check([REPORTS / name for name in TROUBLED])
+    misread, partial, broken, singular = report.decks
+    filled = [
+        report.obstacles(),
+        misread.traps,
+        misread.problems(),
+        partial.notes,
+        partial.not_checked,
+        partial.left_out(),
+        partial.results[0].notes,
+        partial.results[0].not_checked,
+        [broken.error],
+        [singular.results[0].error],
+        singular.results[0].problems(),
+        pinchoff.check(REPORTS / "changed.cir", baseline=REPORTS / "baselines").decks[0].problems(),
+        pinchoff.simulate(REPORTS / "partial.cir").notes,
+    ]
+    for texts in filled:
+        assert type(texts) is list and {type(text) for text in texts} == {str}
+    assert report.errors == misread.notes == partial.results[0].differences == []
+    assert partial.error is None
 
 
 def test_the_runs_of_corners_keep_their_columns_and_their_order(run, tmp_path):
