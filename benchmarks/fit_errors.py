@@ -17,15 +17,15 @@ from pathlib import Path
 
 import numpy as np
 
-from pinchoff.devices.catalog import catalog
 from pinchoff.errors import PinchoffError
-from pinchoff.fitting.drive import evaluate
-from pinchoff.fitting.fit import Request, fit_data
-from pinchoff.fitting.outcome import Fit
-from pinchoff.jobs.implementations import ModuleLoader
-from pinchoff.measurements.data import Data, read_data
+from pinchoff.models.devices.catalog import catalog
 from pinchoff.report.terminal import table
-from pinchoff.toolchain.ngspice import Ngspice
+from pinchoff.simulator.loader.implementations import ModuleLoader
+from pinchoff.simulator.toolchain.ngspice import Ngspice
+from pinchoff.tools.fitting.drive import evaluate
+from pinchoff.tools.fitting.fit import Request, fit_data
+from pinchoff.tools.fitting.outcome import Fit
+from pinchoff.tools.measurements.data import Data, read_data
 
 SECOND_ORDER = (
     "theta",

@@ -15,7 +15,7 @@ from itertools import product
 from pathlib import Path
 
 import pinchoff
-from pinchoff.netlist.source import read_source
+from pinchoff.circuits.syntax.source import read_source
 
 DEFINES = ["__NGSPICE__"]
 STAGE = """stage

@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from pinchoff.toolchain.openvaf import compile_file
+from pinchoff.simulator.toolchain.openvaf import compile_file
 
 WIDTH, DIFFUSION = 10e-6, 0.3e-6
 #: For each process: the supply, the least length, and the specific currents of a square.

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import settings
 from support import checking
 
-from pinchoff.baselines.store import baselines
-from pinchoff.jobs.inputs import DeckInput
+from pinchoff.simulator.jobs.inputs import DeckInput
+from pinchoff.tools.baselines.store import baselines
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

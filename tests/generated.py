@@ -5,13 +5,13 @@ import re
 import numpy as np
 from support import ROOT
 
-from pinchoff.devices.catalog import catalog
-from pinchoff.exporting.export import text_files
-from pinchoff.qa.instruments import Computed
-from pinchoff.qa.measurement import measure
-from pinchoff.qa.result_file import ResultFile
-from pinchoff.qa.spec import read_suite
-from pinchoff.reference.device import model_of
+from pinchoff.models.devices.catalog import catalog
+from pinchoff.models.reference.device import model_of
+from pinchoff.tools.exporting.export import text_files
+from pinchoff.tools.qa.instruments import Computed
+from pinchoff.tools.qa.measurement import measure
+from pinchoff.tools.qa.result_file import ResultFile
+from pinchoff.tools.qa.spec import read_suite
 
 _TABLE = re.compile(r"(<!-- table: (\w+)( without (\w+))? -->\n).*?(<!-- end -->)", re.DOTALL)
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pinchoff.baselines.file_format import read_baseline
-from pinchoff.checking.check import Checker
-from pinchoff.jobs.dispatch import Dispatcher
-from pinchoff.jobs.inputs import DeckInput
-from pinchoff.jobs.simulator import SimulatorConfig
-from pinchoff.toolchain.locations import ngspice_program
+from pinchoff.simulator.jobs.dispatch import Dispatcher
+from pinchoff.simulator.jobs.inputs import DeckInput
+from pinchoff.simulator.jobs.simulator import SimulatorConfig
+from pinchoff.simulator.toolchain.locations import ngspice_program
+from pinchoff.tools.baselines.file_format import read_baseline
+from pinchoff.tools.checking.check import Checker
 
 ROOT = Path(__file__).parent.parent
 NETLISTS = sorted((ROOT / "netlists").glob("*.cir"))

@@ -9,10 +9,10 @@ from pathlib import Path
 import psutil
 from measuring import CHECK, NGSPICE, PINCHOFF, Row, medians, resident, run, seconds_and_peak, timed
 
-from pinchoff.checking.check import Checker
-from pinchoff.jobs.dispatch import Dispatcher
-from pinchoff.jobs.inputs import deck_inputs
-from pinchoff.jobs.simulator import SimulatorConfig
+from pinchoff.simulator.jobs.dispatch import Dispatcher
+from pinchoff.simulator.jobs.inputs import deck_inputs
+from pinchoff.simulator.jobs.simulator import SimulatorConfig
+from pinchoff.tools.checking.check import Checker
 
 MIRROR = Path(__file__).resolve().parents[2] / "netlists/current_mirror.cir"
 

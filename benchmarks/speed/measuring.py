@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import psutil
 
-from pinchoff.toolchain.locations import ngspice_program
+from pinchoff.simulator.toolchain.locations import ngspice_program
 
 PINCHOFF = [sys.executable, "-m", "pinchoff"]
 CHECK = [*PINCHOFF, "check", "--strict"]

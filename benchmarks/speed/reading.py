@@ -12,10 +12,10 @@ import numpy as np
 from measuring import Row, medians, run, timed
 
 import pinchoff
-from pinchoff.netlist.numbers import parse_number
-from pinchoff.netlist.source import read_source
-from pinchoff.reference.device import model_of
-from pinchoff.toolchain.locations import openvaf_program
+from pinchoff.circuits.syntax.numbers import parse_number
+from pinchoff.circuits.syntax.source import read_source
+from pinchoff.models.reference.device import model_of
+from pinchoff.simulator.toolchain.locations import openvaf_program
 
 SIZES = {"w": 10e-6, "l": 1e-6}
 #: VerilogAE takes the voltages of the internal nodes, so the card has no resistors before them.

@@ -8,7 +8,7 @@ from measuring import CHECK, NGSPICE, PINCHOFF, Row, medians, run, timed
 from reading import psp_source
 from ring import LEVEL1, cost, ring
 
-from pinchoff.toolchain.locations import openvaf_program
+from pinchoff.simulator.toolchain.locations import openvaf_program
 
 STEPS = 10_000
 STAGES = 101

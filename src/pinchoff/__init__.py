@@ -4,24 +4,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pinchoff.checking.check import check
-    from pinchoff.corners.runner import run_corners
-    from pinchoff.devices.electrostatics import MosCapacitor, ThinBody
-    from pinchoff.devices.gummel_poon import GummelPoon
-    from pinchoff.devices.junction_diode import JunctionDiode
-    from pinchoff.devices.junction_fet import JunctionFet
-    from pinchoff.devices.simple_ekv import SimpleEkv
-    from pinchoff.devices.square_law import SquareLaw
-    from pinchoff.devices.virtual_source import VirtualSource
+    from pinchoff.circuits.parts.pyspice_circuit import add_device
     from pinchoff.errors import PinchoffError
-    from pinchoff.fitting.fit import fit
-    from pinchoff.fitting.outcome import Fit
-    from pinchoff.netlist.pyspice_circuit import add_device
-    from pinchoff.physics.runner import run_physics
-    from pinchoff.qa.runner import run_qa
+    from pinchoff.models.devices.electrostatics import MosCapacitor, ThinBody
+    from pinchoff.models.devices.gummel_poon import GummelPoon
+    from pinchoff.models.devices.junction_diode import JunctionDiode
+    from pinchoff.models.devices.junction_fet import JunctionFet
+    from pinchoff.models.devices.simple_ekv import SimpleEkv
+    from pinchoff.models.devices.square_law import SquareLaw
+    from pinchoff.models.devices.virtual_source import VirtualSource
+    from pinchoff.models.verilog_a.device import read_verilog_a
     from pinchoff.results.verdicts import Report
-    from pinchoff.running.simulate import simulate
-    from pinchoff.verilog_a.device import read_verilog_a
+    from pinchoff.tools.checking.check import check
+    from pinchoff.tools.corners.runner import run_corners
+    from pinchoff.tools.fitting.fit import fit
+    from pinchoff.tools.fitting.outcome import Fit
+    from pinchoff.tools.physics.runner import run_physics
+    from pinchoff.tools.qa.runner import run_qa
+    from pinchoff.tools.simulate import simulate
 
 __all__ = [
     "Fit",
@@ -47,25 +47,25 @@ __all__ = [
 
 # Imported on first use, so that evaluating a model never waits for SciPy.
 _HOMES = {
-    "Fit": "fitting.outcome",
-    "GummelPoon": "devices.gummel_poon",
-    "JunctionDiode": "devices.junction_diode",
-    "JunctionFet": "devices.junction_fet",
-    "MosCapacitor": "devices.electrostatics",
+    "Fit": "tools.fitting.outcome",
+    "GummelPoon": "models.devices.gummel_poon",
+    "JunctionDiode": "models.devices.junction_diode",
+    "JunctionFet": "models.devices.junction_fet",
+    "MosCapacitor": "models.devices.electrostatics",
     "PinchoffError": "errors",
     "Report": "results.verdicts",
-    "SimpleEkv": "devices.simple_ekv",
-    "SquareLaw": "devices.square_law",
-    "ThinBody": "devices.electrostatics",
-    "VirtualSource": "devices.virtual_source",
-    "add_device": "netlist.pyspice_circuit",
-    "check": "checking.check",
-    "fit": "fitting.fit",
-    "read_verilog_a": "verilog_a.device",
-    "run_corners": "corners.runner",
-    "run_physics": "physics.runner",
-    "run_qa": "qa.runner",
-    "simulate": "running.simulate",
+    "SimpleEkv": "models.devices.simple_ekv",
+    "SquareLaw": "models.devices.square_law",
+    "ThinBody": "models.devices.electrostatics",
+    "VirtualSource": "models.devices.virtual_source",
+    "add_device": "circuits.parts.pyspice_circuit",
+    "check": "tools.checking.check",
+    "fit": "tools.fitting.fit",
+    "read_verilog_a": "models.verilog_a.device",
+    "run_corners": "tools.corners.runner",
+    "run_physics": "tools.physics.runner",
+    "run_qa": "tools.qa.runner",
+    "simulate": "tools.simulate",
 }
 
 

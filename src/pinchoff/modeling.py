@@ -1,9 +1,9 @@
 """All that a file with your own model needs. docs/own-models.md is the tutorial."""
 
 from pinchoff.constants import BOLTZMANN, CHARGE
-from pinchoff.definition.derivative import derivative
-from pinchoff.definition.expression import Expr
-from pinchoff.definition.functions import (
+from pinchoff.models.definition.derivative import derivative
+from pinchoff.models.definition.expression import Expr
+from pinchoff.models.definition.functions import (
     exp,
     log,
     maximum,
@@ -16,11 +16,11 @@ from pinchoff.definition.functions import (
     tanh,
     where,
 )
-from pinchoff.definition.network import Network
-from pinchoff.definition.parameter import Parameter
-from pinchoff.devices.junction import depletion_charge, diode
-from pinchoff.devices.limiting import critical_voltage, drain_step, gate_step, junction_step
-from pinchoff.reference.device import Device
+from pinchoff.models.definition.network import Network
+from pinchoff.models.definition.parameter import Parameter
+from pinchoff.models.devices.junction import depletion_charge, diode
+from pinchoff.models.devices.limiting import critical_voltage, drain_step, gate_step, junction_step
+from pinchoff.models.reference.device import Device
 
 __all__ = [
     "BOLTZMANN",

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from pinchoff.jobs.dispatch import Dispatcher
     from pinchoff.results.verdicts import Report
+    from pinchoff.simulator.jobs.dispatch import Dispatcher
 
 _DISPATCHER: "pytest.StashKey[Dispatcher]" = pytest.StashKey()
 
@@ -57,9 +57,9 @@ class Job(pytest.Item):
 
 class DeckFile(pytest.File):
     def collect(self) -> Iterator[Job]:
-        from pinchoff.corners.plan import comment_lines
         from pinchoff.errors import PinchoffError
         from pinchoff.files import read_text
+        from pinchoff.tools.corners.plan import comment_lines
 
         yield Job.from_parent(self, name="check", run=self._check)
         with suppress(PinchoffError):  # which the check reports
@@ -67,14 +67,14 @@ class DeckFile(pytest.File):
                 yield Job.from_parent(self, name="corners", run=self._corners)
 
     def _corners(self) -> "Report":
-        from pinchoff.corners.runner import CornersRun
+        from pinchoff.tools.corners.runner import CornersRun
 
         return CornersRun(self.path).report(_dispatcher(self.config))
 
     def _check(self) -> "Report":
-        from pinchoff.baselines.store import baselines
-        from pinchoff.checking.check import Checker
-        from pinchoff.jobs.inputs import DeckInput
+        from pinchoff.simulator.jobs.inputs import DeckInput
+        from pinchoff.tools.baselines.store import baselines
+        from pinchoff.tools.checking.check import Checker
 
         config = self.config
         stored = baselines(None, config.getoption("pinchoff_baseline"))
@@ -89,7 +89,7 @@ class DeckFile(pytest.File):
 class SuiteFile(pytest.File):
     def collect(self) -> Iterator[Job]:
         from pinchoff.errors import PinchoffError
-        from pinchoff.qa.spec import read_suite
+        from pinchoff.tools.qa.spec import read_suite
 
         try:
             self._suite = read_suite(self.path)
@@ -99,7 +99,7 @@ class SuiteFile(pytest.File):
             yield Job.from_parent(self, name=test.name, run=lambda name=test.name: self._run(name))
 
     def _run(self, name: str) -> "Report":
-        from pinchoff.qa.runner import QaRun
+        from pinchoff.tools.qa.runner import QaRun
 
         run = QaRun(self._suite, _dispatcher(self.config))
         return run.report([name], strict=self.config.getoption("pinchoff_strict"))
@@ -107,8 +107,8 @@ class SuiteFile(pytest.File):
 
 def _dispatcher(config: pytest.Config) -> "Dispatcher":
     """One ngspice for the whole session."""
-    from pinchoff.jobs.dispatch import Dispatcher
-    from pinchoff.jobs.simulator import SimulatorConfig
+    from pinchoff.simulator.jobs.dispatch import Dispatcher
+    from pinchoff.simulator.jobs.simulator import SimulatorConfig
 
     if _DISPATCHER not in config.stash:
         models = SimulatorConfig.read(models=config.getoption("pinchoff_model"))

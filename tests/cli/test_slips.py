@@ -10,8 +10,8 @@ from typer.main import get_command
 
 import pinchoff
 from pinchoff import MosCapacitor, PinchoffError, SimpleEkv
-from pinchoff.cards import ready_cards
 from pinchoff.cli.app import app
+from pinchoff.models.cards import ready_cards
 
 OURS = "t\n.model nch simple_ekv\nN1 d d 0 0 nch w=20u l=2u\nV1 d 0 1\n"
 LEVEL1 = "t\n.model nch nmos\nM1 d d 0 0 nch w=20u l=2u\nR1 a d 4k7\nV1 a 0 1\n"

@@ -11,8 +11,8 @@ import pinchoff
 import pinchoff.modeling
 from pinchoff import pytest_plugin
 from pinchoff.cli.app import app
-from pinchoff.devices.catalog import catalog
-from pinchoff.reference.device import model_of
+from pinchoff.models.devices.catalog import catalog
+from pinchoff.models.reference.device import model_of
 
 
 def _commands():

@@ -12,8 +12,8 @@ from pinchoff.cli.console import complain, progress_bar, wants_colour
 from pinchoff.cli.reports import ReportFiles
 from pinchoff.cli.workers import workers
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
-from pinchoff.jobs.backend import Backend
-from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
+from pinchoff.simulator.loader.backend import Backend
+from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT
 
 Force = Annotated[bool, Option("--force", help="Let --record replace what is there.")]
 Tests = Annotated[
@@ -64,13 +64,13 @@ def check(
 ) -> None:
     """Confirm what ngspice makes of decks, or of Verilog-A files."""
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
-        from pinchoff.baselines.store import baselines
-        from pinchoff.checking.check import Checker
-        from pinchoff.checking.module_check import GridSettings
-        from pinchoff.jobs.dispatch import Dispatcher
-        from pinchoff.jobs.inputs import deck_inputs
-        from pinchoff.jobs.simulator import SimulatorConfig, Use
         from pinchoff.report.terminal import check_text
+        from pinchoff.simulator.jobs.dispatch import Dispatcher
+        from pinchoff.simulator.jobs.inputs import deck_inputs
+        from pinchoff.simulator.jobs.simulator import SimulatorConfig, Use
+        from pinchoff.tools.baselines.store import baselines
+        from pinchoff.tools.checking.check import Checker
+        from pinchoff.tools.checking.module_check import GridSettings
 
         files, decks = ReportFiles(json, junit, html), list(deck_inputs(paths))
         sources = [*(va or ()), *(each.path for each in decks if each.is_verilog_a)]
@@ -138,11 +138,11 @@ def qa(
             raise BadParameter(f"{other} is one too many; give one suite, and one folder")
         suite, reference = _suite_and_record_folder(suite, other)
     with workers(jobs, scheduler, timeout, not python) as runs_on, progress_bar() as progress:
-        from pinchoff.jobs.dispatch import Dispatcher
-        from pinchoff.jobs.simulator import SimulatorConfig, Use
-        from pinchoff.qa.runner import QaRun
-        from pinchoff.qa.spec import read_suite
         from pinchoff.report.model_text import qa_text
+        from pinchoff.simulator.jobs.dispatch import Dispatcher
+        from pinchoff.simulator.jobs.simulator import SimulatorConfig, Use
+        from pinchoff.tools.qa.runner import QaRun
+        from pinchoff.tools.qa.spec import read_suite
 
         files, spec = ReportFiles(json, junit, html), read_suite(suite, define or ())
         use = Use.COMPUTED if python else Use.SIMULATED
@@ -184,10 +184,10 @@ def physics(
     --html has their plots.
     """
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
-        from pinchoff.jobs.dispatch import Dispatcher
-        from pinchoff.jobs.simulator import SimulatorConfig
-        from pinchoff.physics.runner import PhysicsRun, subject, with_module_file
         from pinchoff.report.model_text import physics_text
+        from pinchoff.simulator.jobs.dispatch import Dispatcher
+        from pinchoff.simulator.jobs.simulator import SimulatorConfig
+        from pinchoff.tools.physics.runner import PhysicsRun, subject, with_module_file
 
         files, chosen = (
             ReportFiles(json, junit, html),

@@ -16,7 +16,7 @@ from pinchoff.files import (
     refuse_overwrite,
     write_atomically,
 )
-from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT
+from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT
 
 
 def _repeated(flag: str, form: str, about: str) -> Any:
@@ -57,10 +57,10 @@ def corners(
 ) -> None:
     """Hold a deck's results against limits, over corners and mismatch."""
     with workers(jobs, scheduler, timeout) as runs_on, progress_bar() as progress:
-        from pinchoff.corners.runner import CornersRun
-        from pinchoff.jobs.dispatch import Dispatcher
-        from pinchoff.jobs.simulator import SimulatorConfig
         from pinchoff.report.corners_text import corners_csv, corners_text
+        from pinchoff.simulator.jobs.dispatch import Dispatcher
+        from pinchoff.simulator.jobs.simulator import SimulatorConfig
+        from pinchoff.tools.corners.runner import CornersRun
 
         if not all("=" in text for text in vary or ()):
             raise BadParameter("--vary needs the form NAME=A,B, such as vdd=1.62,1.98")

@@ -11,10 +11,10 @@ from pinchoff.cli import options
 from pinchoff.cli.console import complain, progress_bar
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
 from pinchoff.errors import ParameterError
-from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
+from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 
 if TYPE_CHECKING:
-    from pinchoff.dut.transistor import Transistor
+    from pinchoff.simulator.dut.transistor import Transistor
 
 _FIRST_WIDTH, _NARROWEST = 10e-6, 100e-9
 
@@ -39,10 +39,10 @@ def op(
     timeout: options.Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Print every transistor of a deck at its operating point."""
-    from pinchoff.design.operating_table import operating_table
-    from pinchoff.jobs.simulator import Simulator, SimulatorConfig, Use
-    from pinchoff.netlist.deck import read_deck
+    from pinchoff.circuits.netlist.deck import read_deck
     from pinchoff.report.design_text import operating_text
+    from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig, Use
+    from pinchoff.tools.design.operating_table import operating_table
 
     with Ngspice(timeout) as ngspice:
         config = SimulatorConfig.read(
@@ -78,13 +78,13 @@ def size(
     timeout: options.Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Find the width and bias that give a MOSFET a current at a gm/Id."""
-    from pinchoff.design import sizing
-    from pinchoff.devices.mosfet import Mosfet
-    from pinchoff.dut.library import choose
-    from pinchoff.dut.python_device import card_device, python_model
-    from pinchoff.dut.transistor import transistor
-    from pinchoff.jobs.simulator import Simulator, SimulatorConfig
+    from pinchoff.models.devices.mosfet import Mosfet
     from pinchoff.report.design_text import sizing_text
+    from pinchoff.simulator.dut.library import choose
+    from pinchoff.simulator.dut.python_device import card_device, python_model
+    from pinchoff.simulator.dut.transistor import transistor
+    from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig
+    from pinchoff.tools.design import sizing
 
     choice, values = choose(cards, device, section, compat, spiceinit), options.assignments(param)
     target = sizing.Target(current, efficiency, vds, vsb, temp)
@@ -138,14 +138,14 @@ def plot(
     timeout: options.Timeout = DEFAULT_TIMEOUT,
 ) -> None:
     """Draw the curves of any transistor, or of a model of your own."""
-    from pinchoff.design.bench_curves import bench_characteristics
-    from pinchoff.design.characteristics import characteristics
-    from pinchoff.dut.library import choose
-    from pinchoff.dut.python_device import card_device, python_model
+    from pinchoff.circuits.syntax.numbers import with_prefix
     from pinchoff.files import refuse_overwrite, write_atomically
-    from pinchoff.jobs.simulator import Simulator, SimulatorConfig, Use
-    from pinchoff.netlist.numbers import with_prefix
     from pinchoff.report.plots import draw, image_format
+    from pinchoff.simulator.dut.library import choose
+    from pinchoff.simulator.dut.python_device import card_device, python_model
+    from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig, Use
+    from pinchoff.tools.design.bench_curves import bench_characteristics
+    from pinchoff.tools.design.characteristics import characteristics
 
     file_format, values = image_format(output), options.instance_values(param, width, length)
     if not vdd > 0:
@@ -197,11 +197,11 @@ def table(
     """Sweep any FET into a gm/Id lookup table, which pygmid opens."""
     import numpy as np
 
-    from pinchoff.design.lookup import Grid, lookup_table
-    from pinchoff.dut.library import choose
-    from pinchoff.dut.transistor import transistor
     from pinchoff.files import refuse_overwrite, write_atomically
-    from pinchoff.jobs.simulator import Simulator, SimulatorConfig
+    from pinchoff.simulator.dut.library import choose
+    from pinchoff.simulator.dut.transistor import transistor
+    from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig
+    from pinchoff.tools.design.lookup import Grid, lookup_table
 
     if output.suffix != ".mat":
         raise ParameterError(f"{output}: pygmid goes by the suffix; end the name in .mat")

@@ -23,7 +23,7 @@ class Form(StrEnum):
 
 def setup() -> None:
     """Prove OpenVAF and ngspice, and fetch ngspice if need be."""
-    from pinchoff.installation import set_up
+    from pinchoff.tools.installation import set_up
 
     for heading, text in set_up():
         print(f"{heading:8} {text}", flush=True)
@@ -34,8 +34,8 @@ def export(
     model: options.Models = None,
 ) -> None:
     """Write the models and ready devices, for ngspice and xschem."""
-    from pinchoff.devices.catalog import catalog
-    from pinchoff.exporting.export import export
+    from pinchoff.models.devices.catalog import catalog
+    from pinchoff.tools.exporting.export import export
 
     for path in export(folder, catalog(model or ()), lambda notice: complain(notice, "note")):
         print(path)
@@ -56,9 +56,9 @@ def convert(
 
     The files that the new deck needs are written beside it.
     """
-    from pinchoff.devices.catalog import catalog
-    from pinchoff.exporting.export import convert
-    from pinchoff.netlist.deck import read_deck
+    from pinchoff.circuits.netlist.deck import read_deck
+    from pinchoff.models.devices.catalog import catalog
+    from pinchoff.tools.exporting.export import convert
 
     refuse_overwrite(output, model or ())
     typed = read_deck(deck, compat=compat, spiceinit=spiceinit)

@@ -9,7 +9,7 @@ from pinchoff.cli import options
 from pinchoff.cli.console import complain
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
 from pinchoff.errors import ParameterError
-from pinchoff.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
+from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
 
 
 def fit(
@@ -85,25 +85,25 @@ def fit(
 ) -> None:
     """Fit a model to measurements, or to a simulated device."""
     with Ngspice(timeout) as ngspice:
-        from pinchoff.devices.catalog import catalog
-        from pinchoff.dut.library import choose
         from pinchoff.files import (
             DATA_SUFFIXES,
             refuse_other_kind,
             refuse_overwrite,
             write_atomically,
         )
-        from pinchoff.fitting.fit import (
+        from pinchoff.models.devices.catalog import catalog
+        from pinchoff.report.fit_text import fit_text
+        from pinchoff.simulator.dut.library import choose
+        from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig, Use
+        from pinchoff.tools.fitting.fit import (
             Request,
             fit_data,
             model_to_fit,
             read_files,
             starting_values,
         )
-        from pinchoff.fitting.from_device import fit_device
-        from pinchoff.fitting.simulated import Source
-        from pinchoff.jobs.simulator import Simulator, SimulatorConfig, Use
-        from pinchoff.report.fit_text import fit_text
+        from pinchoff.tools.fitting.from_device import fit_device
+        from pinchoff.tools.fitting.simulated import Source
 
         for flag in options.repeated(context):
             raise BadParameter(f"{flag} is given twice; give it once")
@@ -157,7 +157,7 @@ def fit(
     else:
         print(f"\n{outcome.card}", end="")
     if plot:
-        from pinchoff.fitting.curves import fit_panels
+        from pinchoff.tools.fitting.curves import fit_panels
 
         title = (
             f"{name} ({target.name}): {100 * outcome.error.rms:.1f} % RMS error. Dots are measured."

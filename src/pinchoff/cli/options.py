@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Context, Option
 
-from pinchoff.netlist.numbers import AMPERES, parse_number
+from pinchoff.circuits.syntax.numbers import AMPERES, parse_number
 
 
 class Compat(StrEnum):

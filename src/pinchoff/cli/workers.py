@@ -5,8 +5,8 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 
 from pinchoff.errors import ParameterError, ToolError
-from pinchoff.jobs.pool import ProcessPool
-from pinchoff.toolchain.ngspice import Ngspice, require_timeout
+from pinchoff.simulator.jobs.pool import ProcessPool
+from pinchoff.simulator.toolchain.ngspice import Ngspice, require_timeout
 
 _CONNECT_SECONDS = 15
 

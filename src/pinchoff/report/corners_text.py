@@ -4,9 +4,9 @@ import csv
 import io
 import math
 
-from pinchoff.corners.datasheet import CornerResult, CornersReport
-from pinchoff.corners.limits import shown
 from pinchoff.report.terminal import printable, simulator, table
+from pinchoff.tools.corners.datasheet import CornerResult, CornersReport
+from pinchoff.tools.corners.limits import shown
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 

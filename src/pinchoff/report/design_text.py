@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pinchoff.design.operating_table import OperatingTable
-from pinchoff.design.sizing import Sizing
-from pinchoff.netlist.numbers import with_prefix
+from pinchoff.circuits.syntax.numbers import with_prefix
 from pinchoff.report.terminal import table
+from pinchoff.tools.design.operating_table import OperatingTable
+from pinchoff.tools.design.sizing import Sizing
 
 
 def sizing_text(sizing: Sizing) -> str:

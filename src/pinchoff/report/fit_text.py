@@ -2,10 +2,10 @@
 
 import math
 
-from pinchoff.fitting.outcome import BAD_ERROR, Fit
-from pinchoff.netlist.numbers import with_prefix
-from pinchoff.reference.device import model_of
+from pinchoff.circuits.syntax.numbers import with_prefix
+from pinchoff.models.reference.device import model_of
 from pinchoff.report.terminal import table
+from pinchoff.tools.fitting.outcome import BAD_ERROR, Fit
 
 
 def fit_text(fit: Fit) -> str:

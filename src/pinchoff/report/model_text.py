@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-from pinchoff.physics.runner import PhysicsResult
-from pinchoff.qa.runner import QaResult
 from pinchoff.report.terminal import printable, simulator, table
 from pinchoff.results.verdicts import Report
+from pinchoff.tools.physics.runner import PhysicsResult
+from pinchoff.tools.qa.runner import QaResult
 
 
 def qa_text(report: Report, colour: bool = False) -> str:

@@ -1,0 +1,1 @@
+"""What does a deck say? Nothing in here runs ngspice."""

@@ -1,0 +1,1 @@
+"""Control blocks and start-up files: how they nest, and which commands may run."""

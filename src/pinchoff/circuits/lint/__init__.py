@@ -1,0 +1,1 @@
+"""Finds the lines that ngspice misreads, and those that are probably typos."""

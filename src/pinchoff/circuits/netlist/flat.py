@@ -1,0 +1,78 @@
+"""A deck after ngspice has expanded its parameters and subcircuits."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from pinchoff.circuits.analyses import CHECKABLE
+from pinchoff.circuits.netlist.deck import CIRCUIT_OPTIONS
+from pinchoff.circuits.syntax.numbers import format_number, parse_number
+from pinchoff.circuits.syntax.statement import Fields
+
+#: The source and the node that ngspice adds for a `par()` in a `.meas`. Nothing else sees them.
+MEASURING = re.compile(r"b?pa_\d\d(#branch)?")
+_NODE_VALUE = re.compile(r"v\s*\(\s*([^\s()]+)\s*\)\s*=?\s*(\S+)")
+
+
+@dataclass
+class FlatDeck:
+    """Lines in lower case, by name."""
+
+    elements: dict[str, str] = field(default_factory=dict)
+    cards: dict[str, str] = field(default_factory=dict)
+    options: dict[str, float] = field(default_factory=dict)
+    initial: dict[str, float] = field(default_factory=dict)
+    nodesets: dict[str, float] = field(default_factory=dict)
+    analyses: list[str] = field(default_factory=list)
+    #: The cards made for X lines that call a model's subcircuit, and the gmin that some give.
+    called_cards: set[str] = field(default_factory=set)
+    own_gmin: dict[str, float] = field(default_factory=dict)
+    #: The devices that ngspice expanded without seeing their model.
+    stood_in: set[str] = field(default_factory=set)
+
+    @classmethod
+    def from_listing(cls, lines: Iterable[str]) -> "FlatDeck":
+        flat = cls()
+        for line in lines:
+            words = line.split()
+            measures = len(words) > 2 and all(map(MEASURING.fullmatch, words[:2]))
+            if not words or words[0].startswith("*") or measures:
+                continue
+            text = " ".join(words)
+            if not words[0].startswith("."):
+                flat.elements[words[0]] = text
+            elif words[0] == ".model":
+                flat.cards.setdefault(words[1], text)
+            elif words[0].startswith(".opt"):
+                flat.options |= circuit_options(text)
+            elif words[0] == ".ic":
+                flat.initial |= _node_values(text)
+            elif words[0] == ".nodeset":
+                flat.nodesets |= _node_values(text)
+            elif words[0][1:] in CHECKABLE:
+                flat.analyses.append(text)
+        return flat
+
+    @property
+    def start(self) -> dict[str, float]:
+        """The voltages that a transient with `uic` starts from."""
+        return self.nodesets | self.initial
+
+    def with_options(self, values: Mapping[str, float]) -> "FlatDeck":
+        return replace(self, options=self.options | dict(values))
+
+
+def option_lines(values: Mapping[str, float]) -> tuple[str, ...]:
+    return tuple(f".options {name}={format_number(value)}" for name, value in values.items())
+
+
+def circuit_options(text: str) -> dict[str, float]:
+    """Those on a line that a reference must know of."""
+    pairs = Fields.of(text).pairs.items()
+    values = {name: parse_number(value) for name, value in pairs if name in CIRCUIT_OPTIONS}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _node_values(text: str) -> dict[str, float]:
+    values = {node: parse_number(value) for node, value in _NODE_VALUE.findall(text)}
+    return {node: value for node, value in values.items() if value is not None}

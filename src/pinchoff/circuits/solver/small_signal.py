@@ -1,0 +1,147 @@
+"""AC, noise and transfer-function analyses about an operating point."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pinchoff.arrays import Array, Values
+from pinchoff.circuits.analyses import Tf
+from pinchoff.circuits.solver.conditions import Boundary, Conditions
+from pinchoff.circuits.solver.linear import Factors, Matrices, scatter_matrix
+from pinchoff.circuits.solver.newton import ROUNDING
+from pinchoff.circuits.solver.system import INSIDE, System
+from pinchoff.models.definition.model import Slopes
+
+
+class Estimate(NamedTuple):
+    """A value, and how far rounding alone may move it."""
+
+    value: Array
+    uncertainty: Array
+
+
+class SmallSignal:
+    """`x` is one row of unknowns. Results have a row for each frequency."""
+
+    def __init__(
+        self,
+        system: System,
+        x: Array,
+        conditions: Conditions,
+        frequency: Array,
+        slopes: Slopes = Slopes.BUILTIN_AC,
+    ) -> None:
+        self._system, self._x, self._conditions = system, x, conditions
+        self._frequency, omega = frequency, 2 * np.pi * frequency
+        g = system.static(x, replace(conditions, boundary=None), slopes).jacobian.values
+        c = system.dynamic(x, conditions, slopes=slopes).jacobian.values
+        values = g + 1j * omega[:, None] * c + system.further_admittance(x, omega)
+        self._matrices = Matrices(system.pattern, values)
+
+    @cached_property
+    def _factors(self) -> Factors:
+        return self._matrices.factored()
+
+    def ac(self, outside: Boundary | None = None, simulated: Array | None = None) -> Estimate:
+        """`outside` holds phasors. What it does not measure is taken from `simulated`."""
+        system = self._system
+        drives = np.array([[s.drive.ac for s in system.sources if s.drive]], dtype=complex)
+        constant = system.excitation(drives).repeat(len(self._frequency), axis=0)
+        inside = np.zeros(constant.shape)
+        if outside:
+            assert simulated is not None
+            rows = system.boundary_rows
+            left = -(self._matrices.times(self._with_interior(simulated)) + constant)[:, rows]
+            current = np.where(outside.inferred, left, outside.current)
+            constant[:, rows] += current - outside.siemens * outside.volts
+            self._matrices.values[:, system.diagonal[rows]] += outside.siemens
+            inside[:, rows] = abs(current) + INSIDE * abs(outside.volts).max(axis=1, keepdims=True)
+        return self._solve(constant, inside)
+
+    def _with_interior(self, visible: Array) -> Array:
+        """All unknowns, with the devices' own solved for."""
+        pattern, count = self._system.pattern, visible.shape[1]
+        held = np.where(
+            pattern.rows < count, pattern.rows == pattern.columns, self._matrices.values
+        )
+        return (
+            Matrices(pattern, held)
+            .factored()
+            .solve(np.pad(visible, ((0, 0), (0, pattern.size - count))))
+        )
+
+    def _solve(self, constant: Array, size: Values = 0.0) -> Estimate:
+        x = self._factors.solve(-constant)
+        x -= self._factors.solve(self._matrices.times(x) + constant)
+        size = size + Matrices(self._system.pattern, abs(self._matrices.values)).times(abs(x))
+        # A node that should be at 0 keeps the rounding of the refinement.
+        least = ROUNDING**2 * abs(x).max(axis=1, keepdims=True)
+        least = least + ROUNDING * self._system.node_sizes(size)
+        return Estimate(x, self._factors.spread(ROUNDING * size) + least)
+
+    def _unit(self, source: str) -> Array:
+        system = self._system
+        return system.excitation(np.array([[float(s.name == source) for s in system.sources]]))
+
+    def _probe(self, names: Sequence[str]) -> Array:
+        """Picks an unknown, or the difference of two."""
+        probe = np.zeros(self._system.size + 1)
+        for name, sign in zip(names, (1, -1), strict=False):
+            probe[self._system.index[name]] += sign
+        return probe[:-1]
+
+    def transfer(self, analysis: Tf) -> Estimate:
+        """The gain; and for the input and the output, the impedance that a current sees there, or
+        the admittance that a voltage does.
+        """
+        by_voltage = analysis.probe == "v"
+        output = self._probe(analysis.output if by_voltage else [f"{analysis.output[0]}#branch"])
+        drive = self._unit(analysis.source)
+        if analysis.source[0] == "i":  # ngspice leaves the source's m out
+            drive = np.sign(drive)
+        load = -output[None] if by_voltage else self._unit(analysis.output[0])
+        driven, loaded = self._solve(drive), self._solve(load)
+        # A source's own current counts out of its positive end.
+        seen = [(driven, output), (driven, drive[0] if analysis.source[0] == "v" else -drive[0])]
+        seen.append((loaded, output if by_voltage else -output))
+        values = [(each.value.real @ probe, each.uncertainty @ abs(probe)) for each, probe in seen]
+        return Estimate(*np.moveaxis(np.array(values), 0, -1))
+
+    def noise(self, output: tuple[str, ...], source: str) -> tuple[Estimate, Estimate]:
+        """The output's noise in V/√Hz, and the same referred to the input source."""
+        pattern = self._system.pattern
+        # One transposed solve gives the output's response to a current at every node.
+        response = self._factors.solve(self._probe(output), transposed=True)
+        terms = abs(self._matrices.values * response[:, pattern.rows])
+        size = terms @ scatter_matrix(pattern.columns, pattern.size).T
+        doubt = self._factors.spread(ROUNDING * size, transposed=True)
+        response, doubt = (np.pad(array, ((0, 0), (0, 1))) for array in (response, doubt))
+        power, power_doubt = np.zeros((2, len(response)))
+        for plus, minus, density in self._noise_sources():
+            power += (abs(response[:, plus] - response[:, minus]) ** 2 * density).sum(axis=1)
+            power_doubt += ((doubt[:, plus] + doubt[:, minus]) ** 2 * density).sum(axis=1)
+        drive = self._unit(source)[0]
+        gain, gain_doubt = abs(response[:, :-1] @ drive), doubt[:, :-1] @ abs(drive)
+        gain = np.maximum(gain, 1e-10)  # as SPICE bounds it
+        volts, volts_doubt = np.sqrt(power), np.sqrt(power_doubt)
+        referred = Estimate(volts / gain, (volts_doubt + volts * gain_doubt / gain) / gain)
+        return Estimate(volts, volts_doubt), referred
+
+    def _noise_sources(self) -> list[tuple[Array, Array, Array]]:
+        system, temp = self._system, self._system.circuit.temp
+        plus, minus = system.ends(system.resistors.parts).T
+        volts = np.append(self._x[0], 0.0)
+        thermal = system.resistors.noise(
+            self._conditions, volts[plus] - volts[minus], self._frequency
+        )
+        sources = [(plus, minus, thermal)]
+        for group, places, volts in zip(
+            system.groups, system.places, system.device_volts(self._x), strict=True
+        ):
+            grounded = np.pad(places, ((0, 0), (0, 1)), constant_values=system.size)
+            for a, b, density in group.noise(volts, temp, self._frequency):
+                sources.append((grounded[:, a], grounded[:, b], density))
+        return sources

@@ -1,0 +1,1 @@
+"""The text of a deck: files, statements, numbers, elements and subcircuits."""

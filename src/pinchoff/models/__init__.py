@@ -1,0 +1,1 @@
+"""What does a device do? Models, their NumPy reference, and the code generated from them."""

@@ -1,0 +1,172 @@
+"""A traced model: everything that the generators and the reference know about a device."""
+
+import difflib
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+from pinchoff.constants import GROUND
+from pinchoff.errors import ParameterError
+from pinchoff.models.definition.expression import Expr
+from pinchoff.models.definition.parameter import Parameter, spice_name
+
+MULTIPLICITY = Expr("parameter", payload="m")
+#: Which of `Slopes` a derivative gives.
+STAMPS = Expr("simulator", payload="stamps")
+
+
+class Slopes(IntEnum):
+    """A built-in device does not always stamp the true ones."""
+
+    TRUE = 0
+    BUILTIN_DC = 1
+    BUILTIN_AC = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """A current from `plus` to `minus`, or a charge held on `plus` against `minus`."""
+
+    plus: str
+    minus: str
+    value: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Noise(Branch):
+    """A noise current of density `value`/f^`exponent`, in A²/Hz. White if there is no exponent."""
+
+    name: str
+    exponent: Expr | None
+
+
+@dataclass(frozen=True, eq=False)
+class Delay(Branch):
+    """In AC, the part `value`·V(`control`) of the branch's current comes `seconds` late."""
+
+    control: tuple[str, str]
+    seconds: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Limit(Branch):
+    """Newton's method goes to `value` in place of the voltage that it proposes."""
+
+    start: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Resistor:
+    """The resistance between a terminal and its internal node, which collapses unless `present`.
+
+    One that holds a temperature or a signal has ground for its terminal, and no noise.
+    """
+
+    terminal: str
+    node: str
+    value: Expr
+    present: Expr
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.terminal != GROUND
+
+
+@dataclass(frozen=True, eq=False)
+class Short:
+    """Two nodes that are one where a condition on the parameters holds."""
+
+    plus: str
+    minus: str
+    holds: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Statement(Branch):
+    """A contribution in a Verilog-A source, for messages."""
+
+    syntax: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    name: str
+    value: Expr
+    unit: str
+    meaning: str
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    holds: Expr
+    message: str
+
+
+def _kelvin() -> Expr:
+    kelvin = Expr("simulator", payload="kelvin") + Expr("parameter", payload="dtemp")
+    kelvin.name = "kelvin"
+    return kelvin
+
+
+@dataclass(eq=False)
+class Model:
+    """For one copy of the device. The currents and the rates of the charges at a node sum to 0."""
+
+    name: str
+    description: str
+    terminals: tuple[str, ...]
+    parameters: dict[str, Parameter]
+    resistors: list[Resistor] = field(default_factory=list)
+    currents: list[Branch] = field(default_factory=list)
+    charges: list[Branch] = field(default_factory=list)
+    noises: list[Noise] = field(default_factory=list)
+    outputs: list[Output] = field(default_factory=list)
+    requirements: list[Condition] = field(default_factory=list)
+    limits: list[Limit] = field(default_factory=list)
+    #: Of a built-in: where its slopes are inexact, the capacitances that have no charge behind
+    #: them, its delays, and the nodes that it integrates by backward Euler whatever the method.
+    builtin_faults: list[Condition] = field(default_factory=list)
+    capacitors: list[Branch] = field(default_factory=list)
+    delays: list[Delay] = field(default_factory=list)
+    euler: set[str] = field(default_factory=set)
+    internal: list[str] = field(default_factory=list)
+    #: Unknowns that are no potentials. Each is written as a node, whose branches are its equation.
+    flows: list[str] = field(default_factory=list)
+    #: Those of the flows that are the rate of a charge.
+    rates: list[str] = field(default_factory=list)
+    #: The nodes whose potential is a rise in temperature.
+    thermal: set[str] = field(default_factory=set)
+    shorts: list[Short] = field(default_factory=list)
+    #: The terminal that an internal node lies behind, and that its charge is counted to.
+    behind: dict[str, str] = field(default_factory=dict)
+    #: The number of copies, and the device's temperature.
+    multiplier: Expr = field(default_factory=lambda: MULTIPLICITY)
+    kelvin: Expr = field(default_factory=_kelvin)
+    #: Of a model read from Verilog-A: its contributions, where each loop was cut short, and
+    #: whether each arm of an `if` or a `case` runs.
+    statements: list[Statement] = field(default_factory=list)
+    unfinished: list[Condition] = field(default_factory=list)
+    reached: dict[Any, Expr] = field(default_factory=dict)
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return (*self.terminals, *self.internal)
+
+    @cached_property
+    def spellings(self) -> dict[str, str]:
+        """Each accepted spelling of a parameter, and its main name."""
+        return {
+            spelling: name
+            for name, parameter in self.parameters.items()
+            for spelling in (name, *parameter.aliases)
+        }
+
+    def parameter(self, spelling: str) -> Parameter:
+        """The parameter of that name, or an error that suggests the nearest."""
+        name = spice_name(spelling)
+        if name in self.spellings:
+            return self.parameters[self.spellings[name]]
+        near = difflib.get_close_matches(name.lower(), self.spellings, n=1)
+        mend = f"did you mean {near[0]!r}?" if near else f"it has {', '.join(self.parameters)}"
+        raise ParameterError(f"{self.name} has no parameter {spelling!r}; {mend}")

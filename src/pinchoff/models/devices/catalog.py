@@ -1,0 +1,86 @@
+"""Finds the models: those in this package, and those in users' files."""
+
+import importlib
+import inspect
+import os
+import pkgutil
+import sys
+import types
+import uuid
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from pinchoff.errors import ModelError
+from pinchoff.files import read_text
+from pinchoff.models.definition.trace import describe_mistake
+from pinchoff.models.reference.device import Device, model_of
+
+Catalog: TypeAlias = dict[str, type[Device]]
+ModelSource: TypeAlias = type[Device] | os.PathLike[str] | str
+
+#: Users had these names to themselves in a release, so their models take the place of ours.
+_YIELDING = ("junction_diode", "junction_fet")
+
+
+class ModelFile(NamedTuple):
+    path: Path
+    text: str
+
+    @classmethod
+    def read(cls, path: os.PathLike[str] | str) -> "ModelFile":
+        if Path(path).suffix.lower() in (".va", ".osdi"):
+            raise ModelError(f"{path}: is not Python; give it with --{Path(path).suffix[1:]}")
+        return cls(Path(path), read_text(Path(path)))
+
+
+def catalog(extra: Iterable[ModelSource | ModelFile] = ()) -> Catalog:
+    """Our models by name, with the given classes and the models in the given Python files."""
+    found = dict(_shipped())
+    for source in extra:
+        if not isinstance(source, type | ModelFile):
+            source = ModelFile.read(source)
+        for device in [source] if isinstance(source, type) else _load(*source):
+            if device.name in _YIELDING and found[device.name] is _shipped()[device.name]:
+                found[device.name] = device
+            if found.setdefault(device.name, device) is not device:
+                origin = source.__name__ if isinstance(source, type) else source.path
+                raise ModelError(
+                    f"{origin}: there is a model called {device.name} already; rename the class"
+                )
+    return found
+
+
+@cache
+def _shipped() -> Catalog:
+    names = (module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]))
+    modules = (importlib.import_module(f"{__package__}.{name}") for name in names)
+    return {device.name: device for module in modules for device in _defined_in(module)}
+
+
+def _defined_in(module: types.ModuleType) -> list[type[Device]]:
+    return [
+        value
+        for value in vars(module).values()
+        if inspect.isclass(value)
+        and issubclass(value, Device)
+        and value.__module__ == module.__name__
+        and value.equations is not Device.equations
+    ]
+
+
+def _load(path: Path, text: str) -> list[type[Device]]:
+    module = types.ModuleType(f"pinchoff_model_{uuid.uuid4().hex}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # inspect looks there for a class's source
+    try:
+        exec(compile(text, str(path), "exec"), vars(module))
+    except Exception as error:
+        raise ModelError(describe_mistake(error)) from error
+    devices = _defined_in(module)
+    if not devices:
+        raise ModelError(f"{path}: defines no model; write a subclass of Device with `equations`")
+    for device in devices:
+        model_of(device)
+    return devices

@@ -1,0 +1,205 @@
+"""Solves for a device's own unknowns and eliminates them, so that it is seen from its terminals."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pinchoff.arrays import Array, Mask, Values
+from pinchoff.constants import EPSILON
+from pinchoff.errors import ConvergenceError
+from pinchoff.models.reference.kernel import Kernel
+
+_MAX_ITERATIONS, _MAX_HALVINGS, _MAX_STAGES = 120, 24, 40
+#: Convergence is quadratic, so one more step from here reaches rounding.
+_CLOSE = 4096 * EPSILON
+#: A model's own rounding, or the tolerance of a loop in it, can keep steps from shrinking further.
+_STALLED = 1e-9
+#: A node that all but floats may be this much less settled than others.
+_LOOSEST = 1e5
+_LARGEST_STEP = 0.2  # V
+#: An unknown that should be 0 only ever gets near it, so its steps are judged by at least this.
+LEAST_UNIT = 1e-16
+
+
+class Interior:
+    """A device at given values of all its unknowns. The rows are those of its layout."""
+
+    def __init__(self, kernel: Kernel, volts: Sequence[Values]) -> None:
+        self.kernel, self.volts = kernel, volts
+        self._count = len(kernel.model.terminals)
+
+    def as_builtin_stamps(self) -> "Interior":
+        return Interior(self.kernel.as_builtin_stamps(), self.volts)
+
+    @property
+    def table(self) -> Array:
+        """The unknowns along the last axis."""
+        return np.stack(np.broadcast_arrays(*self.volts), axis=-1)
+
+    @cached_property
+    def static(self) -> tuple[Array, Array]:
+        """Currents and conductances."""
+        return self.kernel.linearised(self.kernel.layout.currents, self.volts)
+
+    @cached_property
+    def dynamic(self) -> tuple[Array, Array]:
+        """Charges and capacitances."""
+        return self.kernel.linearised(self.kernel.layout.charges, self.volts)
+
+    def admittance(self, frequency: Values) -> Array:
+        omega = 2 * np.pi * np.asarray(frequency)
+        slopes = self.static[1] + 1j * omega[..., None, None] * self.dynamic[1]
+        return np.asarray(slopes + self.kernel.further_admittance(self.volts, omega))
+
+    def response(self, admittance: Array) -> Array:
+        """How each unknown moves with each terminal's voltage."""
+        count = self._count
+        inner = -inverse(admittance[..., count:, count:]) @ admittance[..., count:, :count]
+        held = np.broadcast_to(np.eye(count), (*inner.shape[:-2], count, count))
+        return np.concatenate([held, inner], axis=-2)
+
+    def transfer(self, admittance: Array) -> Array:
+        """How much of a current in each row comes out at each terminal, with all held still."""
+        count = self._count
+        inner = -admittance[..., :count, count:] @ inverse(admittance[..., count:, count:])
+        held = np.broadcast_to(np.eye(count), (*inner.shape[:-2], count, count))
+        return np.concatenate([held, inner], axis=-1)
+
+    def at_terminals(self, admittance: Array) -> Array:
+        if len(self.volts) == self._count:
+            return admittance
+        return np.asarray(admittance[..., : self._count, :] @ self.response(admittance))
+
+    def noise(self, frequency: Values) -> Array:
+        """The density of each terminal's current noise, with all terminals held still."""
+        gains = self.transfer(self.admittance(frequency)) @ self.kernel.noise_incidence
+        densities = self.kernel.noise_densities(self.volts, frequency)
+        return np.asarray(abs(gains) ** 2 @ densities[..., None])[..., 0]
+
+
+def inverse(matrices: Array) -> Array:
+    """An unknown whose row is empty stays where it is. A matrix that is not finite gives NaN."""
+    identity = np.eye(matrices.shape[-1])
+    with np.errstate(all="ignore"):
+        sizes = abs(matrices).sum(axis=-1, keepdims=True)
+        sound = np.isfinite(sizes).all(axis=-2, keepdims=True)
+        sizes = np.where(sound & (sizes > 0), sizes, 0)
+        scaled = np.where(sizes > 0, matrices / sizes, identity)
+        try:
+            result = np.linalg.inv(scaled)
+        except np.linalg.LinAlgError:  # some nodes float together
+            singular = (np.linalg.det(scaled) == 0)[..., None, None]
+            result = np.linalg.inv(scaled + singular * 16 * EPSILON * identity)
+        return np.where(sound, result / np.where(sizes > 0, sizes, 1).swapaxes(-1, -2), np.nan)
+
+
+def bounded(step: Array, kernel: Kernel) -> Array:
+    """A Newton step of a device's own unknowns, in which no voltage moves far."""
+    is_voltage = kernel.is_electrical[len(kernel.model.terminals) :]
+    return np.where(is_voltage, step.clip(-_LARGEST_STEP, _LARGEST_STEP), step)
+
+
+def solve_interior(
+    kernel: Kernel, terminals: Sequence[Values], start: Array | None = None
+) -> Interior:
+    """At all points at once. `start` holds a guess at all unknowns, along its last axis."""
+    solved, settled = try_interior(kernel, terminals, start)
+    if not settled.all():
+        kernel.require_finished(solved.volts)
+        at = solved.table[~settled][0]
+        where = ", ".join(f"V({t})={v:g}" for t, v in zip(kernel.model.terminals, at, strict=False))
+        raise ConvergenceError(
+            f"{kernel.model.name}: the internal nodes did not settle at {np.sum(~settled)} bias "
+            f"points, such as {where}; check the series resistances and the voltages"
+        )
+    return solved
+
+
+def try_interior(
+    kernel: Kernel, terminals: Sequence[Values], start: Array | None = None
+) -> tuple[Interior, Mask]:
+    """The same, and where it has settled."""
+    layout, count = kernel.layout, len(terminals)
+    own = [terminals[owner] if owner >= 0 else 0.0 for owner in layout.owners[count:]]
+    state = Interior(kernel, [*terminals, *own])
+    # Nodes that only shape noise rest at 0, and need no matrix.
+    if not own or not kernel.rows(layout.currents[count:], state.volts).any():
+        return state, np.ones((), dtype=bool)
+    with np.errstate(all="ignore"):
+        if start is None:  # a node that floats starts amid the terminals, and so off any kink
+            start = state.table
+            floats = kernel.is_electrical & (np.array(layout.owners) < 0)
+            start[..., floats] = start[..., :count].mean(axis=-1, keepdims=True)
+        solved, settled = _newton(kernel, terminals, start)
+        if not settled.all():  # past a kink, only steps that seem to do harm lead anywhere
+            again = np.where(settled[..., None], solved.table, start)
+            solved, settled = _newton(kernel, terminals, again, halving=False)
+        return (solved, settled) if settled.all() else _ramped(kernel, terminals, solved, settled)
+
+
+def _newton(
+    kernel: Kernel, terminals: Sequence[Values], start: Array, halving: bool = True
+) -> tuple[Interior, Mask]:
+    """Halves the steps that do harm; or else just bounds them."""
+    count = len(terminals)
+
+    def at(own: Array) -> Interior:
+        return Interior(kernel, [*terminals, *(own[..., n] for n in range(own.shape[-1]))])
+
+    state = at(start[..., count:])
+    own = np.broadcast_to(start[..., count:], state.static[0][..., count:].shape)
+    settled, lost = np.zeros((2, *own.shape[:-1]), dtype=bool)
+    for _ in range(_MAX_ITERATIONS):
+        residual, slopes = state.static[0][..., count:], state.static[1][..., count:, :]
+        solver = inverse(slopes[..., count:])
+        step = -_times(solver, residual)
+        reach = kernel.reach(state.table, 0.1)
+        doubt = _times(abs(solver), _times(abs(slopes), reach))
+        unit = np.maximum(reach[..., count:], doubt / 64) + LEAST_UNIT
+        unit = np.where(
+            kernel.is_electrical[count:], np.minimum(unit, _LOOSEST * reach[..., count:]), unit
+        )
+        size = abs(step / unit).max(axis=-1)
+        lost |= ~np.isfinite(size)
+        close = size <= _CLOSE
+        step, length = np.where((settled | lost)[..., None], 0, step), np.ones_like(size)
+        if not halving:
+            step = bounded(step, kernel)
+        for _ in range(_MAX_HALVINGS):
+            trial = own + length[..., None] * step
+            state = at(trial)
+            remaining = abs(_times(solver, state.static[0][..., count:]) / unit).max(axis=-1)
+            close |= (size <= _STALLED) & (remaining >= size / 2)
+            harmful = ~(remaining < size) & ~close & ~settled & ~lost & halving
+            if not harmful.any():
+                break
+            length = np.where(harmful, length / 2, length)
+        own, settled, lost = trial, settled | close, lost | harmful
+        if (settled | lost).all():
+            break
+    return state, settled
+
+
+def _ramped(
+    kernel: Kernel, terminals: Sequence[Values], found: Interior, settled: Mask
+) -> tuple[Interior, Mask]:
+    """Brings the points that have not settled up from no bias, each at its own pace."""
+    x = np.where(settled[..., None], found.table, 0.0)
+    reached, stride = settled.astype(float), np.full(settled.shape, 0.125)
+    for _ in range(_MAX_STAGES):
+        moving = (reached < 1) & (stride > 1e-4)
+        if not moving.any():
+            break
+        goal = np.where(moving, np.minimum(reached + stride, 1), reached)
+        ramped = [goal * volts for volts in terminals]
+        moves = np.stack(ramped, axis=-1) - x[..., : len(terminals)]
+        found, solved = _newton(kernel, ramped, x + moves @ kernel.spread.T)
+        x, reached = np.where(solved[..., None], found.table, x), np.where(solved, goal, reached)
+        stride = stride * np.where(solved, 1.5, 0.25)
+    own = [x[..., n] for n in range(len(terminals), x.shape[-1])]
+    return Interior(kernel, [*terminals, *own]), reached >= 1
+
+
+def _times(matrix: Array, vector: Array) -> Array:
+    return np.asarray(matrix @ vector[..., None])[..., 0]

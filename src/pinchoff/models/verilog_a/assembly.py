@@ -1,0 +1,177 @@
+"""Turns what a module's analog block has contributed into a `Model`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from pinchoff.constants import GROUND
+from pinchoff.models.definition.expression import Expr, lift, walk
+from pinchoff.models.definition.model import (
+    Branch,
+    Condition,
+    Model,
+    Noise,
+    Output,
+    Short,
+    Statement,
+)
+from pinchoff.models.definition.parameter import Parameter
+from pinchoff.models.reference.kernel import Kernel
+from pinchoff.models.verilog_a import branches, syntax
+from pinchoff.models.verilog_a.arithmetic import symbol
+from pinchoff.models.verilog_a.card import Given
+from pinchoff.models.verilog_a.linear_parts import linear_parts
+from pinchoff.models.verilog_a.lowering import MULTIPLIER, OFFSET, Lowering
+from pinchoff.models.verilog_a.node_mapping import behind_terminals
+
+
+def assemble(module: syntax.Module, given: Given, connected: int, coverage: bool = False) -> Model:
+    """Raises `NotCoveredError` if a contribution needs something that the reader does not know."""
+    lowering = Lowering(module, given, connected, coverage)
+    symbols = {name: Parameter(0.0, "", name) for name, value in given.items() if value is None}
+    symbols |= {MULTIPLIER: Parameter(1.0, "", "copies"), OFFSET: Parameter(0.0, "K", "offset")}
+    terminals = tuple(lowering.terminals)
+    model = Model(module.name.lower(), "", terminals, symbols, kelvin=lowering.kelvin)
+    model.multiplier = Expr("parameter", payload=MULTIPLIER)
+    nets = [net for net in module.nets if net not in module.grounds]
+    model.internal = [net for net in nets if net not in terminals]
+    model.thermal = {net for net in nets if module.nets[net].name == "thermal"}
+    every = sorted(lowering.nets.branches.values(), key=lambda branch: branch.is_port)
+    rows = [row for branch in every if not branch.is_port for row in _rows(branch, model)]
+    _separate(rows, lowering, model)
+    for port in (branch for branch in every if branch.is_port):
+        _meter(port, model)
+    _require_known(model)
+    _require_determined(model, every, lowering)
+    model.behind = behind_terminals(model, lowering.nets)
+    model.unfinished = [Condition(*each) for each in lowering.unfinished]
+    model.statements = [
+        Statement(site.branch.plus, site.branch.minus, site.value, site.statement)
+        for site in lowering.sites
+    ]
+    model.outputs = list(_outputs(lowering))
+    model.reached = {arm: symbol(cell.value) for arm, cell in (lowering.reached or {}).items()}
+    return model
+
+
+def _rows(branch: branches.Branch, model: Model) -> list[Branch]:
+    """The currents that a branch adds, to its nets and to the equation of its own flow."""
+    ends, flow = (branch.plus, branch.minus), symbol(branch.flow.value)
+    # A branch that is probed and has no contribution is an ammeter.
+    is_source = symbol(branch.is_source.value if branch.contributed else 1)
+    if is_source.is_number(0) and branch.probe is None:
+        return [Branch(*ends, flow)]
+    potential, probed = symbol(branch.potential.value), branch.probe is not None
+    if potential.is_number(0) and not is_source.biased and not probed:
+        # Where this holds, the nets are one. A flow that is read must remain, and so must they.
+        model.shorts.append(Short(*ends, is_source != 0))
+        return [Branch(*ends, flow)]
+    model.flows.append(branch.unknown)
+    as_source = potential - Expr("voltage", payload=ends)
+    as_flow = flow - branch.probed()
+    equation = as_source if is_source.is_number(1) else as_flow
+    if is_source.op != "number":
+        equation = Expr("where", (is_source, as_source, as_flow))
+    return [Branch(*ends, branch.probed()), Branch(branch.unknown, GROUND, equation)]
+
+
+def _separate(rows: list[Branch], lowering: Lowering, model: Model) -> None:
+    """Into currents, charges and noise. Each pending node then becomes 0, or an unknown."""
+    factors, unknowns = linear_parts([row.value for row in rows], lowering.pending)
+    for number, node in enumerate(unknowns):
+        name = f"{node.op}({number})"
+        model.flows.append(name)
+        model.rates += [name] * (node.op == "ddt")
+        rows.append(Branch(name, GROUND, -Expr("voltage", payload=(name, GROUND))))
+        factors.append({node: lift(1)})
+    for row, parts in zip(rows, factors, strict=True):
+        model.currents.append(row)
+        for node, factor in parts.items():
+            if node.op == "ddt":
+                model.charges.append(Branch(row.plus, row.minus, _scaled(factor, node.args[0])))
+            else:
+                source, density = node.payload, _scaled(factor * factor, node.payload.density)
+                model.noises.append(
+                    Noise(row.plus, row.minus, density, source.name, source.exponent)
+                )
+    names = dict(zip(unknowns, model.flows[len(model.flows) - len(unknowns) :], strict=True))
+    for node in lowering.pending:
+        node.op, node.payload = (
+            ("voltage", (names[node], GROUND)) if node in names else ("number", 0.0)
+        )
+        node.args = ()
+
+
+def _scaled(factor: Expr, value: Expr) -> Expr:
+    """Where the factor is 0, the value may be undefined."""
+    if factor.op == "number":
+        return factor * value
+    return Expr("where", (factor != 0, factor * value, lift(0)))
+
+
+def _meter(port: branches.Branch, model: Model) -> None:
+    """A port's flow is all that its net gives to the branches inside."""
+    model.flows.append(port.unknown)
+    for rows in (model.currents, model.charges):
+        for row in list(rows):
+            if sign := (row.plus == port.plus) - (row.minus == port.plus):
+                rows.append(Branch(port.unknown, GROUND, sign * row.value))
+    model.currents.append(Branch(port.unknown, GROUND, -port.probed()))
+
+
+def _require_known(model: Model) -> None:
+    """Whether a noise analysis is running may decide the noise, and nothing else."""
+    exponents = [noise.exponent for noise in model.noises if noise.exponent is not None]
+    for node in walk([*(noise.value for noise in model.noises), *exponents]):
+        if node.op == "unknowable":
+            raise node.payload
+    for node in walk(row.value for row in (*model.currents, *model.charges)):
+        if node.op == "unknowable":
+            raise node.payload
+        if node.op == "where" and _asks_for_noise(node.args[0]) and not _same(*node.args[1:]):
+            asking = next(each for each in walk(node.args[:1]) if each.op == "in_noise")
+            raise asking.payload.not_covered("currents that depend on analysis()")
+
+
+def _require_determined(model: Model, every: list[branches.Branch], lowering: Lowering) -> None:
+    """A device is evaluated at its terminals' voltages, so those must decide every flow."""
+    layout = Kernel(replace(model), {}).layout
+    own = set(layout.unknowns) - set(model.terminals)
+    for branch in (each for each in every if each.unknown in own):
+        row = walk([layout.currents[layout.unknowns.index(branch.unknown)]])
+        ends = {layout.place[end] for node in row if node.op == "voltage" for end in node.payload}
+        if not ends & own:
+            tokens = (site.statement.token for site in lowering.sites if site.branch is branch)
+            construct = "an ideal source, inductor or ammeter between terminals"
+            raise next(tokens, lowering.module.token).not_covered(construct)
+
+
+def _asks_for_noise(condition: Expr, depth: int = 4) -> bool:
+    inner = (_asks_for_noise(arg, depth - 1) for arg in condition.args if depth)
+    return condition.op == "in_noise" or any(inner)
+
+
+def _same(a: Expr, b: Expr) -> bool:
+    """Whether two values differ only by noise sources, which have become 0."""
+    return _bare(a) is _bare(b) or (_bare(a).is_number(0) and _bare(b).is_number(0))
+
+
+def _bare(node: Expr) -> Expr:
+    if node.op in ("+", "-") and _bare(node.args[1]).is_number(0):
+        return _bare(node.args[0])
+    if node.op == "where" and _same(*node.args[1:]):
+        return _bare(node.args[1])
+    vanishes = node.op in ("*", "neg") and any(arg.is_number(0) for arg in node.args)
+    return lift(0) if vanishes else node
+
+
+def output_variables(module: syntax.Module) -> list[syntax.Variable]:
+    """Those that have a description or a unit."""
+    variables = (each for each in module.declarations if isinstance(each, syntax.Variable))
+    return [x for x in variables if x.attributes.keys() & {"desc", "units"} and x.type != "string"]
+
+
+def _outputs(lowering: Lowering) -> Iterator[Output]:
+    for each in output_variables(lowering.module):
+        value = symbol(lowering.globals[each.token.text].value)
+        unit, meaning = (each.attributes.get(key, "") for key in ("units", "desc"))
+        yield Output(each.token.text, value, unit, meaning)

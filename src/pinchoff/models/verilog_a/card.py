@@ -1,0 +1,101 @@
+"""A module's parameters for one card: defaults that depend on others, and their ranges."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+from pinchoff.errors import ParameterError
+from pinchoff.models.definition.expression import Expr
+from pinchoff.models.verilog_a import arithmetic, syntax
+from pinchoff.models.verilog_a.arithmetic import Value, Whole
+from pinchoff.models.verilog_a.interpreter import Interpreter, require_arguments
+
+#: By their declared names. None stands for a value that stays a symbol, such as an array.
+Given: TypeAlias = Mapping[str, float | None]
+
+#: What ngspice tells a module, where that cannot depend on the run.
+_SIMULATOR_CONSTANTS = {"sourceScaleFactor": 1.0, "iniLim": 0.0}
+_SIMULATOR_INPUTS = {"gmin": "gmin", "gdev": "gmin", "tnom": "tnom"}
+_RUN_SETTINGS = ("simulatorVersion", "epsmin", "reltol", "vntol", "abstol")
+
+
+class Card(Interpreter):
+    def __init__(self, module: syntax.Module, given: Given) -> None:
+        super().__init__(module)
+        self._given = given
+        self._inputs: dict[str, Expr] = {}
+        self.parameters = [x for x in module.declarations if isinstance(x, syntax.Parameter)]
+        for each in self.parameters:
+            self.globals[each.token.text] = self.constant(self._parameter(each))
+
+    def _parameter(self, node: syntax.Parameter) -> Value:
+        name = node.token.text
+        if (number := self._given.get(name)) is not None and node.type:
+            return self.typed(node, number)
+        default = self.typed(node, self.value(node.default))
+        if name not in self._given:
+            return default
+        value: Value = Expr("parameter", payload=name) if number is None else number
+        # With no type of its own, it has that of its value.
+        whole = node.type == "integer" or (number is not None and float(number).is_integer())
+        value = arithmetic.as_integer(value) if whole and arithmetic.is_whole(default) else value
+        given = Expr("given", payload=name)
+        return value if number is not None else arithmetic.choose(given, value, default)
+
+    def simulator(self, name: str) -> Expr:
+        if name not in self._inputs:
+            self._inputs[name] = Expr("simulator", payload=name)
+        return self._inputs[name]
+
+    def unknowable(self, call: syntax.Call, construct: str = "") -> Expr:
+        """A value that is an error only if something needs it."""
+        return Expr("unknowable", payload=call.token.not_covered(construct or call.token.text))
+
+    def other_call(self, call: syntax.Call) -> Value:
+        if call.token.text == "$param_given":
+            require_arguments(call, 1)
+            name = call.arguments[0].token
+            name = self.module.aliases.get(name.text, name)
+            if not any(each.token.text == name.text for each in self.parameters):
+                raise name.error(f"{name.text} is not a parameter")
+            symbolic = self._given.get(name.text, 0) is None
+            return (
+                Whole(Expr("given", payload=name.text))
+                if symbolic
+                else int(name.text in self._given)
+            )
+        if call.token.text != "$simparam":
+            return super().other_call(call)
+        require_arguments(call, 1, 2)
+        setting = str(self.value(call.arguments[0]))
+        if setting in _SIMULATOR_INPUTS:
+            return self.simulator(_SIMULATOR_INPUTS[setting])
+        if setting in _SIMULATOR_CONSTANTS:
+            return _SIMULATOR_CONSTANTS[setting]
+        if setting in _RUN_SETTINGS or len(call.arguments) == 1:
+            return self.unknowable(call, f'$simparam("{setting}")')
+        return arithmetic.as_real(self.value(call.arguments[1]))
+
+    def bounds(self, each: syntax.Range) -> tuple[float, float] | None:
+        """None if one depends on a symbol."""
+        low, high = self.value(each.low), self.value(each.high)
+        known = isinstance(low, int | float) and isinstance(high, int | float)
+        return (float(low), float(high)) if known else None  # type: ignore[arg-type]
+
+    def require_in_range(self, node: syntax.Parameter, value: float) -> None:
+        allowed, excluded, texts = list[bool](), list[bool](), []
+        for each in node.ranges:
+            if (bounds := self.bounds(each)) is None:
+                return
+            low, high = bounds
+            inside = (low <= value if each.low_closed else low < value) and (
+                value <= high if each.high_closed else value < high
+            )
+            (allowed if each.token.text == "from" else excluded).append(inside)
+            span = f"{'(['[each.low_closed]}{low:g}, {high:g}{')]'[each.high_closed]}"
+            span = f"{low:g}" if each.low is each.high else f"in {span}"
+            texts.append(span if each.token.text == "from" else f"not {span}")
+        if any(excluded) or (allowed and not any(allowed)):
+            raise ParameterError(
+                f"{node.token.text} = {value:g} is out of range; it must be {', '.join(texts)} "
+                f"({node.token.origin})"
+            )

@@ -1,0 +1,272 @@
+"""A module as a `Device` class."""
+
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinchoff.arrays import Values
+from pinchoff.constants import ROOM_CELSIUS
+from pinchoff.errors import InputError, ParameterError
+from pinchoff.files import Paths, as_paths
+from pinchoff.models.definition.model import Model
+from pinchoff.models.definition.parameter import Parameter, python_name
+from pinchoff.models.reference.device import Device, declare, model_of
+from pinchoff.models.reference.operating_point import OperatingPoint
+from pinchoff.models.verilog_a import arithmetic, syntax
+from pinchoff.models.verilog_a.assembly import assemble, output_variables
+from pinchoff.models.verilog_a.card import Card
+from pinchoff.models.verilog_a.lowering import MULTIPLIER, OFFSET
+from pinchoff.models.verilog_a.parser import parse
+from pinchoff.models.verilog_a.preprocessor import Sources, preprocess
+
+#: NAME or NAME=VALUE, as -D takes them; or a value for each name.
+Defines: TypeAlias = Mapping[str, object] | Iterable[str] | str
+_Given: TypeAlias = tuple[tuple[str, float | None], ...]
+
+
+class ModuleParameter(Parameter):
+    """`default` and the range are those of a card that gives nothing."""
+
+    def __init__(self, node: syntax.Parameter, card: Card) -> None:
+        value, attributes = card.globals[node.token.text].value, node.attributes
+        meaning = attributes.get("desc") or attributes.get("info", "")
+        super().__init__(0.0, attributes.get("units", ""), meaning)
+        self.node = node
+        self.default = value if isinstance(value, int | float) else math.nan
+        self.instance = attributes.get("type") == "instance"
+        for each in node.ranges:
+            if each.token.text == "from" and (bounds := card.bounds(each)):
+                self.low, self.high = bounds
+                self.low_closed, self.high_closed = each.low_closed, each.high_closed
+
+    def __get__(self, device: Any, owner: type | None = None) -> Any:
+        if device is None or self.name in device._values:
+            return super().__get__(device, owner)
+        value = Card(device.module, dict(device._given(device._values))).cell(self.node.token).value
+        return value if arithmetic.is_known(value) else self.default
+
+    def _admits(self, value: Any) -> Any:
+        return np.isfinite(value)  # a range may depend on other parameters, so the device checks it
+
+
+class ModuleDevice(Device):
+    """A device whose equations are those of a Verilog-A module, lowered for its parameters."""
+
+    module: ClassVar[syntax.Module]
+    sources: ClassVar[Sources]
+    #: How many terminals come before the last ones that are thermal, or that the module asks about.
+    optional_from: ClassVar[int]
+    #: For each parameter's name in SPICE, that in the module.
+    declared: ClassVar[dict[str, str]]
+    #: The same module with each number of ports connected.
+    _variants: ClassVar[dict[int, "type[ModuleDevice]"]]
+    _assembled: ClassVar[Callable[[_Given, int, bool], Model]]
+
+    def __init_subclass__(cls) -> None:
+        pass  # its names are the module's, whatever Python models may use
+
+    def __init__(self, **parameters: ArrayLike) -> None:
+        super().__init__(**parameters)
+        card = Card(self.module, dict(self._given(self._values)))
+        for name, values in self._values.items():
+            parameter = model_of(type(self)).parameters[name]
+            if isinstance(parameter, ModuleParameter):
+                if parameter.node.type == "string":
+                    raise ParameterError(f"{name} is a string, which cannot be set here")
+                for value in np.unique(values).tolist():
+                    card.require_in_range(parameter.node, value)
+
+    @classmethod
+    def with_terminals(cls, count: int) -> "type[ModuleDevice]":
+        """The module with its later ports left open."""
+        if not 0 < count <= len(cls.module.ports):
+            return cls
+        if count not in cls._variants:
+            whole = cls._variants[len(cls.module.ports)]
+            cls._variants[count] = type(
+                cls.__name__, (whole,), {"terminals": whole.terminals[:count]}
+            )
+            declare(cls._variants[count], model_of(whole).parameters)
+        return cls._variants[count]
+
+    @classmethod
+    def equations_for(
+        cls, values: Mapping[str, Values], coverage: bool = False
+    ) -> tuple[Model, Mapping[str, Values]]:
+        model = cls._assembled(cls._given(values), len(cls.terminals), coverage)
+        renamed = {cls.declared[name]: value for name, value in values.items()}
+        return model, {name: value for name, value in renamed.items() if name in model.parameters}
+
+    @classmethod
+    def electrical_count(cls) -> int:
+        """How many terminals come before the last ones that are thermal."""
+        thermal = [cls.module.nets[port].name == "thermal" for port in cls.module.ports]
+        return max(
+            (n + 1 for n, is_thermal in enumerate(thermal) if not is_thermal), default=len(thermal)
+        )
+
+    @classmethod
+    def output_names(cls) -> dict[str, bool]:
+        """In lower case, each with whether SPICE can give its value."""
+        variables = output_variables(cls.module)
+        counts = Counter(each.token.text.lower() for each in variables)
+        names = ((each.token.text.lower(), each.type) for each in variables)
+        return {name: counts[name] == 1 and kind == "real" for name, kind in names}
+
+    @classmethod
+    def _given(cls, values: Mapping[str, Values]) -> _Given:
+        pairs = ((cls.declared[name], value) for name, value in sorted(values.items()))
+        return tuple(
+            (name, None if isinstance(value, np.ndarray) else value)
+            for name, value in pairs
+            if name not in (MULTIPLIER, OFFSET)
+        )
+
+    def evaluate(
+        self, *, temp: ArrayLike = ROOM_CELSIUS, gmin: ArrayLike = 0.0, **voltages: ArrayLike
+    ) -> OperatingPoint:
+        """The device at `temp` (°C) and at voltages named after its terminals, such as `vg`.
+
+        Voltages left out are 0, but a last terminal that is thermal or optional is then left open.
+        """
+        named = [n + 1 for n, terminal in enumerate(self.terminals) if f"v{terminal}" in voltages]
+        count = min(len(self.terminals), max([self.optional_from, *named]))
+        wired = object.__new__(self.with_terminals(count))
+        object.__setattr__(wired, "_values", self._values)
+        return OperatingPoint(*wired._bind(temp, gmin, voltages))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self.sources, self.name, len(self.terminals), self._values)
+
+
+def _rebuilt(sources: Sources, name: str, terminals: int, values: dict[str, Values]) -> Device:
+    return read_modules(sources)[name].with_terminals(terminals)(**values)
+
+
+def read_verilog_a(
+    path: str | os.PathLike[str],
+    module: str | None = None,
+    *,
+    defines: Defines = (),
+    include_dirs: Paths = (),
+) -> type[ModuleDevice]:
+    """The device class of a Verilog-A module. It needs neither ngspice nor a compiler.
+
+    `module` chooses among several in one file. `defines` and `include_dirs` are -D and -I.
+    """
+    found = read_modules(Sources(Path(path), macro_values(defines), existing_folders(include_dirs)))
+    if module is None and len(found) == 1:
+        return next(iter(found.values()))
+    if module is None or module.lower() not in found:
+        raise ParameterError(f"{path}: give module= one of {', '.join(found)}")
+    return found[module.lower()]
+
+
+def macro_values(defines: Defines) -> dict[str, str]:
+    if not isinstance(defines, Mapping):
+        pairs = (
+            text.partition("=") for text in ([defines] if isinstance(defines, str) else defines)
+        )
+        defines = {name: value if equals else "1" for name, equals, value in pairs}
+    for name, value in defines.items():
+        if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) or not str(value).isprintable():
+            raise ParameterError(f"{name!r} cannot be defined so; write NAME or NAME=VALUE")
+    return {
+        name: str(int(value) if isinstance(value, bool) else value)
+        for name, value in defines.items()
+    }
+
+
+def existing_folders(names: Paths) -> tuple[Path, ...]:
+    paths = tuple(as_paths(names))
+    for path in paths:
+        if not path.is_dir():
+            raise InputError(f"{path}: is not a folder; -I takes the folder of included files")
+    return paths
+
+
+def read_modules(sources: Sources) -> dict[str, type[ModuleDevice]]:
+    """By their names in SPICE."""
+    tokens = preprocess(sources)
+    modules = parse(tokens)
+    if not modules:
+        raise InputError(f"{sources.path}: holds no Verilog-A module; check the file's name")
+    names = [module.name.lower() for module in modules]
+    for module in (each for n, each in enumerate(modules) if names[n] in names[:n]):
+        raise module.token.error(f"SPICE ignores case, so {module.name} is there twice; rename one")
+    asked = {tokens[n + 2].text for n, x in enumerate(tokens[:-2]) if x.text == "$port_connected"}
+    return {module.name.lower(): _device_class(module, sources, asked) for module in modules}
+
+
+def _device_class(module: syntax.Module, sources: Sources, asked: set[str]) -> type[ModuleDevice]:
+    parameters, declared = _parameters(module)
+    terminals = tuple(port.lower() for port in module.ports)
+    required = len(terminals)
+    while required > 2 and (
+        (last := module.ports[required - 1]) in asked or module.nets[last].name == "thermal"
+    ):
+        required -= 1
+
+    @lru_cache(maxsize=32)
+    def assembled(given: _Given, connected: int, coverage: bool) -> Model:
+        try:
+            return assemble(module, dict(given), connected, coverage)
+        except RecursionError:
+            raise module.token.error("this module nests too deeply; flatten it") from None
+
+    members: dict[str, Any] = {
+        "__doc__": f"The module {module.name} of {sources.path}.",
+        "name": module.name.lower(),
+        "terminals": terminals if len(set(terminals)) == len(terminals) else tuple(module.ports),
+        "module": module,
+        "sources": sources,
+        "optional_from": required,
+        "declared": declared,
+        "_variants": {},
+        "_assembled": staticmethod(assembled),
+    }
+    device: type[ModuleDevice] = type(module.name, (ModuleDevice,), members)
+    for name, parameter in parameters.items():
+        for attribute in {python_name(name), python_name(declared[name])}:
+            if attribute in ("m", "dtemp") or not hasattr(device, attribute):
+                setattr(device, attribute, parameter)
+    device._variants[len(terminals)] = device
+    declare(device, parameters)
+    return device
+
+
+def _parameters(module: syntax.Module) -> tuple[dict[str, Parameter], dict[str, str]]:
+    """By their names in SPICE, which ignores case; and each one's name in the module."""
+    card = Card(module, {})
+    parameters: dict[str, Parameter] = {}
+    declared: dict[str, str] = {}
+    for node in (each for each in card.parameters if not each.local):
+        typed = node.token.text
+        name = typed if typed.lower() in parameters else typed.lower()
+        parameters[name], declared[name] = ModuleParameter(node, card), typed
+        aliases = [alias for alias, target in module.aliases.items() if target.text == typed]
+        spellings = (form for each in (typed, *aliases) for form in (each.lower(), each))
+        parameters[name].aliases = tuple(each for each in dict.fromkeys(spellings) if each != name)
+    taken = {spelling for name, each in parameters.items() for spelling in (name, *each.aliases)}
+    copies = [
+        alias.lower() for alias, target in module.aliases.items() if target.text == MULTIPLIER
+    ]
+    name = "_mfactor" if "m" in taken else "m"
+    aliases = [alias for alias in copies if alias != name]
+    meaning = "number of devices in parallel"
+    parameters[name] = Parameter(1.0, "", meaning, above=0, instance=True, aliases=tuple(aliases))
+    declared[name] = MULTIPLIER
+    if taken.isdisjoint(("dt", "dtemp")):
+        meaning = "temperature above the circuit's"
+        parameters["dtemp"], declared["dtemp"] = Parameter(0.0, "K", meaning, instance=True), OFFSET
+    for name, parameter in parameters.items():
+        parameter.name = name
+    return parameters, declared

@@ -1,1 +1,0 @@
-"""Reads decks: text in, flat circuit out."""

@@ -1,0 +1,192 @@
+"""The test bench: biases any device, and returns currents, admittances and noise for grids."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from pinchoff.arrays import Array, Values
+from pinchoff.circuits.analyses import Frequencies
+from pinchoff.circuits.syntax.numbers import format_number
+from pinchoff.errors import SimulationError
+from pinchoff.simulator.bench.deck import BenchDeck, InstanceTemplate, Request
+from pinchoff.simulator.toolchain.ngspice import Ngspice, ignored_parameters
+
+SLOW_HERTZ = 1e3  # far below any electrical pole
+_MOST_SAVED = 2000  # outputs in one deck; ngspice's time grows as their square
+
+
+@dataclass(frozen=True)
+class Biases:
+    """A device, a temperature in °C and a row of terminal voltages for each point."""
+
+    templates: Sequence[InstanceTemplate]
+    volts: Array
+    temp: Array
+    #: How closely ngspice must settle a current, which cannot be finer than its rounding.
+    abstol: Values = 1e-30
+    #: The terminals that are left open.
+    floating: tuple[int, ...] = ()
+    #: Without it, each node keeps its own row, and a tiny current all its digits.
+    pivoting: bool = False
+
+    @classmethod
+    def of(
+        cls, template: InstanceTemplate, volts: Array, temp: Values, floating: tuple[int, ...] = ()
+    ) -> "Biases":
+        """For one device that has no reference to say how fine its rounding is."""
+        return cls(
+            [template] * len(volts), volts, np.broadcast_to(temp, len(volts)), 1e-17, floating
+        )
+
+
+@dataclass(frozen=True)
+class Measurement:
+    #: (points, terminals): the current into each, or the voltage of one that floats.
+    current: Array
+    #: (points, outputs).
+    outputs: Array
+    #: (points, frequencies, terminals, terminals): the current into one for a volt on the other.
+    #: NaN for a terminal that was not driven.
+    admittance: Array
+    frequency: Array
+
+
+class Bench:
+    def __init__(self, ngspice: Ngspice) -> None:
+        self._ngspice = ngspice
+        self._deck: BenchDeck | None = None
+        self._easings: dict[InstanceTemplate, int] = {}
+        #: The card parameters that ngspice has said it ignores.
+        self.ignored: set[str] = set()
+
+    def measure(
+        self,
+        biases: Biases,
+        frequencies: Frequencies | None = None,
+        outputs: Sequence[str] = (),
+        driven: Sequence[int] | None = None,
+    ) -> Measurement:
+        """Any set of points: each gets a copy of its device."""
+        count, terminals = biases.volts.shape
+        if driven is None:
+            driven = [t for t in range(terminals) if t not in biases.floating]
+        current, values = np.empty((count, terminals)), np.empty((count, len(outputs)))
+        admittance, frequency = np.empty((count, 0, terminals, terminals), complex), np.empty(0)
+        # Saving a large model's outputs takes longer than running it, so they get a pass of their
+        # own, in which they stay saved from batch to batch.
+        passes = ((True, ()), (False, driven)) if outputs and frequencies else ((True, driven),)
+        easings, most = self._easings, max(1, _MOST_SAVED // (1 + len(outputs)))
+        for with_dc, drives in passes:
+            self._easings = dict(easings)
+            for points, deck in self._decks(biases, most=most if with_dc else _MOST_SAVED):
+                # A second point goes on from the first, which takes Newton down to rounding.
+                dc = Request("dc vsweep 0 1 1", [*deck.meters, *deck.output_names(outputs)])
+                names = [*deck.meters, "frequency"]
+                ac = [Request(f"ac {frequencies}", names, t) for t in drives if frequencies]
+                tables = deck.run([dc] * with_dc + ac)
+                if with_dc:
+                    static = tables.pop(0)
+                    current[points] = deck.readings(static)[-1]
+                    values[points] = static[-1, len(deck.meters) :].reshape(len(points), -1)
+                for terminal, response in zip(drives, tables, strict=False):
+                    if not len(frequency):
+                        frequency = response[:, -1].real
+                        shape = count, len(frequency), terminals, terminals
+                        admittance = np.full(shape, complex(np.nan, np.nan))
+                    admittance[points, :, :, terminal] = deck.readings(response).swapaxes(0, 1)
+        return Measurement(current, values, admittance, frequency)
+
+    def slopes(
+        self, biases: Biases, driven: Sequence[int] | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Currents; and conductances and capacitances as (points, terminals, terminals).
+
+        The conductances are those at 0 Hz, free of the loss in charging and of any thermal lag.
+        """
+        measured = self.measure(biases, Frequencies("lin", 3, 0, 2 * SLOW_HERTZ), driven=driven)
+        y = measured.admittance
+        return measured.current, y[:, 0].real, y[:, 1].imag / (2 * np.pi * SLOW_HERTZ)
+
+    def inner_values(self, biases: Biases, nodes: Collection[str]) -> list[float]:
+        """At one point, the value of each of the device's own nodes that has such a name."""
+        self.measure(biases)
+        vectors = self._ngspice.results("dc").items()
+        return [float(v[-1]) for name, v in vectors if name.partition("#")[2] in nodes]
+
+    def sweep(self, biases: Biases, step: Array, count: int) -> Array:
+        """Currents as (points, count, terminals), each point moved by `step` again and again.
+
+        This is much faster than a copy for every bias.
+        """
+        currents = np.empty((len(biases.volts), count, len(step)))
+        for points, deck in self._decks(biases, tuple(step)):
+            [table] = deck.run([Request(f"dc vsweep 0 {count - 0.5} 1", deck.meters)])
+            rows = deck.readings(table)
+            if len(rows) != count:
+                raise SimulationError(f"ngspice swept {len(rows)} of {count} points")
+            currents[points] = rows.swapaxes(0, 1)
+        return currents
+
+    def ramp(self, biases: Biases, swing: Array, seconds: float, steps: int) -> tuple[Array, Array]:
+        """Times and currents as one point's voltages move by `swing`, in backward Euler steps."""
+        [(_, deck)] = self._decks(biases, tuple(swing), seconds)
+        step = format_number(seconds / steps)
+        analysis = f"tran {step} {format_number(seconds)} 0 {step}"
+        [table] = deck.run([Request(analysis, [*deck.meters, "time"])])
+        return table[:, -1], deck.readings(table)[:, 0]
+
+    def noise(
+        self, biases: Biases, frequencies: Frequencies, outputs: Sequence[Sequence[int]]
+    ) -> tuple[Array, Array]:
+        """The frequencies, and the noise densities as (points, frequencies, outputs).
+
+        An output is a driven terminal, in A²/Hz; or a floating one or a pair, in V²/Hz.
+        """
+        names = ["frequency", "onoise_spectrum"]
+        spectra = {}
+        for (point,), deck in self._decks(biases, most=1):
+            requests = [
+                Request(f"noise {deck.noise_output(each)} vsweep {frequencies}", names)
+                for each in outputs
+            ]
+            tables = np.stack(deck.run(requests), axis=-1)
+            frequency, spectra[point] = tables[:, 0, 0], tables[:, 1] ** 2
+        return frequency, np.array([spectra[point] for point in sorted(spectra)])
+
+    def _decks(
+        self,
+        biases: Biases,
+        gains: tuple[float, ...] = (),
+        seconds: float = 0.0,
+        most: int = _MOST_SAVED,
+    ) -> Iterator[tuple[list[int], BenchDeck]]:
+        """Each batch of at `most` so many points, with a deck that is biased for it."""
+        ranks: dict[InstanceTemplate, int] = {}
+        kinds = [ranks.setdefault(template, len(ranks)) for template in biases.templates]
+        temps: list[float] = biases.temp.tolist()
+        order = sorted(range(len(temps)), key=lambda point: (temps[point], kinds[point]))
+        abstol = np.broadcast_to(biases.abstol, biases.temp.shape)
+        wiring = biases.floating, gains, seconds
+        for temp, same in groupby(order, key=temps.__getitem__):
+            rest = list(same)
+            size = min(most, biases.templates[rest[0]].copies)
+            # Each copy works through a stretch of its own, so a new device needs one new deck.
+            batches = -(-len(rest) // size)
+            for points in (rest[start::batches] for start in range(batches)):
+                templates = [biases.templates[point] for point in points]
+                if not (self._deck and self._deck.can_hold(templates, wiring)):
+                    self._deck = BenchDeck(self._ngspice, templates, biases.volts[points], wiring)
+                    self.ignored.update(*ignored_parameters(self._deck.warnings).values())
+                self._deck.easing = self._easings.get(templates[0], 0)
+                self._deck.pivoting = biases.pivoting
+                self._deck.bias(biases.volts[points], temp, float(abstol[points].sum()))
+                yield points, self._deck
+                self._easings[templates[0]] = self._deck.easing
+
+
+def require_finite(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise SimulationError("the device gives values that are not finite")
+    return values

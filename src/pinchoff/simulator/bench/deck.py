@@ -1,0 +1,199 @@
+"""One deck of the test bench: copies of devices, with a voltage source on every terminal."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.circuits.syntax.numbers import format_number
+from pinchoff.errors import SimulationError
+from pinchoff.simulator.toolchain.ngspice import NO_OPTRAN, Ngspice, RefusedError, Run
+
+_FLOATING_OHMS = 1e15
+# reltol and the least abstol to try in turn, for devices whose rounding keeps Newton from settling.
+_EASING = ((1e-12, 1e-30), (1e-11, 1e-18), (1e-9, 1e-14), (1e-8, 1e-11), (1e-6, 1e-9))
+# Source stepping can leave gmin from every node to ground, so each is tried without it first.
+# Pivoting costs a tiny current its digits, so that comes last, unless it is asked for.
+_WAYS = tuple(product((False, True), _EASING, (False, True)))
+_NO_SOURCE_STEPPING = "optran 1 1 0 0 0 0"
+
+#: The floating terminals; how far each terminal follows the sweep source; and its ramp's length.
+Wiring: TypeAlias = tuple[tuple[int, ...], tuple[float, ...], float]
+
+
+@dataclass(frozen=True)
+class InstanceTemplate:
+    """How a device is written in a deck: `letter` + name, its nodes, and `tail`."""
+
+    letter: str
+    tail: str
+    #: Cards, subcircuits and options. Devices in one deck share the blocks that are equal.
+    preamble: tuple[tuple[str, ...], ...]
+    #: How many copies one deck should hold. ngspice's time for a run grows as their square.
+    copies: int = 36
+    behaviour: str | None = None
+    #: The bench's terminal at each of the device's, if not in order.
+    order: tuple[int, ...] = ()
+
+
+class DeviceRefusedError(SimulationError):
+    """ngspice or the model stops at the card or the bias, and not for want of convergence."""
+
+
+class UnsettledError(SimulationError):
+    """ngspice finds no solution, whichever way it is asked."""
+
+
+class Request(NamedTuple):
+    """An analysis, the vectors to read after it, and the terminal that gets the AC drive."""
+
+    analysis: str
+    names: Sequence[str]
+    driven: int | None = None
+
+
+class BenchDeck:
+    """The sources on one terminal of all copies stand on one source, which drives them all."""
+
+    def __init__(
+        self, ngspice: Ngspice, templates: list[InstanceTemplate], volts: Array, wiring: Wiring
+    ) -> None:
+        self._ngspice, self._templates, self._wiring = ngspice, templates, wiring
+        self._floating = wiring[0]
+        self._volts = volts.copy()
+        self._temp, self._abstol, self.easing = 27.0, 0.0, 0
+        self.pivoting = False
+        self._terminals = range(volts.shape[1])
+        #: The vectors that give each copy's terminal currents, or a floating terminal's voltage.
+        self.meters = [
+            f"t{copy}_{t}" if t in self._floating else f"vt{copy}_{t}#branch"
+            for copy in range(len(templates))
+            for t in self._terminals
+        ]
+        self._signs = np.array([1 if t in self._floating else -1 for t in self._terminals])
+        self._load()
+
+    def can_hold(self, templates: list[InstanceTemplate], wiring: Wiring) -> bool:
+        """Whether new voltages will do, in place of loading another deck."""
+        loaded = self._ngspice.circuit == self._title and wiring == self._wiring
+        return loaded and self._templates == templates
+
+    def bias(self, volts: Array, temp: float, abstol: float) -> None:
+        values = volts.tolist()
+        self._pending += [
+            f"alter @vt{copy}_{t}[dc]={format_number(values[copy][t])}"
+            for copy, t in np.argwhere(volts != self._volts).tolist()
+            if t not in self._floating
+        ]
+        self._volts, self._temp, self._abstol = volts.copy(), temp, abstol
+
+    def _load(self) -> None:
+        _, gains, seconds = self._wiring
+        blocks = dict.fromkeys(block for each in self._templates for block in each.preamble)
+        lines = [line for block in blocks for line in block]
+        ramp = f"pwl(0 0 {format_number(seconds)} 1)\n.options maxord=1" if seconds else ""
+        lines.append(f"vsweep sweep 0 0 ac 0 {ramp}")
+        for t in self._terminals:
+            base = f"base{t}" if gains and gains[t] else "0"
+            lines += [f"vdrive{t} drive{t} {base} 0 ac 0", f"hout{t} out{t} 0 vdrive{t} 1"]
+            if base != "0":
+                lines.append(f"e{base} {base} 0 sweep 0 {format_number(gains[t])}")
+        for copy, (template, volts) in enumerate(zip(self._templates, self._volts, strict=True)):
+            # ngspice saves no vector for a node that is named like a device's own. A behavioural
+            # source, which a subcircuit may hold, could not refer to it.
+            mark = "#internal" * (template.letter != "x")
+            nodes = [f"t{copy}_{t}{mark * (t not in self._floating)}" for t in self._terminals]
+            wired = " ".join(nodes[t] for t in template.order or self._terminals)
+            lines.append(f"{template.letter}copy{copy} {wired} {template.tail}")
+            for t, node in enumerate(nodes):
+                if t in self._floating:
+                    lines.append(f"r{node} {node} 0 {_FLOATING_OHMS:g} noisy=0")
+                else:
+                    lines.append(f"vt{copy}_{t} {node} drive{t} {format_number(volts[t])}")
+        try:
+            self.warnings = self._ngspice.load(lines, self._templates[0].behaviour)
+        except RefusedError as refusal:
+            raise DeviceRefusedError(f"ngspice refuses the device: {refusal}") from None
+        self._title = self._ngspice.circuit
+        self._pending: list[str] = []
+        self._driven: int | None = None
+        self._saved: list[str] = []
+
+    def run(self, requests: Sequence[Request]) -> list[Array]:
+        """For each request, a row for each point of its analysis and a column for each name."""
+        while True:
+            try:
+                tables = self._ngspice.tables(list(self._runs(requests)))
+                if _WAYS[self.easing][2] and self._leaks(requests, tables):
+                    raise RefusedError(["source stepping left a conductance on every node"])
+            except RefusedError as refusal:
+                if not refusal.is_about_convergence:
+                    raise DeviceRefusedError(f"ngspice fails on the bench: {refusal}") from None
+                if self.easing + 1 == len(_WAYS):
+                    raise UnsettledError(f"ngspice fails on the bench: {refusal}") from None
+                self.easing += 1
+                self._load()
+            else:
+                self._pending, self._driven = [], requests[-1].driven
+                return tables
+
+    def _leaks(self, requests: Sequence[Request], tables: Sequence[Array]) -> bool:
+        """Whether a device's currents fail to add up to zero, or ngspice admits to a leak."""
+        driven = [t for t in self._terminals if t not in self._floating]
+        for request, table in zip(requests, tables, strict=True):
+            if request.names[0] == self.meters[0]:
+                currents = self.readings(table)[..., driven]
+                if (abs(currents.sum(axis=-1)) > 1e-12 * abs(currents).sum(axis=-1) + 1e-14).any():
+                    return True
+        return self._ngspice.leaks()
+
+    def _runs(self, requests: Sequence[Request]) -> Iterator[Run]:
+        biasing, before = self._pending, self._driven
+        stepping = NO_OPTRAN if _WAYS[self.easing][2] else _NO_SOURCE_STEPPING
+        for analysis, names, driven in requests:
+            switched = () if driven == before else {driven, before} - {None}
+            drives = [f"alter @vdrive{t}[acmag]={int(t == driven)}" for t in switched]
+            outputs, saves = [name for name in names if name[0] == "@"], []
+            if outputs != self._saved:
+                saves = ["delete all", *(f"save all {part}" for part in _command_sized(outputs))]
+            self._saved = outputs
+            kind = analysis.split()[0]
+            yield Run(
+                [*biasing, *drives, stepping, self._options(kind), *saves, analysis], kind, names
+            )
+            biasing, before = [], driven
+
+    def _options(self, kind: str) -> str:
+        pivots, (reltol, least), _ = _WAYS[self.easing]
+        if kind == "tran":
+            reltol, least = max(reltol, 1e-9), max(least, 1e-15)
+        return (
+            f"option temp={format_number(self._temp)} reltol={reltol:g} vntol={reltol / 10:g} "
+            f"abstol={max(self._abstol, least):g} trtol=1e15 itl1=200 itl2=200 itl4=50 "
+            f"pivtol=1e-300 pivrel={1e-3 if self.pivoting or pivots else 1e-30}"
+        )
+
+    def noise_output(self, terminals: Sequence[int]) -> str:
+        """The current of one driven terminal, or else the voltage of one or between two."""
+        if len(terminals) == 1 and terminals[0] not in self._floating:
+            return f"v(out{terminals[0]})"
+        return f"v({','.join(f't0_{t}' if t in self._floating else '0' for t in terminals)})"
+
+    def output_names(self, outputs: Sequence[str]) -> list[str]:
+        """The vectors of these output variables, copy after copy."""
+        copies = enumerate(self._templates)
+        return [f"@{each.letter}copy{copy}[{name}]" for copy, each in copies for name in outputs]
+
+    def readings(self, table: Array) -> Array:
+        """(points of the analysis, copies, terminals), from a table that starts with `meters`."""
+        metered = table[:, : len(self.meters)]
+        return np.asarray(metered.reshape(len(table), len(self._templates), -1) * self._signs)
+
+
+def _command_sized(names: Sequence[str]) -> Iterator[str]:
+    """ngspice cuts a command short at 1,023 characters."""
+    size = 1000 // (1 + max(map(len, names), default=0))
+    return (" ".join(names[start : start + size]) for start in range(0, len(names), size))

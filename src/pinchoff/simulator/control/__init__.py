@@ -1,0 +1,1 @@
+"""Runs a deck's control commands in ngspice's shell, one at a time."""

@@ -1,0 +1,155 @@
+"""A file of cards and subcircuits, from which one device is picked."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from pinchoff.circuits.control.blocks import Control
+from pinchoff.circuits.netlist.deck import Deck, read_deck
+from pinchoff.circuits.syntax.hierarchy import build_hierarchy
+from pinchoff.circuits.syntax.numbers import format_number
+from pinchoff.circuits.syntax.statement import Statement
+from pinchoff.errors import InputError, SimulationError
+from pinchoff.files import VERILOG_A_SUFFIXES
+from pinchoff.models.cards import ready_cards
+
+_LISTED = 12
+#: ngspice's random functions, each with the arguments that follow its mean.
+_RANDOM = {"agauss": "a,b", "gauss": "a,b", "aunif": "a", "unif": "a"}
+_FOR_A_RUN = (".ic", ".nodeset", ".temp", ".meas", ".save")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A card or a subcircuit, and the definitions around it with no circuit."""
+
+    deck: Deck
+    statement: Statement
+    name: str
+
+    @property
+    def is_subcircuit(self) -> bool:
+        return self.statement.keyword == ".subckt"
+
+    @property
+    def files(self) -> Collection[Path]:
+        return self.deck.files
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed in reading the file, and in running the device so far."""
+        return list(dict.fromkeys(self.deck.source.notes))
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """What ngspice cannot do in the block is reported at the card."""
+        try:
+            yield
+        except SimulationError as error:
+            raise self.statement.error(str(error)) from None
+
+    @property
+    def kind(self) -> str:
+        """A card's type."""
+        return "" if self.is_subcircuit else self.statement.fields.words[2]
+
+    def _needed(self) -> list[Statement]:
+        """Without the subcircuits that the device never calls, which in a PDK are most."""
+        top = self.deck.top
+        used = top.subcircuits[self.name].used() if self.is_subcircuit else []
+        wanted = {scope.header for scope in used}
+        kept, depth, skipping = [], 0, False
+        for statement in self.deck.circuit:
+            if statement.keyword == ".subckt":
+                skipping = skipping if depth else statement not in wanted
+                depth += 1
+            if not (depth and skipping):
+                kept.append(statement)
+            depth -= statement.keyword == ".ends"
+        return kept
+
+    def instantiated(
+        self, letter: str, nodes: Sequence[str], parameters: Mapping[str, float]
+    ) -> Deck:
+        """The definitions and one instance, called `letter` + "dut"."""
+        pairs = (f"{name}={format_number(value)}" for name, value in parameters.items())
+        words = [f"{letter}dut", *nodes, self.name, *pairs]
+        circuit = [*self._needed(), self.statement.with_text(" ".join(words))]
+        deck = replace(self.deck, circuit=circuit, top=build_hierarchy(circuit))
+        means = (f".func {name}(mean,{_RANDOM[name]}) {{mean}}" for name in random_functions(deck))
+        return replace(deck, circuit=[*map(self.statement.with_text, means), *circuit])
+
+
+def random_functions(deck: Deck) -> list[str]:
+    """Those that the deck calls. A device on the bench has each held at its mean."""
+    return [name for name in _RANDOM if deck.mention(rf"\b{name}\s*\(")]
+
+
+def choose(
+    cards: Path,
+    name: str | None,
+    section: str | None = None,
+    compat: str | None = None,
+    spiceinit: Path | None = None,
+) -> Choice:
+    """`cards` is a file, or the name of a ready file or card. With one card, `name` may be None."""
+    if cards.suffix.lower() in (*VERILOG_A_SUFFIXES, ".osdi"):
+        flag = "--osdi" if cards.suffix.lower() == ".osdi" else "--va"
+        raise InputError(
+            f"{cards}: is a module, not a card; give a file with a line `.model NAME MODULE`, "
+            f"and {flag} {cards}"
+        )
+    if not cards.exists():
+        for stem, path in ready_cards().items():
+            if str(cards) == stem or str(cards).startswith(f"{stem}_"):
+                cards, name = path, name if str(cards) == stem else str(cards)
+                break
+    deck = definitions(cards, section, compat, spiceinit)
+    offered = {key.partition(".")[0]: card for key, card in deck.top.cards.items()}
+    offered |= {key: scope.header for key, scope in deck.top.subcircuits.items() if scope.header}
+    name = name.lower() if name else next(iter(offered)) if len(offered) == 1 else None
+    if name not in offered:
+        near = sorted(offered, key=lambda key: not (name and name in key))
+        listed = ", ".join(near[:_LISTED]) + ", ..." * (len(near) > _LISTED)
+        mend = f"give --device one of: {listed}" if near else "a library may need --section"
+        raise InputError(
+            f"{cards}: has no device{f' called {name}' * bool(name)}; {mend}"
+            if name or not near
+            else f"{cards}: has several devices; {mend}"
+        )
+    assert name
+    return Choice(deck, offered[name], name)
+
+
+def default_card(path: Path, modules: Sequence[str], name: str | None) -> Choice:
+    """A card that gives no parameter, for one of the `modules` of a Verilog-A or OSDI file."""
+    name = name.lower() if name else modules[0] if len(modules) == 1 else None
+    if name not in modules:
+        raise InputError(f"{path}: give --device one of its modules: {', '.join(modules)}")
+    deck = read_deck(path, f".model {name}_card {name}\n", titled=False)
+    deck.source.notes.append(f"{name} ran with its default parameters")
+    return Choice(deck, deck.circuit[0], f"{name}_card")
+
+
+def definitions(
+    path: Path, section: str | None, compat: str | None, spiceinit: Path | None
+) -> Deck:
+    read = partial(read_deck, path, compat=compat, section=section, spiceinit=spiceinit)
+    try:
+        deck = read(titled=False)
+    except InputError as error:
+        if not str(error).startswith(f"{path}:1:"):
+            raise
+        deck = read()  # a deck, with a title
+    for command in deck.control.program:
+        if command.keyword in ("altermod", "alterparam"):
+            deck.source.notes.append(f"{command.origin}: the card is taken as it is before this")
+            break
+    dropped = {*deck.top.elements, *deck.analyses}
+    circuit = [s for s in deck.circuit if s not in dropped and not s.keyword.startswith(_FOR_A_RUN)]
+    options = {name: value for name, value in deck.options.items() if name != "temp"}
+    control = Control(before=deck.control.before, osdi=deck.control.osdi)
+    top = build_hierarchy(circuit)
+    return replace(deck, top=top, circuit=circuit, options=options, control=control)

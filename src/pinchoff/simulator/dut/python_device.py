@@ -1,0 +1,55 @@
+"""A card from a file, as a Python `Device`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pinchoff.circuits.lint.traps import glued_traps
+from pinchoff.circuits.netlist.flat import FlatDeck
+from pinchoff.circuits.parts.interpret import builtin_twin, interpret
+from pinchoff.circuits.syntax.numbers import format_number, parse_number
+from pinchoff.models.devices.catalog import Catalog
+from pinchoff.models.reference.device import Device, model_of
+from pinchoff.models.verilog_a.device import ModuleDevice
+from pinchoff.simulator.dut.library import Choice
+from pinchoff.simulator.jobs.simulator import Simulator
+from pinchoff.simulator.running.loading import TrapError, load_device
+
+
+def python_model(choice: Choice, models: Catalog) -> type[Device] | None:
+    if choice.is_subcircuit:
+        return None
+    return models.get(choice.kind) or builtin_twin(choice.statement.fields, models)
+
+
+def card_device(
+    choice: Choice, simulator: Simulator, parameters: Mapping[str, float], temp: float
+) -> Device:
+    """For a card of ours or of a level-1 built-in. Sizes in `parameters` are in metres."""
+    models = simulator.models
+    fields = choice.statement.fields
+    ours = models.get(choice.kind)
+    model = python_model(choice, models)
+    if model is None:
+        raise choice.statement.error(
+            f"{choice.name} has no Python model; use a card of {', '.join(models)} or of level 1, "
+            "or make one with `pinchoff fit`"
+        )
+    letter = model.builtin.letter if model.builtin and not ours else "n"
+    is_module = issubclass(model, ModuleDevice)
+    deck = choice.instantiated(letter, [f"t{n}" for n in range(len(model.terminals))], {})
+    texts = [*fields.pairs.values(), *(value for value, _ in deck.options.values())]
+    if all(parse_number(text) is not None for text in texts):  # then ngspice is not needed
+        for trap in glued_traps(choice.statement):
+            raise TrapError([trap])
+        options = (f".options {name}={value}" for name, (value, _) in deck.options.items())
+        flat = FlatDeck.from_listing([str(fields), deck.circuit[-1].text.lower(), *options])
+        circuit = interpret(flat, deck, models)
+    else:
+        heated = [*deck.circuit, choice.statement.with_text(f".temp {format_number(temp)}")]
+        circuit = load_device(simulator.loader, replace(deck, circuit=heated), [])[0]
+    for reason in circuit.foreign.values():
+        raise choice.statement.error(f"{choice.name} is {reason}")
+    device = circuit.instances[0].sized.device
+    if "tnom" in circuit.flat.options and "tnom" in model_of(model).parameters and not is_module:
+        device = type(device)(**{"tnom": circuit.tnom} | device.parameters)
+    return device.replace(**parameters)

@@ -1,0 +1,141 @@
+"""A `SimulatorConfig`, which can travel with a job, and the `Simulator` made from it."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property
+from pathlib import Path
+from typing import Self, TypeAlias
+
+from pinchoff.errors import ParameterError, require_numbers
+from pinchoff.files import Paths, as_paths
+from pinchoff.models.devices.catalog import Catalog, ModelFile, ModelSource, catalog
+from pinchoff.models.reference.device import Device
+from pinchoff.models.verilog_a.device import Defines, existing_folders, macro_values
+from pinchoff.models.verilog_a.preprocessor import Sources
+from pinchoff.simulator.jobs.versions import tool_versions
+from pinchoff.simulator.loader.backend import Backend
+from pinchoff.simulator.loader.implementations import ModuleLoader
+from pinchoff.simulator.loader.user_modules import UserFile
+from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
+from pinchoff.simulator.toolchain.openvaf import Binary
+
+Models: TypeAlias = ModelSource | Iterable[ModelSource]
+
+
+class Use(Enum):
+    """What is wanted of the Verilog-A files."""
+
+    SIMULATED = auto()
+    COMPUTED = auto()
+    BOTH = auto()
+
+
+@dataclass(frozen=True)
+class SimulatorConfig:
+    """It holds the content of its files, so a worker needs no disk in common with the caller."""
+
+    models: tuple[ModelFile | type[Device], ...] = ()
+    supplied: tuple[Binary, ...] = ()
+    backend: Backend = Backend.AUTO
+    timeout: float = DEFAULT_TIMEOUT
+    #: The files that were read, which no output may replace.
+    files: frozenset[Path] = field(default_factory=frozenset)
+    verilog_a: tuple[UserFile, ...] = ()
+    #: -D and -I.
+    defines: Mapping[str, str] = field(default_factory=dict, hash=False)
+    include_dirs: tuple[Path, ...] = ()
+
+    @classmethod
+    def read(
+        cls,
+        va: Paths | None = None,
+        osdi: Paths | None = None,
+        models: Models | None = None,
+        backend: str = Backend.AUTO,
+        timeout: float = DEFAULT_TIMEOUT,
+        defines: Defines | None = None,
+        include_dirs: Paths | None = None,
+        use: Use = Use.SIMULATED,
+    ) -> Self:
+        require_numbers(timeout=timeout)
+        if backend not in list(Backend):
+            raise ParameterError(f"backend must be one of {', '.join(Backend)}, not {backend!r}")
+        sources, binaries = list(dict.fromkeys(as_paths(va))), as_paths(osdi)
+        if (sources or binaries) and backend == Backend.SPICE:
+            raise ParameterError("--va and --osdi need OSDI; leave out --backend spice")
+        for paths, other in ((sources, "osdi"), (binaries, "va")):
+            if wrong := [path for path in paths if path.suffix.lower() == f".{other}"]:
+                raise ParameterError(
+                    f"{wrong[0]}: is the other kind of file; give it with --{other}"
+                )
+        single = isinstance(models, str | os.PathLike | type | Device)
+        read = tuple(map(_model, [models] if single else models or ()))  # type: ignore[arg-type]
+        macros, folders = macro_values(defines or ()), existing_folders(include_dirs or ())
+        given = [Sources(path, macros, folders) for path in sources]
+        if use is Use.COMPUTED:
+            modules, supplied = [UserFile.read(each) for each in given], []
+        else:
+            pairs = [UserFile.compiled(each, use is Use.BOTH) for each in given]
+            modules, supplied = [file for file, _ in pairs], [binary for _, binary in pairs]
+        supplied += map(Binary.read, binaries)
+        files = [*sources, *binaries, *(each.path for each in read if isinstance(each, ModelFile))]
+        files += [path for each in given for path in each.files]
+        return cls(
+            read,
+            (*supplied,),
+            Backend(backend),
+            timeout,
+            frozenset(files),
+            (*modules,),
+            macros,
+            folders,
+        )
+
+
+class Simulator:
+    """One process's models and ngspice. Each is set up when it is first needed."""
+
+    def __init__(self, config: SimulatorConfig, ngspice: Ngspice | None = None) -> None:
+        self.config = config
+        self._ngspice = ngspice
+        self._loader: ModuleLoader | None = None
+
+    @cached_property
+    def models(self) -> Catalog:
+        """A module that is named like a Python model is held against that."""
+        found = catalog(self.config.models)
+        for file in self.config.verilog_a:
+            found |= {name: module for name, module in file.modules.items() if name not in found}
+        return found
+
+    @property
+    def loader(self) -> ModuleLoader:
+        if self._loader is None:
+            config = self.config
+            self._ngspice = self._ngspice or Ngspice(config.timeout)
+            loader = ModuleLoader(self._ngspice, self.models, config.backend, config.supplied)
+            loader.unread = {str(x.sources.path): x.unread for x in config.verilog_a if x.unread}
+            self._ngspice.require_working()
+            self._loader = loader
+        return self._loader
+
+    def versions(self) -> dict[str, str]:
+        return tool_versions(self._ngspice if self._loader else None)
+
+    def unused(self) -> dict[str, str] | None:
+        """Each supplied module that no job has asked for, and its file. None if not known yet."""
+        return self._loader.unused() if self._loader else None
+
+    def close(self) -> None:
+        if self._ngspice:
+            self._ngspice.close()
+
+
+def _model(source: object) -> ModelFile | type[Device]:
+    if isinstance(source, str | os.PathLike):
+        return ModelFile.read(source)
+    if isinstance(source, type) and issubclass(source, Device):
+        return source
+    raise ParameterError(f"models takes subclasses of Device, or their files, not {source!r}")

@@ -1,0 +1,1 @@
+"""What ngspice is given: the compiled modules or subcircuits, and the deck's text."""

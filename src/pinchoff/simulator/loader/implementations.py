@@ -1,0 +1,224 @@
+"""Decides what stands for each of our models in ngspice, and loads it."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from pinchoff.circuits.netlist.deck import Deck
+from pinchoff.circuits.netlist.flat import FlatDeck
+from pinchoff.circuits.syntax.source import start_file
+from pinchoff.circuits.syntax.statement import Fields, Statement
+from pinchoff.errors import CrashError, InputError, ToolError
+from pinchoff.models.codegen.subcircuit import subcircuit
+from pinchoff.models.codegen.verilog_a import verilog_a
+from pinchoff.models.definition.model import Model
+from pinchoff.models.devices.catalog import Catalog
+from pinchoff.models.reference.device import model_of
+from pinchoff.models.verilog_a.device import ModuleDevice
+from pinchoff.simulator.loader.backend import Backend
+from pinchoff.simulator.toolchain.ngspice import DeviceType, ModuleNodes, Ngspice
+from pinchoff.simulator.toolchain.openvaf import Binary, compile_text
+
+
+@dataclass(frozen=True)
+class Implementation:
+    """A compiled module, which has a `device_type`, or else a subcircuit."""
+
+    origin: str
+    device_type: DeviceType | None = None
+    #: The Verilog-A of a user's module, where it is known.
+    source: str = ""
+    #: The subcircuit's name and its lines.
+    subcircuit: str = ""
+    lines: tuple[str, ...] = ()
+
+
+@cache
+def compiled(model: Model) -> Binary:
+    return compile_text(verilog_a(model), model.name)
+
+
+@cache
+def as_subcircuit(model: Model) -> Implementation:
+    # Under another name, in case the deck brings its own copy too.
+    name = f"pinchoff_{model.name}"
+    header, *body = subcircuit(model)
+    lines = (header.replace(model.name, name, 1), *body)
+    return Implementation("the generated subcircuit", subcircuit=name, lines=lines)
+
+
+class ModuleLoader:
+    """For each model: a file from the command line, else the deck's own, else the generated one."""
+
+    def __init__(
+        self,
+        ngspice: Ngspice,
+        models: Catalog,
+        backend: Backend = Backend.AUTO,
+        supplied: Sequence[Binary] = (),
+    ) -> None:
+        self.ngspice, self.models, self.backend = ngspice, models, backend
+        #: If `auto` fell back on subcircuits: why, and the mend.
+        self.fallback: str | None = None
+        self._modules = cache(ngspice.modules_in)
+        self._type = cache(lambda name, binary: ngspice.device_type(name))
+        self._generated: dict[str, Binary] = {}
+        self._known: set[str] = set()
+        self._run: set[str] = set()
+        self._supplied: dict[str, Binary] = {}
+        #: For each Verilog-A file that the reader could not follow, why not.
+        self.unread: dict[str, str] = {}
+        for from_source in (True, False):  # so that a build takes the place of its source
+            found: dict[str, Binary] = {}
+            for binary in (each for each in supplied if bool(each.source) == from_source):
+                for name in self._modules(binary):
+                    if found.setdefault(name, binary) != binary:
+                        raise InputError(
+                            f"{binary.origin}: module {name} is given twice; give it once"
+                        )
+            self._supplied |= found
+        self._source_names = {Path(each.origin).stem.lower() for each in supplied if each.source}
+        ngspice.use_modules(self.supplied)
+
+    @property
+    def supplied(self) -> list[Binary]:
+        return _builds_first(self._supplied.values())
+
+    def why_unread(self, module: str) -> str | None:
+        return self.unread.get(self._supplied[module].origin) if module in self._supplied else None
+
+    def unused(self) -> dict[str, str]:
+        """The modules that have run in no deck, and the supplied files that hold them."""
+        return {name: b.origin for name, b in self._supplied.items() if name not in self._run}
+
+    def mark_as_run(self, flat: FlatDeck) -> None:
+        if self._supplied.keys() - self._run:
+            named = {
+                word for n, line in flat.elements.items() if n[0] == "n" for word in line.split()
+            }
+            self._run |= {
+                Fields.of(flat.cards[name]).words[2] for name in named & flat.cards.keys()
+            }
+
+    def modules_for(self, deck: Deck) -> dict[str, ModuleNodes]:
+        """Those in the supplied files and in the deck's."""
+        binaries = [*self._supplied.values(), *self._named_by(deck, [])]
+        return {name: nodes for b in binaries[::-1] for name, nodes in self._modules(b).items()}
+
+    def provide(self, deck: Deck, notes: list[str]) -> dict[str, Implementation]:
+        """Load what the deck's cards need. Returns what stands for each of our models in it."""
+        types = {card.fields.words[2] for s in deck.top.walk() for card in s.cards.values()}
+        wanted = [name for name in self.models if name in types]
+        chosen = dict(self._supplied)
+        for binary in self._named_by(deck, notes):
+            modules = self._modules(binary)
+            taken = chosen.keys() & modules.keys()
+            if all(self._is_source_of(name, chosen) for name in taken) and self._is_wanted(modules):
+                chosen |= dict.fromkeys(modules, binary)
+        self._require_own_builds(deck, chosen)
+        self._load(chosen, wanted)
+        self._known = chosen.keys() | self.models.keys()
+        found = {
+            name: as_subcircuit(model_of(self.models[name]))
+            for name in wanted
+            if name not in chosen
+        }
+        for name in chosen.keys() & wanted:
+            binary = chosen[name]
+            found[name] = Implementation(binary.origin, self._type(name, binary), binary.source)
+        return found
+
+    def _is_source_of(self, name: str, chosen: dict[str, Binary]) -> bool:
+        """Whether the file is there as the reference for a build that the deck may load."""
+        return bool(chosen[name].source) and issubclass(self.models.get(name, object), ModuleDevice)
+
+    def require_modules(self, deck: Deck) -> None:
+        """Raise for a card of the deck last provided for, whose module is not loaded."""
+        beside = None if deck.spiceinit.path else start_file(deck.path)
+        hint = f"; if {beside} loads it, give that with --spiceinit" * bool(beside)
+        for card in _module_cards(deck):
+            if card.fields.words[2] not in self._known:
+                raise card.error(
+                    f"no loaded module is called {card.fields.words[2]}; write one of "
+                    f"{', '.join(self.models)}, or load it with --model, --va, --osdi "
+                    f"or pre_osdi{hint}"
+                )
+
+    def _require_own_builds(self, deck: Deck, chosen: Collection[str]) -> None:
+        """A deck that loads its own files is not helped out with a generated module."""
+        files = [file for file in deck.modules if file.statement in deck.control.osdi]
+        built = [file for file in files if file.content is not None]
+        if not built or self.backend == Backend.SPICE or self.fallback:
+            return
+        loaded = {
+            *chosen,
+            *(Path(file.name).stem.lower() for file in files if file.content is None),
+        }
+        for card in _module_cards(deck):
+            if (kind := card.fields.words[2]) in self.models and kind not in loaded:
+                raise card.error(
+                    f"{', '.join(file.name for file in built)} holds no module {kind}, so "
+                    f"ngspice cannot find this model; correct the module's name, or add "
+                    f"pre_osdi {kind}.osdi"
+                )
+
+    def _is_wanted(self, modules: Collection[str]) -> bool:
+        """With subcircuits, a deck's file is loaded only for the sake of other people's models."""
+        subcircuits = self.backend == Backend.SPICE or self.fallback
+        return not (subcircuits and self.models.keys() & modules)
+
+    def _load(self, chosen: dict[str, Binary], wanted: Sequence[str]) -> None:
+        """Adds the generated modules to `chosen`, unless subcircuits must do."""
+        if wanted and self.backend != Backend.SPICE and not self.fallback:
+            try:
+                for name in wanted:
+                    if name not in chosen:
+                        self._generated[name] = compiled(model_of(self.models[name]))
+                # Those of earlier decks stay, which saves a restart.
+                self.ngspice.use_modules(_builds_first((self._generated | chosen).values()))
+            except ToolError as error:
+                if self.backend == Backend.OSDI or self._supplied or isinstance(error, CrashError):
+                    raise
+                mend = "; run `pinchoff setup`" * ("pinchoff setup" not in str(error))
+                self.fallback = f"subcircuits ran instead, since {error}{mend}"
+                for name in self.models:
+                    chosen.pop(name, None)
+            else:
+                chosen |= self._generated | chosen
+                return
+        self.ngspice.use_modules(_builds_first(chosen.values()))
+
+    def _named_by(self, deck: Deck, notes: list[str]) -> list[Binary]:
+        binaries = []
+        for file in deck.modules:
+            path = Path(file.name.replace("\\", "/").lower())
+            # Only the very name that `export` writes stands for the generated module.
+            is_ours = path.stem in self.models and file.name.lower() == f"{path.stem}.osdi"
+            unwanted = path.stem in self.models and self.backend == Backend.SPICE
+            if file.content is not None:
+                binaries.append(Binary(file.content, str(file.path)))
+            elif not (is_ours or unwanted or path.stem in {*self._supplied, *self._source_names}):
+                mend = f" (just {path.stem}.osdi runs ours)" * (path.stem in self.models)
+                problem = f"cannot find {file.name}; compile it, or correct the path{mend}"
+                if file.statement in deck.control.osdi:
+                    raise file.statement.error(problem)
+                notes.append(f"{file.statement.origin}: {problem}")
+            if " " in file.name:
+                notes.append(
+                    f"{file.statement.origin}: plain ngspice cannot load a path with a space; "
+                    "move the file"
+                )
+        return binaries
+
+
+def _builds_first(binaries: Iterable[Binary]) -> list[Binary]:
+    """ngspice keeps the first module of each name."""
+    return sorted(dict.fromkeys(binaries), key=lambda each: bool(each.source))
+
+
+def _module_cards(deck: Deck) -> Iterator[Statement]:
+    """The card of each N line that is in use."""
+    for scope in deck.top.used():
+        named = (scope.card_of(each) for each in scope.elements if each.keyword[0] == "n")
+        yield from (card for _, card in filter(None, named))

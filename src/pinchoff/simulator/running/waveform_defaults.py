@@ -1,0 +1,49 @@
+"""Finds out which defaults this ngspice gives a waveform, where its versions differ."""
+
+import numpy as np
+
+from pinchoff.circuits.analyses import Tran
+from pinchoff.circuits.parts.circuit import Circuit
+from pinchoff.circuits.parts.waveforms import Waveform
+from pinchoff.circuits.syntax.numbers import format_number
+from pinchoff.simulator.toolchain.ngspice import Ngspice, Run
+
+
+def waveforms_in_force(
+    ngspice: Ngspice, circuit: Circuit, analysis: Tran, notes: list[str]
+) -> dict[str, Waveform]:
+    """For each source, the one of its known readings that the source alone follows."""
+    chosen: dict[str, Waveform] = {}
+    known: dict[tuple[str, Waveform], Waveform] = {}
+    for source in circuit.components:
+        if not (typed := source.drive and source.drive.waveform):
+            continue
+        key = source.name[0], typed
+        if key not in known:
+            readings = typed.readings(analysis.step, analysis.stop)
+            known[key] = readings[0]
+            if len(readings) > 1:
+                known[key], matters = _tried(ngspice, *key, readings, analysis)
+                notes += [
+                    f"{source.name}: versions of ngspice differ on this {typed.shape.upper()}; "
+                    f"this one takes it as {_text(known[key])}"
+                ] * matters
+        chosen[source.name] = known[key]
+    return chosen
+
+
+def _tried(
+    ngspice: Ngspice, letter: str, typed: Waveform, readings: list[Waveform], analysis: Tran
+) -> tuple[Waveform, bool]:
+    """The nearest reading, and whether any other differs from it."""
+    nodes = "a 0" if letter == "v" else "0 a"
+    ngspice.load([f"{letter}1 {nodes} {_text(typed)}", "r1 a 0 1"])
+    times = f"{format_number(analysis.step)} {format_number(analysis.stop)}"
+    command = f"tran {times} 0 {format_number(analysis.stop / 997)}"
+    time, value = ngspice.tables([Run([command], "tran", ["time", "a"])])[0].T
+    gaps = [float(np.mean(abs(reading(time) - value))) for reading in readings]
+    return readings[int(np.argmin(gaps))], max(gaps) > 1e-6 * float(abs(value).max())
+
+
+def _text(waveform: Waveform) -> str:
+    return f"{waveform.shape}({' '.join(map(format_number, waveform.arguments))})"

@@ -1,0 +1,144 @@
+"""Compiles Verilog-A to OSDI, through a cache."""
+
+import contextlib
+import hashlib
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pinchoff.errors import InputError, ToolError
+from pinchoff.files import read_bytes, read_text, write_atomically
+from pinchoff.simulator.toolchain.locations import cache_folder, openvaf_program
+
+_TIMEOUT = 1800  # s; the largest standard models take minutes
+# For any processor of this family, so that the file still runs when it is copied elsewhere.
+_FLAGS = ("--target_cpu", "generic")
+_DIGEST_BYTES = 32
+
+
+@dataclass(frozen=True)
+class Binary:
+    """The content of an .osdi file, and what to call it in a report."""
+
+    content: bytes
+    origin: str
+    #: The Verilog-A behind a user's file, with its macros expanded, where that is known.
+    source: str = field(default="", compare=False, repr=False)
+
+    @classmethod
+    def read(cls, path: Path) -> "Binary":
+        return cls(read_bytes(path), str(path))
+
+
+def openvaf_version() -> str:
+    entry = cache_folder() / "versions" / _cache_entry("").name  # which spares every run a start
+    return (_fetch(entry) or _store(entry, _run(["--version"]).stdout.strip().encode())).decode()
+
+
+def compile_text(text: str, name: str) -> Binary:
+    """Compile a self-contained module."""
+    entry = _cache_entry(text)
+    content = _fetch(entry)
+    if content is None:
+        with tempfile.TemporaryDirectory(prefix="pinchoff-") as folder:
+            source = Path(folder, f"{name}.va")
+            source.write_text(text, encoding="utf-8")
+            content = _store(entry, _compile(source))
+    return Binary(content, f"the generated {name}.va")
+
+
+def compile_file(
+    path: Path, defines: Mapping[str, str] | None = None, include_dirs: Sequence[Path] = ()
+) -> Binary:
+    """Compile a user's file. Its includes count towards what is cached."""
+    if not re.search(r"\b(module|`include)\b|`include", read_text(path)):
+        raise InputError(f"{path}: holds no Verilog-A module; check the file's name")
+    folders = [f"--include={folder.absolute()}" for folder in include_dirs]
+    with _with_macros(path, defines or {}) as source:
+        expansion = _run([*folders, "--print-expansion", str(source)])
+        if expansion.returncode:
+            raise _refusal(path, expansion)
+        # The last line tells how long it took.
+        entry = _cache_entry(re.sub(r"(?m)^.*Finished.* in [\d.]+s\s*\Z", "", expansion.stdout))
+        content = _fetch(entry) or _store(entry, _compile(source, folders))
+    return Binary(content, str(path), expansion.stdout)
+
+
+@contextlib.contextmanager
+def _with_macros(path: Path, defines: Mapping[str, str]) -> Iterator[Path]:
+    """A file that defines them and includes `path`, since OpenVAF's own -D takes no value."""
+    with tempfile.TemporaryDirectory(prefix="pinchoff-") as folder:
+        lines = [f"`define {name} {value}" for name, value in defines.items()]
+        wrapper = Path(folder, path.name)
+        wrapper.write_text("\n".join([*lines, f'`include "{path.absolute()}"', ""]), "utf-8")
+        yield wrapper if defines else path.absolute()
+
+
+def _cache_entry(text: str) -> Path:
+    program = openvaf_program().resolve()
+    status = program.stat()
+    compiler = f"{program} {status.st_size} {status.st_mtime_ns} {_FLAGS}"
+    target = f"{sys.platform} {platform.machine()} {platform.libc_ver()}"
+    key = hashlib.sha256("\0".join([text, compiler, target]).encode(errors="replace"))
+    return cache_folder() / "osdi" / key.hexdigest()
+
+
+def _fetch(entry: Path) -> bytes | None:
+    """An entry is its content and a digest, so that damage shows."""
+    try:
+        data = entry.read_bytes()
+    except OSError:
+        return None
+    content = data[:-_DIGEST_BYTES]
+    return content if content and _digest(entry, content) == data[-_DIGEST_BYTES:] else None
+
+
+def _store(entry: Path, content: bytes) -> bytes:
+    # One rename makes the entry, so runs at the same time need no lock. No cache is no error.
+    with contextlib.suppress(InputError):
+        write_atomically(entry, content + _digest(entry, content))
+    return content
+
+
+def _digest(entry: Path, content: bytes) -> bytes:
+    return hashlib.sha256(entry.name.encode() + content).digest()
+
+
+def _compile(source: Path, flags: Sequence[str] = ()) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="pinchoff-") as folder:
+        output = Path(folder, "model.osdi")
+        result = _run([*_FLAGS, *flags, "-o", str(output), str(source.absolute())])
+        if result.returncode or not output.exists():
+            raise _refusal(source, result)
+        return output.read_bytes()
+
+
+def _refusal(source: Path, result: subprocess.CompletedProcess[str]) -> Exception:
+    text = re.sub(r"\x1b\[[\d;]*m", "", result.stderr + result.stdout)
+    if located := re.search(r"error[^:\n]*: (.*?)\n\s*--> (.+?:\d+(?::\d+)?)", text, re.DOTALL):
+        cause = " ".join(located[1].split())
+        return InputError(f"{located[2]}: OpenVAF cannot compile this: {cause}")
+    if re.search(r"link", text, re.IGNORECASE):
+        return ToolError("OpenVAF could not link a model; install a C toolchain (gcc or binutils)")
+    first = next((line.strip() for line in text.splitlines() if line.strip()), "no message")
+    return ToolError(f"{source.name}: OpenVAF failed with status {result.returncode}: {first}")
+
+
+def _run(arguments: list[str]) -> subprocess.CompletedProcess[str]:
+    program = openvaf_program()
+    try:
+        return subprocess.run(
+            [program, *arguments],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            timeout=_TIMEOUT,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise ToolError(f"OpenVAF ({program}) could not be run: {error}") from None

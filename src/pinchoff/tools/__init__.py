@@ -1,0 +1,1 @@
+"""What does each command do? The tools return data, and print nothing."""

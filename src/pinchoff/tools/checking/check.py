@@ -1,0 +1,146 @@
+"""`check`: reads decks, has each one checked, and keeps or compares its baseline."""
+
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from pathlib import Path
+
+from pinchoff.circuits.netlist.deck import read_deck
+from pinchoff.constants import DEFAULT_VDD
+from pinchoff.errors import ParameterError, require_numbers
+from pinchoff.files import Paths, as_paths
+from pinchoff.models.verilog_a.device import Defines
+from pinchoff.results.comparison import Tolerances
+from pinchoff.results.verdicts import DeckResult, Report, Verdict
+from pinchoff.simulator.jobs.dispatch import Dispatcher, Job, Lost, Progress
+from pinchoff.simulator.jobs.inputs import DeckInput, Decks, deck_inputs
+from pinchoff.simulator.jobs.simulator import Models, SimulatorConfig, Use
+from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT
+from pinchoff.tools.baselines.store import Baselines, baselines
+from pinchoff.tools.checking.deck_check import Checked, check_deck, reporting_errors, unread
+from pinchoff.tools.checking.module_check import GridSettings, check_module
+
+
+def check(
+    path: Decks,
+    *,
+    va: Paths = (),
+    osdi: Paths = (),
+    models: Models = (),
+    rtol: float | None = None,
+    backend: str = "auto",
+    compat: str | None = None,
+    strict: bool = False,
+    baseline: str | os.PathLike[str] | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+    executor: Executor | None = None,
+    spiceinit: str | os.PathLike[str] | None = None,
+    defines: Defines = (),
+    include_dirs: Paths = (),
+    card: str | os.PathLike[str] | None = None,
+    section: str | None = None,
+    parameters: Mapping[str, float] | None = None,
+    vdd: float = DEFAULT_VDD,
+) -> Report:
+    """Check a deck, a folder of decks, a PySpice `Circuit`, a .va file, or a list of those.
+
+    The keywords mean what the command's options do, and an `executor` gets a job for each deck.
+    A deck that cannot be checked shows in the report, which then has not passed. `PinchoffError`
+    is raised if no deck could be.
+    """
+    require_numbers(**{"rtol": rtol, "vdd": vdd, **(parameters or {})})
+    inputs = list(deck_inputs(path))
+    sources = [*as_paths(va), *(each.path for each in inputs if each.is_verilog_a)]
+    config = SimulatorConfig.read(
+        sources, osdi, models, backend, timeout, defines, include_dirs, Use.BOTH
+    )
+    grid = GridSettings(Path(card) if card else None, section, parameters or {}, vdd)
+    with Dispatcher(config, executor) as dispatcher:
+        stored = baselines(None, baseline)
+        return Checker(dispatcher, rtol, compat, stored, spiceinit=spiceinit, grid=grid).report(
+            inputs, strict
+        )
+
+
+class Checker:
+    """The caller's side of `check`, which alone touches the user's files."""
+
+    def __init__(
+        self,
+        dispatcher: Dispatcher,
+        rtol: float | None = None,
+        compat: str | None = None,
+        stored: Baselines | None = None,
+        curves: bool = False,
+        spiceinit: str | os.PathLike[str] | None = None,
+        grid: GridSettings | None = None,
+    ) -> None:
+        """`curves` keeps what the plots need, which over many decks is much."""
+        self._dispatcher, self._compat, self._stored = dispatcher, compat, stored
+        self._tolerances, self._curves = Tolerances.from_rtol(rtol), curves
+        self._spiceinit = Path(spiceinit) if spiceinit else None
+        self._grid = grid or GridSettings()
+        #: Every file that has been read, which no output may replace.
+        self.inputs = set(dispatcher.config.files)
+
+    def report(
+        self, decks: Sequence[DeckInput], strict: bool = False, progress: Progress | None = None
+    ) -> Report:
+        if self._grid != GridSettings() and not any(each.is_verilog_a for each in decks):
+            raise ParameterError(
+                "--card, --section, --param and --vdd go with a .va file, not a deck"
+            )
+        if self._stored and any(each.is_verilog_a for each in decks):
+            raise ParameterError("a baseline is made from a deck, not from a .va file")
+        outcomes: list[DeckResult] = []
+        for given, checked in self._dispatcher.results((each, self._job(each)) for each in decks):
+            outcomes.append(self._concluded(given, checked))
+            if progress:
+                progress(len(outcomes), len(decks), str(given.path))
+        errors = [
+            f"{origin}: its module {name} ran in no deck, so it was not checked"
+            for name, origin in self._dispatcher.unused.items()
+            if not any(each.traps for each in outcomes)  # which is then why
+        ]
+        errors += ["nothing was given to check"] * (not decks)
+        return Report(outcomes, self._dispatcher.versions, strict, errors)
+
+    def _job(self, given: DeckInput) -> Job[Checked]:
+        self.inputs.add(given.path)
+        outcome = DeckResult(str(given.path), error=given.problem)
+        if not given.problem:
+            with reporting_errors(outcome):
+                if given.is_verilog_a:
+                    cards = self._grid.cards(self._compat, self._spiceinit)
+                    self.inputs.update(cards.files if cards else ())
+                    return partial(check_module, given.path, cards, self._grid, self._tolerances)
+                deck = read_deck(given.path, given.text, self._compat, spiceinit=self._spiceinit)
+                self.inputs.update(deck.files)
+                wanted = self._stored.format_for(given) if self._stored else None
+                return partial(check_deck, deck, self._tolerances, wanted)
+        return partial(unread, outcome)
+
+    def _concluded(self, given: DeckInput, checked: Checked | Lost) -> DeckResult:
+        if isinstance(checked, Lost):
+            return DeckResult(str(given.path), error=f"{given.path}: {checked.reason}")
+        outcome = checked.outcome
+        if self._stored and not outcome.traps and not outcome.error:
+            with reporting_errors(outcome):
+                self._use_baseline(self._stored, given, checked)
+        for result in () if self._curves else outcome.results:
+            result.curves.clear()
+        return outcome
+
+    def _use_baseline(self, stored: Baselines, given: DeckInput, checked: Checked) -> None:
+        outcome, path = checked.outcome, stored.path_of(given)
+        self.inputs.add(path)
+        if not stored.recording:
+            stored.compare(
+                path, checked.tables, outcome, self._tolerances.circuit, checked.incomplete
+            )
+        elif outcome.verdict in (Verdict.FAIL, Verdict.ERROR) or not checked.tables:
+            outcome.notes.append("no baseline was recorded")
+        else:
+            stored.record(path, checked.tables, checked.ngspice)
+            outcome.notes.append(f"recorded in {path}")

@@ -1,0 +1,277 @@
+"""The device level: each instance on the bench, at the voltages that it has in the circuit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from pinchoff.arrays import Array, Indices, Mask
+from pinchoff.circuits.analyses import Frequencies
+from pinchoff.circuits.solver.group import DeviceGroup
+from pinchoff.circuits.solver.small_signal import Estimate
+from pinchoff.circuits.syntax.numbers import with_prefix
+from pinchoff.errors import CrashError, NegativeNoiseError
+from pinchoff.results.comparison import Tolerances, compare, make_curve
+from pinchoff.results.verdicts import Result
+from pinchoff.simulator.bench.bench import Bench, Biases
+from pinchoff.simulator.dut.references import CircuitReferences, DeviceReference
+from pinchoff.tools.checking.expectation import Expectation
+
+_BATCH = 4000
+_AC = Frequencies("lin", 3, 0, 2e6)  # 0 Hz gives the conductances, and 1 MHz the capacitances
+_NOISE = Frequencies("dec", 1, 1, 1e9)
+_DIFFERENCE = 1e-3  # V
+_SHORTED_VOLTS = 1e-6
+_NEGLIGIBLE_AMPERES = 1e-12  # ngspice's abstol
+
+
+@dataclass(frozen=True)
+class _Points:
+    """Distinct biases, each standing for `repeats` pairs of an instance and an analysis point."""
+
+    references: list[DeviceReference]
+    volts: Array
+    temp: Array
+    names: list[str]
+    rows: Indices
+    repeats: Indices
+
+    def __getitem__(self, chosen: Indices) -> "_Points":
+        references, names = ([items[n] for n in chosen] for items in (self.references, self.names))
+        arrays = (array[chosen] for array in (self.volts, self.temp))
+        return _Points(references, *arrays, names, self.rows[chosen], self.repeats[chosen])  # type: ignore[arg-type, call-arg]
+
+
+class DeviceCheck:
+    """`axes` gives the swept values or the time at each point, for messages."""
+
+    def __init__(
+        self, bench: Bench, result: Result, tolerance: float, axes: Mapping[str, Array]
+    ) -> None:
+        self._bench, self._result, self._tolerance, self._axes = bench, result, tolerance, axes
+
+    def run(
+        self,
+        references: CircuitReferences,
+        group: DeviceGroup,
+        volts: Array,
+        temp: Array,
+        heard: set[object] | None,
+    ) -> None:
+        """`volts` is (points, instances, terminals); `temp` has a value for each point.
+
+        Noise is compared at every point; or, given `heard`, at a few for each card not yet in it.
+        """
+        self._terminals, self._varying = group.model.terminals, group.varying
+        self._pairs = list(product(self._terminals, self._terminals))
+        points = _distinct(references, group, volts, temp)
+        for start in range(0, len(points.temp), _BATCH):
+            batch = points[np.arange(start, min(start + _BATCH, len(points.temp)))]
+            self._check(batch, heard)
+
+    def _check(self, points: _Points, heard: set[object] | None) -> None:
+        first = points.references[0]
+        expected = Expectation(points.references, points.volts, points.temp, self._varying)
+        biases = _biases(points, expected)
+        measured = self._bench.measure(biases, _AC, first.outputs)
+        names = [f"current into {t}" for t in self._terminals]
+        self._compare(points, names, measured.current, expected.current, plot=True)
+        if first.outputs:
+            self._check_outputs(points, measured.outputs, expected)
+        if first.lacking:
+            self._result.leave_out(
+                f"the outputs {', '.join(first.lacking[:8])}: the build lacks them"
+            )
+        self._check_shorts(points, expected)
+        self._check_inexact(points, expected)
+        names = [f"conductance g[{a},{b}]" for a, b in self._pairs]
+        self._compare(points, names, measured.admittance[:, 0].real, expected.conductance())
+        frequency = float(measured.frequency[1])
+        farads = measured.admittance[:, 1].imag / (2 * np.pi * frequency)
+        names = [f"capacitance c[{a},{b}]" for a, b in self._pairs]
+        self._compare(points, names, farads, expected.capacitance(frequency))
+        self._name_missing_parts(points, expected)
+        if heard is None and first.no_noise:
+            self._result.leave_out(f"noise: {first.no_noise}")
+        elif first.no_noise:
+            self._result.note(f"noise was not compared: {first.no_noise}")
+        else:
+            rows = np.arange(len(points.temp))
+            rows = rows if heard is None else _samples(points, rows, expected, heard)
+            if len(rows):
+                self._check_noise(points[rows], asked_for=heard is None)
+
+    def _check_outputs(self, points: _Points, simulated: Array, expected: Expectation) -> None:
+        """A source may leave one undefined at some bias, as gm/Id is where no current flows."""
+        names = points.references[0].outputs
+        estimate = expected.outputs(names)
+        defined = np.isfinite(estimate.value) & np.isfinite(estimate.uncertainty)
+        defined |= not expected.kernel.model.statements
+        if undefined := [names[n] for n in np.flatnonzero(~defined.all(axis=0))]:
+            listed = ", ".join(undefined[:5]) + ", ..." * (len(undefined) > 5)
+            self._result.note(
+                f"some outputs were not compared at those biases where they are undefined or all "
+                f"rounding: {listed}"
+            )
+        self._compare(points, [f"output {name}" for name in names], simulated, estimate, defined)
+
+    def _check_shorts(self, points: _Points, expected: Expectation) -> None:
+        volts = dict(zip(self._terminals, points.volts.T, strict=True))
+        for short in expected.kernel.layout.dropped_shorts:
+            apart = abs(volts[short.minus] - volts.get(short.plus, 0.0))
+            if apart.max() > _SHORTED_VOLTS:
+                self._result.differ(
+                    f"{points.names[apart.argmax()]}: the source shorts terminal {short.minus} to "
+                    f"{short.plus if short.plus in volts else 'ground'}, but ngspice leaves them "
+                    f"{apart.max():.3g} V apart; join them in the deck"
+                )
+
+    def _check_noise(self, points: _Points, asked_for: bool) -> None:
+        first = points.references[0]
+        expected = Expectation(points.references, points.volts, points.temp, self._varying)
+        terminals = range(len(self._terminals))
+        try:
+            estimate = expected.noise(_NOISE.values())
+        except NegativeNoiseError as error:
+            self._result.differ(f"{points.names[0]}: {error}")
+            return
+        try:
+            hertz, densities = self._bench.noise(
+                _biases(points, expected), _NOISE, [[t] for t in terminals]
+            )
+        except CrashError as error:
+            if asked_for:
+                raise
+            self._result.leave_out(f"the noise of {points.names[0]}: {error}")
+            return
+        ours = not (first.sized.builtin or expected.kernel.model.statements)
+        silent = ours and not (asked_for or densities.any())
+        if silent and estimate.value.any():
+            self._result.leave_out(f"noise: the module for {first.sized.device.name} has none")
+            return
+        names = [f"noise into {t} at {f:g} Hz" for f in hertz for t in self._terminals]
+        self._compare(points, names, densities, estimate)
+
+    def _name_missing_parts(self, points: _Points, expected: Expectation) -> None:
+        """A module may lack a part of its model only where that part carries nothing."""
+        wholes = [each.whole for each in points.references if each.whole]
+        if len(wholes) < len(points.references):
+            return
+        currents = expected.current.value
+        gap = abs(Expectation(wholes, points.volts, points.temp).current.value - currents)
+        allowed = (
+            Tolerances.circuit * abs(currents).max(axis=1, keepdims=True) + _NEGLIGIBLE_AMPERES
+        )
+        row = int((gap - allowed).max(axis=1).argmax())
+        if not (gap[row] <= allowed[row]).all():
+            self._result.leave_out(
+                f"{points.names[row]}: the module lacks a part of {wholes[row].sized.device.name} "
+                f"that carries {with_prefix(gap[row].max(), 'A')} here"
+            )
+
+    def _check_inexact(self, points: _Points, expected: Expectation) -> None:
+        """Where a built-in's stamps are known to be off, compare differences of currents too."""
+        inexact = np.zeros(len(points.temp), dtype=bool)
+        faults = expected.builtin_faults() if points.references[0].sized.builtin else {}
+        for cause, mask in faults.items():
+            if mask.any():
+                self._result.note(
+                    f"{cause}; the reference was made to do the same, and differences of the "
+                    "currents were compared too"
+                )
+                inexact |= mask
+        if inexact.any():
+            chosen = points[np.flatnonzero(inexact)]
+            count, terminals = chosen.volts.shape
+            around = chosen[np.repeat(np.arange(count), 2 * terminals)]
+            offsets = _DIFFERENCE * np.vstack([np.eye(terminals), -np.eye(terminals)])
+            around = replace(around, volts=around.volts + np.tile(offsets, (count, 1)))
+            nearby = Expectation(around.references, around.volts, around.temp)
+            measured = self._bench.measure(_biases(around, nearby)).current
+
+            def slopes(currents: Array, sign: int = -1) -> Array:
+                sides = currents.reshape(count, 2, terminals, terminals).swapaxes(-1, -2)
+                return np.asarray((sides[:, 0] + sign * sides[:, 1]) / (2 * _DIFFERENCE))
+
+            estimate = Estimate(slopes(nearby.current.value), slopes(nearby.current.uncertainty, 1))
+            names = [f"difference quotient g[{a},{b}]" for a, b in self._pairs]
+            self._compare(chosen, names, slopes(measured), estimate)
+
+    def _compare(
+        self,
+        points: _Points,
+        quantities: Sequence[str],
+        simulated: Array,
+        expected: Estimate,
+        chosen: Mask | None = None,
+        plot: bool = False,
+    ) -> None:
+        def describe(row: int, column: int) -> tuple[str, str, dict[str, float]]:
+            where = {name: float(values[points.rows[row]]) for name, values in self._axes.items()}
+            volts = zip(self._terminals, points.volts[row], strict=True)
+            where |= {f"V({terminal})": float(v) for terminal, v in volts}
+            return points.names[row], quantities[column], where | {"temp": float(points.temp[row])}
+
+        shape = len(points.temp), len(quantities)
+        simulated, reference, floor = (array.reshape(shape) for array in (simulated, *expected))
+        counted = points.repeats[:, None] * (
+            True if chosen is None else chosen.reshape(shape[0], -1)
+        )
+        error = compare(
+            self._result, "device", simulated, reference, floor, self._tolerance, describe, counted
+        )
+        row, column = divmod(int(error.argmax()), shape[1])
+        if self._axes and (plot or error[row, column] > self._tolerance):
+            column = column if error[row, column] > self._tolerance else 0
+            own = np.flatnonzero(np.array(points.names) == points.names[row])
+            own = own[np.argsort(points.rows[own])]
+            label, values = next(iter(self._axes.items()))
+            title = f"{points.names[row]}: {quantities[column]}"
+            columns = simulated[own, column], reference[own, column], error[own, column]
+            axis = label, values[points.rows[own]]
+            self._result.curves.append(make_curve(title, axis, columns, self._tolerance))
+
+
+def _samples(points: _Points, rows: Indices, expected: Expectation, heard: set[object]) -> Indices:
+    """For each card that is not in `heard`: its points of the most, middling and least current."""
+    by_card: dict[object, list[int]] = {}
+    for row in rows[np.argsort(abs(expected.current.value[rows]).max(axis=1))].tolist():
+        each = points.references[row]
+        if not each.noise_fault:
+            by_card.setdefault(each.template.preamble, []).append(row)
+    fresh = [own for card, own in by_card.items() if card not in heard]
+    heard.update(by_card)
+    return np.unique([own[n] for own in fresh for n in (0, len(own) // 2, -1)]).astype(np.intp)
+
+
+def _biases(points: _Points, expected: Expectation) -> Biases:
+    abstol = np.nan_to_num(expected.current.uncertainty.max(axis=1), nan=0.0, posinf=0.0)
+    return Biases(
+        [each.template for each in points.references],
+        points.volts,
+        points.temp,
+        abstol,
+        pivoting=expected.needs_pivoting,
+    )
+
+
+def _distinct(
+    references: CircuitReferences, group: DeviceGroup, volts: Array, temp: Array
+) -> _Points:
+    count, width, terminals = volts.shape
+    ranks: dict[DeviceReference, int] = {}
+    kinds = [ranks.setdefault(references[instance], len(ranks)) for instance in group.instances]
+    table = np.column_stack(
+        [np.repeat(temp, width), np.tile(kinds, count), volts.reshape(-1, terminals)]
+    )
+    _, first, repeats = np.unique(table, axis=0, return_index=True, return_counts=True)
+    instances = [group.instances[column] for column in first % width]
+    return _Points(
+        [references[instance] for instance in instances],
+        table[first, 2:],
+        table[first, 0],
+        [instance.name for instance in instances],
+        first // width,
+        repeats,
+    )

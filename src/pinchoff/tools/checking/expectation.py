@@ -1,0 +1,192 @@
+"""What the reference expects on the bench, each value with the floor that rounding gives it."""
+
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from pinchoff.arrays import Array, Mask
+from pinchoff.circuits.solver.group import bind
+from pinchoff.circuits.solver.newton import ROUNDING
+from pinchoff.circuits.solver.small_signal import Estimate
+from pinchoff.constants import EPSILON
+from pinchoff.models.reference.interior import Interior, inverse, solve_interior
+from pinchoff.simulator.dut.references import DeviceReference
+
+_NUDGE = 32 * EPSILON  # of the largest terminal voltage, or of 1 V
+#: The scatter counts this many times over, but never for more than this share of a value, and
+#: the square of that share of the largest value beside it.
+_SCATTER_MARGIN, _MOST_SCATTER = 16, 1e-6
+#: In amperes or siemens, or at 1e9 rad/s: the scatter may always be this large.
+_ATTO = 1e-18
+
+
+class Expectation:
+    """The floor has two parts. One is how far a value moves when each terminal's voltage is nudged
+    by its last few bits, which also covers a bias right on a kink. The other is a share of the
+    terms that the simulator sums at each node, as far as that node reaches the terminal.
+
+    Other people's equations may also lose digits by themselves, and a compiler orders them as it
+    likes. So for a module read from Verilog-A, the scatter under random rounding is a third part.
+    So it is for a built-in that is known to lose digits.
+    """
+
+    def __init__(
+        self,
+        references: Sequence[DeviceReference],
+        volts: Array,
+        temp: Array,
+        varying: Collection[str] = (),
+    ) -> None:
+        common = float(temp[0]) if (temp == temp[0]).all() else temp
+        sized, around = [each.sized for each in references], [each.around for each in references]
+        self.kernel = bind(sized, around, common, varying)
+        self._count: int = volts.shape[1]
+        reach = np.maximum(abs(volts).max(axis=1), 1.0)
+        unit = np.eye(self._count)
+        offsets = np.vstack([0 * unit[:1], unit, -unit])[:, None, :]
+        nudged = volts + _NUDGE * reach[:, None] * offsets
+        start = solve_interior(self.kernel, list(volts.T)).table
+        self._state = solve_interior(self.kernel, list(np.moveaxis(nudged, -1, 0)), start)
+        self._scatters = bool(self.kernel.model.statements)
+        if sized[0].builtin and (twin := sized[0].device.builtin):
+            self._state = self._state.as_builtin_stamps()
+            given = (self.kernel.inputs["parameter", name] for name in twin.loses_digits)
+            self._scatters = any(map(np.any, given))
+        #: All unknowns at each point.
+        self.unknowns = self._state.table[0]
+        self._reach = self.kernel.reach(self.unknowns, 1.0)
+        if self.kernel.model.unfinished and np.isnan(self._state.static[0]).any():
+            self.kernel.require_finished(self._state.volts)
+
+    @property
+    def has_interior(self) -> bool:
+        return len(self._state.volts) > self._count
+
+    @cached_property
+    def needs_pivoting(self) -> bool:
+        """A source of potential has no diagonal, and swapped rows mix their rounding."""
+        diagonal = np.diagonal(self._state.static[1][0], axis1=-2, axis2=-1)
+        return bool((diagonal[:, self.kernel.layout.is_flow] == 0).any())
+
+    @cached_property
+    def _rough(self) -> Interior:
+        return Interior(self._state.kernel.rough(), self._state.volts)
+
+    def _estimate(
+        self,
+        of: Callable[[Interior], Array],
+        size: Callable[[Array], Array] | Array,
+        kind: Literal["vector", "matrix", "outputs"] = "vector",
+        negligible: float = 0.0,
+    ) -> Estimate:
+        values = of(self._state)
+        moves = abs(values[1:] - values[0]).reshape(2, self._count, *values.shape[1:])
+        floor = moves.max(axis=0).sum(axis=0) + ROUNDING * (
+            size(values[0]) if callable(size) else size
+        )
+        if self._scatters:
+            scatter = _SCATTER_MARGIN * abs(of(self._rough) - values).max(axis=0)
+            if kind == "matrix":  # a compiler sums a node's slope from those by other voltages
+                scatter = scatter.max(axis=-1, keepdims=True)
+            most = _MOST_SCATTER * abs(values[0])
+            if kind == "outputs":  # which are then not compared
+                floor = np.where(scatter > np.maximum(most, floor), np.nan, floor)
+            else:
+                peers = (-2, -1) if kind == "matrix" else -1
+                most = most + _MOST_SCATTER * most.max(axis=peers, keepdims=True) + negligible
+            floor = floor + np.fmin(scatter, most) + _MOST_SCATTER * negligible
+        return Estimate(values[0], floor)
+
+    def _nodal(self, rows: Array) -> Array:
+        """The matrix as the simulator has it, at the points that are not nudged."""
+        return np.asarray(self.kernel.nodal @ rows[0])
+
+    def _seen(self, transfer: Array, matrix: Array, moves: Array) -> Array:
+        """For each terminal, the size of all terms that reach it. `moves` is for each unknown."""
+        size = np.asarray(abs(transfer) @ (abs(matrix) @ moves[..., None]))[..., 0]
+        return size + size.sum(axis=-1, keepdims=True) if self.needs_pivoting else size
+
+    @cached_property
+    def current(self) -> Estimate:
+        g = self._nodal(self._state.static[1])
+        size = self._seen(self._state.transfer(g), g, self._reach)
+        size += abs(self._state.static[0][0, :, : self._count])
+
+        def currents(state: Interior) -> Array:
+            rows, slopes = state.static
+            if state is self._state:
+                return rows[..., : self._count]
+            return np.asarray(state.transfer(slopes) @ rows[..., None])[..., 0]
+
+        return self._estimate(currents, size, negligible=_ATTO)
+
+    def conductance(self) -> Estimate:
+        state, g = self._state, self._nodal(self._state.static[1])
+        size = self._seen(state.transfer(g), g, abs(state.response(g)).sum(axis=-1))
+        return self._estimate(
+            lambda each: each.at_terminals(each.static[1]), size[..., None], "matrix", _ATTO
+        )
+
+    def capacitance(self, frequency: float) -> Estimate:
+        """The imaginary part of the admittance, over ω."""
+        state, omega = self._state, 2 * np.pi * frequency
+        y = self._nodal(state.admittance(frequency))
+        transfer, response = state.transfer(y), state.response(y)
+        moves, lags = abs(response).sum(axis=-1), abs(response.imag).sum(axis=-1)
+        size = self._seen(transfer, y.imag, moves) + self._seen(transfer.imag, y, moves)
+        size += self._seen(transfer, y, lags)
+        return self._estimate(
+            lambda each: each.at_terminals(each.admittance(frequency)).imag / omega,
+            size[..., None] / omega,
+            "matrix",
+            _ATTO / 1e9,
+        )
+
+    def noise(self, frequency: Array) -> Estimate:
+        """(points, frequencies, terminals)."""
+        terms = np.stack([self._noise_terms(float(f)) for f in frequency], axis=1)
+        # Rounding is a share of each source's amplitude, not of its power.
+        return self._estimate(
+            lambda each: np.stack([each.noise(float(f)) for f in frequency], axis=2),
+            lambda values: np.sqrt(values * terms) + ROUNDING * terms,
+        )
+
+    def _noise_terms(self, frequency: float) -> Array:
+        """The power that would come out if nothing cancelled, at any terminal."""
+        state, count = self._state, self._count
+        y = self._nodal(state.admittance(frequency))
+        gains = abs(state.transfer(y))
+        gains[..., count:] += gains @ abs(y[..., count:]) @ abs(inverse(y[..., count:, count:]))
+        amplitudes = gains @ abs(self.kernel.nodal @ self.kernel.noise_incidence)
+        densities = self.kernel.noise_densities(state.volts, frequency)[0]
+        return np.asarray((amplitudes**2 @ densities[..., None]).sum(axis=-2))
+
+    def outputs(self, names: Sequence[str]) -> Estimate:
+        chosen = {output.name.lower(): output for output in self.kernel.model.outputs}
+        wanted = [chosen[name].value for name in names]
+        units = np.array([chosen[name].unit or name for name in names])
+
+        def size(values: Array) -> Array:
+            alike = np.nan_to_num(abs(values), posinf=0) @ (units[:, None] == units)
+            if not self.has_interior:
+                return np.asarray(alike)
+            steps = np.eye(self.unknowns.shape[1])[self._count :, None]
+            g, count = self._state.static[1][0], self._count
+            terms = abs(inverse(g[:, count:, count:])) @ abs(g[:, count:]) @ self._reach[..., None]
+            doubt = np.pad(terms[..., 0], ((0, 0), (count, 0)))
+            nudged = self.unknowns + _NUDGE * np.maximum(self._reach, doubt) * steps
+            moved = self.kernel.values(wanted, list(np.moveaxis(nudged, -1, 0))) - values
+            return np.asarray(alike + abs(moved).sum(axis=0) / ROUNDING)
+
+        with np.errstate(invalid="ignore"):
+            return self._estimate(
+                lambda each: each.kernel.values(wanted, each.volts), size, "outputs"
+            )
+
+    def builtin_faults(self) -> dict[str, Mask]:
+        """For each known cause, the points where the built-in's conductances are inexact."""
+        faults = self.kernel.model.builtin_faults
+        holds = self.kernel.rows([fault.holds for fault in faults], self._state.volts)
+        return {fault.message: rows.any(axis=0) for fault, rows in zip(faults, holds, strict=True)}

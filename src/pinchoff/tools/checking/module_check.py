@@ -1,0 +1,168 @@
+"""The job for a Verilog-A file with no deck: each module on a grid of biases and temperatures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from pinchoff.arrays import Array, Indices
+from pinchoff.circuits.netlist.deck import Deck, read_deck
+from pinchoff.circuits.solver.group import DeviceGroup
+from pinchoff.constants import DEFAULT_VDD, GROUND
+from pinchoff.errors import ParameterError, SimulationError
+from pinchoff.models.reference.interior import try_interior
+from pinchoff.models.reference.kernel import Kernel
+from pinchoff.models.verilog_a.coverage import coverage_note
+from pinchoff.models.verilog_a.device import ModuleDevice
+from pinchoff.results.comparison import Tolerances
+from pinchoff.results.verdicts import DeckResult, Result
+from pinchoff.simulator.bench.bench import Bench
+from pinchoff.simulator.dut.library import Choice, definitions
+from pinchoff.simulator.dut.references import CircuitReferences
+from pinchoff.simulator.jobs.simulator import Simulator
+from pinchoff.simulator.loader.implementations import ModuleLoader
+from pinchoff.simulator.running.loading import load_device
+from pinchoff.tools.checking.deck_check import Checked, concluding
+from pinchoff.tools.checking.device_level import DeviceCheck
+from pinchoff.tools.checking.hints import add_hints
+
+_TEMPERATURES = (-40.0, 27.0, 125.0)
+_RANDOM_POINTS = 30  # at each temperature
+#: A bias that draws more, or heats the device by more, is scaled down.
+_MOST_AMPERES, _MOST_KELVIN = 1.0, 200.0
+_SCALINGS = 12
+
+
+@dataclass(frozen=True)
+class GridSettings:
+    card_file: Path | None = None
+    section: str | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    vdd: float = DEFAULT_VDD
+
+    def cards(self, compat: str | None, spiceinit: Path | None) -> Deck | None:
+        if not self.vdd > 0:
+            raise ParameterError("--vdd must be above 0, also for a p-type device")
+        return (
+            definitions(self.card_file, self.section, compat, spiceinit) if self.card_file else None
+        )
+
+
+def check_module(
+    path: Path,
+    cards: Deck | None,
+    settings: GridSettings,
+    tolerances: Tolerances,
+    simulator: Simulator,
+) -> Checked:
+    loader, outcome = simulator.loader, DeckResult(str(path), path.name)
+    file = next(each for each in simulator.config.verilog_a if each.sources.path == path)
+    outcome.not_checked += [file.unread] * bool(file.unread)
+    with concluding(outcome):
+        for name, module in file.modules.items():
+            choices = _choices(name, path, cards)
+            if cards and not choices:
+                mend = "a library may need --section"
+                outcome.not_checked.append(f"{name}: {cards.path} has no card for it; {mend}")
+            for choice in choices:
+                outcome.results.append(Result(f"grid, {name}, {choice.name}"))
+                _GridCheck(loader, outcome, tolerances).run(module, choice, settings)
+    return Checked(outcome, ngspice=loader.ngspice.version)
+
+
+def _choices(module: str, path: Path, cards: Deck | None) -> list[Choice]:
+    deck = cards or read_deck(path, f".model defaults {module}", titled=False)
+    own = {name: card for name, card in deck.top.cards.items() if card.fields.words[2] == module}
+    return [Choice(deck, card, name) for name, card in own.items()]
+
+
+class _GridCheck:
+    def __init__(self, loader: ModuleLoader, outcome: DeckResult, tolerances: Tolerances) -> None:
+        self._loader, self._outcome, self._result = loader, outcome, outcome.results[-1]
+        self._check = DeviceCheck(Bench(loader.ngspice), self._result, tolerances.device, {})
+
+    def run(self, module: type[ModuleDevice], choice: Choice, settings: GridSettings) -> None:
+        loader, outcome, result = self._loader, self._outcome, self._result
+        has_twin = loader.models[module.name] is not module
+        count = len(module.terminals) if has_twin else module.electrical_count()
+        if not (count and module.module.targets):
+            return result.leave_out(f"{module.name}: it has no terminal, or no contribution")
+        deck = choice.instantiated("n", [f"t{n}" for n in range(count)], settings.parameters)
+        circuit, implementations = load_device(loader, deck, outcome.notes)
+        loader.mark_as_run(circuit.flat)
+        for reason in circuit.foreign.values():
+            return result.leave_out(reason)
+        references = CircuitReferences(loader.ngspice, deck, circuit, implementations)
+        outcome.implementations |= references.origins
+        outcome.notes += sorted(references.notes)
+        [group] = references.groups()
+        volts, temp = _tamed(group, *_grid(count, settings.vdd))
+        result.devices = 1
+        for short in group.layout.dropped_shorts:
+            other = "ground" if short.plus == GROUND else short.plus
+            result.leave_out(f"the short from {short.minus} to {other}, which ngspice cannot make")
+        self._compare(references, group, volts, temp, np.arange(len(temp)))
+        add_hints(references, implementations, result, loader.ngspice)
+        if has_twin:
+            result.note(f"{module.name} was held against the Python model of that name")
+            return None
+        sized = circuit.instances[0].sized
+        assert isinstance(sized.device, ModuleDevice)
+        equations = sized.device.equations_for(sized.device.parameters, coverage=True)
+        kernel = Kernel(*equations, temp, group.around[0].gmin, group.around[0].tnom)
+        unknowns = group.settle(volts[:, None], temp[:, None])[:, 0]
+        return result.note(
+            f"{module.name}: {coverage_note(module.module, kernel, list(unknowns.T))}"
+        )
+
+    def _compare(
+        self,
+        references: CircuitReferences,
+        group: DeviceGroup,
+        volts: Array,
+        temp: Array,
+        rows: Indices,
+    ) -> None:
+        """One bias at which ngspice fails does not cost the others."""
+        try:
+            self._check.run(references, group, volts[rows, None], temp[rows], None)
+        except SimulationError as error:
+            if len(self._result.not_checked) > 2:
+                raise
+            if len(rows) == 1:
+                pairs = zip(group.model.terminals, volts[rows[0]], strict=True)
+                bias = ", ".join(f"V({terminal})={v:g}" for terminal, v in pairs)
+                self._result.leave_out(f"{bias} at {temp[rows[0]]:g} °C: {error}")
+            for part in np.array_split(rows, min(len(rows), 4)) if len(rows) > 1 else ():
+                self._compare(references, group, volts, temp, part)
+
+
+def _grid(terminals: int, vdd: float) -> tuple[Array, Array]:
+    """Of both polarities: no bias, the usual ones of a transistor, and seeded ones anywhere."""
+    usual = np.zeros((18, terminals))
+    pairs = [(s * a, s * b) for s, a, b in product((1, -1), (0.03, 0.5, 1), (0.1, 0.4, 1))]
+    usual[:, :2] = np.array(pairs)[:, :terminals]
+    draws = np.random.default_rng(0).uniform(-0.5, 0.5, (3, _RANDOM_POINTS, terminals)).round(3)
+    volts = [np.vstack([0 * usual[:1], usual, each]) for each in draws]
+    return vdd * np.vstack(volts), np.repeat(_TEMPERATURES, len(volts[0]))
+
+
+def _tamed(group: DeviceGroup, volts: Array, temp: Array) -> tuple[Array, Array]:
+    """Scales down each bias that would destroy the device, or at which it has no solution."""
+    kernel, layout = group.kernel(temp[:, None]), group.layout
+    for short in layout.dropped_shorts:
+        kept = [volts[:, n] for n, name in enumerate(layout.unknowns) if name == short.plus]
+        volts[:, layout.unknowns.index(short.minus)] = kept[0] if kept else 0
+    for _ in range(_SCALINGS):
+        state, settled = try_interior(kernel, list(volts.T[..., None]))
+        currents = kernel.values(layout.currents[: volts.shape[1]], state.volts)
+        heat = abs(state.table[..., layout.is_thermal]).max(axis=-1, initial=0)
+        tame = (settled & (abs(currents).max(axis=-1) <= _MOST_AMPERES) & (heat <= _MOST_KELVIN))[
+            :, 0
+        ]
+        if tame.all():
+            break
+        volts = np.where(tame[:, None], volts, (0.7 * volts).round(4))
+    return volts, temp

@@ -1,0 +1,114 @@
+"""Tries a construct of Verilog-A alone, to see whether this compiler gets it right."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pinchoff.circuits.analyses import Frequencies
+from pinchoff.errors import PinchoffError
+from pinchoff.models.reference.operating_point import OperatingPoint
+from pinchoff.models.verilog_a import arithmetic
+from pinchoff.models.verilog_a.device import read_modules
+from pinchoff.models.verilog_a.feeding import CANCELLING_FACTOR, PORT_FLOW, Construct
+from pinchoff.models.verilog_a.preprocessor import Sources
+from pinchoff.simulator.bench.bench import Bench, Biases
+from pinchoff.simulator.bench.deck import InstanceTemplate
+from pinchoff.simulator.toolchain.ngspice import Ngspice
+from pinchoff.simulator.toolchain.openvaf import compile_text
+
+_VOLTS = 0.3
+_ON_INTEGERS = {"&", "|", "^", "~", "^~", "~^", "<<", ">>", "<<<", ">>>"}
+_TOGETHER = 30
+_findings: dict[Construct, str] = {}
+
+
+def compiler_faults(constructs: Sequence[Construct], ngspice: Ngspice) -> dict[Construct, str]:
+    """What goes wrong, for each construct that does."""
+    fresh = [each for each in constructs if each not in _findings]
+    forms = [(each, form) for each in fresh for form in _forms(each)]
+    with Ngspice(library=ngspice.library) as apart:
+        faults = [
+            fault
+            for start in range(0, len(forms), _TOGETHER)
+            for fault in _tried([form for _, form in forms[start : start + _TOGETHER]], apart)
+        ]
+    _findings.update(dict.fromkeys(fresh, ""))
+    for (construct, _), fault in zip(forms, faults, strict=True):
+        _findings[construct] = _findings[construct] or fault
+    return {each: _findings[each] for each in constructs if _findings[each]}
+
+
+def _forms(construct: Construct) -> list[str]:
+    """In the voltage x and the integer parameter k. A compiler folds constants with other code."""
+    if construct == PORT_FLOW:
+        return ["x + 0.5*I(<port>)"]
+    if construct == CANCELLING_FACTOR:
+        return ["0.5*(2.0*x + 2.0)"]
+    first, *rest = construct.words
+    if count := arithmetic.ARITIES.get(first.lstrip("$")):
+        if first.endswith("clog2"):
+            return [f"x*{first}({n})" for n in ("k", "8", "k + 3")]
+        pairs = ("x, 0.4", "0.4, x", "x, x + 0.5", "-x, 2.0", "0.3, 0.4")
+        lone = ("1.0 + x", "1.3") if first.endswith("acosh") else ("x", "0.3")
+        signed = [] if first.lstrip("$") in ("ln", "log", "log10", "sqrt", "acosh") else ["-x"]
+        calls = [f"{first}({each})" for each in (pairs if count == 2 else (*lone, *signed))]
+        return [call if "x" in call.partition("(")[2] else f"x*{call}" for call in calls]
+    if construct.is_unary:
+        return [f"x*({first}k)", f"x*({first}6)"]
+    if rest:
+        triples = (("6", "7", "4"), ("k", "3", "2"), ("2", "1", "3"), ("0", "2", "2"))
+        return [f"x*({a} {first} {b} {rest[0]} {c})" for a, b, c in triples]
+    whole = [f"x*({a} {first} {b})" for a, b in (("k", 3), ("7", 2), ("(-k)", 2), ("(-7)", 2))]
+    real = [f"x {first} 0.2", f"0.8 {first} x", f"(-x) {first} 2.0"]
+    return whole if first in _ON_INTEGERS else [*real, *whole]
+
+
+def _tried(forms: Sequence[str], ngspice: Ngspice) -> list[str]:
+    """Each form is the current of a terminal. One that cannot be tried has no fault."""
+    ports = [f"t{n}" for n in range(len(forms))]
+    lines = [
+        f"x = V({t}); I({t}) <+ {form.replace('port', t)};"
+        for t, form in zip(ports, forms, strict=True)
+    ]
+    try:
+        right, biases = _built(ports, lines, ngspice)
+        found = Bench(ngspice).measure(biases, Frequencies("lin", 1, 1, 1))
+    except PinchoffError:
+        half = len(forms) // 2
+        return [*_tried(forms[:half], ngspice), *_tried(forms[half:], ngspice)] if half else [""]
+    return [
+        _fault(f"{form} is", found.current[0, n], right.current[t])
+        or _fault(f"the slope of {form} is", found.admittance[0, 0, n, n].real, right.g[t, t])
+        for n, (t, form) in enumerate(zip(ports, forms, strict=True))
+    ]
+
+
+def noise_lag_fault(ngspice: Ngspice) -> str:
+    """What goes wrong with a `ddt` of a node that only noise drives, if anything."""
+    lines = ["I(t0) <+ V(t0) + V(own);", 'I(own) <+ V(own) + ddt(V(own)) + white_noise(1, "x");']
+    with Ngspice(library=ngspice.library) as apart:
+        right, biases = _built(["t0"], lines, apart)
+        found = Bench(apart).noise(biases, Frequencies("lin", 1, 1, 1), [[0]])[1].item()
+    return _fault("the noise behind a 1 s lag at 1 Hz is", found, right.noise(1)["t0"])
+
+
+def _built(ports: list[str], lines: list[str], ngspice: Ngspice) -> tuple[OperatingPoint, Biases]:
+    """Loads a module of these lines. Gives its reference, and the same bias for the bench."""
+    listed, path = ", ".join(ports), Path("probe.va")
+    nets = listed + ", own" * ("own" in lines[0])
+    header = f'`include "disciplines.vams"\nmodule probe({listed}); inout {listed};'
+    declarations = f"electrical {nets}; parameter integer k = 5; real x;"
+    text = "\n".join([header, declarations, "analog begin", *lines, "end", "endmodule", ""])
+    device = read_modules(Sources(path, texts={path: text}))["probe"]()
+    right = device.evaluate(temp=27.0, gmin=0.0, **{f"v{t}": _VOLTS for t in ports})
+    ngspice.use_modules([compile_text(text, "probe")])
+    template = InstanceTemplate("n", "card", ((".model card probe",),))
+    return right, Biases.of(template, np.full((1, len(ports)), _VOLTS), 27.0)
+
+
+def _fault(claim: str, found: float, right: np.typing.ArrayLike) -> str:
+    if np.isclose(found, right, rtol=1e-10, atol=1e-12) or not np.isfinite(right):
+        return ""
+    inputs = f"at x = {_VOLTS}, " * ("x" in claim) + "k = 5, " * ("k" in claim)
+    return f"{inputs}it finds that {claim} {found + 0:.6g}, not {np.asarray(right) + 0:.6g}"

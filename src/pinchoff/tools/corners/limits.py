@@ -1,0 +1,89 @@
+"""The limits on measurements, as options and comment lines give them."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinchoff.arrays import Array, Mask
+from pinchoff.circuits.syntax.numbers import AMPERES, parse_number, with_prefix
+from pinchoff.errors import ParameterError
+
+_NAME = re.compile(r"[a-z_][\w.]*")
+_RANGE = re.compile(r"(\S+?)\s*(?:=|\sin\s)\s*(\S+?)\s*(?:\.\.|:|\sto\s)\s*(\S+)")
+
+
+@dataclass(frozen=True)
+class Limit:
+    low: float = -math.inf
+    high: float = math.inf
+
+    def holds(self, values: Array) -> Mask:
+        return np.asarray(np.isfinite(values) & (values >= self.low) & (values <= self.high))
+
+    def margins(self, values: Array) -> Array:
+        """The distance to the nearer end, negative outside."""
+        return np.asarray(np.minimum(values - self.low, self.high - values))
+
+    def __str__(self) -> str:
+        if math.ulp(0) in (self.low, -self.high) and math.isinf(self.high - self.low):
+            return "> 0" if self.low > 0 else "< 0"
+        ends = (0.0 if abs(end) == math.ulp(0) else end for end in (self.low, self.high))
+        low, high = (shown(end) * math.isfinite(end) for end in ends)
+        return f"{low} to {high}" if low and high else f">= {low}" if low else f"<= {high}"
+
+
+def shown(value: float) -> str:
+    """With a SPICE suffix, where that helps."""
+    if not math.isfinite(value):
+        return "-"
+    if 0.01 <= abs(value) < 1e3:
+        return f"{value:.4g}"
+    return with_prefix(value, "V")[:-1].replace(" M", "meg").replace(" ", "")
+
+
+def read_limits(specs: Iterable[tuple[str, str]]) -> dict[str, Limit]:
+    """From each text and its origin. All the limits on one measurement must hold."""
+    limits: dict[str, Limit] = {}
+    for text, origin in specs:
+        for word in re.findall(r"(?<![\w.])\d[\w.+-]*", text.replace("..", " ")):
+            if parse_number(word) and (
+                AMPERES.fullmatch(word) or re.search(r"\dM(Hz|[Oo]hm|$)", word)
+            ):
+                raise ParameterError(
+                    f"{origin}: SPICE reads {word} as {parse_number(word):g}; write meg for mega, "
+                    "m for milli, and amperes with no unit"
+                )
+        try:
+            name, low, high = _read(text.strip().lower())
+        except ValueError:
+            raise ParameterError(
+                f"{origin}: cannot read the limit {text!r}; write gain >= 40, or 1.1 <= vref <= 1.3"
+            ) from None
+        before = limits.get(name, Limit())
+        limits[name] = Limit(max(low, before.low), min(high, before.high))
+        if limits[name].low > limits[name].high:
+            raise ParameterError(f"{origin}: nothing is within the limits on {name}; widen them")
+    return limits
+
+
+def _read(text: str) -> tuple[str, float, float]:
+    if span := _RANGE.fullmatch(text):
+        text = f"{span[2]} <= {span[1]} <= {span[3]}"
+    parts = [part.strip() for part in re.split(r"([<>]=?)", text)]
+    [at] = (n for n in range(0, len(parts), 2) if _NAME.fullmatch(parts[n]))
+    if len(parts) != 3 and (len(parts), at) != (5, 2):
+        raise ValueError
+    low, high = -math.inf, math.inf
+    for side in (-1, 1):
+        if 0 <= at + side < len(parts):
+            sign, bound = parts[at + side], parse_number(parts[at + 2 * side])
+            if bound is None:
+                raise ValueError
+            is_low = (sign[0] == ">") == (side > 0)
+            if not sign.endswith("="):
+                bound = math.nextafter(bound, math.inf if is_low else -math.inf)
+            low, high = (max(low, bound), high) if is_low else (low, min(high, bound))
+    return parts[at], low, high

@@ -1,0 +1,99 @@
+"""A FET's gm/Id lookup table, in the layout of Jespers and Murmann that pygmid opens."""
+
+import io
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.io import savemat
+
+from pinchoff.arrays import Array
+from pinchoff.constants import ZERO_CELSIUS
+from pinchoff.errors import ParameterError
+from pinchoff.simulator.dut.anatomy import BULK, DRAIN, GATE, SOURCE
+from pinchoff.simulator.dut.transistor import Transistor
+from pinchoff.tools.design.threshold import threshold
+
+TABLE_FORMAT_VERSION = 1
+_MOST_POINTS = 5_000_000
+_LETTERS = {"D": DRAIN, "G": GATE, "S": SOURCE, "B": BULK}
+_CAPACITANCES = "CGG", "CGS", "CSG", "CGD", "CDG", "CGB", "CDD", "CSS"
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Sizes of the voltages, whatever the polarity."""
+
+    lengths: Array
+    vgs: Array
+    vds: Array
+    vsb: Array
+
+    def __post_init__(self) -> None:
+        axes = {"--l": self.lengths, "--vgs": self.vgs, "--vds": self.vds, "--vsb": self.vsb}
+        for flag, values in axes.items():
+            if len(values) < 2 or not (np.diff(values) > 0).all():  # pygmid drops an axis of one
+                raise ParameterError(f"{flag} needs two or more values, in rising order")
+        if math.prod(map(len, axes.values())) > _MOST_POINTS:
+            raise ParameterError(f"the table is past the limit of {_MOST_POINTS:,} points")
+
+
+def lookup_table(
+    sized: Callable[[float], Transistor],
+    grid: Grid,
+    about: Mapping[str, object],
+    noise: bool,
+    progress: Callable[[int, int, str], None] | None = None,
+) -> bytes:
+    """`sized` gives the device at a length, and `about` has the fields that describe it."""
+    blocks = []
+    for done, length in enumerate(grid.lengths.tolist(), 1):
+        fet = sized(length)
+        blocks.append(_block(fet, grid, noise))
+        if progress:
+            progress(done, len(grid.lengths), f"L = {length:g}")
+    fields = {**about} | {
+        "FORMAT": TABLE_FORMAT_VERSION,
+        "TEMP": fet.temp + ZERO_CELSIUS,
+        "NFING": 1,
+    }
+    axes = {"L": (1e6 * grid.lengths).round(9), "VGS": grid.vgs, "VDS": grid.vds, "VSB": grid.vsb}
+    tables = {key: np.stack([each[key] for each in blocks]) for key in blocks[0]}
+    content = io.BytesIO()
+    savemat(
+        content,
+        {"nch" if fet.sign > 0 else "pch": fields | axes | tables},
+        do_compression=True,
+        oned_as="column",
+    )
+    return content.getvalue()
+
+
+def _block(fet: Transistor, grid: Grid, noise: bool) -> dict[str, Array]:
+    """Each quantity as (Vgs, Vds, Vsb)."""
+    vg, vd, vb = np.meshgrid(grid.vgs, grid.vds, -grid.vsb, indexing="ij")
+    current, g, c = fet.slopes(vd, vg, vb, driven=[DRAIN, GATE, SOURCE])
+    g, c = _with_bulk(g), _with_bulk(c)
+    block = {"ID": current[..., DRAIN], "IG": current[..., GATE]}
+    block |= {"GM": g[..., DRAIN, GATE], "GMB": g[..., DRAIN, BULK], "GDS": g[..., DRAIN, DRAIN]}
+    for key in _CAPACITANCES:
+        one, other = _LETTERS[key[1]], _LETTERS[key[2]]
+        block[key] = (1 if one == other else -1) * c[..., one, other]
+    block["VT"] = np.broadcast_to(_thresholds(fet, grid.vsb, float(grid.vgs[-1] / 2)), vg.shape)
+    if noise:
+        block["STH"], block["SFL"], _ = fet.noise(vd, vg, vb)
+    return block
+
+
+def _thresholds(fet: Transistor, bodies: Sequence[float] | Array, vgs: float) -> list[float]:
+    def at(vsb: float) -> float:
+        return threshold(lambda vds, gates: fet.drain_current(vds, gates, -vsb), vgs)
+
+    return [at(vsb) for vsb in bodies]
+
+
+def _with_bulk(slopes: Array) -> Array:
+    """Moving all terminals together changes nothing, which gives the slopes by the bulk."""
+    driven = slopes[..., :BULK]
+    return np.concatenate([driven, -driven.sum(axis=-1, keepdims=True)], axis=-1)

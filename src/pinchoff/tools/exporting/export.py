@@ -1,0 +1,80 @@
+"""`export` and `convert`: the files that put the models into a simulator."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from pinchoff.circuits.netlist.deck import Deck
+from pinchoff.errors import InputError
+from pinchoff.files import read_bytes, read_text, refuse_overwrite, write_atomically
+from pinchoff.models.cards import ready_cards
+from pinchoff.models.codegen.subcircuit import LIBRARY_NAME, library
+from pinchoff.models.codegen.verilog_a import verilog_a
+from pinchoff.models.devices.catalog import Catalog
+from pinchoff.models.reference.device import Device, model_of
+from pinchoff.simulator.loader.implementations import compiled
+from pinchoff.tools.exporting.convert import Converter
+from pinchoff.tools.exporting.sealed import keep_if_edited, sealed
+from pinchoff.tools.exporting.symbol import symbol
+
+
+def text_files(models: Catalog) -> dict[str, str]:
+    """The files that need no compiler, by name."""
+    files = {f"{name}.va": _module_text(device) for name, device in models.items()}
+    return files | {LIBRARY_NAME: _library_text(models)}
+
+
+def _module_text(device: type[Device]) -> str:
+    return sealed(verilog_a(model_of(device)), "//")
+
+
+def _library_text(models: Catalog) -> str:
+    return sealed(library(map(model_of, models.values())), "*")
+
+
+def export(folder: Path, models: Catalog, notify: Callable[[str], None]) -> Iterator[Path]:
+    """Write each file, and yield its path. Those that need no compiler come first."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file; name a folder to write into")
+    symbols = {f"{name}.sym": sealed(symbol(model_of(d)), "#") for name, d in models.items()}
+    for name, text in (text_files(models) | symbols).items():
+        if notice := keep_if_edited(folder / name):
+            notify(notice)
+        write_atomically(folder / name, text)
+        yield folder / name
+    for ready in ready_cards().values():
+        path = folder / ready.name
+        if path.is_file() and b"pinchoff card" not in read_bytes(path):  # a PDK's own sky130.lib
+            notify(f"{path} was left alone, since pinchoff did not write it")
+            continue
+        if notice := keep_if_edited(path, read_text(ready)):
+            notify(notice)
+        write_atomically(path, sealed(read_text(ready), "*"))
+        yield path
+    for name, device in models.items():
+        write_atomically(folder / f"{name}.osdi", compiled(model_of(device)).content)
+        yield folder / f"{name}.osdi"
+
+
+def convert(
+    deck: Deck, output: Path, models: Catalog, target: str, subcircuits: bool
+) -> tuple[list[Path], list[str]]:
+    """Write the converted deck and the files that it loads. Returns their paths, and notices."""
+    converter = Converter(deck, models, target, subcircuits)
+    text = converter.text(output.parent)
+    files: dict[Path, bytes] = {}
+    if subcircuits:
+        files[output.parent / LIBRARY_NAME] = _library_text(models).encode()
+    for name in () if subcircuits else converter.used:
+        files[output.parent / f"{name}.va"] = _module_text(models[name]).encode()
+        files[output.parent / f"{name}.osdi"] = compiled(model_of(models[name])).content
+    if output in files:
+        raise InputError(f"{output}: the deck needs a file of that name beside it; choose another")
+    changed = {p: data for p, data in files.items() if not p.is_file() or read_bytes(p) != data}
+    changed[output] = text.encode()
+    for each in changed:
+        refuse_overwrite(each, converter.inputs)
+    for each, data in changed.items():
+        if each != output and each.suffix != ".osdi" and (notice := keep_if_edited(each)):
+            converter.notices.append(notice)
+        write_atomically(each, data)
+    return [output, *files], converter.notices

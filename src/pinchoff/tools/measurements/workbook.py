@@ -1,0 +1,88 @@
+"""Reads .xlsx and .xls workbooks: every sheet that holds a table of readings."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from pinchoff.errors import InputError, PinchoffError
+from pinchoff.tools.measurements.readings import Readings
+from pinchoff.tools.measurements.table import NoHeadingError, read_table
+
+_ZIP, _OLD = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MOST_BYTES, _MOST_CELLS = 50_000_000, 2_000_000
+
+_Sheet = tuple[str, Iterable[Sequence[object]]]
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _OLD))
+
+
+def read_workbook(path: Path, data: bytes, names: Sequence[str] = ()) -> list[Readings]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles that are not supported
+            sheets = _new_sheets(path, data) if data.startswith(_ZIP) else _old_sheets(data)
+            texts = dict(_as_texts(path, sheets))
+    except PinchoffError:
+        raise
+    except Exception:  # the libraries raise errors of a dozen kinds on a damaged file
+        raise InputError(f"{path}: is damaged, or no workbook; save it again, or as CSV") from None
+    found, idle = [], []
+    for name, text in texts.items():
+        try:
+            found += [
+                read_table(path.with_name(f"{path.name}[{name.replace('/', ' ')}]"), text, names)
+            ]
+        except NoHeadingError:
+            idle.append(name)
+    if not found:
+        raise InputError(
+            f"{path}: no sheet has a heading such as Vd, Vg, Id; add one, or give --columns"
+        )
+    found[0].notes += [f"{path}: the sheets {', '.join(idle)} were not read"] * bool(idle)
+    return found
+
+
+def _new_sheets(path: Path, data: bytes) -> Iterator[_Sheet]:
+    from openpyxl import load_workbook
+
+    # A member is never unpacked past the size that it declares.
+    if sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(data)).infolist()) > _MOST_BYTES:
+        raise InputError(
+            f"{path}: unpacks to more than the limit of {_MOST_BYTES // 10**6} MB; save the "
+            "sheet that is needed as CSV"
+        )
+    for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+        sheet.reset_dimensions()  # some programs write wrong ones
+        yield sheet.title, sheet.iter_rows(values_only=True)
+
+
+def _old_sheets(data: bytes) -> Iterator[_Sheet]:
+    from xlrd import open_workbook
+
+    for sheet in open_workbook(
+        file_contents=data, logfile=io.StringIO(), ragged_rows=True
+    ).sheets():
+        yield sheet.name, map(sheet.row_values, range(sheet.nrows))
+
+
+def _as_texts(path: Path, sheets: Iterable[_Sheet]) -> Iterator[tuple[str, str]]:
+    cells = 0
+    for name, rows in sheets:
+        kept = []
+        for row in rows:
+            if (cells := cells + len(row) + 1) > _MOST_CELLS:
+                raise InputError(
+                    f"{path}: is past the limit of {_MOST_CELLS:,} cells; make it smaller"
+                )
+            kept.append(
+                [
+                    "" if cell is None else " ".join(str(cell).replace('"', "").split())
+                    for cell in row
+                ]
+            )
+        width = min(max(map(len, kept), default=0), _MOST_CELLS // (len(kept) + 1))
+        if any(map(any, kept)):
+            yield name, "\n".join("\t".join(row + [""] * (width - len(row))) for row in kept)

@@ -1,0 +1,243 @@
+"""`qa`: each variant of each test, compared as the Coalition's runner would."""
+
+import os
+from collections.abc import Collection, Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from pinchoff.arrays import Array
+from pinchoff.circuits.syntax.source import find_file
+from pinchoff.circuits.syntax.statement import Statement
+from pinchoff.errors import InputError, ParameterError, PinchoffError, require_numbers
+from pinchoff.files import Paths, refuse_overwrite, write_atomically
+from pinchoff.models.verilog_a.device import Defines
+from pinchoff.results.comparison import make_curve
+from pinchoff.results.verdicts import DeckResult, Mismatch, Report, Result, Verdict
+from pinchoff.simulator.jobs.dispatch import Dispatcher, Job, Lost, Progress
+from pinchoff.simulator.jobs.inputs import chosen_names, names_in
+from pinchoff.simulator.jobs.simulator import Models, SimulatorConfig
+from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT
+from pinchoff.simulator.toolchain.openvaf import Binary, compile_file
+from pinchoff.tools.qa.job import Measured, compute_test, simulate_test
+from pinchoff.tools.qa.result_file import LIMITS, ResultFile, differences, read_result
+from pinchoff.tools.qa.spec import Suite, Test, read_suite
+
+_WORDS = {
+    Verdict.PASS: "MATCH",
+    Verdict.FAIL: "DIFFER",
+    Verdict.ERROR: "FAIL",
+    Verdict.NOT_CHECKED: "not run",
+    Verdict.RECORDED: "recorded",
+}
+
+
+@dataclass
+class QaResult(Result):
+    test: str = ""
+    variant: str = ""
+
+    @property
+    def word(self) -> str:
+        return _WORDS[self.verdict]
+
+
+def run_qa(
+    suite: str | os.PathLike[str],
+    *,
+    tests: str | Iterable[str] = (),
+    variants: str | Iterable[str] = (),
+    defines: str | Iterable[str] = (),
+    gmin: float | None = None,
+    reference: str | os.PathLike[str] | None = None,
+    va: Paths = (),
+    osdi: Paths = (),
+    models: Models = (),
+    strict: bool = False,
+    timeout: float = DEFAULT_TIMEOUT,
+    executor: Executor | None = None,
+    macros: Defines = (),
+    include_dirs: Paths = (),
+) -> Report:
+    """Run a Compact Model Coalition QA suite: a qaSpec file, or its folder.
+
+    The keywords mean what the options of `pinchoff qa` do, and an `executor` gets a job for each
+    test. `macros` is -D. Raises `PinchoffError` if the suite cannot be run.
+    """
+    require_numbers(gmin=gmin)
+    spec = read_suite(Path(suite), names_in(defines))
+    with Dispatcher(
+        SimulatorConfig.read(va, osdi, models, "auto", timeout, macros, include_dirs), executor
+    ) as dispatcher:
+        run = QaRun(spec, dispatcher, gmin, references=Path(reference) if reference else None)
+        return run.report(names_in(tests), names_in(variants), strict)
+
+
+@dataclass
+class QaRun:
+    """The caller's side of `qa`, which alone touches the user's files."""
+
+    suite: Suite
+    dispatcher: Dispatcher
+    gmin: float | None = None
+    record: bool = False
+    force: bool = False
+    references: Path | None = None
+    #: Where to write the result files.
+    output: Path | None = None
+    #: Whether the Python reference runs in ngspice's place.
+    python: bool = False
+    _binaries: dict[Path, Binary] = field(default_factory=dict)
+
+    @property
+    def inputs(self) -> set[Path]:
+        """The files that no output may replace."""
+        references = map(self._reference, self.suite.tests)
+        return {*self.suite.files, *self.dispatcher.config.files, *references}
+
+    def report(
+        self,
+        tests: Collection[str] = (),
+        variants: Collection[str] = (),
+        strict: bool = False,
+        progress: Progress | None = None,
+    ) -> Report:
+        every = self.suite.tests
+        tests = chosen_names("test", tests, [test.name for test in every])
+        variants = chosen_names("variant", variants, [v for test in every for v in test.variants])
+        chosen = [test for test in every if test.name in tests and {*test.variants} & {*variants}]
+        if self.gmin is not None and not self.gmin >= 0:
+            raise ParameterError("gmin cannot be negative")
+        if self.python and self.dispatcher.config.supplied:
+            raise ParameterError("--python runs no compiled model; leave out --va and --osdi")
+        if self.output and self.output.resolve() == self._reference(every[0]).parent.resolve():
+            raise InputError(
+                f"{self.output}: is where the references belong; use --record for that"
+            )
+        for path in map(self._reference, chosen) if self.record and not self.force else ():
+            if path.exists():
+                raise InputError(f"{path}: exists already; add --force to replace the references")
+        outcome = DeckResult(str(self.suite.path))
+        outcome.notes += ["the Python reference ran in ngspice's place"] * self.python
+        jobs = [(test, self._job(test, variants)) for test in chosen]
+        for done, (test, measured) in enumerate(self.dispatcher.results(jobs), 1):
+            if isinstance(measured, Lost):
+                measured = Measured(errors=dict.fromkeys(test.variants, measured.reason))
+            for variant in _measured_variants(test, variants):
+                result = self._result(test, variant, measured, variant in variants)
+                outcome.results += [result] * bool(variant in variants or result.error)
+            if ignored := ", ".join(sorted(measured.ignored)):
+                outcome.notes.append(f"{test.name}: ngspice ignores {ignored}")
+            if progress:
+                progress(done, len(chosen), test.name)
+        return Report([outcome], self.dispatcher.versions, strict, job="qa")
+
+    def _reference(self, test: Test) -> Path:
+        return (self.references or self.suite.path.parent / "reference") / f"{test.name}.standard"
+
+    def _job(self, test: Test, variants: Collection[str]) -> Job[Measured]:
+        measured = _measured_variants(test, variants)
+        if self.python:
+            return partial(compute_test, test, measured, self.gmin)
+        lines = [] if self.dispatcher.config.supplied else test.modules
+        return partial(simulate_test, test, measured, self.gmin, list(map(self._binary, lines)))
+
+    def _result(self, test: Test, variant: str, measured: Measured, wanted: bool) -> Result:
+        result = QaResult(f"{test.name} {variant}", test=test.name, variant=variant)
+        cause = measured.errors.get(variant)
+        if variant in measured.obstacles:
+            result.leave_out(f"{variant}: {measured.obstacles[variant]}")
+        elif variant in measured.stopped:
+            result.comparisons = 1
+            result.note(f"it stopped, as expected: {measured.stopped[variant]}")
+        elif variant in measured.results and test.expects_error:
+            result.differ("the test has expectError, but the simulation ran")
+        elif variant in measured.results:
+            table, where = measured.results[variant]
+            standard = None if variant == "standard" else measured.results["standard"][0]
+            try:
+                self._keep(test, variant, table)
+                if wanted or self.record:
+                    self._judge(test, table, standard, where, result)
+            except PinchoffError as error:
+                cause = str(error)
+        if cause is not None:
+            result.error = f"{test.origin.origin}: {result.analysis}: {cause}"
+        return result
+
+    def _binary(self, line: Statement) -> Binary:
+        path = find_file(line.text, line) or find_file(
+            str(Path(line.text).with_suffix(".osdi")), line
+        )
+        if not path:
+            raise line.error(f"cannot find {line.text}; correct the path, or give --va")
+        self.suite.files.add(path)
+        if path not in self._binaries:
+            config = self.dispatcher.config
+            self._binaries[path] = (
+                Binary.read(path)
+                if path.suffix == ".osdi"
+                else compile_file(path, config.defines, config.include_dirs)
+            )
+        return self._binaries[path]
+
+    def _keep(self, test: Test, variant: str, table: ResultFile) -> None:
+        if self.output:
+            path = self.output / f"{test.name}.{variant}"
+            refuse_overwrite(path, self.inputs)
+            write_atomically(path, str(table))
+
+    def _judge(
+        self,
+        test: Test,
+        table: ResultFile,
+        standard: ResultFile | None,
+        where: dict[str, Array],
+        result: Result,
+    ) -> None:
+        path = self._reference(test)
+        if standard is None and self.record:
+            write_atomically(path, str(table))
+            result.recorded = True
+            return
+        expected = standard or read_result(path)
+        if expected.headings != table.headings:
+            raise InputError(f"{path} has the columns {' '.join(expected.headings)}, not these")
+        if len(expected.rows) != len(table.rows):
+            raise InputError(f"{path} has {len(expected.rows)} rows, not {len(table.rows)}")
+        if not (standard or np.allclose(expected.rows[:, 0], table.rows[:, 0], 1e-4, 1e-9)):
+            raise InputError(f"{path} has other values of {table.headings[0]} than the test")
+        got, wanted = table.rows[:, 1:], expected.rows[:, 1:]
+        error, differs = differences(got, wanted, test.kind)
+        if standard is None and table.printed is not None:
+            # A reference from the Perl runner holds the rounding of ngspice's printout.
+            rounded = differs & ~differences(table.printed, wanted, test.kind)[1]
+            differs &= ~rounded
+            if rounded.any():
+                result.note(f"{rounded.sum()} values match only when rounded as ngspice prints")
+        tolerance = LIMITS[test.kind][2]
+        result.comparisons, result.failures = error.size, int(differs.sum())
+        ranked = np.where(differs, error, 0) if result.failures else error
+        row, column = divmod(int(ranked.argmax()), error.shape[1])
+        result.worst["qa"] = worst = float(error[row, column])
+        name = table.headings[column + 1]
+        if result.failures:
+            place = {key: round(float(values[row]), 12) for key, values in where.items()}
+            values = float(got[row, column]), float(wanted[row, column])
+            device_ref = f"row {row + 1}{', against standard' * (standard is not None)}:"
+            result.mismatches.append(
+                Mismatch("qa", device_ref, name, place, *values, worst, tolerance)
+            )
+        if result.failures or standard is None:
+            columns = got[:, column], wanted[:, column], error[:, column]
+            result.curves.append(
+                make_curve(name, (table.headings[0], table.rows[:, 0]), columns, tolerance)
+            )
+
+
+def _measured_variants(test: Test, wanted: Collection[str]) -> list[str]:
+    """The others are compared with this run's own standard, so that one is always run."""
+    return [variant for variant in test.variants if variant in wanted or variant == "standard"]
