@@ -29,14 +29,14 @@ def read_bytes(path: Path) -> bytes:
     """A regular file's content, or an error that names the file."""
     try:
         if not path.exists():
-            raise InputError(f"{path}: no such file; check the name and the folder")
+            raise InputError("no such file", "check the name and the folder", path)
         if not path.is_file():
-            raise InputError(f"{path}: is not a regular file; name a file instead")
+            raise InputError("is not a regular file", "name a file instead", path)
         if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+            raise InputError(f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB", place=path)
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        raise InputError(f"cannot be read: {error.strerror}", place=path) from None
 
 
 def read_text(path: Path) -> str:
@@ -48,9 +48,9 @@ def decoded(data: bytes, path: Path) -> str:
     try:
         text = _decode(data)
     except UnicodeDecodeError:
-        raise InputError(f"{path}: is not valid text; save it as UTF-8") from None
+        raise InputError("is not valid text", "save it as UTF-8", path) from None
     if "\0" in text:
-        raise InputError(f"{path}: is a binary file; a text file is needed")
+        raise InputError("is a binary file", "a text file is needed", path)
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
@@ -73,15 +73,16 @@ def _decode(data: bytes) -> str:
 def refuse_overwrite(output: Path, inputs: Iterable[Path]) -> None:
     """Raise if `output` is one of `inputs`, under any name."""
     if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise InputError(f"{output}: is an input of this run; choose another name for the output")
+        raise InputError("is an input of this run", "choose another name for the output", output)
 
 
 def refuse_other_kind(output: Path, suffixes: Collection[str]) -> None:
     """Raise for an existing file of another kind, which `--html *.cir` would name by accident."""
     if output.suffix.lower() in suffixes and output.is_file():
         raise InputError(
-            f"{output}: exists, and is not the kind of file that would be written there; "
-            "name the output after its option"
+            "exists, and is not the kind of file that would be written there",
+            "name the output after its option",
+            output,
         )
 
 
@@ -90,7 +91,7 @@ def write_atomically(path: Path, content: str | bytes, mode: int = 0o666) -> Non
     data = content.encode(errors="replace") if isinstance(content, str) else content
     try:
         if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is not a regular file; choose another name for the output")
+            raise InputError("is not a regular file", "choose another name for the output", path)
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f".pinchoff-{uuid.uuid4().hex}")
         try:
@@ -100,7 +101,7 @@ def write_atomically(path: Path, content: str | bytes, mode: int = 0o666) -> Non
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        raise InputError(f"cannot be written: {error.strerror}", place=path) from None
 
 
 def as_paths(names: Paths | None) -> list[Path]:

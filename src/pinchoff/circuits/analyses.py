@@ -159,11 +159,11 @@ def parse_analysis(text: str) -> Analysis:
     try:
         analysis = _parse(kind, words)
     except (ValueError, IndexError):
-        raise InputError(f"cannot read this analysis; write {_FORMS[kind]}") from None
+        raise InputError("cannot read this analysis", f"write {_FORMS[kind]}") from None
     if not analysis.points <= limits.POINTS:
         raise InputError(
-            f"this analysis has {analysis.points:.3g} points, past the limit of "
-            f"{limits.POINTS:,}; take larger steps"
+            f"this analysis has {analysis.points:.3g} points, past the limit of {limits.POINTS:,}",
+            "take larger steps",
         )
     return analysis
 
@@ -192,7 +192,7 @@ def _parse(kind: str, words: list[str]) -> Analysis:
 def _sweep(name: str, *words: str) -> Sweep:
     start, stop, step = map(_number, words)
     if step == 0 or (stop - start) / step < 0:
-        raise InputError(f"a step of {step:g} never leads from {start:g} to {stop:g}; change it")
+        raise InputError(f"a step of {step:g} never leads from {start:g} to {stop:g}", "change it")
     return Sweep(name, start, stop, step)
 
 
@@ -202,7 +202,7 @@ def _frequencies(words: list[str]) -> Frequencies:
         raise ValueError
     if not (0 <= start <= stop and (start > 0 or words[0] == "lin")):
         raise InputError(
-            "frequencies must be positive and rising; change FSTART or FSTOP, and write meg for M"
+            "frequencies must be positive and rising", "change FSTART or FSTOP, and write meg for M"
         )
     return Frequencies(words[0], int(count), start, stop)
 
@@ -212,7 +212,7 @@ def _transient(numbers: list[float], uic: bool) -> Tran:
         numbers.insert(0, 0.0)
     step, stop, start, max_step = [*numbers, 0.0, 0.0][:4] if len(numbers) <= 4 else []
     if min(step, start, max_step) < 0 or stop <= start:
-        raise InputError("times must be positive, and TSTOP after TSTART; change them")
+        raise InputError("times must be positive, and TSTOP after TSTART", "change them")
     step = step or stop / 1000
     return Tran(step, stop, max_step or min(step, (stop - start) / 50), uic)
 

@@ -96,7 +96,7 @@ def size(
             raise ParameterError(f"only a MOSFET can be sized, and this is a {chosen.name}")
         own = values.get("l") if chosen is None else chosen.parameters.get("l")
         if (length := own if length is None else length) is None:  # type: ignore[assignment]
-            raise ParameterError("the card gives no length; add --l, such as --l 1u")
+            raise ParameterError("the card gives no length", "add --l, such as --l 1u")
         if isinstance(chosen, Mosfet):
             found = sizing.size(chosen.replace(l=length), target)
         else:
@@ -204,7 +204,7 @@ def table(
     from pinchoff.tools.design.lookup import Grid, lookup_table
 
     if output.suffix != ".mat":
-        raise ParameterError(f"{output}: pygmid goes by the suffix; end the name in .mat")
+        raise ParameterError("pygmid goes by the suffix", "end the name in .mat", output)
     axes = lengths, vgs or [f"0:{vdd}:10m"], vds or [f"0:{vdd}:50m"], vsb or ["0:0.6:0.1"]
     grid = Grid(*(np.array(options.value_list(each)) for each in axes))
     choice = choose(cards, device, section, compat, spiceinit)

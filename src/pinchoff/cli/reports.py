@@ -32,7 +32,7 @@ class ReportFiles:
         """Raise if a report would replace an input, or another report."""
         outputs, read = [path for path in (self.json, self.junit, self.html) if path], list(inputs)
         if len({path.resolve() for path in outputs}) < len(outputs):
-            raise InputError(f"{outputs[-1]}: is named for two reports; give each its own file")
+            raise InputError(f"{outputs[-1]}: is named for two reports", "give each its own file")
         for path in outputs:
             refuse_overwrite(path, read)
             refuse_other_kind(path, DECK_SUFFIXES + DATA_SUFFIXES + MODEL_SUFFIXES)

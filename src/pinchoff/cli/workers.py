@@ -37,18 +37,18 @@ def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise ToolError("--scheduler needs Dask; run: pip install 'pinchoff[dask]'") from None
+        raise ToolError("--scheduler needs Dask", "run: pip install 'pinchoff[dask]'") from None
     try:
         if not address.strip():  # Dask would start a cluster of its own
             raise ValueError("the address is empty")
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise ToolError(
-            f"no Dask scheduler answers at {address!r} ({error}); check the address"
+            f"no Dask scheduler answers at {address!r} ({error})", "check the address"
         ) from None
     with client:
         try:
             client.wait_for_workers(1, _CONNECT_SECONDS)
         except TimeoutError:
-            raise ToolError(f"the scheduler at {address} has no worker; start one") from None
+            raise ToolError(f"the scheduler at {address} has no worker", "start one") from None
         yield client.get_executor(pure=False)

@@ -26,7 +26,7 @@ _COLOURS = 10  # past these, a legend cannot tell the curves apart
 def image_format(path: Path) -> str:
     name = path.suffix.lower()[1:]
     if name not in _FORMATS:
-        raise InputError(f"{path}: a plot's name must end in .{', .'.join(_FORMATS)}")
+        raise InputError(f"a plot's name must end in .{', .'.join(_FORMATS)}", place=path)
     return name
 
 

@@ -40,12 +40,13 @@ def set_up() -> Iterator[tuple[str, str]]:
         yield "ngspice", str(problem).partition("; run `pinchoff setup`")[0]
         if chosen_library():
             raise ToolError(
-                f"{chosen_library()} will not do; unset PINCHOFF_NGSPICE and "
-                "NGSPICE_LIBRARY_PATH, or name ngspice 44 or later there"
+                f"{chosen_library()} will not do",
+                "unset PINCHOFF_NGSPICE and NGSPICE_LIBRARY_PATH, or name ngspice 44 or later "
+                "there",
             ) from None
         if not debian.can_unpack():
             raise ToolError(
-                f"no capable ngspice is here; run: {debian.install_command()}"
+                "no capable ngspice is here", f"run: {debian.install_command()}"
             ) from None
         yield "ngspice", f"unpacking one from the apt mirror into {unpacked_folder()}"
         debian.unpack_ngspice(_is_capable)

@@ -110,7 +110,7 @@ def simulate(
     for step in run.steps:
         if step.error or (step.analysis and not step.vectors.keys() - {"time"}):
             raise SimulationError(
-                f"{step.origin}: {step.error or 'no vector was kept; save fewer'}"
+                f"{step.error or 'no vector was kept; save fewer'}", place=step.place
             )
     unknown = any(step.obstacle.endswith(UNKNOWN_STATE) for step in run.steps)
     if unknown or not any(step.analysis for step in run.steps):
@@ -130,7 +130,7 @@ def _replace_analyses(deck: Deck, analysis: str) -> None:
         KINDS.get(each.keyword) is Kind.ANALYSIS and each.keyword != "run"
         for each in deck.control.program
     ):
-        raise ParameterError(f"{deck.path}: its control block says what to run; leave analysis out")
+        raise ParameterError("its control block says what to run", "leave analysis out", deck.path)
     dropped = {*deck.analyses}
     deck.circuit = [each for each in deck.circuit if each not in dropped]
     deck.circuit.append(Statement(text, Path("<analysis>"), 1, 1))

@@ -194,7 +194,7 @@ def damaged_decks(draw):
 def test_the_reader_answers_damage_with_a_message(text, subcircuits):
     with contextlib.suppress(pinchoff.PinchoffError):
         deck = read_deck(Path("damaged.cir"), text)
-        assert all(trap.origin.startswith("damaged.cir:") for trap in find_traps(deck, catalog()))
+        assert all(trap.place.line for trap in find_traps(deck, catalog()))
         assert Converter(deck, catalog(), "simple_ekv", subcircuits).text(Path()).endswith("\n")
 
 

@@ -48,5 +48,5 @@ def read_spiceinit(path: Path) -> Spiceinit:
             elif keyword == "unset" and "ngbehavior" in code.lower().split():
                 settings.behaviour = None
         elif keyword not in ("alias", "unalias"):
-            raise statement.error(f"{keyword} is not followed in a file of settings; remove it")
+            raise statement.error(f"{keyword} is not followed in a file of settings", "remove it")
     return settings

@@ -31,7 +31,7 @@ def _sizes(deck: Deck, circuit: Circuit) -> Iterator[str]:
     for instance in {each.sized: each for each in circuit.instances}.values():
         for name, value in instance.sized.device.parameters.items():
             if name in ("w", "l") and value >= LARGEST_LENGTH:
-                origin = deck.origin(instance.name)
+                origin = deck.place(instance.name)
                 yield f"{origin}: {name} is {value:g} metres; for micrometres, write {value:g}u"
 
 
@@ -42,9 +42,9 @@ def _values(deck: Deck) -> Iterator[str]:
     for each in passives:
         form, meaning = _ODD_VALUES.get(each.keyword[0], (None, ""))
         if minds_case and form and (found := form.match(each.text)):
-            yield f"{each.origin}: {found[1]} is in {meaning}"
+            yield f"{each.place}: {found[1]} is in {meaning}"
         elif found := _LETTER_FOR_DIGIT.match(each.text):
-            yield f"{each.origin}: ngspice ignores the letters in {found[1]}; is one a digit?"
+            yield f"{each.place}: ngspice ignores the letters in {found[1]}; is one a digit?"
 
 
 def _loose_ends(deck: Deck, circuit: Circuit) -> Iterator[str]:
@@ -57,7 +57,7 @@ def _loose_ends(deck: Deck, circuit: Circuit) -> Iterator[str]:
         for node in nodes[: _WIRED_PINS.get(name[0], 0)]:
             if uses[node] == 1 and node != GROUND and "." not in node:
                 call = name.split(".")[1] if "." in name else name
-                yield f"{deck.origin(call)}: nothing else is connected to node {node}"
+                yield f"{deck.place(call)}: nothing else is connected to node {node}"
 
 
 def _unknown_probes(deck: Deck, circuit: Circuit) -> Iterator[str]:
@@ -69,4 +69,4 @@ def _unknown_probes(deck: Deck, circuit: Circuit) -> Iterator[str]:
     for card in cards:
         probed = (node for nodes in _PROBE.findall(card.text.lower()) for node in nodes.split(","))
         for node in (node for node in probed if node not in known and "#" not in node):
-            yield f"{card.origin}: there is no node {node}, so plain ngspice cannot show this"
+            yield f"{card.place}: there is no node {node}, so plain ngspice cannot show this"

@@ -10,6 +10,7 @@ from pinchoff.circuits.syntax.hierarchy import Scope
 from pinchoff.circuits.syntax.numbers import AMPERES, INFIX_NUMBER, parse_number
 from pinchoff.circuits.syntax.statement import Statement
 from pinchoff.constants import SMALLEST_LENGTH
+from pinchoff.findings import Place
 from pinchoff.models.definition.model import Model
 from pinchoff.models.devices.catalog import Catalog
 from pinchoff.models.reference.device import model_of
@@ -33,14 +34,14 @@ _TOUCHING_BRACKET = re.compile(r"(?i)\.model\s+\S+\s+\w+\((?!\s)")
 
 @dataclass(frozen=True)
 class Trap:
-    origin: str
+    place: Place
     cause: str
     mend: str
     #: Lines, each with a value. It does no harm if none that is in the circuit is other than 1.
     unless_all_1: tuple[tuple[Statement, str], ...] = ()
 
     def __str__(self) -> str:
-        return f"{self.origin}: {self.cause}; {self.mend}"
+        return f"{self.place}: {self.cause}; {self.mend}"
 
 
 def find_traps(deck: Deck, models: Catalog) -> list[Trap]:
@@ -63,8 +64,8 @@ def find_traps(deck: Deck, models: Catalog) -> list[Trap]:
             if scope in multiplied and loses_own_m(element, deck):
                 traps.append(
                     Trap(
-                        element.origin,
-                        f"ngspice replaces this m with the one at {multiplied[scope].origin}",
+                        element.place,
+                        f"ngspice replaces this m with the one at {multiplied[scope].place}",
                         "use --compat hspice, or declare m=1 on the .subckt line and pass it on",
                         ((element, element.fields.pairs["m"]),),
                     )
@@ -78,12 +79,12 @@ def _call_traps(call: Statement, scope: Scope, deck: Deck, models: Catalog) -> I
         return
     # A PDK's own calls are its maker's business, and a device on the bench has no line.
     typed = scope is deck.top or (call.path == deck.path and deck.source.titled)
-    if not typed or call.origin == callee.header.origin:
+    if not typed or call.place == callee.header.place:
         return
     if callee.header.fields.words[1] in models:  # held against that model, later
         return
     for name, cause, mend in idle_parameters(call, callee):
-        yield Trap(call.origin, cause, mend, ((call, call.fields.pairs[name]),))
+        yield Trap(call.place, cause, mend, ((call, call.fields.pairs[name]),))
 
 
 def idle_parameters(call: Statement, callee: Scope) -> Iterator[tuple[str, str, str]]:
@@ -114,8 +115,8 @@ def _where_used(traps: Iterable[Trap], line: Statement) -> list[Trap]:
 def _m_not_passed(element: Statement, call: Statement, scope: Scope, top: Scope) -> Trap:
     calls = ((s.called_by(x), x) for s in top.used() for x in s.elements if "m" in x.fields.pairs)
     return Trap(
-        call.origin,
-        f"ngspice does not pass this m on to {element.keyword} ({element.origin})",
+        call.place,
+        f"ngspice does not pass this m on to {element.keyword} ({element.place})",
         "write m={m} on that N line",
         tuple((x, x.fields.pairs["m"]) for callee, x in calls if callee and scope in callee.used()),
     )
@@ -131,9 +132,9 @@ def scale_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
             is_length = parameters[name].instance and parameters[name].unit == "m"
             if is_length and not sized.builtin and value * scale >= SMALLEST_LENGTH:
                 yield Trap(
-                    deck.option_origin("scale"),
+                    deck.option_place("scale"),
                     f"ngspice does not apply .option scale to {instance.name} "
-                    f"({deck.origin(instance.name)}), so {name} is {value:g} m",
+                    f"({deck.place(instance.name)}), so {name} is {value:g} m",
                     "write the sizes of N devices in metres",
                 )
                 return
@@ -147,7 +148,7 @@ def lost_formula_traps(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
             found = deck.top.locate(".".join(["r", *path[1:], own[1:]]) if path else own[1:])
             if found and _PROBE.search(found[1].fields.pairs.get("r", "")):
                 yield Trap(
-                    found[1].origin,
+                    found[1].place,
                     f"ngspice takes the first expression on this line for the value of {own[1:]}",
                     "put r= before l= and w=, or give the resistance alone",
                 )
@@ -156,7 +157,7 @@ def lost_formula_traps(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
 def default_area_trap(deck: Deck, circuit: Circuit) -> Iterator[Trap]:
     if circuit.flat.options.get("defas") and any(name[0] == "m" for name in circuit.flat.elements):
         yield Trap(
-            deck.option_origin("defas"),
+            deck.option_place("defas"),
             "ngspice stores defas as the drain's area, and leaves the source's at 0",
             "write as= on each M line",
         )
@@ -196,16 +197,16 @@ def uses_m(element: Statement) -> bool:
 def _osdi_traps(element: Statement, card: Statement, model: Model) -> Iterator[Trap]:
     if _TOUCHING_BRACKET.match(card.text) and card.fields.pairs:
         yield Trap(
-            card.origin,
+            card.place,
             f"ngspice drops {next(iter(card.fields.pairs))}, the first parameter, because the "
             f"bracket touches {card.fields.words[2]}",
             "put a space before the bracket",
         )
     if "temp" in element.fields.pairs and "temp" not in model.spellings:
-        yield kelvin_trap(element.origin, element.fields.pairs["temp"])
+        yield kelvin_trap(element.place, element.fields.pairs["temp"])
 
 
-def kelvin_trap(origin: str, value: str) -> Trap:
+def kelvin_trap(origin: Place, value: str) -> Trap:
     return Trap(
         origin,
         f"ngspice takes temp={value} on an N line as kelvin, not °C",
@@ -220,14 +221,14 @@ def number_traps(element: Statement, deck: Deck) -> Iterator[Trap]:
         infix = INFIX_NUMBER.fullmatch(value)
         if infix and not (deck.speaks("lt") and letter in "rcl"):
             yield Trap(
-                element.origin,
+                element.place,
                 f"ngspice reads {value} as {infix[1]}{infix[2]}",
                 f"write {infix[1]}.{infix[3]}{infix[2]}, or use --compat ltspice",
             )
         amperes = AMPERES.fullmatch(value)
         if letter == "i" and amperes and parse_number(amperes[1]):
             yield Trap(
-                element.origin,
+                element.place,
                 f"recent ngspice reads the A in {value.upper()} as atto, 1e-18",
                 f"write {amperes[1]}",
             )
@@ -236,7 +237,7 @@ def number_traps(element: Statement, deck: Deck) -> Iterator[Trap]:
 def glued_traps(statement: Statement) -> Iterator[Trap]:
     for value, name in _GLUED.findall(statement.text):
         yield Trap(
-            statement.origin,
+            statement.place,
             f"ngspice reads {value}{name} as one number, and loses the parameter in it",
             "put a space between the value and the next name",
         )
@@ -247,13 +248,13 @@ def misread_traps(statement: Statement) -> Iterator[Trap]:
     letter, text = statement.keyword[0], statement.text
     for found in filter(None, (form.search(text) for form in _DECIMAL_COMMAS.get(letter, ()))):
         yield Trap(
-            statement.origin,
+            statement.place,
             f"ngspice reads {found['number']} as two numbers",
             f"write {found['number'].replace(',', '.')}",
         )
     for number, unit in _MEGA.findall(text) if "M" in text else ():
         yield Trap(
-            statement.origin,
+            statement.place,
             f"ngspice reads the M in {number}M{unit} as milli",
             f"write {number}meg, or {number}m if that is meant",
         )
@@ -264,13 +265,13 @@ def temperature_traps(deck: Deck) -> Iterator[Trap]:
         value, statement = deck.options["temp"]
         if statement.keyword == ".temp" and len(statement.fields.words) > 2:
             yield Trap(
-                statement.origin,
+                statement.place,
                 "ngspice does not run a list of temperatures",
                 "give one, or sweep with .dc temp",
             )
         elif statement.keyword.startswith(".temp") and (unit := _WITH_UNIT.fullmatch(value)):
             yield Trap(
-                statement.origin,
+                statement.place,
                 f"ngspice cannot read {value.upper()} as a temperature, and runs at 27 °C",
                 f"write .temp {unit[1]}",
             )

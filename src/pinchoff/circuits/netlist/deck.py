@@ -16,6 +16,7 @@ from pinchoff.circuits.syntax.statement import Statement
 from pinchoff.constants import NATIVE_CODE_MODELS, SEED
 from pinchoff.errors import InputError, ParameterError
 from pinchoff.files import read_bytes
+from pinchoff.findings import Place
 
 #: Each `compat` name, and ngspice's `ngbehavior` for it, applied to the whole deck.
 COMPAT_MODES = {"hspice": "hsa", "pspice": "psa", "ltspice": "lta"}
@@ -78,10 +79,10 @@ class Deck:
         """Whether ngspice is in a mode such as "hs", "ps" or "lt"."""
         return dialect in (self.behaviour or "")
 
-    def origin(self, flat_name: str) -> str:
+    def place(self, flat_name: str) -> Place:
         """Where a flattened element was written."""
         found = self.top.locate(flat_name)
-        return found[1].origin if found else str(self.path)
+        return found[1].place if found else Place(self.path)
 
     def card_named(self, flat_name: str) -> Statement | None:
         """A flattened card, such as x1:nch."""
@@ -103,15 +104,15 @@ class Deck:
         found += [statement for statement in self.control.program if search(statement.text)]
         return found[0] if found else None
 
-    def option_origin(self, name: str) -> str:
+    def option_place(self, name: str) -> Place:
         """A command or a .spiceinit may have set it, and then no line is known."""
-        return self.options[name][1].origin if name in self.options else str(self.path)
+        return self.options[name][1].place if name in self.options else Place(self.path)
 
-    def card_origin(self, flat_name: str) -> str:
+    def card_place(self, flat_name: str) -> Place:
         """Where a flattened element's card was written."""
         found = self.top.locate(flat_name)
         card = found[0].card_of(found[1]) if found else None
-        return card[1].origin if card else self.origin(flat_name)
+        return card[1].place if card else self.place(flat_name)
 
 
 def read_deck(
@@ -146,17 +147,17 @@ def read_deck(
         else:
             _sort(_with_files(statement, deck), deck)
     if opened:
-        raise opened.error("this .control block is never closed; add .endc")
+        raise opened.error("this .control block is never closed", "add .endc")
     deck.top = build_hierarchy(deck.circuit)
     deck.control = read_control(_outside_unused_subcircuits(commands, deck))
     if block := deck.control.unclosed:
         deck.not_followed.append(
-            f"{block.origin}: this {block.keyword} is never closed, so ngspice runs no command "
+            f"{block.place}: this {block.keyword} is never closed, so ngspice runs no command "
             "from here on; add end"
         )
     deck.modules = list(read_modules([*settings.osdi, *deck.control.osdi]))
     if titled and not deck.top.elements:
-        raise InputError(f"{path}: holds no circuit; note that a deck's first line is its title")
+        raise InputError("holds no circuit", "note that a deck's first line is its title", path)
     _note_libraries(deck)
     if not spiceinit and text is None and (beside := start_file(path)):
         source.notes.append(f"plain ngspice would read {beside} first; so does --spiceinit")
@@ -190,19 +191,21 @@ def _sort(statement: Statement, deck: Deck) -> None:
     keyword, text = statement.keyword.partition("(")[0], statement.text
     if not _KEYWORD.match(keyword) or not text.replace("\n+", "").replace("\t", "").isprintable():
         raise statement.error(
-            f"{text[:40]!r} is neither an element nor a dot card; start a comment with *"
+            f"{text[:40]!r} is neither an element nor a dot card", "start a comment with *"
         )
     if keyword[0] != ".":
         deck.circuit.append(statement)
     elif keyword.startswith((".control", ".endc", ".inc", ".lib")):  # ngspice goes by the prefix
-        raise statement.error(f"{keyword} is not a dot card that ngspice knows; check its spelling")
+        raise statement.error(
+            f"{keyword} is not a dot card that ngspice knows", "check its spelling"
+        )
     elif _GLUED_ANALYSIS.match(statement.keyword):
         raise statement.error("put a space after the name of the analysis")
     elif keyword in _FOREIGN_OUTPUT_CARDS + _FOREIGN_CARDS:
         if keyword != ".backanno" or not deck.speaks("lt"):
-            deck.source.mended(statement.origin, f"it has no {keyword}", "remove the line")
+            deck.source.mended(statement.place, f"it has no {keyword}", "remove the line")
         if keyword in _FOREIGN_CARDS:
-            deck.not_followed.append(f"{statement.origin}: not followed: {text[:60]}")
+            deck.not_followed.append(f"{statement.place}: not followed: {text[:60]}")
     elif keyword.startswith(".opt"):
         _read_options(statement, deck)
     elif keyword.startswith(".model"):
@@ -219,9 +222,9 @@ def _sort(statement: Statement, deck: Deck) -> None:
 def _read_options(statement: Statement, deck: Deck) -> None:
     # ngspice hands option lines to its command shell.
     if reason := hazard(re.sub("[{}]", "", statement.text)):
-        raise statement.error(f"an option takes a name, a number or a {{parameter}}; {reason}")
+        raise statement.error("an option takes a name, a number or a {parameter}", reason)
     if name := reaching_out(statement.text):
-        raise statement.error(f"{name} makes ngspice reach outside the deck; remove it")
+        raise statement.error(f"{name} makes ngspice reach outside the deck", "remove it")
     kept = with_inert_names(statement.text.lower())
     kept = re.sub(r"\bseed\s*=\s*\W?random\W?(?=\s|$)", f"seed={SEED}", kept)
     deck.circuit.append(statement.with_text(kept))
@@ -267,7 +270,7 @@ def _with_time_step(card: Statement, deck: Deck) -> Statement:
     stop = parse_number(times[0])
     step = format_number(stop / 1000) if stop else f"{{({times[0].strip('{}')})/1000}}"
     text = " ".join([".tran", step, *times, *["uic"] * ("uic" in card.fields.words)])
-    deck.source.mended(card.origin, ".tran needs a step above 0", f"write {text}")
+    deck.source.mended(card.place, ".tran needs a step above 0", f"write {text}")
     return card.with_text(text)
 
 
@@ -275,7 +278,7 @@ def _note_libraries(deck: Deck) -> None:
     whole_files = deck.speaks("lt") or deck.speaks("ps")
     for statement, inclusion in deck.source.includes.items():
         if statement.keyword == ".lib" and not (inclusion.section or whole_files):
-            deck.source.mended(statement.origin, ".lib needs a section", "write .include")
+            deck.source.mended(statement.place, ".lib needs a section", "write .include")
         elif inclusion.section and whole_files:
             cause = "in this mode it takes the section for a file"
-            deck.source.mended(statement.origin, cause, "put the section in a file of its own")
+            deck.source.mended(statement.place, cause, "put the section in a file of its own")

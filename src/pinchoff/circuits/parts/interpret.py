@@ -151,8 +151,9 @@ class _SizedDevices:
             device = device.with_terminals(len(nodes))
         if len(nodes) != len(device.terminals):
             raise InputError(
-                f"{self._deck.origin(name)}: {name} has {len(nodes)} nodes; "
-                f"{device.name} needs {' '.join(device.terminals)}"
+                f"{name} has {len(nodes)} nodes",
+                f"{device.name} needs {' '.join(device.terminals)}",
+                self._deck.place(name),
             )
         key = (str(len(nodes)), *words[at:], *(f"{k}={v}" for k, v in fields.pairs.items()))
         if key not in self._known:
@@ -172,7 +173,7 @@ class _SizedDevices:
             line_values = _validated(model, Fields(line.words, pairs), on_line)
             made = device(**card_values | line_values)
         except ParameterError as error:
-            origin = self._deck.origin(name) if on_line else self._deck.card_origin(name)
+            origin = self._deck.place(name) if on_line else self._deck.card_place(name)
             raise InputError(f"{origin}: {error}") from None
         return SizedDevice(made, False, card.words[1], card_values, line_values)
 
@@ -198,7 +199,7 @@ class _SizedDevices:
             raise NotModelledError(f"{UNREAD_MODULE}: {reason}") from None
         except ParameterError as error:
             on_line = str(error).split()[0].lower() in line_values
-            origin = self._deck.origin(name) if on_line else self._deck.card_origin(name)
+            origin = self._deck.place(name) if on_line else self._deck.card_place(name)
             raise InputError(f"{origin}: {error}") from None
         return SizedDevice(made, False, card.words[1], card_values, line_values)
 
@@ -242,7 +243,7 @@ class _SizedDevices:
 
 def _validated(model: Model, fields: Fields, on_line: bool) -> dict[str, float]:
     if fields.words:
-        raise ParameterError(f"{fields.words[0]!r} is not a parameter; write name=value")
+        raise ParameterError(f"{fields.words[0]!r} is not a parameter", "write name=value")
     values = {}
     for spelling, text in fields.pairs.items():
         parameter = model.parameter(spelling)
@@ -252,9 +253,9 @@ def _validated(model: Model, fields: Fields, on_line: bool) -> dict[str, float]:
         if value is None:
             raise ParameterError(f"{spelling} needs a number, not {text!r}")
         if on_line and not parameter.instance:
-            raise ParameterError(f"{spelling} is a card parameter; move it to the .model line")
+            raise ParameterError(f"{spelling} is a card parameter", "move it to the .model line")
         if parameter.name == "m" and not on_line:
-            raise ParameterError("m is an instance parameter; move it to the device's own line")
+            raise ParameterError("m is an instance parameter", "move it to the device's own line")
         parameter.validate(value)
         values[parameter.name] = value
     return values

@@ -15,9 +15,11 @@ def add_device(circuit: Any, name: str | int, device: Device, *nodes: Any) -> No
         raise ParameterError(f"{device.name} needs a node for each of {' '.join(device.terminals)}")
     for word in words:
         if not re.fullmatch(r"[\w.+\-]+", word, re.ASCII):
-            raise ParameterError(f"{word!r} cannot be a name in a deck; use letters, digits and _")
+            raise ParameterError(
+                f"{word!r} cannot be a name in a deck", "use letters, digits and _"
+            )
     if re.search(rf"(?im)^{re.escape(words[0])} ", circuit.raw_spice):
-        raise ParameterError(f"the circuit has an element {words[0]} already; use another name")
+        raise ParameterError(f"the circuit has an element {words[0]} already", "use another name")
     card = f"card_{name}"
     line = " ".join([*words, card, *[f"m={format_number(device.m)}"] * (device.m != 1)])
     circuit.raw_spice = "\n".join([circuit.raw_spice, device.card(card), line, ""]).lstrip("\n")

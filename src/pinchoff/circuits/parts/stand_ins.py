@@ -98,7 +98,7 @@ class StandIns:
         for name in model.parameters:
             spelt = subcircuit_name(name)
             if spelt != name and name in pairs:
-                raise device.line.error(f"ngspice ignores {name} on an X line; write {spelt}")
+                raise device.line.error(f"ngspice ignores {name} on an X line", f"write {spelt}")
             if spelt in pairs:
                 pairs[name] = pairs.pop(spelt)
         on_line = [k for k in pairs if k in model.parameters and model.parameters[k].instance]

@@ -118,7 +118,7 @@ def build_hierarchy(statements: Sequence[Statement]) -> Scope:
             scope = child
         elif keyword == ".ends":
             if scope.parent is None:
-                raise statement.error(".ends closes nothing; remove it, or add the .subckt")
+                raise statement.error(".ends closes nothing", "remove it, or add the .subckt")
             scope.footer = statement
             scope, depth = scope.parent, depth - 1
         elif keyword == ".model":
@@ -128,7 +128,7 @@ def build_hierarchy(statements: Sequence[Statement]) -> Scope:
         else:
             scope.directives.append(statement)
     if scope.header:
-        raise scope.header.error("this subcircuit is never closed; add .ends")
+        raise scope.header.error("this subcircuit is never closed", "add .ends")
     _count_elements(top, [], {})
     return top
 
@@ -140,13 +140,13 @@ def _count_elements(scope: Scope, callers: list[Scope], known: dict[Scope, int])
         for element in scope.elements:
             callee = scope.called_by(element)
             if callee is scope or callee in callers:
-                raise element.error("this subcircuit calls itself, in a cycle; break the loop")
+                raise element.error("this subcircuit calls itself, in a cycle", "break the loop")
             _require_shallow(len(callers), element)
             total += 1 + (_count_elements(callee, [*callers, scope], known) if callee else 0)
             if total > limits.ELEMENTS:
                 raise element.error(
-                    f"the circuit expands past the limit of {limits.ELEMENTS:,} elements; "
-                    "check a part of it"
+                    f"the circuit expands past the limit of {limits.ELEMENTS:,} elements",
+                    "check a part of it",
                 )
         known[scope] = total
     return known[scope]
@@ -155,5 +155,5 @@ def _count_elements(scope: Scope, callers: list[Scope], known: dict[Scope, int])
 def _require_shallow(depth: int, statement: Statement) -> None:
     if depth > limits.SUBCIRCUIT_DEPTH:
         raise statement.error(
-            f"subcircuits nest past the limit of {limits.SUBCIRCUIT_DEPTH} deep; flatten some"
+            f"subcircuits nest past the limit of {limits.SUBCIRCUIT_DEPTH} deep", "flatten some"
         )

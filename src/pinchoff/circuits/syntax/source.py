@@ -13,6 +13,7 @@ from pinchoff.circuits.syntax import limits
 from pinchoff.circuits.syntax.statement import Statement
 from pinchoff.errors import InputError
 from pinchoff.files import decoded, read_bytes
+from pinchoff.findings import Place
 
 _QUOTED = r"""("[^"]*"|'[^']*')"""
 _COMMENT = re.compile(rf"{_QUOTED}|;|(?<![^\s,])//|(?<![^\s,])\$")
@@ -58,7 +59,7 @@ class Source:
     #: Where else an included file may lie.
     search: Sequence[Path] = ()
 
-    def mended(self, origin: str, cause: str, mend: str) -> None:
+    def mended(self, origin: Place, cause: str, mend: str) -> None:
         """Say that the deck runs here only because something in it was mended."""
         self.notes.append(f"{origin}: plain ngspice would refuse this deck, since {cause}; {mend}")
 
@@ -135,15 +136,17 @@ class _Reader:
         text = decoded(data, path)
         included = path != self._source.path
         if b"\0" in data or (included and data.startswith(codecs.BOM_UTF8)):
-            self._source.mended(str(path), "it cannot read this encoding", "save it as plain UTF-8")
+            self._source.mended(
+                Place(path), "it cannot read this encoding", "save it as plain UTF-8"
+            )
         elif re.search(rb"\r[^\r\n]", data):
-            self._source.mended(str(path), "a CR alone ends no line", "save it with LF line ends")
+            self._source.mended(Place(path), "a CR alone ends no line", "save it with LF line ends")
         return text
 
     def read(self, text: str, titled: bool, section: str | None) -> Source:
         source = self._source
         if not text.strip():
-            raise InputError(f"{source.path}: is empty; a deck needs a title line and a circuit")
+            raise InputError("is empty", "a deck needs a title line and a circuit", source.path)
         source.files[source.path] = text
         first, _, rest = text.partition("\n")
         if titled and not first.lower().startswith((*_INCLUDES, ".lib ")):
@@ -178,7 +181,7 @@ class _Reader:
                 continue
             if code.startswith("+") and not parts:
                 raise InputError(
-                    f"{path}:{number}: this + continues nothing; note that line 1 is the title"
+                    "this + continues nothing", "note that line 1 is the title", Place(path, number)
                 )
             if code.startswith(_STRAY) and not (
                 in_control or (parts[-1:] and "\\" in parts[-1][-1:])
@@ -211,7 +214,7 @@ class _Reader:
         if re.search(r"[\d.]μ", text):
             self._source.greek_mu.append(statement)
             self._source.notes.append(
-                f"{statement.origin}: the Greek letter μ was read as micro, but plain ngspice "
+                f"{statement.place}: the Greek letter μ was read as micro, but plain ngspice "
                 "ignores it; write u"
             )
         return statement
@@ -228,7 +231,7 @@ class _Reader:
                 if section is None and self._source.titled and not noted:
                     noted = True
                     self._source.mended(
-                        statement.origin,
+                        statement.place,
                         "it knows a section only in a file that .lib names",
                         "here the section was left out",
                     )
@@ -252,11 +255,12 @@ class _Reader:
         path, section = self._target(statement)
         self._included += 1
         if (path.resolve(), section) in self._open:
-            raise statement.error(f"{path} includes itself, in a cycle; remove this line")
+            raise statement.error(f"{path} includes itself, in a cycle", "remove this line")
         if len(self._open) > limits.INCLUDE_DEPTH or self._included > limits.INCLUDES:
             raise statement.error(
-                f"includes go past the limit of {limits.INCLUDE_DEPTH} deep or "
-                f"{limits.INCLUDES:,} in all; look for a file that is included again and again"
+                f"includes go past the limit of {limits.INCLUDE_DEPTH} deep or {limits.INCLUDES:,}"
+                " in all",
+                "look for a file that is included again and again",
             )
         if path not in self._parsed:
             try:
@@ -292,9 +296,9 @@ class _Reader:
             name = " ".join(parts)
             if path := find_file(name, statement, folders):
                 if len(parts) > 1:
-                    source.mended(statement.origin, "a space ends the path", "put it in quotes")
+                    source.mended(statement.place, "a space ends the path", "put it in quotes")
                 elif "$" not in name and not path.match(glob.escape(name.lstrip("~./"))):
-                    source.mended(statement.origin, "it finds no such file", f"write {path}")
+                    source.mended(statement.place, "it finds no such file", f"write {path}")
                 return path, section
         raise statement.error(missing_file(" ".join(readings[0][0]), statement, source.path))
 
@@ -322,7 +326,7 @@ def _section_lines(statements: list[Statement], path: Path, section: str, end: i
     starts = {arguments(opener)[0].lower(): opener.last_line + 1 for opener in openers[::-1]}
     if section not in starts:
         listed = ", ".join(list(starts)[::-1][:20]) or "none"
-        raise InputError(f"{path} has no section {section!r}; it has: {listed}")
+        raise InputError(f"{path} has no section {section!r}", f"it has: {listed}")
     ends = (s.line for s in statements if s.keyword == ".endl" and s.line >= starts[section])
     return range(starts[section], next(ends, end))
 

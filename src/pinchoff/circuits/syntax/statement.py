@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from pinchoff.errors import InputError
+from pinchoff.findings import Place
 
 _EXPRESSION = r"""\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|"[^"]*\""""
 _WORD = rf"""(?:{_EXPRESSION}|[^\s=(),{{'"])+"""
@@ -65,11 +66,11 @@ class Statement:
         return Fields.of(self.text.lower())
 
     @property
-    def origin(self) -> str:
-        return f"{self.path}:{self.line}"
+    def place(self) -> Place:
+        return Place(self.path, self.line)
 
-    def error(self, message: str) -> InputError:
-        return InputError(f"{self.origin}: {message}")
+    def error(self, message: str, fix: str = "") -> InputError:
+        return InputError(message, fix, self.place)
 
     def with_text(self, text: str) -> "Statement":
         return Statement(text, self.path, self.line, self.last_line)

@@ -119,14 +119,15 @@ class Expr:
 
     def __bool__(self) -> NoReturn:
         raise ModelError(
-            "Python's if, and, or, min and max cannot act on a voltage or a parameter; write "
-            "where(condition, a, b), & and |, minimum(a, b) or maximum(a, b) from pinchoff.modeling"
+            "Python's if, and, or, min and max cannot act on a voltage or a parameter",
+            "write where(condition, a, b), & and |, minimum(a, b) or maximum(a, b) from "
+            "pinchoff.modeling",
         )
 
     def __float__(self) -> NoReturn:
         raise ModelError(
-            "the math module cannot act on a voltage or a parameter; "
-            "use exp, log, sqrt and the others from pinchoff.modeling"
+            "the math module cannot act on a voltage or a parameter",
+            "use exp, log, sqrt and the others from pinchoff.modeling",
         )
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Expr:
@@ -137,8 +138,8 @@ class Expr:
 
     def __array_function__(self, function: Any, *_: Any) -> NoReturn:
         raise ModelError(
-            f"numpy.{function.__name__} cannot act on a voltage or a parameter; "
-            "use exp, log, sqrt, where and the others from pinchoff.modeling"
+            f"numpy.{function.__name__} cannot act on a voltage or a parameter",
+            "use exp, log, sqrt, where and the others from pinchoff.modeling",
         )
 
     def __repr__(self) -> str:
@@ -153,7 +154,7 @@ def lift(value: Value) -> Expr:
     if isinstance(value, Expr):
         return value
     if not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise ModelError(f"{value!r} cannot stand in an equation; use a finite number")
+        raise ModelError(f"{value!r} cannot stand in an equation", "use a finite number")
     return Expr("number", payload=float(value))
 
 

@@ -169,4 +169,4 @@ class Model:
             return self.parameters[self.spellings[name]]
         near = difflib.get_close_matches(name.lower(), self.spellings, n=1)
         mend = f"did you mean {near[0]!r}?" if near else f"it has {', '.join(self.parameters)}"
-        raise ParameterError(f"{self.name} has no parameter {spelling!r}; {mend}")
+        raise ParameterError(f"{self.name} has no parameter {spelling!r}", mend)

@@ -41,12 +41,12 @@ def require_plain(name: str, kind: str) -> None:
     """Raise unless `name` can stand in Verilog-A and in a SPICE deck."""
     if not isinstance(name, str) or not _PLAIN_NAME.fullmatch(name):
         raise ModelError(
-            f"{name!r} cannot name {kind}; use lower-case letters, digits and underscores"
+            f"{name!r} cannot name {kind}", "use lower-case letters, digits and underscores"
         )
     if name in RESERVED:
         raise ModelError(
-            f"{name!r} is reserved in Verilog-A or ngspice and cannot name {kind}; "
-            f"write another name, such as '{name}0'"
+            f"{name!r} is reserved in Verilog-A or ngspice and cannot name {kind}",
+            f"write another name, such as '{name}0'",
         )
 
 

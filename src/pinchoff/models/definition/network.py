@@ -74,7 +74,7 @@ class Network:
     def given(self, parameter: Expr) -> Expr:
         """Whether the user set this parameter: `net.given(self.kp)`."""
         if not isinstance(parameter, Expr) or parameter.op != "parameter":
-            raise ModelError("given takes a parameter itself; write net.given(self.name)")
+            raise ModelError("given takes a parameter itself", "write net.given(self.name)")
         return Expr("given", payload=parameter.payload)
 
     def current(self, plus: str, minus: str, value: Value) -> None:
@@ -104,15 +104,17 @@ class Network:
         value = self._contribution(terminal, node, ohms)
         if terminal not in self._model.terminals or node not in self._internal:
             raise ModelError(
-                "resistor joins a terminal to an internal node, in that order; "
-                "for any other, write net.current(a, b, net.v(a, b) / r)"
+                "resistor joins a terminal to an internal node, in that order",
+                "for any other, write net.current(a, b, net.v(a, b) / r)",
             )
         if any(node == r.node or terminal == r.terminal for r in self._model.resistors):
-            raise ModelError(f"{terminal!r} or {node!r} has a series resistor already; add the two")
+            raise ModelError(
+                f"{terminal!r} or {node!r} has a series resistor already", "add the two"
+            )
         present = value > 0 if present is None else present
         if present.biased:
             raise ModelError(
-                "this resistance depends on a voltage; add present=..., from parameters alone"
+                "this resistance depends on a voltage", "add present=..., from parameters alone"
             )
         self._model.resistors.append(Resistor(terminal, node, value, present))
         self._model.behind[node] = terminal
@@ -201,16 +203,16 @@ class Network:
         require_plain(name, kind)
         model = self._model
         if name in (*model.spellings, *model.nodes, *(output.name for output in model.outputs)):
-            raise ModelError(f"the name {name!r} is in use already; give {kind} another")
+            raise ModelError(f"the name {name!r} is in use already", f"give {kind} another")
 
     def _contribution(self, plus: str, minus: str, value: Value) -> Expr:
         self._require_pair(plus, minus)
         node = lift(value)
         ops = {part.op for part in walk([node])}
         if "ddv" in ops:
-            raise ModelError("net.ddv is for outputs only; write derivative(y, x) instead")
+            raise ModelError("net.ddv is for outputs only", "write derivative(y, x) instead")
         if ops & {"proposed", "previous"}:
-            raise ModelError("net.iterates is for net.limit only; write net.v instead")
+            raise ModelError("net.iterates is for net.limit only", "write net.v instead")
         return node
 
     def _require_pair(self, plus: str, minus: str) -> None:
@@ -223,6 +225,6 @@ class Network:
         nodes = [name for name in self._model.nodes if name != self._thermal]
         if node not in nodes:
             raise ModelError(
-                f"unknown terminal {node!r}; write one of {', '.join(nodes)}, "
-                "or add it to `terminals` or `internal`"
+                f"unknown terminal {node!r}",
+                f"write one of {', '.join(nodes)}, or add it to `terminals` or `internal`",
             )

@@ -35,7 +35,7 @@ class Parameter:
         absent: float | None = None,
     ) -> None:
         if None not in (above, at_least) or None not in (below, at_most):
-            raise ModelError("a range has one lower and one upper bound; remove the other")
+            raise ModelError("a range has one lower and one upper bound", "remove the other")
         self.default = default
         self.unit = unit
         self.meaning = meaning
@@ -73,8 +73,8 @@ class Parameter:
         inside = self._admits(array)
         if not np.all(inside):
             raise ParameterError(
-                f"{self.name} = {array[~inside].flat[0]:g} is out of range; "
-                f"the {self.meaning} must be {'' if self.choices else 'in '}{self.range}"
+                f"{self.name} = {array[~inside].flat[0]:g} is out of range",
+                f"the {self.meaning} must be {'' if self.choices else 'in '}{self.range}",
             )
         return float(array) if array.ndim == 0 else array
 
@@ -89,7 +89,7 @@ def real_array(value: Any, name: str) -> Any:
     """A read-only copy of `value` as floats, which the caller's later changes cannot reach."""
     if _has_units(value):
         raise ParameterError(
-            f"{name} has a unit, which would be lost; give plain numbers in SI units"
+            f"{name} has a unit, which would be lost", "give plain numbers in SI units"
         )
     try:
         array = np.asarray(value)

@@ -36,7 +36,7 @@ def check_declarations(cls: Any) -> None:
         try:
             require_plain(name, kind)
             if name in seen:
-                raise ModelError(f"the name {name!r} is used twice; rename one")
+                raise ModelError(f"the name {name!r} is used twice", "rename one")
         except ModelError as error:
             raise ModelError(f"{_declaration_site(cls, name)}: {error}") from None
         seen.add(name)
@@ -79,9 +79,9 @@ def describe_mistake(error: Exception) -> str:
 
 def _check_structure(model: Model) -> None:
     if len(model.terminals) < 2:
-        raise ModelError("a model needs two terminals or more; write terminals = ('a', 'c')")
+        raise ModelError("a model needs two terminals or more", "write terminals = ('a', 'c')")
     if not model.currents and not model.charges:
-        raise ModelError("the equations add nothing; call net.current or net.charge")
+        raise ModelError("the equations add nothing", "call net.current or net.charge")
     limited = {(limit.plus, limit.minus) for limit in model.limits}
     for part in walk(limit.value for limit in model.limits):
         if part.op == "previous" and part.payload not in limited:
@@ -90,11 +90,11 @@ def _check_structure(model: Model) -> None:
     joined |= {resistor.node for resistor in model.resistors}
     for node in (*model.thermal, *model.internal):
         if node in model.thermal - joined:
-            raise ModelError(f"nothing heats {node!r}; call net.heat(watts, resistance)")
+            raise ModelError(f"nothing heats {node!r}", "call net.heat(watts, resistance)")
         if node not in joined:
             raise ModelError(
-                f"internal node {node!r} is joined to no terminal; "
-                f"write net.resistor(terminal, {node!r}, ohms), or give it a net.current"
+                f"internal node {node!r} is joined to no terminal",
+                f"write net.resistor(terminal, {node!r}, ohms), or give it a net.current",
             )
 
 

@@ -31,7 +31,7 @@ class ModelFile(NamedTuple):
     @classmethod
     def read(cls, path: os.PathLike[str] | str) -> "ModelFile":
         if Path(path).suffix.lower() in (".va", ".osdi"):
-            raise ModelError(f"{path}: is not Python; give it with --{Path(path).suffix[1:]}")
+            raise ModelError("is not Python", f"give it with --{Path(path).suffix[1:]}", Path(path))
         return cls(Path(path), read_text(Path(path)))
 
 
@@ -47,7 +47,7 @@ def catalog(extra: Iterable[ModelSource | ModelFile] = ()) -> Catalog:
             if found.setdefault(device.name, device) is not device:
                 origin = source.__name__ if isinstance(source, type) else source.path
                 raise ModelError(
-                    f"{origin}: there is a model called {device.name} already; rename the class"
+                    f"{origin}: there is a model called {device.name} already", "rename the class"
                 )
     return found
 
@@ -80,7 +80,7 @@ def _load(path: Path, text: str) -> list[type[Device]]:
         raise ModelError(describe_mistake(error)) from error
     devices = _defined_in(module)
     if not devices:
-        raise ModelError(f"{path}: defines no model; write a subclass of Device with `equations`")
+        raise ModelError("defines no model", "write a subclass of Device with `equations`", path)
     for device in devices:
         model_of(device)
     return devices

@@ -75,7 +75,7 @@ class EkvPoint(MosfetPoint):
         """The mobile charge in C/m² at the ends "s" and "d". It needs `tox`."""
         tox = self._parameter("tox")
         if np.any(np.equal(tox, 0)):
-            raise ParameterError("the channel's charge needs the oxide thickness; give tox")
+            raise ParameterError("the channel's charge needs the oxide thickness", "give tox")
         unit = -2 * self._parameter("type") * OXIDE_PERMITTIVITY / tox / self._parameter("kappa")
         return {
             end: unit * self.thermal_voltage * q for end, q in zip("sd", self._charges, strict=True)

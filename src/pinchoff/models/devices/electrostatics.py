@@ -46,7 +46,7 @@ class _Gate:
         require_numbers(**vars(self))
         _require_positive(tox=self.tox, **{"temp above absolute zero": self.temp + ZERO_CELSIUS})
         if self.tox > 1e-3:
-            raise ParameterError(f"tox = {self.tox:g} m cannot be right; give metres, as in 5e-9")
+            raise ParameterError(f"tox = {self.tox:g} m cannot be right", "give metres, as in 5e-9")
 
     @property
     def ut(self) -> float:
@@ -81,7 +81,7 @@ class MosCapacitor(_Gate):
             raise ParameterError("type must be 1, for a p substrate, or -1")
         if not 0 < 10 * self._ni < self.doping < math.inf:
             raise ParameterError(
-                f"doping must be well above ni, {self._ni:.2g} /m³; note that it is not per cm³"
+                f"doping must be well above ni, {self._ni:.2g} /m³", "note that it is not per cm³"
             )
 
     @property

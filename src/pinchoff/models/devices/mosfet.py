@@ -71,7 +71,7 @@ class Mosfet(Device, Generic[Point]):
         low, high = np.array(-_GATE_REACH), np.array(_GATE_REACH)
         if not np.all((current(low) < wanted) & (wanted < current(high))):
             raise ParameterError(
-                f"no gate voltage within {_GATE_REACH:g} V gives that current; change id, vd or w"
+                f"no gate voltage within {_GATE_REACH:g} V gives that current", "change id, vd or w"
             )
         for _ in range(60):  # halves the range down to rounding
             middle = (low + high) / 2

@@ -121,7 +121,7 @@ class Device:
 
     def equations(self, net: Network) -> None:
         """Describe one copy of the device: read voltages from `net`, and add branches to it."""
-        raise ModelError(f"{type(self).__name__} has no equations; define equations(self, net)")
+        raise ModelError(f"{type(self).__name__} has no equations", "define equations(self, net)")
 
     @classmethod
     def equations_for(cls, values: Mapping[str, Values]) -> tuple[Model, Mapping[str, Values]]:
@@ -151,7 +151,7 @@ class Device:
     def card(self, name: str) -> str:
         """The `.model` line for this device. `m` is left out: it belongs on an instance line."""
         if not re.fullmatch(r"[A-Za-z_][\w.]*", str(name), re.ASCII):
-            raise ParameterError(f"{name!r} cannot name a card; use letters, digits and _")
+            raise ParameterError(f"{name!r} cannot name a card", "use letters, digits and _")
         if any(np.ndim(value) for value in self._values.values()):
             raise ParameterError("a card holds one value for each parameter, not an array")
         pairs = (f"{k}={v!r}".removesuffix(".0") for k, v in self._values.items() if k != "m")
@@ -168,7 +168,7 @@ class Device:
         inputs = {name: _finite(value, name) for name, value in given.items()}
         _require_broadcast(self._values | inputs)
         if np.any(inputs["temp"] + self.dtemp <= -ZERO_CELSIUS):
-            raise ParameterError("temp is at or below absolute zero; give it in °C")
+            raise ParameterError("temp is at or below absolute zero", "give it in °C")
         kernel = Kernel(*self.equations_for(self._values), inputs["temp"], inputs["gmin"])
         # As arrays, single voltages do not each get a program compiled for them.
         return kernel, [np.asarray(inputs[name]) for name in names]
@@ -213,7 +213,7 @@ def _finite(value: ArrayLike, name: str) -> Values:
     with np.errstate(all="ignore"):  # a sum is the quicker look, though it can overflow
         sound = np.isfinite(array.sum()) or np.isfinite(array).all()
     if not sound:
-        raise ParameterError(f"{name} holds NaN or infinity; give finite numbers")
+        raise ParameterError(f"{name} holds NaN or infinity", "give finite numbers")
     return float(array) if array.ndim == 0 else np.asarray(array)
 
 

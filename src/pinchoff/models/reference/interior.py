@@ -111,7 +111,8 @@ def solve_interior(
         where = ", ".join(f"V({t})={v:g}" for t, v in zip(kernel.model.terminals, at, strict=False))
         raise ConvergenceError(
             f"{kernel.model.name}: the internal nodes did not settle at {np.sum(~settled)} bias "
-            f"points, such as {where}; check the series resistances and the voltages"
+            f"points, such as {where}",
+            "check the series resistances and the voltages",
         )
     return solved
 

@@ -121,7 +121,8 @@ class Kernel:
             if rows.any():
                 raise ConvergenceError(
                     f"{loop.message}: at some bias, this loop goes past the limit of "
-                    f"{MOST_ROUNDS:,} rounds; bound its count"
+                    f"{MOST_ROUNDS:,} rounds",
+                    "bound its count",
                 )
 
     @cached_property
@@ -164,6 +165,7 @@ class Kernel:
             name = layout.noises[int(np.argwhere(negative)[0][-1])].name
             raise NegativeNoiseError(
                 f'{self.model.name}: the noise source "{name}" is negative at this bias, where '
-                "ngspice would take its size; write its density with abs()"
+                "ngspice would take its size",
+                "write its density with abs()",
             )
         return np.asarray(density / np.asarray(frequency)[..., None] ** exponent)

@@ -77,13 +77,13 @@ class Nets:
             raise call.token.error(f"{call.token.text} takes a branch, or one or two nets")
         for end in ends:
             if not isinstance(end, syntax.Name | syntax.Port) or end.token.text not in module.nets:
-                raise end.token.error(f"{end.token.text} is not a net or a branch; declare it")
+                raise end.token.error(f"{end.token.text} is not a net or a branch", "declare it")
         discipline = module.nets[ends[0].token.text]
         is_potential = call.token.text in (discipline.potential, "potential")
         if not is_potential and call.token.text not in (discipline.flow, "flow"):
             raise call.token.error(
-                f"{ends[0].token.text} is {discipline.name}; write {discipline.potential} or "
-                f"{discipline.flow}"
+                f"{ends[0].token.text} is {discipline.name}",
+                f"write {discipline.potential} or {discipline.flow}",
             )
         nets = [GROUND if end.token.text in module.grounds else end.token.text for end in ends]
         if isinstance(ends[0], syntax.Port):

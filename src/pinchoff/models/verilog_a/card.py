@@ -96,6 +96,6 @@ class Card(Interpreter):
             texts.append(span if each.token.text == "from" else f"not {span}")
         if any(excluded) or (allowed and not any(allowed)):
             raise ParameterError(
-                f"{node.token.text} = {value:g} is out of range; it must be {', '.join(texts)} "
-                f"({node.token.origin})"
+                f"{node.token.text} = {value:g} is out of range",
+                f"it must be {', '.join(texts)} ({node.token.place})",
             )

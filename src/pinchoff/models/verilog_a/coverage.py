@@ -17,7 +17,7 @@ def coverage_note(module: syntax.Module, kernel: Kernel, unknowns: Sequence[Valu
         return "the source has no branches, so the grid reached 100 % of it"
     arms = kernel.model.reached
     runs = np.array([row.any() for row in kernel.rows(list(arms.values()), unknowns)])
-    missed = [arm.token.origin for arm, ran in zip(arms, runs, strict=True) if not ran]
+    missed = [arm.token.place for arm, ran in zip(arms, runs, strict=True) if not ran]
     text = f"the grid reached {runs.sum()} of the source's {total} branches "
     text += f"({100 * runs.sum() // total} %); this card rules out {total - len(arms)}"
     return text + (

@@ -166,7 +166,7 @@ def read_verilog_a(
     if module is None and len(found) == 1:
         return next(iter(found.values()))
     if module is None or module.lower() not in found:
-        raise ParameterError(f"{path}: give module= one of {', '.join(found)}")
+        raise ParameterError(f"give module= one of {', '.join(found)}", place=Path(path))
     return found[module.lower()]
 
 
@@ -178,7 +178,7 @@ def macro_values(defines: Defines) -> dict[str, str]:
         defines = {name: value if equals else "1" for name, equals, value in pairs}
     for name, value in defines.items():
         if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) or not str(value).isprintable():
-            raise ParameterError(f"{name!r} cannot be defined so; write NAME or NAME=VALUE")
+            raise ParameterError(f"{name!r} cannot be defined so", "write NAME or NAME=VALUE")
     return {
         name: str(int(value) if isinstance(value, bool) else value)
         for name, value in defines.items()
@@ -189,7 +189,7 @@ def existing_folders(names: Paths) -> tuple[Path, ...]:
     paths = tuple(as_paths(names))
     for path in paths:
         if not path.is_dir():
-            raise InputError(f"{path}: is not a folder; -I takes the folder of included files")
+            raise InputError("is not a folder", "-I takes the folder of included files", path)
     return paths
 
 
@@ -198,10 +198,12 @@ def read_modules(sources: Sources) -> dict[str, type[ModuleDevice]]:
     tokens = preprocess(sources)
     modules = parse(tokens)
     if not modules:
-        raise InputError(f"{sources.path}: holds no Verilog-A module; check the file's name")
+        raise InputError("holds no Verilog-A module", "check the file's name", sources.path)
     names = [module.name.lower() for module in modules]
     for module in (each for n, each in enumerate(modules) if names[n] in names[:n]):
-        raise module.token.error(f"SPICE ignores case, so {module.name} is there twice; rename one")
+        raise module.token.error(
+            f"SPICE ignores case, so {module.name} is there twice", "rename one"
+        )
     asked = {tokens[n + 2].text for n, x in enumerate(tokens[:-2]) if x.text == "$port_connected"}
     return {module.name.lower(): _device_class(module, sources, asked) for module in modules}
 
@@ -220,7 +222,7 @@ def _device_class(module: syntax.Module, sources: Sources, asked: set[str]) -> t
         try:
             return assemble(module, dict(given), connected, coverage)
         except RecursionError:
-            raise module.token.error("this module nests too deeply; flatten it") from None
+            raise module.token.error("this module nests too deeply", "flatten it") from None
 
     members: dict[str, Any] = {
         "__doc__": f"The module {module.name} of {sources.path}.",

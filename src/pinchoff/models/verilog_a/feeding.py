@@ -63,7 +63,7 @@ class Feeders:
             for node in pending.pop().walk():
                 for construct in _constructs(node):
                     if construct not in found:
-                        found[construct] = node.token.origin
+                        found[construct] = str(node.token.place)
                 if isinstance(node, syntax.Name | syntax.Call) and node.token.text not in seen:
                     seen.add(node.token.text)
                     fresh = [

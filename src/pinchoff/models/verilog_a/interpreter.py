@@ -75,7 +75,8 @@ class Interpreter:
         if self._statements > limits.STATEMENTS or made > limits.OPERATIONS:
             raise token.error(
                 f"the model goes past the limit of {limits.STATEMENTS:,} statements or "
-                f"{limits.OPERATIONS:,} operations; look for a loop that does not end"
+                f"{limits.OPERATIONS:,} operations",
+                "look for a loop that does not end",
             )
 
     def cell(self, name: Token) -> Cell:
@@ -86,7 +87,7 @@ class Interpreter:
             return self.globals[name.text]
         near = difflib.get_close_matches(name.text, ChainMap(*self._scopes, self.globals), n=1)
         mend = f"did you mean {near[0]}?" if near else "declare it"
-        raise name.error(f"{name.text} is not a variable or a parameter here; {mend}")
+        raise name.error(f"{name.text} is not a variable or a parameter here", mend)
 
     def declared(self, node: syntax.Variable | syntax.Parameter) -> Cell:
         if isinstance(node, syntax.Parameter):
@@ -106,7 +107,7 @@ class Interpreter:
     def _assign(self, name: Token, value: Value) -> None:
         cell = self.cell(name)
         if cell.type == _PARAMETER:
-            raise name.error(f"{name.text} is a parameter; assign to a variable instead")
+            raise name.error(f"{name.text} is a parameter", "assign to a variable instead")
         self.state.set(cell, as_type(value, cell.type))
 
     def _misplaced_port(self, node: syntax.Port) -> Value:
@@ -206,7 +207,9 @@ class Interpreter:
         self._scopes = outer
         for (formal, way), actual in pairs:
             if way != "input" and not isinstance(actual, syntax.Name):
-                raise actual.token.error(f"{formal} is an output of {name}; pass a variable for it")
+                raise actual.token.error(
+                    f"{formal} is an output of {name}", "pass a variable for it"
+                )
             if way != "input":
                 self._assign(actual.token, scope[formal].value)
         return scope[name].value
@@ -281,7 +284,7 @@ class Interpreter:
             test = round_()
         if isinstance(test, Expr):
             cut_short = self.state.repeat(test, round_)
-            self.unfinished += [(cut_short, token.origin)] * (self.state.loop is None)
+            self.unfinished += [(cut_short, str(token.place))] * (self.state.loop is None)
 
     def _event(self, event: syntax.Event) -> None:
         others = [name for name in event.events if name not in ("initial_step", "final_step")]

@@ -119,7 +119,7 @@ class Lowering(Card):
             return Whole(self.unknowable(call))
         if name.startswith("$") or name in _OPERATORS.split():
             return self.unknowable(call)
-        raise call.token.error(f"{name} is not a function; check its spelling")
+        raise call.token.error(f"{name} is not a function", "check its spelling")
 
     def _probe(self, call: syntax.Call) -> Value:
         access = self.nets.access(call)
@@ -135,7 +135,7 @@ class Lowering(Card):
             if call.token.text in _STOPPING_TASKS:
                 said = " ".join(re.sub(r"%\S*?[a-zA-Z]", "...", self._message).split())
                 raise ParameterError(
-                    f"with these parameters, {self.module.name} stops at {call.token.origin}"
+                    f"with these parameters, {self.module.name} stops at {call.token.place}"
                     + f": {said}" * bool(said)
                 )
         return 0

@@ -106,10 +106,10 @@ class _Parser(ExpressionParser):
         for port in module.ports:
             if port not in module.nets:
                 raise module.token.error(
-                    f"the port {port} has no discipline; add electrical {port};"
+                    f"the port {port} has no discipline", f"add electrical {port};"
                 )
         if len(set(module.ports)) < len(module.ports):
-            raise module.token.error("a port is named twice; rename one")
+            raise module.token.error("a port is named twice", "rename one")
         return module
 
     def _optional_discipline(self) -> Discipline | None:
@@ -152,7 +152,7 @@ class _Parser(ExpressionParser):
         if second.text == "#" or (second.kind == "name" and self.token.text == "("):
             return first.not_covered("instances of other modules")
         hint = 'add `include "disciplines.vams"' if not self._disciplines else "check its spelling"
-        return first.error(f"{first.text} is not a discipline or a declaration; {hint}")
+        return first.error(f"{first.text} is not a discipline or a declaration", hint)
 
     # names = name { "," name } ";"
     def _names(self) -> list[str]:
@@ -294,7 +294,7 @@ class _Parser(ExpressionParser):
             self.name()
         while not self.accept("end"):
             if self.token.text in ("endmodule", "endfunction", ""):
-                raise block.token.error("this begin is never closed; add end")
+                raise block.token.error("this begin is never closed", "add end")
             if declared := self._declaration(self.attributes()):
                 block.declarations += declared
             else:

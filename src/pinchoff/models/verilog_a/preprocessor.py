@@ -89,14 +89,14 @@ class _Preprocessor:
             else:
                 at = self._expand(tokens, at, depth, files)
         if opened:
-            raise opened[-1].error(f"this {opened[-1].text} is never closed; add `endif")
+            raise opened[-1].error(f"this {opened[-1].text} is never closed", "add `endif")
 
     def _conditional(self, tokens: list[Token], at: int, opened: list[Token]) -> int:
         """Where to go on from the directive before `at`."""
         directive = tokens[at - 1]
         if directive.text not in ("`ifdef", "`ifndef"):
             if not opened:
-                raise directive.error(f"{directive.text} belongs to no `ifdef; remove it")
+                raise directive.error(f"{directive.text} belongs to no `ifdef", "remove it")
             # The part that was taken has ended.
             while tokens[at - 1].text != "`endif":
                 at = _next_part(tokens, at, opened[-1])
@@ -148,14 +148,14 @@ class _Preprocessor:
                 return SourceFile(path, text)
         if wanted in HEADERS:
             return SourceFile(Path(f"<{wanted}>"), HEADERS[wanted])
-        raise name.error(f"cannot find {wanted}; correct the name, or give its folder with -I")
+        raise name.error(f"cannot find {wanted}", "correct the name, or give its folder with -I")
 
     def _expand(self, tokens: list[Token], at: int, depth: int, files: tuple[Path, ...]) -> int:
         use = tokens[at - 1]
         if use.text not in self._macros:
             if use.text.startswith("`default_"):
                 raise use.not_covered(use.text)
-            raise use.error(f"the macro {use.text} is not defined; define it, or give it with -D")
+            raise use.error(f"the macro {use.text} is not defined", "define it, or give it with -D")
         if depth >= limits.MACRO_DEPTH:
             raise use.past_limit(
                 f"macros nest past the limit of {limits.MACRO_DEPTH}; look for one that uses itself"
@@ -205,7 +205,7 @@ def _next_part(tokens: list[Token], at: int, opening: Token) -> int:
             if not depth and text not in ("`ifdef", "`ifndef"):
                 return position + 1
             depth += (text in ("`ifdef", "`ifndef")) - (text == "`endif")
-    raise opening.error(f"this {opening.text} is never closed; add `endif")
+    raise opening.error(f"this {opening.text} is never closed", "add `endif")
 
 
 def _arguments(tokens: list[Token], at: int, macro: Token) -> tuple[list[list[Token]], int]:
@@ -223,4 +223,4 @@ def _arguments(tokens: list[Token], at: int, macro: Token) -> tuple[list[list[To
         else:
             depth += (token.text in _OPENING) - (token.text in _CLOSING)
             groups[-1].append(token)
-    raise macro.error(f"the arguments of {macro.text} are never closed; add )")
+    raise macro.error(f"the arguments of {macro.text} are never closed", "add )")

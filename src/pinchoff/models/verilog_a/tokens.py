@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pinchoff.errors import InputError
+from pinchoff.findings import Place
 
 _TOKEN = re.compile(
     r"""(?>(?:[ \t\f\v\ufeff]+ | \\[ \t]*\n | //[^\n]*?\\[ \t]*\n | //[^\n]* | /\*.*?\*/)*)
@@ -54,32 +55,35 @@ class Token(NamedTuple):
         return self.file.text.count("\n", 0, self.offset) + 1
 
     @property
-    def origin(self) -> str:
+    def place(self) -> Place:
         """The file and line that hold it, or the use of the outermost macro that does."""
-        return self.via.origin if self.via else f"{self.file.path}:{self.line}"
+        return self.via.place if self.via else Place(self.file.path, self.line)
 
     @property
-    def place(self) -> str:
+    def position(self) -> Place:
+        """Where its own text stands, with the column."""
         column = self.offset - self.file.text.rfind("\n", 0, self.offset)
-        return f"{self.file.path}:{self.line}:{column}"
+        return Place(self.file.path, self.line, column)
 
-    def describe(self, message: str) -> str:
-        """The message at this place, and through each macro that led here."""
+    def _with_macros(self, message: str) -> str:
+        """The message, followed by each use of a macro that led here."""
         uses, use = [], self.via
         while use:
-            uses.append(f"in {use.text} at {use.place}")
+            uses.append(f"in {use.text} at {use.position}")
             use = use.via
-        shown = uses if len(uses) <= 4 else [*uses[:2], "...", uses[-1]]
-        return f"{self.place}: {message}" + f" ({', '.join(shown)})" * bool(uses)
+        if len(uses) > 4:
+            uses = [*uses[:2], "...", uses[-1]]
+        return f"{message} ({', '.join(uses)})" if uses else message
 
-    def error(self, message: str) -> InputError:
-        return InputError(self.describe(message))
+    def error(self, message: str, fix: str = "") -> InputError:
+        return InputError(self._with_macros(message), fix, self.position)
 
-    def past_limit(self, message: str) -> LimitError:
-        return LimitError(self.describe(message))
+    def past_limit(self, message: str, fix: str = "") -> LimitError:
+        return LimitError(self._with_macros(message), fix, self.position)
 
     def not_covered(self, construct: str) -> NotCoveredError:
-        return NotCoveredError(self.describe(f"pinchoff does not read {construct}"))
+        message = self._with_macros(f"pinchoff does not read {construct}")
+        return NotCoveredError(message, place=self.position)
 
 
 def tokenize(file: SourceFile) -> list[Token]:
@@ -94,7 +98,7 @@ def tokenize(file: SourceFile) -> list[Token]:
         else:
             token = make(Token, (kind, match[kind], file, match.start(kind), starts_line, None))
             if kind == "unclosed":
-                raise token.error("this comment is never closed; add */")
+                raise token.error("this comment is never closed", "add */")
             if kind == "escaped":
                 token = token._replace(kind="name", text=token.text[1:])
             tokens.append(token)

@@ -37,7 +37,7 @@ class Script:
         control = self._control
         at = min(self.position, len(control.program) - 1)
         return control.program[(control.loops[at] or (at,))[-1]].error(
-            f"the control block goes past the limit of {limit}; end this loop, or shorten it"
+            f"the control block goes past the limit of {limit}", "end this loop, or shorten it"
         )
 
     def ahead(self) -> list[Statement]:

@@ -46,9 +46,9 @@ def early_commands(statements: Iterable[Statement], notes: list[str]) -> list[st
     for statement in statements:
         kind, text = KINDS[statement.keyword], as_ngspice_cases(statement.text)
         if kind not in (Kind.SETTING, Kind.CALCULATION) or reaching_out(text):
-            notes += [f"{statement.origin}: not run: {text[:60]}"] * (kind is not Kind.OUTPUT)
+            notes += [f"{statement.place}: not run: {text[:60]}"] * (kind is not Kind.OUTPUT)
         elif reason := hazard(text):
-            raise statement.error(f"this is not run here, since {reason}; remove it")
+            raise statement.error(f"this is not run here, since {reason}", "remove it")
         else:
             commands.append(safe_form(text))
     return commands

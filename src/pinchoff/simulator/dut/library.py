@@ -98,8 +98,9 @@ def choose(
     if cards.suffix.lower() in (*VERILOG_A_SUFFIXES, ".osdi"):
         flag = "--osdi" if cards.suffix.lower() == ".osdi" else "--va"
         raise InputError(
-            f"{cards}: is a module, not a card; give a file with a line `.model NAME MODULE`, "
-            f"and {flag} {cards}"
+            "is a module, not a card",
+            f"give a file with a line `.model NAME MODULE`, and {flag} {cards}",
+            cards,
         )
     if not cards.exists():
         for stem, path in ready_cards().items():
@@ -127,7 +128,7 @@ def default_card(path: Path, modules: Sequence[str], name: str | None) -> Choice
     """A card that gives no parameter, for one of the `modules` of a Verilog-A or OSDI file."""
     name = name.lower() if name else modules[0] if len(modules) == 1 else None
     if name not in modules:
-        raise InputError(f"{path}: give --device one of its modules: {', '.join(modules)}")
+        raise InputError(f"give --device one of its modules: {', '.join(modules)}", place=path)
     deck = read_deck(path, f".model {name}_card {name}\n", titled=False)
     deck.source.notes.append(f"{name} ran with its default parameters")
     return Choice(deck, deck.circuit[0], f"{name}_card")
@@ -145,7 +146,7 @@ def definitions(
         deck = read()  # a deck, with a title
     for command in deck.control.program:
         if command.keyword in ("altermod", "alterparam"):
-            deck.source.notes.append(f"{command.origin}: the card is taken as it is before this")
+            deck.source.notes.append(f"{command.place}: the card is taken as it is before this")
             break
     dropped = {*deck.top.elements, *deck.analyses}
     circuit = [s for s in deck.circuit if s not in dropped and not s.keyword.startswith(_FOR_A_RUN)]

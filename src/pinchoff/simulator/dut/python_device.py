@@ -31,8 +31,8 @@ def card_device(
     model = python_model(choice, models)
     if model is None:
         raise choice.statement.error(
-            f"{choice.name} has no Python model; use a card of {', '.join(models)} or of level 1, "
-            "or make one with `pinchoff fit`"
+            f"{choice.name} has no Python model",
+            f"use a card of {', '.join(models)} or of level 1, or make one with `pinchoff fit`",
         )
     letter = model.builtin.letter if model.builtin and not ours else "n"
     is_module = issubclass(model, ModuleDevice)

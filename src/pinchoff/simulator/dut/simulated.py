@@ -141,7 +141,7 @@ def _form(
     if choice.kind not in modules:
         mend = f"the modules given are {', '.join(modules)}" if modules else "add --va or --osdi"
         raise choice.statement.error(
-            f"{choice.kind} is not a type of device that is known here; {mend}"
+            f"{choice.kind} is not a type of device that is known here", mend
         )
     return "n", modules[choice.kind].terminals
 

@@ -83,6 +83,6 @@ def as_transistor(
     with choice.blamed():
         anatomy = examine(bench, device, vdd, temp)
     if not anatomy.is_fet:
-        raise choice.statement.error(f"{choice.name} is not a FET; choose one with --device")
+        raise choice.statement.error(f"{choice.name} is not a FET", "choose one with --device")
     count, gates = len(device.terminals), (anatomy.off, anatomy.on)
     return Transistor(bench, device.template, count, anatomy.sign, temp, gates)

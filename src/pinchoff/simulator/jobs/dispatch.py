@@ -48,7 +48,9 @@ class _Parcel(Generic[_Value]):
 
     def __call__(self) -> _Done:
         if self.version != own_version():
-            raise ToolError(f"a worker has pinchoff {own_version()}; install {self.version} there")
+            raise ToolError(
+                f"a worker has pinchoff {own_version()}", f"install {self.version} there"
+            )
         if getattr(_this_thread, "run", None) != self.run:
             if hasattr(_this_thread, "simulator"):
                 _this_thread.simulator.close()

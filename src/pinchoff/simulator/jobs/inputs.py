@@ -70,5 +70,5 @@ def chosen_names(kind: str, asked: Iterable[str], known: Iterable[str]) -> list[
     chosen, offered = list(dict.fromkeys(asked)), list(dict.fromkeys(known))
     for name in chosen:
         if name not in offered:
-            raise ParameterError(f"there is no {kind} {name}; choose from {', '.join(offered)}")
+            raise ParameterError(f"there is no {kind} {name}", f"choose from {', '.join(offered)}")
     return chosen or offered

@@ -64,11 +64,11 @@ class SimulatorConfig:
             raise ParameterError(f"backend must be one of {', '.join(Backend)}, not {backend!r}")
         sources, binaries = list(dict.fromkeys(as_paths(va))), as_paths(osdi)
         if (sources or binaries) and backend == Backend.SPICE:
-            raise ParameterError("--va and --osdi need OSDI; leave out --backend spice")
+            raise ParameterError("--va and --osdi need OSDI", "leave out --backend spice")
         for paths, other in ((sources, "osdi"), (binaries, "va")):
             if wrong := [path for path in paths if path.suffix.lower() == f".{other}"]:
                 raise ParameterError(
-                    f"{wrong[0]}: is the other kind of file; give it with --{other}"
+                    f"{wrong[0]}: is the other kind of file", f"give it with --{other}"
                 )
         single = isinstance(models, str | os.PathLike | type | Device)
         read = tuple(map(_model, [models] if single else models or ()))  # type: ignore[arg-type]

@@ -75,7 +75,7 @@ class ModuleLoader:
                 for name in self._modules(binary):
                     if found.setdefault(name, binary) != binary:
                         raise InputError(
-                            f"{binary.origin}: module {name} is given twice; give it once"
+                            f"{binary.origin}: module {name} is given twice", "give it once"
                         )
             self._supplied |= found
         self._source_names = {Path(each.origin).stem.lower() for each in supplied if each.source}
@@ -140,9 +140,9 @@ class ModuleLoader:
         for card in _module_cards(deck):
             if card.fields.words[2] not in self._known:
                 raise card.error(
-                    f"no loaded module is called {card.fields.words[2]}; write one of "
-                    f"{', '.join(self.models)}, or load it with --model, --va, --osdi "
-                    f"or pre_osdi{hint}"
+                    f"no loaded module is called {card.fields.words[2]}",
+                    f"write one of {', '.join(self.models)}, or load it with --model, --va, "
+                    f"--osdi or pre_osdi{hint}",
                 )
 
     def _require_own_builds(self, deck: Deck, chosen: Collection[str]) -> None:
@@ -159,8 +159,8 @@ class ModuleLoader:
             if (kind := card.fields.words[2]) in self.models and kind not in loaded:
                 raise card.error(
                     f"{', '.join(file.name for file in built)} holds no module {kind}, so "
-                    f"ngspice cannot find this model; correct the module's name, or add "
-                    f"pre_osdi {kind}.osdi"
+                    "ngspice cannot find this model",
+                    f"correct the module's name, or add pre_osdi {kind}.osdi",
                 )
 
     def _is_wanted(self, modules: Collection[str]) -> bool:
@@ -203,10 +203,10 @@ class ModuleLoader:
                 problem = f"cannot find {file.name}; compile it, or correct the path{mend}"
                 if file.statement in deck.control.osdi:
                     raise file.statement.error(problem)
-                notes.append(f"{file.statement.origin}: {problem}")
+                notes.append(f"{file.statement.place}: {problem}")
             if " " in file.name:
                 notes.append(
-                    f"{file.statement.origin}: plain ngspice cannot load a path with a space; "
+                    f"{file.statement.place}: plain ngspice cannot load a path with a space; "
                     "move the file"
                 )
         return binaries

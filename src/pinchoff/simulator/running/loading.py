@@ -172,10 +172,10 @@ class LoadedDeck:
         line, cause = refused_line(refusal, deck, text)
         for instance in interpret(flat, deck, models).instances:
             module = self.implementations.get(instance.sized.device.name)
-            here = line and deck.origin(instance.name) == line.origin
+            here = line and deck.place(instance.name) == line.place
             if line and here and module and not instance.sized.builtin:
                 mend = f'declare it in {module.origin}, with (* type="instance" *)'
-                return TrapError([Trap(line.origin, f"ngspice refuses this line: {cause}", mend)])
+                return TrapError([Trap(line.place, f"ngspice refuses this line: {cause}", mend)])
         return error
 
 

@@ -18,6 +18,7 @@ from pinchoff.circuits.parts.interpret import (
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
 from pinchoff.circuits.syntax.statement import Fields, Statement
 from pinchoff.constants import ZERO_CELSIUS
+from pinchoff.findings import Place
 from pinchoff.models.devices.catalog import Catalog
 from pinchoff.models.reference.device import model_of
 from pinchoff.models.verilog_a.device import ModuleDevice, ModuleParameter
@@ -74,7 +75,7 @@ def misspelt_on_cards(
         ignored = ", ".join(x for x in parameters if x not in CARD_LABELS and x not in known)
         if not (text and ignored):
             continue
-        origin = typed.origin if typed else str(deck.path)
+        origin = typed.place if typed else Place(deck.path)
         cause = f"ngspice does not know the parameter {ignored[:200]}, and ignores it"
         if twin:
             lt_diode = twin.name == "junction_diode" and {"ron", "roff", "vfwd"} & {*parameters}
@@ -118,7 +119,7 @@ def not_taken_as_typed(
         value, name, on_line = typed[query]
         if not math.isclose(taken, value, rel_tol=1e-12, abs_tol=1e-12 * ("tnom" in query)):
             yield Trap(
-                deck.origin(name) if on_line else deck.card_origin(name),
+                deck.place(name) if on_line else deck.card_place(name),
                 f"ngspice did not take {query} = {value:g} as it was typed",
                 "write it as a plain name=value",
             )
@@ -130,7 +131,7 @@ def left_out_of_cards(deck: Deck, circuit: Circuit) -> Iterator[str]:
         if sized.builtin and (twin := sized.device.builtin):
             pairs = effective_pairs(Fields.of(circuit.flat.cards[name]), twin)
             if ignored := ", ".join(each for each in pairs if each in twin.ignored):
-                origin = (typed := deck.card_named(name)) and typed.origin
+                origin = (typed := deck.card_named(name)) and typed.place
                 yield f"{origin or deck.path}: {ignored}, which ngspice's {twin.device} ignores"
 
 

@@ -18,51 +18,52 @@ def require_definitions(deck: Deck) -> None:
             letter, words = element.keyword[0], element.fields.words
             if letter == "x" and not scope.called_by(element) and not deck.behaviour:
                 raise element.error(
-                    f"there is no subcircuit called {words[-1] if words else '(nothing)'}; "
-                    "define it, or .include its file"
+                    f"there is no subcircuit called {words[-1] if words else '(nothing)'}",
+                    "define it, or .include its file",
                 )
             callee = scope.called_by(element)
             pins = callee.header.fields.words[2:] if callee and callee.header else None
             if pins is not None and len(pins) != len(words) - 2 and "optional:" not in pins:
                 raise element.error(
                     f"this call has {len(words) - 2} nodes, and subcircuit {words[-1]} has "
-                    f"{len(pins)}; write a node for each of {' '.join(pins)}"
+                    f"{len(pins)}",
+                    f"write a node for each of {' '.join(pins)}",
                 )
             if letter == "n" and not scope.card_of(element):
                 raise element.error(
-                    "this device names no card; write its nodes, then the name of a .model"
+                    "this device names no card", "write its nodes, then the name of a .model"
                 )
 
 
 def explained(refusal: RefusedError, deck: Deck, sent: DeckText) -> InputError:
     text = "\n".join(refusal.lines)
     if pasted := deck.mention("[\u2212\u2013\u2014]\\.?\\d"):
-        return pasted.error("this minus sign is a typographic dash; type - in its place")
+        return pasted.error("this minus sign is a typographic dash", "type - in its place")
     if undefined := re.search(r"(?i)undefined (?:parameter|number) \[(.*?)\]", text):
         return _undefined(undefined[1], deck)
     statement, cause = refused_line(refusal, deck, sent)
     if not statement:
-        return InputError(f"{deck.path}: ngspice refuses this deck: {refusal}")
+        return InputError(f"ngspice refuses this deck: {refusal}", place=deck.path)
     if "unimplemented dot command" in cause:
         keyword = statement.keyword
         return statement.error(
-            f"{keyword} is not a dot card that ngspice knows; check its spelling"
+            f"{keyword} is not a dot card that ngspice knows", "check its spelling"
         )
     if spaced := re.match(r"(?i)[rcl]\S* \S+ \S+ ([\d.]+) (meg|[kmunpf])(?!\S)", statement.text):
-        return statement.error(f"a suffix must touch its number; write {spaced[1]}{spaced[2]}")
+        return statement.error("a suffix must touch its number", f"write {spaced[1]}{spaced[2]}")
     if "device already exists" in cause:
-        return statement.error(f"two elements are called {statement.keyword}; rename one")
+        return statement.error(f"two elements are called {statement.keyword}", "rename one")
     if re.search("find (a valid|definition of) model|can't find model", text):
         cards = {name for scope in deck.top.walk() for name in scope.cards if "." in name}
         for card in {name.rpartition(".")[0] for name in cards} & {*statement.fields.words[1:]}:
             given = dict(re.findall(r"\b([wl])=\s*(\d[\d.]*(?:e[-+]?\d+)?)(?!\S)", text))
             sizes = ", ".join(f"{key}={float(value):.4g}" for key, value in given.items())
             return statement.error(
-                f"no bin of card {card} holds a device of this size{f' ({sizes})' * bool(sizes)}; "
-                "check its units, or use fingers or several devices"
+                f"no bin of card {card} holds a device of this size{f' ({sizes})' * bool(sizes)}",
+                "check its units, or use fingers or several devices",
             )
         cause = f"its model is missing or of an unknown type{_near_card(statement, deck)}"
-    return statement.error(f"ngspice refuses this line: {cause}; correct it")
+    return statement.error(f"ngspice refuses this line: {cause}", "correct it")
 
 
 def refused_line(refusal: RefusedError, deck: Deck, sent: DeckText) -> tuple[Statement | None, str]:
@@ -94,7 +95,7 @@ def _undefined(name: str, deck: Deck) -> InputError:
         break
     else:
         cause = f"parameter {name} is not defined; add a .param or its file, or correct the name"
-    return InputError(f"{user.origin if user else deck.path}: {cause}")
+    return InputError(f"{user.place if user else deck.path}: {cause}")
 
 
 def _near_card(element: Statement, deck: Deck) -> str:

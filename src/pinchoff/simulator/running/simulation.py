@@ -123,12 +123,13 @@ def require_possible(flat: FlatDeck, analysis: Analysis) -> None:
     elements = flat.elements
     if analysis.points * len(elements) > limits.POINTS_TIMES_ELEMENTS:
         raise InputError(
-            f"{analysis.points:.0f} points of {len(elements)} elements are past the "
-            f"limit of {limits.POINTS_TIMES_ELEMENTS:,} values; take larger steps"
+            f"{analysis.points:.0f} points of {len(elements)} elements are past the limit of "
+            f"{limits.POINTS_TIMES_ELEMENTS:,} values",
+            "take larger steps",
         )
     for sweep in analysis.sweeps if isinstance(analysis, Dc) else ():
         if sweep.name != "temp" and (sweep.name not in elements or sweep.name[0] not in "vir"):
-            raise InputError(f"cannot sweep {sweep.name}; name a V, I or R element, or temp")
+            raise InputError(f"cannot sweep {sweep.name}", "name a V, I or R element, or temp")
     if isinstance(analysis, Noise) and not re.search(r"\bac\b", elements.get(analysis.source, "")):
         raise InputError(f"the input {analysis.source} must be a source with an ac value")
     if isinstance(analysis, Tf):
@@ -141,7 +142,7 @@ def require_possible(flat: FlatDeck, analysis: Analysis) -> None:
     if isinstance(analysis, Noise) or (isinstance(analysis, Tf) and analysis.probe == "v"):
         for node in analysis.output:
             if node != GROUND and not any(node in text.split()[1:] for text in elements.values()):
-                raise InputError(f"the output {node} is not a node; check its spelling")
+                raise InputError(f"the output {node} is not a node", "check its spelling")
 
 
 def explained_failure(refusal: RefusedError, circuit: Circuit) -> SimulationError:
@@ -150,11 +151,11 @@ def explained_failure(refusal: RefusedError, circuit: Circuit) -> SimulationErro
             return SimulationError(f"ngspice finds no solution, and {name} is {reason}")
     if node := re.search(r"singular matrix: check nodes? (\S+)", " ".join(refusal.lines)):
         return SimulationError(
-            f"the circuit is singular at {node[1]}; give every node a DC path to ground, "
-            "and look for a loop of voltage sources"
+            f"the circuit is singular at {node[1]}",
+            "give every node a DC path to ground, and look for a loop of voltage sources",
         )
     if refusal.is_about_convergence:
-        return SimulationError(f"ngspice finds no solution ({refusal}); try a .nodeset or an .ic")
+        return SimulationError(f"ngspice finds no solution ({refusal})", "try a .nodeset or an .ic")
     return SimulationError(f"ngspice could not run this analysis: {refusal}")
 
 

@@ -26,6 +26,7 @@ from pinchoff.circuits.syntax.numbers import parse_number
 from pinchoff.circuits.syntax.statement import Statement
 from pinchoff.constants import SEED
 from pinchoff.errors import InputError, SimulationError
+from pinchoff.findings import Place
 from pinchoff.simulator.control.script import Script
 from pinchoff.simulator.control.shell import NotFollowedError, Shell, complaint, safe_form
 from pinchoff.simulator.loader.implementations import ModuleLoader
@@ -52,7 +53,7 @@ class Step:
     """An analysis that the deck asks for, in the state in which it runs."""
 
     label: str
-    origin: str
+    place: Place
     #: None if it cannot be checked, and then `obstacle` or `error` says why.
     analysis: Analysis | None = None
     obstacle: str = ""
@@ -237,7 +238,7 @@ class TypedRun:
             numbers = [parse_number(word) for word in re.findall(r"[^][\s,]+", expression)]
             if None in numbers:
                 raise NotFollowedError(
-                    "its list holds more than numbers; write $&name for a vector"
+                    "its list holds more than numbers", "write $&name for a vector"
                 )
             values = tuple(number or 0.0 for number in numbers)
         else:
@@ -246,7 +247,7 @@ class TypedRun:
         if not values and not complaint(self._shell.send(command)):
             raise NotFollowedError("this form of it is not known here")
         if change.parameter == "temp" and change.target[0] == "n" and not change.on_card:
-            raise TrapError([kelvin_trap(statement.origin, expression)])
+            raise TrapError([kelvin_trap(statement.place, expression)])
         if not values:
             self._leave_out(statement, "ngspice cannot evaluate it")
             return
@@ -324,10 +325,10 @@ class TypedRun:
             (text if card is statement else card.text).lower().lstrip(".").split()
         )
         if self._state and statement:
-            self._runs[statement.origin + label] += 1
-            count = self._runs[statement.origin + label]
+            self._runs[f"{statement.place}{label}"] += 1
+            count = self._runs[f"{statement.place}{label}"]
             label += f" (line {statement.line}{f', run {count}' * (count > 1)})"
-        step = Step(label, card.origin, listing=self.loaded.listing, history=len(self.history))
+        step = Step(label, card.place, listing=self.loaded.listing, history=len(self.history))
         if text.split()[0][1:] not in CHECKABLE:
             step.obstacle = f"{text.split()[0]} {UNCHECKABLE_KIND}"
             return step
@@ -403,16 +404,16 @@ class TypedRun:
         cards = self.deck.analyses if runs or not self._has_run else []
         for each in (*(statement for statement in ahead if statement.keyword != "run"), *cards):
             label = "." + each.text.lower().lstrip(".")
-            obstacle = f"{label[:40]} at {each.origin}: {UNKNOWN_STATE}"
-            self.steps.append(Step(label, each.origin, obstacle=obstacle))
+            obstacle = f"{label[:40]} at {each.place}: {UNKNOWN_STATE}"
+            self.steps.append(Step(label, each.place, obstacle=obstacle))
         raise _StopError
 
     def _leave_out(self, statement: Statement, reason: str) -> None:
-        text = f"{statement.origin}: not followed, since {reason}: {statement.text[:60]}"
+        text = f"{statement.place}: not followed, since {reason}: {statement.text[:60]}"
         self.not_followed += [text] * (text not in self.not_followed)
 
     def _note_error(self, statement: Statement, error: str) -> None:
-        note = f"{statement.origin}: ngspice refuses {statement.keyword[:30]}: {error[:200]}"
+        note = f"{statement.place}: ngspice refuses {statement.keyword[:30]}: {error[:200]}"
         if self._errors < _MOST_NOTES and note not in self._notes:
             self._errors += 1
             self._notes.append(note)
@@ -423,7 +424,7 @@ class TypedRun:
         texts = (s.text.lower() for s in (*self.deck.source.statements, *self.deck.control.program))
         if not any(re.search(r"\b(rnd)?seed\s*=\s*\d|^setseed \S", text) for text in texts):
             self._notes.append(
-                f"{user.origin}: the deck is random, and was seeded; `.options seed={SEED}` gives "
+                f"{user.place}: the deck is random, and was seeded; `.options seed={SEED}` gives "
                 "plain ngspice the same first draw"
             )
 

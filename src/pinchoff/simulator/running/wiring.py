@@ -18,7 +18,7 @@ def singularity(deck: Deck, circuit: Circuit, analysis: Analysis) -> str | None:
         return None
     transient = isinstance(analysis, Tran)
     found = find_singularity(circuit, transient, isinstance(analysis, Tran) and analysis.uic)
-    return found and f"{deck.origin(found[0])}: {found[1]}"
+    return found and f"{deck.place(found[0])}: {found[1]}"
 
 
 def require_solvable(deck: Deck, circuit: Circuit, analysis: Analysis) -> None:

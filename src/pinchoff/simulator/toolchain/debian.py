@@ -60,7 +60,7 @@ def unpack_ngspice(is_capable: Callable[[str], bool]) -> None:
                     return
     except OSError as error:
         raise ToolError(f"ngspice could not be unpacked into {home}: {error.strerror}") from None
-    raise ToolError(f"the apt mirror has no ngspice that loads Verilog-A; run: {_FROM_SOURCE}")
+    raise ToolError("the apt mirror has no ngspice that loads Verilog-A", f"run: {_FROM_SOURCE}")
 
 
 def _families() -> set[str]:
@@ -106,8 +106,8 @@ class _Apt:
         versions = [line.split("|")[1].strip() for line in table.splitlines() if "|" in line]
         if not versions:
             raise ToolError(
-                f"the apt mirror offers no {_PACKAGES[0]} ({_last_line(self._update)}); "
-                "check the network and apt's sources"
+                f"the apt mirror offers no {_PACKAGES[0]} ({_last_line(self._update)})",
+                "check the network and apt's sources",
             )
         return list(dict.fromkeys(versions))
 
@@ -135,7 +135,9 @@ def _sources() -> Iterator[str]:
     rows = [line.split() for line in targets.splitlines()]
     mirrors = [row[0] for row in rows if row[1:] == [codename, "main"]]
     if not mirrors:
-        raise ToolError(f"apt has no mirror for {codename or 'this release'}; run: {_FROM_SOURCE}")
+        raise ToolError(
+            f"apt has no mirror for {codename or 'this release'}", f"run: {_FROM_SOURCE}"
+        )
     family = "ubuntu" if "ubuntu" in _families() else "debian"
     keyring = Path(f"/usr/share/keyrings/{family}-archive-keyring.gpg")
     signed = f"[signed-by={keyring}] " if keyring.exists() else ""
@@ -175,7 +177,7 @@ def _run(
             timeout=_TIMEOUT,
         )
     except subprocess.TimeoutExpired:
-        raise ToolError(f"{command[0]} did not finish; check the network and try again") from None
+        raise ToolError(f"{command[0]} did not finish", "check the network and try again") from None
     if check and result.returncode:
         raise ToolError(f"{command[0]} failed: {_last_line(result)}")
     return result

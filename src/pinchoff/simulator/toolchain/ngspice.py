@@ -194,7 +194,8 @@ class Ngspice:
             found = self._call("modules", self._place(binary)).value
         except ToolError:
             raise InputError(
-                f"{binary.origin}: is not an OSDI file that this machine can load; compile it again"
+                f"{binary.origin}: is not an OSDI file that this machine can load",
+                "compile it again",
             ) from None
         return {
             module: ModuleNodes(
@@ -382,8 +383,8 @@ class Ngspice:
         else:
             return
         raise ToolError(
-            f"ngspice {self.version} cannot load {binary.origin} ({reason}); "
-            "run `pinchoff setup` to get one that can"
+            f"ngspice {self.version} cannot load {binary.origin} ({reason})",
+            "run `pinchoff setup` to get one that can",
         )
 
 

@@ -57,7 +57,7 @@ def compile_file(
 ) -> Binary:
     """Compile a user's file. Its includes count towards what is cached."""
     if not re.search(r"\b(module|`include)\b|`include", read_text(path)):
-        raise InputError(f"{path}: holds no Verilog-A module; check the file's name")
+        raise InputError("holds no Verilog-A module", "check the file's name", path)
     folders = [f"--include={folder.absolute()}" for folder in include_dirs]
     with _with_macros(path, defines or {}) as source:
         expansion = _run([*folders, "--print-expansion", str(source)])
@@ -124,7 +124,9 @@ def _refusal(source: Path, result: subprocess.CompletedProcess[str]) -> Exceptio
         cause = " ".join(located[1].split())
         return InputError(f"{located[2]}: OpenVAF cannot compile this: {cause}")
     if re.search(r"link", text, re.IGNORECASE):
-        return ToolError("OpenVAF could not link a model; install a C toolchain (gcc or binutils)")
+        return ToolError(
+            "OpenVAF could not link a model", "install a C toolchain (gcc or binutils)"
+        )
     first = next((line.strip() for line in text.splitlines() if line.strip()), "no message")
     return ToolError(f"{source.name}: OpenVAF failed with status {result.returncode}: {first}")
 

@@ -70,7 +70,7 @@ class WorkerProcess(Child):
             raise CrashError(f"ngspice crashed ({cause})") from None
         except TimeoutError:
             raise ToolError(
-                f"ngspice did not finish within {seconds:g} s; allow more with --timeout"
+                f"ngspice did not finish within {seconds:g} s", "allow more with --timeout"
             ) from None
         if isinstance(reply, str):
             self.close()

@@ -12,6 +12,7 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.errors import InputError
 from pinchoff.files import read_text
+from pinchoff.findings import Place
 
 FORMAT_VERSION = 2
 _MARK = "pinchoff-baseline"
@@ -50,15 +51,15 @@ def read_baseline(path: Path) -> list[Table]:
     number, first = next(lines, (1, ""))
     mark, _, version = first.partition(" ")
     if mark != _MARK:
-        raise InputError(f"{path}:{number}: is not a baseline; record it again with --force")
+        raise InputError("is not a baseline", "record it again with --force", Place(path, number))
     if version.strip() not in ("1", "2"):
-        raise InputError(f"{path}:{number}: has format version {version}; upgrade pinchoff")
+        raise InputError(f"has format version {version}", "upgrade pinchoff", Place(path, number))
     tables: list[Table] = []
     for number, line in lines:
         if line == "end" and tables:
             return tables
         tables.append(_table(path, number, line, lines))
-    raise InputError(f"{path}: is cut short; restore it, or record it again with --force")
+    raise InputError("is cut short", "restore it, or record it again with --force", path)
 
 
 def _table(path: Path, number: int, first: str, lines: Iterator[tuple[int, str]]) -> Table:
@@ -76,6 +77,7 @@ def _table(path: Path, number: int, first: str, lines: Iterator[tuple[int, str]]
         return Table(str(heading["analysis"]), int(heading["axes"]), columns, np.array(rows))
     except (ValueError, TypeError, KeyError, StopIteration):
         raise InputError(
-            f"{path}:{number}: is damaged or cut short here; restore it, or record it again "
-            "with --force"
+            "is damaged or cut short here",
+            "restore it, or record it again with --force",
+            Place(path, number),
         ) from None

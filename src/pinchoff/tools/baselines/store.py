@@ -40,8 +40,9 @@ class Baselines:
         path = self._file(deck)
         if self._owners.setdefault(path, deck.path.resolve()) != deck.path.resolve():
             raise InputError(
-                f"{deck.path}: would share {path} with {self._owners[path]}; "
-                "name the folder above both"
+                f"would share {path} with {self._owners[path]}",
+                "name the folder above both",
+                deck.path,
             )
         return path
 
@@ -59,7 +60,7 @@ class Baselines:
     def record(self, path: Path, tables: list[tuple[Result, Table]], ngspice: str) -> None:
         text = baseline_text([table for _, table in tables], ngspice)
         if path.exists() and not self.force and _body(read_bytes(path)) != _body(text.encode()):
-            raise InputError(f"{path}: holds other results; add --force to replace them")
+            raise InputError("holds other results", "add --force to replace them", path)
         write_atomically(path, text)
         for result, _ in tables:
             result.recorded = True
@@ -74,7 +75,7 @@ class Baselines:
     ) -> None:
         """`incomplete` says that the deck may have analyses beyond those in `tables`."""
         if not path.exists():
-            raise InputError(f"{path}: there is no baseline; make it with --record {self.folder}")
+            raise InputError("there is no baseline", f"make it with --record {self.folder}", path)
         stored, first_format = read_baseline(path), stored_format(path) == 1
         for result, table in tables:
             old = next((each for each in stored if each.analysis == table.analysis), None)
@@ -106,7 +107,7 @@ def baselines(
     force: bool = False,
 ) -> Baselines | None:
     if "" in (record, baseline):  # as an unset variable gives
-        raise ParameterError("the baselines' folder has an empty name; name it, or leave it out")
+        raise ParameterError("the baselines' folder has an empty name", "name it, or leave it out")
     if record and baseline:
         raise ParameterError("give either --record or --baseline, not both")
     folder = record or baseline

@@ -54,8 +54,8 @@ class AnalysisCheck:
         for name in (name for name in simulation.points if name.endswith("#branch")):
             if (amperes := abs(simulation.points[name]).max()) > BUILTIN_LINEAR_ABOVE / 10:
                 raise SimulationError(
-                    f"ngspice finds {amperes:.1e} A in {label(name)}; look for a junction that a "
-                    "source drives far forward"
+                    f"ngspice finds {amperes:.1e} A in {label(name)}",
+                    "look for a junction that a source drives far forward",
                 )
         groups = references.groups(
             max(1, _PATH_POINTS // len(simulation)) if isinstance(analysis, Tran) else None

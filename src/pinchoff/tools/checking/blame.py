@@ -28,7 +28,8 @@ def blame(device: ModuleDevice, mismatches: Sequence[Mismatch], ngspice: Ngspice
             found = _assignments(device.module, name)
         else:
             found = {
-                x.syntax.value: x.syntax.token.origin for x in _contributions(layout, name, kind)
+                x.syntax.value: str(x.syntax.token.place)
+                for x in _contributions(layout, name, kind)
             }
         suspects |= found
         lines = list(dict.fromkeys(found.values()))
@@ -72,7 +73,7 @@ def _noise_lags(layout: Layout) -> list[str]:
     signals = {name for n, name in enumerate(layout.unknowns) if not layout.is_electrical[n]}
     noisy = signals & {end for noise in layout.noises for end in (noise.plus, noise.minus)}
     return [
-        each.syntax.token.origin
+        str(each.syntax.token.place)
         for each in layout.model.statements
         if "ddt" in _calls(each) and noisy & {node.token.text for node in each.syntax.value.walk()}
     ]
@@ -86,7 +87,7 @@ def _calls(statement: Statement) -> set[str]:
 def _assignments(module: syntax.Module, name: str) -> dict[syntax.Node, str]:
     nodes = (node for statement in module.analog for node in statement.walk())
     return {
-        node.value: node.token.origin
+        node.value: str(node.token.place)
         for node in nodes
         if isinstance(node, syntax.Assignment) and node.token.text.lower() == name
     }

@@ -98,8 +98,8 @@ class CircuitCheck:
             )
             if (~confirmed & ~solved[again]).any():
                 raise ConvergenceError(
-                    "the Python reference finds no solution, even from ngspice's; "
-                    "look for a node whose voltage nothing sets"
+                    "the Python reference finds no solution, even from ngspice's",
+                    "look for a node whose voltage nothing sets",
                 )
             if not solved.all():
                 self.result.note("the cold start did not converge everywhere; ngspice's was used")

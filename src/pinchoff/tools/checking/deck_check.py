@@ -242,7 +242,7 @@ class _DeckCheck:
         except (OtherCircuitError, NotCoveredError) as reason:
             result.leave_out(f"{step.label}: {reason}")
         except PinchoffError as error:
-            result.error = _placed(error, step.origin, self._deck.source.files)
+            result.error = _placed(error, str(step.place), self._deck.source.files)
 
     def _describe(self, references: CircuitReferences) -> None:
         outcome, circuit = self._outcome, references.circuit

@@ -42,7 +42,7 @@ def measure(deck: Deck, temp: float | None, simulator: Simulator) -> Measured:
         return Measured(error=str(error))
     for step in run.steps:
         simulator.loader.mark_as_run(step.circuit.flat)
-    problems = [f"{step.origin}: {step.error}" for step in run.steps if step.error]
+    problems = [f"{step.place}: {step.error}" for step in run.steps if step.error]
     problems += [*run.not_followed, *listener.problems]
     temps = [step.options["temp"] for step in run.steps if "temp" in step.options]
     if temp is not None and any(abs(each - temp) > 0.01 for each in temps):

@@ -53,19 +53,20 @@ def read_limits(specs: Iterable[tuple[str, str]]) -> dict[str, Limit]:
                 AMPERES.fullmatch(word) or re.search(r"\dM(Hz|[Oo]hm|$)", word)
             ):
                 raise ParameterError(
-                    f"{origin}: SPICE reads {word} as {parse_number(word):g}; write meg for mega, "
-                    "m for milli, and amperes with no unit"
+                    f"{origin}: SPICE reads {word} as {parse_number(word):g}",
+                    "write meg for mega, m for milli, and amperes with no unit",
                 )
         try:
             name, low, high = _read(text.strip().lower())
         except ValueError:
             raise ParameterError(
-                f"{origin}: cannot read the limit {text!r}; write gain >= 40, or 1.1 <= vref <= 1.3"
+                f"{origin}: cannot read the limit {text!r}",
+                "write gain >= 40, or 1.1 <= vref <= 1.3",
             ) from None
         before = limits.get(name, Limit())
         limits[name] = Limit(max(low, before.low), min(high, before.high))
         if limits[name].low > limits[name].high:
-            raise ParameterError(f"{origin}: nothing is within the limits on {name}; widen them")
+            raise ParameterError(f"{origin}: nothing is within the limits on {name}", "widen them")
     return limits
 
 

@@ -100,7 +100,7 @@ def make_plan(
     own_sections, own_numbers = _from_comments(deck.path, text)
     own_runs = own_numbers.pop("runs", [0])
     if len(set(own_runs)) > 1:
-        raise InputError(f"{deck.path}: its corners lines give several counts of runs; keep one")
+        raise InputError("its corners lines give several counts of runs", "keep one", deck.path)
     draws = own_runs[0] if runs is None else runs
     if draws % 1 or draws < 0 or runs == 0 or seed % 1 or seed < 0:
         raise ParameterError("--runs must be a whole number from 1 on, and --seed one from 0 on")
@@ -121,7 +121,7 @@ def make_plan(
         axes[name] = list(dict.fromkeys(map(float, values)))
     plan = Plan(deck, text, axes, libraries, int(draws), int(seed))
     if not 0 < math.prod(map(len, axes.values())) * max(draws, 1) <= MOST_RUNS:
-        raise ParameterError(f"there must be from 1 to {MOST_RUNS:,} runs in all; ask for fewer")
+        raise ParameterError(f"there must be from 1 to {MOST_RUNS:,} runs in all", "ask for fewer")
     return plan
 
 
@@ -140,7 +140,7 @@ def _from_comments(path: Path, text: str) -> tuple[dict[str, list[str]], dict[st
                 numbers.setdefault(name, []).extend(values)
             else:
                 raise InputError(
-                    f"{origin}: cannot read {word!r}; write temp=-40,27 vdd=1.6,2 section=tt,ff"
+                    f"{origin}: cannot read {word!r}", "write temp=-40,27 vdd=1.6,2 section=tt,ff"
                 )
     return sections, numbers
 
@@ -156,13 +156,13 @@ def _library(deck: Deck, which: str) -> Statement:
     if len(chosen) == 1:
         return chosen[0]
     if not lines:
-        raise InputError(
-            f"{deck.path}: has no `.lib FILE SECTION` line; add one, or drop --section"
-        )
+        raise InputError("has no `.lib FILE SECTION` line", "add one, or drop --section", deck.path)
     known = ", ".join(f"{file} {section}" for file, _, section in lines.values())
     raise InputError(
-        f"{deck.path}: say which library, by its file or its section, as in --section "
-        f"{next(iter(lines.values()))[2]}=A,B; it has {known}"
+        "say which library, by its file or its section, as in --section "
+        f"{next(iter(lines.values()))[2]}=A,B",
+        f"it has {known}",
+        deck.path,
     )
 
 
@@ -181,11 +181,11 @@ def _require_variable(deck: Deck, name: str, values: Sequence[float]) -> None:
             defined |= bool(found[1]) and statement.keyword == ".param" and not depth
             used |= not found[1]
     if not defined:
-        raise InputError(f"{deck.path}: has no `.param {name}` to vary; add one, or mend the name")
+        raise InputError(f"has no `.param {name}` to vary", "add one, or mend the name", deck.path)
     if not used:
         raise InputError(
-            f"{deck.path}: nothing uses the parameter {name}; write {{{name}}} where it belongs"
+            f"nothing uses the parameter {name}", f"write {{{name}}} where it belongs", deck.path
         )
     for command in deck.control.program:
         if command.keyword == "alterparam" and word.search(command.text):
-            raise command.error(f"this sets {name}, which is to be varied; remove it")
+            raise command.error(f"this sets {name}, which is to be varied", "remove it")

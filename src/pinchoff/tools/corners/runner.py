@@ -99,7 +99,7 @@ class CornersRun:
     def text_of(self, number: int) -> str:
         """The deck of one run, for plain ngspice."""
         if not 1 <= number <= len(self.plan):
-            raise ParameterError(f"there is no run {number}; they go from 1 to {len(self.plan)}")
+            raise ParameterError(f"there is no run {number}", f"they go from 1 to {len(self.plan)}")
         corner, draw = divmod(number - 1, max(self.plan.draws, 1))
         return self.plan.text_at(self.plan.corners[corner], [self.plan.seed_line(draw)])
 
@@ -139,12 +139,13 @@ class CornersRun:
         assert isinstance(typed, Measured)
         if not typed.values:
             raise InputError(
-                f"{self.path}: measures nothing; add .meas, or meas or let in a control block"
+                "measures nothing", "add .meas, or meas or let in a control block", self.path
             )
         for name in (name for name in self.limits if name not in typed.values):
             raise InputError(
-                f"{self.path}: has no measurement {name}; it has {', '.join(typed.values)} "
-                "(a vector is none)"
+                f"has no measurement {name}",
+                f"it has {', '.join(typed.values)} (a vector is none)",
+                self.path,
             )
         return typed
 

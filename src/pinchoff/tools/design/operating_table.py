@@ -55,10 +55,10 @@ def operating_table(loader: ModuleLoader, deck: Deck) -> OperatingTable:
     if step.error or step.singular:
         require_solvable(deck, step.circuit, Op())
     if step.error:
-        raise InputError(f"{step.origin}: {step.error}")
+        raise InputError(f"{step.error}", place=step.place)
     table.notes += typed.not_followed
     if "line" in step.label:
-        table.notes.append(f"{step.origin}: the circuit is as the control block has it here")
+        table.notes.append(f"{step.place}: the circuit is as the control block has it here")
     rerun = Rerun(typed)
     simulation = rerun.tight(step)
     foreign = {name: reason for name, reason in step.circuit.foreign.items() if name[0] in "mnqjz"}
@@ -83,7 +83,7 @@ def operating_table(loader: ModuleLoader, deck: Deck) -> OperatingTable:
     for kind, row in rows:
         table.kinds.setdefault(kind, []).append(row)
     if not table.kinds:
-        raise InputError(f"{deck.path}: has no transistor")
+        raise InputError("has no transistor", place=deck.path)
     table.notes = list(dict.fromkeys(table.notes))
     return table
 

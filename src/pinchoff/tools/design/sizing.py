@@ -116,7 +116,7 @@ def size_on_bench(
 
 def _require_length(length: float) -> None:
     if length >= LARGEST_LENGTH:
-        raise ParameterError(f"L = {length:g} m cannot be right; give its unit, as in --l 1u")
+        raise ParameterError(f"L = {length:g} m cannot be right", "give its unit, as in --l 1u")
 
 
 def _solve(
@@ -140,7 +140,8 @@ def _solve(
         width = float(f"{width:.6g}") if close == _BENCH_CLOSE else width  # as it will be printed
     raise ParameterError(
         "no width gives that current at that gm/Id, since fixed resistances, leakage or a step "
-        "between bins get in the way; ask for another gm/Id"
+        "between bins get in the way",
+        "ask for another gm/Id",
     )
 
 
@@ -152,17 +153,19 @@ def _bracket(drives: Array, current: Array, ratio: Array, target: Target) -> tup
     )
     thermal = CHARGE / (BOLTZMANN * (target.temp + ZERO_CELSIUS))
     if not curve.max() > 0:
-        raise ParameterError("the gate does not turn this device on; is --l within its range?")
+        raise ParameterError("the gate does not turn this device on", "is --l within its range?")
     if efficiency >= min(curve.max(), thermal):
         limit = "q/kT" if thermal < curve.max() else "this device's weak-inversion limit"
         raise ParameterError(
             f"a gm/Id of {efficiency:g} /V is impossible: {limit} is "
-            f"{min(curve.max(), thermal):.2f} /V; ask for less"
+            f"{min(curve.max(), thermal):.2f} /V",
+            "ask for less",
         )
     last = np.flatnonzero(curve >= efficiency)[-1]
     if last + 1 == len(drives):
         raise ParameterError(
             f"a gm/Id of {efficiency:g} /V is impossible: {drives[-1]:g} V on the gate still "
-            f"gives {curve[-1]:.3g} /V; ask for more"
+            f"gives {curve[-1]:.3g} /V",
+            "ask for more",
         )
     return drives[last], drives[last + 1]

@@ -72,7 +72,7 @@ class Converter:
                     )
         if not users:
             reasons = "".join(f" ({notice})" for notice in self.notices[:1])
-            raise InputError(f"{deck.path}: has no level-1 device to convert{reasons}")
+            raise InputError(f"has no level-1 device to convert{reasons}", place=deck.path)
         for statement, instances in users.items():
             for scope, element, at in instances:
                 self._convert_instance(scope, element, at, cards[statement])
@@ -80,7 +80,7 @@ class Converter:
         asks = (s for s in (*deck.analyses, *deck.control.program) if not self._subcircuits)
         for statement in (s for s in asks if s.keyword.lstrip(".") in _NOT_ON_MODULES):
             self.notices.append(
-                f"{statement.origin}: ngspice cannot run {statement.keyword} on Verilog-A devices; "
+                f"{statement.place}: ngspice cannot run {statement.keyword} on Verilog-A devices; "
                 "keep the original deck for it"
             )
         if deck.behaviour:
@@ -89,7 +89,7 @@ class Converter:
                 f"`set ngbehavior={deck.behaviour}` in a .spiceinit beside it"
             )
         # An include's path is mended in the new deck. Any other slip stays as it was typed.
-        included = tuple(f"{statement.origin}:" for statement in deck.source.includes)
+        included = tuple(f"{statement.place}:" for statement in deck.source.includes)
         slips = (note for note in deck.source.notes if "plain ngspice would refuse" in note)
         self.notices += (note for note in slips if not note.startswith(included))
         if "scale" in deck.options and not others:
@@ -121,10 +121,10 @@ class Converter:
                 self._require_known(old, name, statement)
             elif not builtin.complete and name not in builtin.ignored:
                 self.notices.append(
-                    f"{statement.origin}: left as it is, since {old.name} lacks {name}"
+                    f"{statement.place}: left as it is, since {old.name} lacks {name}"
                 )
                 return None
-            self.notices.append(f"{statement.origin}: dropped {name}, which ngspice ignores too")
+            self.notices.append(f"{statement.place}: dropped {name}, which ngspice ignores too")
             del values[name]
         new = model_of(self._models[self._target]) if old.name == "square_law" else old
         return _Card(statement, old, new, builtin, {old.spellings[k]: v for k, v in values.items()})
@@ -151,7 +151,7 @@ class Converter:
                 name for name in card.builtin.unlike_charges if numbers.get(name, name in values)
             ]:
                 self.notices.append(
-                    f"{statement.origin}: with {unlike[0]}, AC and transient results change, since "
+                    f"{statement.place}: with {unlike[0]}, AC and transient results change, since "
                     f"conserved charges take the place of the {card.builtin.unlike_charges_name}"
                 )
         self._validate(card.old, values, statement)
@@ -253,7 +253,7 @@ class Converter:
         """ngspice leaves an N line out of its subcircuit's m, and overwrites an X line's own."""
         own = edit.value("m")
         if loses_own_m(element, self._deck):
-            self.notices.append(f"{element.origin}: m={own} now counts; ngspice had ignored it")
+            self.notices.append(f"{element.place}: m={own} now counts; ngspice had ignored it")
         if not self._subcircuits and not uses_m(element):
             edit.set("m", f"{{m*{bracketed(own)}}}" if own else "{m}")
         elif self._subcircuits and own:
@@ -264,7 +264,7 @@ class Converter:
     def _drop_builtin_syntax(self, edit: Edit, element: Statement, at: int, card: _Card) -> None:
         assert card.builtin
         if "ic" in element.fields.pairs:
-            self.notices.append(f"{element.origin}: dropped ic, which our models lack; use .ic")
+            self.notices.append(f"{element.place}: dropped ic, which our models lack; use .ic")
         edit.remove("ic")
         edit.substitute(r"(?i)(?<=\S) +off(?=\s*$|\s+\w+\s*=)", " off=1")
         for name in card.builtin.positional:
@@ -280,7 +280,7 @@ class Converter:
             edit.remove("temp")
             edit.set("dtemp", _combined(own, "-", circuit))
             self.notices.append(
-                f"{element.origin}: temp={own} became a dtemp, and now moves with the circuit's"
+                f"{element.place}: temp={own} became a dtemp, and now moves with the circuit's"
             )
 
     def _scaled(self, card: _Card, name: str, text: str) -> str:
@@ -311,7 +311,7 @@ class Converter:
             if not self._subcircuits:
                 self._editor[statement].substitute(mention, new)
                 continue
-            self.notices.append(f"{statement.origin}: dropped {old}, which is now a subcircuit")
+            self.notices.append(f"{statement.place}: dropped {old}, which is now a subcircuit")
             if statement.keyword.lstrip(".") in ("print", "plot", "save", "wrdata"):
                 self._editor[statement].substitute(rf"(?i) +@{re.escape(old)}\[\w+\]", "")
             else:

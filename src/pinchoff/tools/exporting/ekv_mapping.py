@@ -46,8 +46,9 @@ def _from_numbers(values: Mapping[str, float], polarity: int) -> dict[str, str]:
 def _from_expressions(level1: Mapping[str, str]) -> dict[str, str]:
     if "nsub" in level1 or ("tox" in level1 and "kp" not in level1):
         raise ParameterError(
-            "a card that derives its values from the process cannot be mapped to simple_ekv "
-            "while it holds expressions; give numbers, or give vto, kp, gamma and phi"
+            "a card that derives its values from the process cannot be mapped to simple_ekv while "
+            "it holds expressions",
+            "give numbers, or give vto, kp, gamma and phi",
         )
     defaults = model_of(SquareLaw).parameters
     vto, kp, gamma, phi = (bracketed(level1.get(n, repr(defaults[n].default))) for n in _CORE)

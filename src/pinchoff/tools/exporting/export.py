@@ -34,7 +34,7 @@ def _library_text(models: Catalog) -> str:
 def export(folder: Path, models: Catalog, notify: Callable[[str], None]) -> Iterator[Path]:
     """Write each file, and yield its path. Those that need no compiler come first."""
     if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file; name a folder to write into")
+        raise InputError("is a file", "name a folder to write into", folder)
     symbols = {f"{name}.sym": sealed(symbol(model_of(d)), "#") for name, d in models.items()}
     for name, text in (text_files(models) | symbols).items():
         if notice := keep_if_edited(folder / name):
@@ -68,7 +68,7 @@ def convert(
         files[output.parent / f"{name}.va"] = _module_text(models[name]).encode()
         files[output.parent / f"{name}.osdi"] = compiled(model_of(models[name])).content
     if output in files:
-        raise InputError(f"{output}: the deck needs a file of that name beside it; choose another")
+        raise InputError("the deck needs a file of that name beside it", "choose another", output)
     changed = {p: data for p, data in files.items() if not p.is_file() or read_bytes(p) != data}
     changed[output] = text.encode()
     for each in changed:

@@ -18,7 +18,7 @@ def mend_numbers(deck: Deck, editor: Editor) -> list[str]:
     notices = []
     for element in (element for scope in deck.top.walk() for element in scope.elements):
         if traps := list(number_traps(element, deck)):
-            notices += [f"{trap.origin}: mended, since {trap.cause}" for trap in traps]
+            notices += [f"{trap.place}: mended, since {trap.cause}" for trap in traps]
             edit, nodes = editor[element], 3 if element.keyword[0] in "rclvi" else 10**6
             for position in range(nodes, edit.word_count()):
                 edit.set_word(position, _mended(edit.word(position), element.keyword))
@@ -26,12 +26,12 @@ def mend_numbers(deck: Deck, editor: Editor) -> list[str]:
                 edit.set(name, _mended(value, element.keyword))
     for statement in deck.source.greek_mu:
         editor[statement].substitute(r"(?<=[\d.])μ", "u")
-        notices.append(f"{statement.origin}: mended, since ngspice ignores a Greek μ")
+        notices.append(f"{statement.place}: mended, since ngspice ignores a Greek μ")
     for trap in temperature_traps(deck):
         value, statement = deck.options["temp"]
         value = re.sub(r"(?<=[\d.])[^\d.}']+$", "", value)  # without a unit
         editor[statement].replace_with([f".temp {value}"])
-        notices.append(f"{trap.origin}: kept only {value}, since {trap.cause}")
+        notices.append(f"{trap.place}: kept only {value}, since {trap.cause}")
     return notices
 
 
@@ -56,7 +56,9 @@ def mend_loading(
             if Path(name.replace("\\", "/")).stem.lower() not in models:
                 kept.append(Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix())
         if any(not re.fullmatch(r"[\w./+\-]+", name) for name in kept):
-            raise statement.error("ngspice cannot load this path from the new deck; move the file")
+            raise statement.error(
+                "ngspice cannot load this path from the new deck", "move the file"
+            )
         editor[statement].replace_with([f"pre_osdi {name}" for name in kept])
     for statement, inclusion in deck.source.includes.items():
         if subcircuits and inclusion.path.name == LIBRARY_NAME:

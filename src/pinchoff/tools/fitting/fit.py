@@ -91,7 +91,7 @@ def model_to_fit(models: Catalog, name: str) -> type[Device]:
     model = models.get(name.lower())
     if model is None:
         raise ParameterError(
-            f"cannot fit {name}; choose from {', '.join(models)}, or add --model or --va"
+            f"cannot fit {name}", f"choose from {', '.join(models)}, or add --model or --va"
         )
     if issubclass(model, ModuleDevice):
         model = model.with_terminals(min(model.electrical_count(), 4))
@@ -120,7 +120,7 @@ def starting_values(
     if not isinstance(start, Device):
         start = card_device(choose(Path(start), None), simulator, {}, ROOM_CELSIUS)
     if start.name != model.name:
-        raise ParameterError(f"the starting card is of {start.name}; add --to {start.name}")
+        raise ParameterError(f"the starting card is of {start.name}", f"add --to {start.name}")
     return {name: float(value) for name, value in start.parameters.items() if name != "m"}
 
 
@@ -223,7 +223,7 @@ class Request:
         recipe = recipe.with_more(_unknown(p, getattr(first, python_name(p.name))) for p in freed)
         count = len(recipe.core + recipe.rest)
         if not count:
-            raise ParameterError("no parameter is left to fit; name some with --free")
+            raise ParameterError("no parameter is left to fit", "name some with --free")
         _require_points(selection, max(_LEAST_POINTS, _POINTS_PER_UNKNOWN * count))
         problem = Problem(model, selection, fixed)
         _require_effect(problem, recipe, [each.name for each in freed])
@@ -294,7 +294,7 @@ def _require_effect(problem: Problem, recipe: Recipe, freed: Sequence[str]) -> N
     starts = {each.name: each.start for each in recipe.core + recipe.rest}
     for name in problem.idle(starts, freed):
         raise ParameterError(
-            f"{name} cannot be freed: no current depends on it; set it with --fix {name}=VALUE"
+            f"{name} cannot be freed: no current depends on it", f"set it with --fix {name}=VALUE"
         )
 
 
@@ -319,8 +319,9 @@ def _require_points(selection: Selection, least: int) -> None:
     if count < least:
         lost = ", ".join(f"{n} {reason}" for reason, n in selection.left_out.items())
         raise InputError(
-            f"{selection.data.names[0]}: too few points to fit: {count} are usable and {least} are "
-            f"needed{f' ({lost})' * bool(lost)}; add data, lower --floor, or --fix parameters"
+            f"{selection.data.names[0]}: too few points to fit: {count} are usable and {least} "
+            f"are needed{f' ({lost})' * bool(lost)}",
+            "add data, lower --floor, or --fix parameters",
         )
 
 

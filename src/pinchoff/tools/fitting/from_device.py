@@ -19,10 +19,10 @@ def fit_device(source: Source, request: Request, lengths: Sequence[float]) -> Fi
         return confirm(source.loader, fit_simulated(request, source.bipolar(terminals)))
     if len(terminals) != 4:
         raise ParameterError(
-            f"--device fits MOSFETs and bipolars; give {model.name} a file of curves"
+            "--device fits MOSFETs and bipolars", f"give {model.name} a file of curves"
         )
     if not (lengths and "w" in source.parameters):
-        raise ParameterError("a simulated MOSFET needs its size; add --w and --l")
+        raise ParameterError("a simulated MOSFET needs its size", "add --w and --l")
     dynamic, lengths = issubclass(model, SimpleEkv), sorted(set(lengths))
     junction = source.junction(lengths[0]) if dynamic else None
     swept = [source.mosfet(length, junction, dynamic) for length in lengths]
@@ -55,7 +55,7 @@ def fit_simulated(
     held = {known.parameter(name).name: None for name in request.fix}
     more = DynamicsFit(fit.device.replace(m=swept.data.size["m"][0]), swept.dynamics, held)
     for name in (name for name in later if name not in more.device.parameters):
-        raise ParameterError(f"{name} cannot be freed: the device has no such effect; drop it")
+        raise ParameterError(f"{name} cannot be freed: the device has no such effect", "drop it")
     values = {name: value for name, value in more.device.parameters.items() if name != "m"}
     return replace(
         fit,

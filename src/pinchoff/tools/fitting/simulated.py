@@ -51,7 +51,7 @@ class Source:
     def bipolar(self, terminals: tuple[str, ...]) -> Simulated:
         device, vdd = prepare_device(self.loader, self.choice, self.parameters), self.vdd
         if not device.is_bipolar:
-            raise InputError(f"{self.choice.name} is not a bipolar; change --to")
+            raise InputError(f"{self.choice.name} is not a bipolar", "change --to")
         bench = Bench(self.loader.ngspice)
         bases, collectors = np.linspace(0.4, 0.95, _STEPS), np.linspace(0.05, vdd, _STEPS)
         rows = [(vb + vcb, vb, 0, 0) for vcb in (0, vdd / 2) for vb in bases]
@@ -108,7 +108,7 @@ class Source:
         given = {**self.parameters, **more}
         fet = transistor(self.loader, self.choice, given, self.vdd, self.temps[0])
         if fet.terminals != 4:
-            raise InputError(f"{self.choice.name} is not a MOSFET with a bulk; change --to")
+            raise InputError(f"{self.choice.name} is not a MOSFET with a bulk", "change --to")
         return fet
 
     def _data(
@@ -134,7 +134,7 @@ def _even_gates(fet: Transistor, vdd: float, vb: float) -> Array:
     gates = np.linspace(-vdd / 3, vdd, 73)
     current = np.minimum.accumulate(fet.drain_current(vdd / 2, gates, vb)[::-1])[::-1]
     if not current[-1] > 0:
-        raise InputError("the device does not conduct; check --vdd")
+        raise InputError("the device does not conduct", "check --vdd")
     decades = np.log(np.maximum(current / current[-1], _DECADES)) / -np.log(_DECADES)
     first = max(int((decades <= -1 + 1e-9).sum()) - 1, 0)
     along = (decades + gates / (vdd - gates[first] + 1e-9))[first:]

@@ -80,12 +80,14 @@ def scaling(name: str, unit: str) -> tuple[float, float]:
     """The factor and the offset that a unit stands for."""
     if name == "temp":
         if unit.lower() not in ("", "c", "degc", "deg c", "k"):
-            raise ParameterError(f"{unit!r} is not a unit of temperature; use C or K")
+            raise ParameterError(f"{unit!r} is not a unit of temperature", "use C or K")
         return 1.0, -ZERO_CELSIUS * (unit.lower() == "k")
     base = {"v": "v", "i": "a"}.get(name[0], "m")
     prefix = re.sub(r"(?i)olts?$|mp(ere)?s?$", "", unit).lower()
     if unit and (not prefix.endswith(base) or prefix[:-1] not in _PREFIXES):
-        raise ParameterError(f"{unit!r} is not a unit for {name}; use one such as m{base.upper()}")
+        raise ParameterError(
+            f"{unit!r} is not a unit for {name}", f"use one such as m{base.upper()}"
+        )
     return _PREFIXES[prefix[:-1]], 0.0
 
 

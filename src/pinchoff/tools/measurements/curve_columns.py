@@ -19,7 +19,7 @@ def stacked(
         own = curves.setdefault(column.curve, {})
         if not np.array_equal(own.setdefault(column.name, values[at]), values[at], equal_nan=True):
             raise InputError(
-                f"{path}: two columns have the same meaning; keep one, or name them with --columns"
+                "two columns have the same meaning", "keep one, or name them with --columns", path
             )
     shared, parts = curves.pop(None, {}), []
     for curve, own in curves.items():
@@ -30,9 +30,9 @@ def stacked(
             part[curve[0]] = np.full(filled.sum(), curve[1])
         parts.append(part)
     if parts and not any(len(values) for part in parts for values in part.values()):
-        raise InputError(f"{path}: its curves hold no numbers; export it again")
+        raise InputError("its curves hold no numbers", "export it again", path)
     if any(part.keys() != parts[0].keys() for part in parts):
-        raise InputError(f"{path}: its curves do not all have the same columns; complete them")
+        raise InputError("its curves do not all have the same columns", "complete them", path)
     return (
         {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         if parts

@@ -133,7 +133,8 @@ def _for_file(name: str, given: float | Sequence[float], number: int, count: int
     values = np.ravel(given)
     if len(values) not in (1, count):
         raise ParameterError(
-            f"{name} is given {len(values)} times for {count} files; give it once, or once for each"
+            f"{name} is given {len(values)} times for {count} files",
+            "give it once, or once for each",
         )
     return float(values[number % len(values)])
 
@@ -150,7 +151,7 @@ def _setting(readings: Readings, name: str, given: Mapping[str, float], notes: l
         values = given.get(name, size_from_name(readings.path).get(name))
     if values is None and name in ("w", "l"):
         raise InputError(
-            f"{readings.path}: does not give {name.upper()}; add --{name}, such as --{name} 1u"
+            f"does not give {name.upper()}", f"add --{name}, such as --{name} 1u", readings.path
         )
     if values is None and name == "temp":
         notes.append(f"where no temperature is given, {ROOM_CELSIUS:g} °C was assumed")
@@ -158,11 +159,12 @@ def _setting(readings: Readings, name: str, given: Mapping[str, float], notes: l
         {"temp": ROOM_CELSIUS, "m": 1.0}[name] if values is None else values, len(readings)
     )
     if np.isnan(values).any():
-        raise InputError(f"{readings.path}: its column for {name} has a gap; fill it in")
+        raise InputError(f"its column for {name} has a gap", "fill it in", readings.path)
     if name in ("w", "l") and not ((values > 0) & (values < LARGEST_LENGTH)).all():
         raise InputError(
-            f"{readings.path}: {name.upper()} = {values.max():g} m cannot be right; give its unit, "
-            f"as in --{name} 10u or a heading {name.upper()} (um)"
+            f"{name.upper()} = {values.max():g} m cannot be right",
+            f"give its unit, as in --{name} 10u or a heading {name.upper()} (um)",
+            readings.path,
         )
     return np.asarray(values, dtype=float)
 

@@ -52,8 +52,9 @@ def _add_header(readings: Readings, lines: Sequence[str]) -> None:
     sizes = [parse_number(r[1]) for r in rows if r[0] in ("Dimension1", "Dimension2") and r[1:]]
     if len(sizes) == 2 and count < (promised := (sizes[0] or 0) * (sizes[1] or 0)):
         raise InputError(
-            f"{readings.path}: has {count} rows where the header promises {promised:g}; "
-            "the file is cut short"
+            f"has {count} rows where the header promises {promised:g}",
+            "the file is cut short",
+            readings.path,
         )
     for at, (mode, role) in enumerate(
         zip(header.get("Channel.Mode", []), header.get("Channel.Func", []), strict=False)

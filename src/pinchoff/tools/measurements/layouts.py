@@ -29,4 +29,4 @@ def read_file(path: Path, names: Sequence[str] = ()) -> list[Readings]:
             return read_easyexpert(path, text, names)
         return [(read_stepped if is_stepped(text) else read_table)(path, text, names)]
     except ParameterError as error:  # a unit in a header's name
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{error}", place=path) from None

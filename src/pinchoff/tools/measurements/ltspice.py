@@ -25,12 +25,12 @@ def read_stepped(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
     counts = [sum(bool(line.strip()) for line in rows.split("\n")) for rows in parts[1::2]]
     steps = [dict(re.findall(r"(\S+)=(\S+)", line.replace("µ", "u"))) for line in parts[::2]]
     if sum(counts) != len(readings):
-        raise InputError(f"{path}: has rows outside its steps; export it again")
+        raise InputError("has rows outside its steps", "export it again", path)
     for heading in steps[0]:
         column, values = column_of(heading), [parse_number(s.get(heading, "")) for s in steps]
         if not column or None in values:
             raise InputError(
-                f"{path}: cannot tell what the stepped {heading} is; call it Vgs, Ib or the like"
+                f"cannot tell what the stepped {heading} is", "call it Vgs, Ib or the like", path
             )
         stepped = column.in_si(np.array(values, dtype=float))
         readings.columns.setdefault(column.name, np.repeat(stepped, counts))

@@ -9,6 +9,7 @@ import numpy as np
 
 from pinchoff.circuits.syntax.numbers import parse_number
 from pinchoff.errors import InputError
+from pinchoff.findings import Place
 from pinchoff.tools.measurements.readings import Readings
 
 _SETTINGS = {"temp": "temp", "main.w": "w", "w": "w", "main.l": "l", "l": "l", "main.m": "m"}
@@ -56,10 +57,10 @@ def read_mdm(path: Path, text: str) -> Readings:
                     blocks[-1].append(fixed | dict(zip(names, map(_number, words), strict=True)))
         except (ValueError, IndexError):
             raise InputError(
-                f"{path}:{number}: cannot read this line; the file is damaged or cut short"
+                "cannot read this line", "the file is damaged or cut short", Place(path, number)
             ) from None
     if section or not any(blocks):
-        raise InputError(f"{path}: ends before its data does; copy the whole file again")
+        raise InputError("ends before its data does", "copy the whole file again", path)
     curves = math.prod(count for order, count in header.counts.items() if order != 1)
     _require_count(path, number, len(blocks), curves if header.counts else None, "curves")
     rows = [row for block in blocks for row in block]
@@ -94,6 +95,7 @@ def _number(text: str) -> float:
 def _require_count(path: Path, line: int, found: int, promised: int | None, what: str) -> None:
     if promised is not None and found < promised:
         raise InputError(
-            f"{path}:{line}: has {found} {what} where the header promises {promised}; "
-            "the file is cut short"
+            f"has {found} {what} where the header promises {promised}",
+            "the file is cut short",
+            Place(path, line),
         )

@@ -38,9 +38,9 @@ def read_raw(path: Path, data: bytes, names: Sequence[str] = ()) -> list[Reading
                 words = body.split()[: points * (len(variables) + 1)]
                 rows = np.array(words, dtype=float).reshape(points, len(variables) + 1)[:, 1:]
         except (ValueError, OverflowError):
-            raise InputError(f"{path}: is damaged or cut short; write it again") from None
+            raise InputError("is damaged or cut short", "write it again", path) from None
         lines = [variables, *(map(repr, row) for row in rows.tolist())]
         found.append(read_table(path, "\n".join(map("\t".join, lines)), names))
     if not found:
-        raise InputError(f"{path}: holds no DC sweep; write it after a dc analysis")
+        raise InputError("holds no DC sweep", "write it after a dc analysis", path)
     return found

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pinchoff.errors import InputError, ParameterError
+from pinchoff.findings import Place
 from pinchoff.tools.measurements.column_names import Column, column_of, plain, scaling
 from pinchoff.tools.measurements.curve_columns import stacked
 from pinchoff.tools.measurements.readings import Readings
@@ -37,7 +38,7 @@ def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
     """`names` stand in for a heading row."""
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,|"')]
     if not lines:
-        raise InputError(f"{path}: is empty")
+        raise InputError("is empty", place=path)
     headings, columns, rows = (
         _with_names(path, lines, names) if names else _with_heading(path, lines)
     )
@@ -49,7 +50,7 @@ def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
     rows = [row for row in rows if not any(map(_SUMMARY.fullmatch, row[1]))]
     rows = [row for row in rows if len(_columns(path, row, strict=False)) < 2]  # a repeated heading
     if not rows:
-        raise InputError(f"{path}: has no rows of numbers")
+        raise InputError("has no rows of numbers", place=path)
     _require_one_decimal_mark(path, rows, columns)
     widths = [len(cells) for _, cells in rows]
     usual = max(set(widths), key=widths.count)
@@ -60,8 +61,9 @@ def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
             or any(cells[usual:])
         ):
             raise InputError(
-                f"{path}:{number}: has {len(cells)} fields where others have {usual}; the file "
-                "may be cut short, or its commas may be both separators and decimal marks"
+                f"has {len(cells)} fields where others have {usual}",
+                "the file may be cut short, or its commas may be both separators and decimal marks",
+                Place(path, number),
             )
     values = {
         at: np.array([_value(path, number, cells[at], column) for number, cells in rows])
@@ -114,7 +116,7 @@ def _columns(
             )
         except ValueError as error:
             if strict:
-                raise InputError(f"{path}:{row[0]}: {error}") from None
+                raise InputError(f"{error}", place=Place(path, row[0])) from None
             column = Column(heading)
         if column:
             found[at] = column
@@ -138,13 +140,15 @@ def _with_heading(path: Path, lines: list[tuple[int, str]]) -> _Table:
             if below and _has_number(below[0][1], columns):
                 if any(below[0][1][len(row[1]) :]):
                     raise InputError(
-                        f"{path}:{below[0][0]}: has more fields than the heading; if commas are "
-                        "decimal marks here, separate the fields with ; or tabs"
+                        "has more fields than the heading",
+                        "if commas are decimal marks here, separate the fields with ; or tabs",
+                        Place(path, below[0][0]),
                     )
                 return row[1], _columns(path, row, rows[at + 1][1] if has_units else ()), below
     raise NoHeadingError(
-        f"{path}: has no heading that names its columns, such as Vd, Vg, Id, above rows of "
-        "numbers; add one, or give --columns vd,vg,id"
+        "has no heading that names its columns, such as Vd, Vg, Id, above rows of numbers",
+        "add one, or give --columns vd,vg,id",
+        path,
     )
 
 
@@ -167,7 +171,7 @@ def _with_names(path: Path, lines: list[tuple[int, str]], names: Sequence[str]) 
             if complete and all(_CELL.fullmatch(cells[place]) for place in columns):
                 return names, columns, rows[at:]
     raise NoHeadingError(
-        f"{path}: has no row of {len(names)} numbers; make --columns name every column"
+        f"has no row of {len(names)} numbers", "make --columns name every column", path
     )
 
 
@@ -185,9 +189,10 @@ def _require_one_decimal_mark(path: Path, rows: list[_Row], columns: dict[int, C
     marked = [next(((n, cell) for n, cell in cells if mark in cell), None) for mark in ".,"]
     if marked[0] and marked[1]:
         raise InputError(
-            f"{path}:{marked[1][0]}: {marked[1][1]!r} has a comma while {marked[0][1]!r} on line "
-            f"{marked[0][0]} has a point, so the decimal mark is ambiguous; use one, without "
-            "thousands separators"
+            f"{marked[1][1]!r} has a comma while {marked[0][1]!r} on line {marked[0][0]} has a "
+            "point, so the decimal mark is ambiguous",
+            "use one, without thousands separators",
+            Place(path, marked[1][0]),
         )
 
 
@@ -205,7 +210,7 @@ def _value(path: Path, line: int, cell: str, column: Column) -> float:
         factor = math.copysign(factor, column.factor)
     except ValueError:
         raise InputError(
-            f"{path}:{line}: {cell!r} is not a number for {column.name}; correct it"
+            f"{cell!r} is not a number for {column.name}", "correct it", Place(path, line)
         ) from None
     value = float(match[1].replace(",", ".").lower().replace("d", "e"))
     return value * factor + offset if abs(value) < _OVERFLOW else np.nan

@@ -35,7 +35,7 @@ def wire(readings: Readings, terminals: tuple[str, ...], given: Mapping[str, flo
             columns[name], origins[name] = np.full(count, value), f"--bias {value:g}"
         elif not np.allclose(columns[name], value, rtol=1e-3, atol=0):
             raise InputError(
-                f"{path}: gives its own {name}, which is not {value:g}; drop that --bias"
+                f"gives its own {name}, which is not {value:g}", "drop that --bias", path
             )
     common = terminals[min(2, len(terminals) - 1)]
     known, used = _potentials(readings, columns, terminals, common)
@@ -49,8 +49,9 @@ def wire(readings: Readings, terminals: tuple[str, ...], given: Mapping[str, flo
         known["b"] = known[common] + _FORWARD * np.sign(np.nansum(columns["ib"]))
     elif lacking:
         raise InputError(
-            f"{path}: has no column v{lacking[0]} (it has {', '.join(columns)}); "
-            f"add it, or give its value with --bias v{lacking[0]}=VOLTS"
+            f"has no column v{lacking[0]} (it has {', '.join(columns)})",
+            f"add it, or give its value with --bias v{lacking[0]}=VOLTS",
+            path,
         )
     assumed = [f"v{common} = 0"] * (f"v{common}" not in columns)
     for body in (t for t in terminals[3:] if t not in known):
@@ -62,8 +63,9 @@ def wire(readings: Readings, terminals: tuple[str, ...], given: Mapping[str, flo
     wanted = ["b", "c" if "ic" in columns else "e"] if terminals[0] == "c" else [terminals[0]]
     if not any(f"i{terminal}" in columns for terminal in wanted[forced:]):
         raise InputError(
-            f"{path}: has no column i{terminals[0]} (it has {', '.join(columns)}); "
-            "add it, or check that --to names the right kind of device"
+            f"has no column i{terminals[0]} (it has {', '.join(columns)})",
+            "add it, or check that --to names the right kind of device",
+            path,
         )
     used += [f"i{t}" for t in wanted if f"i{t}" in columns]
     used += [name for name in ("w", "l", "temp") if name in columns]
@@ -110,5 +112,5 @@ def _potentials(
             known[b] = known[a] - values
     for a, b, values in pairs:
         if a in known and np.nanmax(abs(known[a] - known[b] - values)) > 5e-3:
-            raise InputError(f"{readings.path}: v{a}{b} is not v{a} - v{b}; keep only one of them")
+            raise InputError(f"v{a}{b} is not v{a} - v{b}", "keep only one of them", readings.path)
     return known, used

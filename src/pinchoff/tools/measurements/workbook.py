@@ -28,7 +28,7 @@ def read_workbook(path: Path, data: bytes, names: Sequence[str] = ()) -> list[Re
     except PinchoffError:
         raise
     except Exception:  # the libraries raise errors of a dozen kinds on a damaged file
-        raise InputError(f"{path}: is damaged, or no workbook; save it again, or as CSV") from None
+        raise InputError("is damaged, or no workbook", "save it again, or as CSV", path) from None
     found, idle = [], []
     for name, text in texts.items():
         try:
@@ -39,7 +39,7 @@ def read_workbook(path: Path, data: bytes, names: Sequence[str] = ()) -> list[Re
             idle.append(name)
     if not found:
         raise InputError(
-            f"{path}: no sheet has a heading such as Vd, Vg, Id; add one, or give --columns"
+            "no sheet has a heading such as Vd, Vg, Id", "add one, or give --columns", path
         )
     found[0].notes += [f"{path}: the sheets {', '.join(idle)} were not read"] * bool(idle)
     return found
@@ -51,8 +51,9 @@ def _new_sheets(path: Path, data: bytes) -> Iterator[_Sheet]:
     # A member is never unpacked past the size that it declares.
     if sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(data)).infolist()) > _MOST_BYTES:
         raise InputError(
-            f"{path}: unpacks to more than the limit of {_MOST_BYTES // 10**6} MB; save the "
-            "sheet that is needed as CSV"
+            f"unpacks to more than the limit of {_MOST_BYTES // 10**6} MB",
+            "save the sheet that is needed as CSV",
+            path,
         )
     for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
         sheet.reset_dimensions()  # some programs write wrong ones
@@ -75,7 +76,7 @@ def _as_texts(path: Path, sheets: Iterable[_Sheet]) -> Iterator[tuple[str, str]]
         for row in rows:
             if (cells := cells + len(row) + 1) > _MOST_CELLS:
                 raise InputError(
-                    f"{path}: is past the limit of {_MOST_CELLS:,} cells; make it smaller"
+                    f"is past the limit of {_MOST_CELLS:,} cells", "make it smaller", path
                 )
             kept.append(
                 [

@@ -80,7 +80,9 @@ def run_physics(
     """
     require_numbers(**{"vdd": vdd, "temp": temp, **(parameters or {})})
     if not isinstance(cards, str | os.PathLike):
-        raise ParameterError("run_physics takes a file of cards; write device.card(name) into one")
+        raise ParameterError(
+            "run_physics takes a file of cards", "write device.card(name) into one"
+        )
     path, start = Path(cards), Path(spiceinit) if spiceinit else None
     va, osdi = with_module_file(path, va, osdi)
     values = {name.lower(): value for name, value in (parameters or {}).items()}
@@ -142,7 +144,7 @@ class PhysicsRun:
         [(_, prepared)] = dispatcher.results([(None, self._prepare)])
         if isinstance(prepared, Lost):
             path = self.subject.deck.path if isinstance(self.subject, Choice) else self.subject.path
-            raise CrashError(f"{path}: {prepared.reason}")
+            raise CrashError(f"{prepared.reason}", place=path)
         choice, device, anatomy, notes = prepared
         outcome = DeckResult(str(choice.deck.path), choice.name, notes=notes)
         jobs = ((name, partial(self._run, name, choice, device, anatomy)) for name in names)

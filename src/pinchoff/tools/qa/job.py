@@ -62,8 +62,8 @@ def simulate_test(
         test = replace(test, letter="n", thermal=thermal)
     elif test.letter == "n":
         raise test.origin.error(
-            f"no Verilog-A holds {module}; add a verilogaFile, give --va or --osdi, or for a "
-            "built-in device add its keyLetter"
+            f"no Verilog-A holds {module}",
+            "add a verilogaFile, give --va or --osdi, or for a built-in device add its keyLetter",
         )
     bench, device_type = Bench(ngspice), ngspice.device_type(module) if binaries else None
 

@@ -105,7 +105,9 @@ def _grid(test: Test) -> tuple[Array, Array]:
 
     def voltage(pin: str | None, depth: int = 0) -> Array:
         if depth > len(test.pins):
-            raise test.origin.error("the biases refer to each other in a circle; tie one to ground")
+            raise test.origin.error(
+                "the biases refer to each other in a circle", "tie one to ground"
+            )
         if pin not in own:
             return np.zeros(shape)
         return np.asarray(own[pin][1] + voltage(own[pin][0].against, depth + 1))

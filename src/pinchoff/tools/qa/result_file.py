@@ -8,6 +8,7 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.errors import InputError
 from pinchoff.files import read_text
+from pinchoff.findings import Place
 
 #: By kind of test: the size below which values are ignored, the digits, and the relative tolerance.
 LIMITS = {"dc": (1e-13, 6, 1e-6), "ac": (1e-20, 6, 1e-6), "noise": (1e-30, 5, 1e-5)}
@@ -27,12 +28,12 @@ class ResultFile:
 
 def read_result(path: Path) -> ResultFile:
     if not path.exists():
-        raise InputError(f"{path}: there is no reference; make one with --record")
+        raise InputError("there is no reference", "make one with --record", path)
     lines = [
         (n, line.split()) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip()
     ]
     if len(lines) < 2:
-        raise InputError(f"{path}: has no data; restore it, or use --record --force")
+        raise InputError("has no data", "restore it, or use --record --force", path)
     rows = []
     for number, fields in lines[1:]:
         try:
@@ -40,7 +41,9 @@ def read_result(path: Path) -> ResultFile:
         except ValueError:
             rows.append([])
         if len(rows[-1]) != len(lines[0][1]) or not all(map(np.isfinite, rows[-1])):
-            raise InputError(f"{path}:{number}: needs {len(lines[0][1])} numbers; restore the file")
+            raise InputError(
+                f"needs {len(lines[0][1])} numbers", "restore the file", Place(path, number)
+            )
     return ResultFile(lines[0][1], np.array(rows))
 
 

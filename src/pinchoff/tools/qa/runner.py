@@ -112,14 +112,12 @@ class QaRun:
         if self.gmin is not None and not self.gmin >= 0:
             raise ParameterError("gmin cannot be negative")
         if self.python and self.dispatcher.config.supplied:
-            raise ParameterError("--python runs no compiled model; leave out --va and --osdi")
+            raise ParameterError("--python runs no compiled model", "leave out --va and --osdi")
         if self.output and self.output.resolve() == self._reference(every[0]).parent.resolve():
-            raise InputError(
-                f"{self.output}: is where the references belong; use --record for that"
-            )
+            raise InputError("is where the references belong", "use --record for that", self.output)
         for path in map(self._reference, chosen) if self.record and not self.force else ():
             if path.exists():
-                raise InputError(f"{path}: exists already; add --force to replace the references")
+                raise InputError("exists already", "add --force to replace the references", path)
         outcome = DeckResult(str(self.suite.path))
         outcome.notes += ["the Python reference ran in ngspice's place"] * self.python
         jobs = [(test, self._job(test, variants)) for test in chosen]
@@ -165,7 +163,7 @@ class QaRun:
             except PinchoffError as error:
                 cause = str(error)
         if cause is not None:
-            result.error = f"{test.origin.origin}: {result.analysis}: {cause}"
+            result.error = f"{test.origin.place}: {result.analysis}: {cause}"
         return result
 
     def _binary(self, line: Statement) -> Binary:
@@ -173,7 +171,7 @@ class QaRun:
             str(Path(line.text).with_suffix(".osdi")), line
         )
         if not path:
-            raise line.error(f"cannot find {line.text}; correct the path, or give --va")
+            raise line.error(f"cannot find {line.text}", "correct the path, or give --va")
         self.suite.files.add(path)
         if path not in self._binaries:
             config = self.dispatcher.config

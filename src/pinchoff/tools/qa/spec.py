@@ -127,7 +127,7 @@ def read_suite(path: Path, defines: Collection[str] = ()) -> Suite:
         current.name, current.origin = rest, line
         suite.tests.append(current)
     if not suite.tests:
-        raise InputError(f"{suite.path}: has no test; add a line such as `test dcSweep`")
+        raise InputError("has no test", "add a line such as `test dcSweep`", suite.path)
     for test in suite.tests:
         test.letter = test.letter or "n"
         _validate(test)
@@ -185,7 +185,9 @@ def _apply(test: Test, keyword: str, rest: str, line: Statement, suite: Suite) -
         case "scalefactor" | "omioption":
             test.obstacle = f"{line.text.split()[0]} is not supported"
         case _:
-            raise line.error(f"{line.text.split()[0]} is not a qaSpec keyword; check its spelling")
+            raise line.error(
+                f"{line.text.split()[0]} is not a qaSpec keyword", "check its spelling"
+            )
 
 
 def _numbers(words: list[str], line: Statement) -> list[float]:
@@ -250,14 +252,14 @@ def _frequencies(words: list[str], line: Statement) -> Frequencies:
 
 def _pairs(text: str, line: Statement) -> dict[str, str]:
     if _PAIR.sub("", text).strip(", \t"):
-        raise line.error(f"cannot read {text!r}; write name=value")
+        raise line.error(f"cannot read {text!r}", "write name=value")
     return dict(_PAIR.findall(text))
 
 
 def _parameter_file(name: str, line: Statement, suite: Suite) -> dict[str, str]:
     path = find_file(name, Statement("", suite.path, 1, 1))
     if not path:
-        raise line.error(f"cannot find {name}; a path starts from {suite.path.parent}")
+        raise line.error(f"cannot find {name}", f"a path starts from {suite.path.parent}")
     if path not in suite.parameter_files:
         suite.files.add(path)
         pairs: dict[str, str] = {}
@@ -275,8 +277,8 @@ def _validate(test: Test) -> None:
     line = test.origin
     if not test.n_type or not re.fullmatch("[a-z]", test.letter):
         raise line.error(
-            "no nTypeSelectionArguments holds for ngspice, or keyLetter is not one letter; mend "
-            "that, or take another simulator's with --define NAME"
+            "no nTypeSelectionArguments holds for ngspice, or keyLetter is not one letter",
+            "mend that, or take another simulator's with --define NAME",
         )
     if test.obstacle:
         return
@@ -288,14 +290,14 @@ def _validate(test: Test) -> None:
         raise line.error("pins needs two or more different names, and symmetricPins two of them")
     moving = [bias for bias in (test.listed, test.swept) if bias]
     if len(moving) == 2 and moving[0].pin == moving[1].pin:
-        raise line.error(f"biasList and biasSweep both drive {moving[0].pin}; change one")
+        raise line.error(f"biasList and biasSweep both drive {moving[0].pin}", "change one")
     biases = [*test.fixed.values(), *moving]
     named = [*test.symmetric, *test.floating, *(pin for each in test.outputs for pin in each.pins)]
     named += [pin for bias in biases for pin in (bias.pin, bias.against) if pin]
     if unknown := [pin for pin in named if pin not in test.pins]:
         raise line.error(f"{unknown[0]} is not one of the pins, {' '.join(test.pins)}")
     if loose := set(test.pins) - {bias.pin for bias in biases} - set(test.floating):
-        raise line.error(f"pin {min(loose)} has no bias; give it one, or let it float")
+        raise line.error(f"pin {min(loose)} has no bias", "give it one, or let it float")
     kinds = {{"I": "V", "C": "G", "Q": "G"}.get(each.letter, each.letter) for each in test.outputs}
     if len(kinds) != 1:
         raise line.error("a test needs outputs of one kind: DC, AC or noise")

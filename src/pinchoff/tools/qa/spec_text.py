@@ -24,7 +24,7 @@ def spec_lines(path: Path, defines: Collection[str], files: set[Path]) -> Iterat
             taken.append((name in flags, line))
         elif word == "`else" or word.startswith("`end"):
             if not taken:
-                raise line.error(f"{word} has no `ifdef; remove it")
+                raise line.error(f"{word} has no `ifdef", "remove it")
             holds, opener = taken.pop()
             taken += [(not holds, opener)] * (word == "`else")
         elif not all(holds for holds, _ in taken):
@@ -34,7 +34,7 @@ def spec_lines(path: Path, defines: Collection[str], files: set[Path]) -> Iterat
         else:
             yield line
     if taken:
-        raise taken[-1][1].error("this `ifdef is never closed; add `endif")
+        raise taken[-1][1].error("this `ifdef is never closed", "add `endif")
 
 
 def _included(
@@ -50,10 +50,10 @@ def _included(
             # The path counts from the suite's folder, where the Perl runner is started.
             found = find_file(name, Statement("", spec, 1, 1)) or find_file(name, line)
             if not found or not name:
-                raise line.error(f"cannot find {name}; a path starts from {spec.parent}")
+                raise line.error(f"cannot find {name}", f"a path starts from {spec.parent}")
             chain = [*open_files, path.resolve()]
             if found.resolve() in chain or len(chain) > limits.INCLUDE_DEPTH:
-                raise line.error(f"{name} includes itself, in a cycle; remove this line")
+                raise line.error(f"{name} includes itself, in a cycle", "remove this line")
             yield from _included(found, spec, chain, files)
         elif line.text:
             yield line
@@ -64,7 +64,7 @@ def _joined(lines: Iterator[Statement]) -> Iterator[Statement]:
     for count, line in enumerate(lines):
         if count > limits.STATEMENTS // 10:
             raise line.error(
-                "the suite is too long; look for a file that is included again and again"
+                "the suite is too long", "look for a file that is included again and again"
             )
         if held and (line.text.startswith("+") or held.text.endswith("\\")):
             text = held.text.removesuffix("\\") + " " + line.text.removeprefix("+")
