@@ -157,7 +157,7 @@ def test_a_unit_counts_in_a_step_line_and_a_sign_in_a_cell_with_a_suffix(write):
     ("text", "message"),
     [
         ("vd\tid\nStep Information: Vg_mA=1\n1\t1e-3\n", "not a unit for vg"),
-        ("Vg,Id (Vd=1),Id (Vd=2)\n0,,\n1,,\n", "hold no numbers"),
+        ("Vg,Id (Vd=1),Id (Vd=2)\n0,,\n1,,\n", "contain no numbers"),
         ("vd,vg,id,temp\n1,1,1e-3,27\n2,1,2e-3,\n", "temp has a gap"),
     ],
 )

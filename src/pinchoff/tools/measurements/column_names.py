@@ -52,14 +52,19 @@ def plain(text: str) -> str:
 
 
 def column_of(heading: str, unit: str = "") -> Column | None:
-    """None for a heading that means nothing here. `ValueError` for a unit that cannot be right."""
+    """None for a heading that means nothing here. Raises `ParameterError` for a wrong unit."""
     text = plain(heading).lstrip("#!%").strip()
     if (match := _GROUPED.fullmatch(text)) and (column := column_of(match[1] + match[3], unit)):
         return replace(column, curve=int(match[2]))
     if (match := _BIASED.fullmatch(text)) and (bias := _name(match[2])):
-        rest = f"{match[1]}{match[4]}".strip() or ("ic" if bias in ("ib", "vbe") else "id")
-        column, value = column_of(rest, unit), parse_number(match[3].replace(" ", "").rstrip("VA"))
-        return replace(column, curve=(bias, value)) if column and value is not None else None
+        rest = f"{match[1]}{match[4]}".strip()
+        if not rest:  # the heading is only a bias, so the column is the output current
+            rest = "ic" if bias in ("ib", "vbe") else "id"
+        column = column_of(rest, unit)
+        value = parse_number(match[3].replace(" ", "").rstrip("VA"))
+        if column is None or value is None:
+            return None
+        return replace(column, curve=(bias, value))
     if re.fullmatch(r"(?i)(v\()?v-sweep\)?", text):
         return Column(SWEEP)
     # A simulator's names: a device's terminal current, and the current into a source.
@@ -68,11 +73,16 @@ def column_of(heading: str, unit: str = "") -> Column | None:
     if match := re.fullmatch(r"(?i)(-?)(?:i\(v([dgcb])[se]?\)|v([dgcb])[se]?#branch)", text):
         return Column(f"i{(match[2] or match[3]).lower()}", 1.0 if match[1] else -1.0)
     name = _name(text)
+    if name:
+        return _column(name, unit)
     for pattern in (_BRACKETED, _SUFFIXED):
-        if not name and (match := pattern.fullmatch(text)) and (name := _name(match[1])):
-            unit = match[2]
-    if not name:
-        return None
+        match = pattern.fullmatch(text)
+        if match and (name := _name(match[1])):
+            return _column(name, match[2])
+    return None
+
+
+def _column(name: str, unit: str) -> Column:
     return Column(name, *scaling(name, plain(unit).strip("()[] ")))
 
 
@@ -81,7 +91,8 @@ def scaling(name: str, unit: str) -> tuple[float, float]:
     if name == "temp":
         if unit.lower() not in ("", "c", "degc", "deg c", "k"):
             raise ParameterError(f"{unit!r} is not a unit of temperature", "use C or K")
-        return 1.0, -ZERO_CELSIUS * (unit.lower() == "k")
+        offset = -ZERO_CELSIUS if unit.lower() == "k" else 0.0
+        return 1.0, offset
     base = {"v": "v", "i": "a"}.get(name[0], "m")
     prefix = re.sub(r"(?i)olts?$|mp(ere)?s?$", "", unit).lower()
     if unit and (not prefix.endswith(base) or prefix[:-1] not in _PREFIXES):

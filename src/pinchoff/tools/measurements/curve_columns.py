@@ -29,12 +29,10 @@ def stacked(
         if isinstance(curve, tuple):
             part[curve[0]] = np.full(filled.sum(), curve[1])
         parts.append(part)
-    if parts and not any(len(values) for part in parts for values in part.values()):
-        raise InputError("its curves hold no numbers", "export it again", path)
+    if not parts:
+        return shared
+    if not any(len(values) for part in parts for values in part.values()):
+        raise InputError("its curves contain no numbers", "export it again", path)
     if any(part.keys() != parts[0].keys() for part in parts):
         raise InputError("its curves do not all have the same columns", "complete them", path)
-    return (
-        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        if parts
-        else shared
-    )
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

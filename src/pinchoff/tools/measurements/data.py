@@ -9,11 +9,16 @@ import numpy as np
 from pinchoff.arrays import Array, Mask
 from pinchoff.constants import LARGEST_LENGTH, ROOM_CELSIUS
 from pinchoff.errors import InputError, ParameterError
+from pinchoff.findings import listed
 from pinchoff.tools.measurements.layouts import read_file
 from pinchoff.tools.measurements.readings import Readings, size_from_name
 from pinchoff.tools.measurements.wiring import Wired, wire
 
 _LARGEST_USUAL_CURRENT = 2.0  # A
+_DEFAULTS = {"temp": ROOM_CELSIUS, "m": 1.0}
+
+#: A file's contents, and the values that the caller gave for it.
+_File = tuple[Readings, dict[str, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,39 +82,24 @@ def read_data(
 
     Each is one value, or one for each file.
     """
-    paths, notes = list(paths), list[str]()
+    paths = list(paths)
     if not paths:
         raise InputError("no file was given to fit")
-    files = [
-        (readings, own)
-        for n, path in enumerate(paths)
-        for own in [{name: _for_file(name, value, n, len(paths)) for name, value in given.items()}]
-        for readings in read_file(path, columns)
-    ]
-    wired = [
-        wire(each, terminals, {k: v for k, v in own.items() if k[0] in "vi"}) for each, own in files
-    ]
-    accounts: dict[str, list[str]] = {}
-    for (each, _), wiring in zip(files, wired, strict=True):
-        accounts.setdefault(wiring.account, []).append(each.path.name)
-        notes += each.notes
-        if (top := np.nan_to_num(abs(wiring.currents)).max()) > _LARGEST_USUAL_CURRENT:
-            notes.append(
-                f"{each.path}: its currents reach {top:.3g} A; if they are not in amperes, "
-                "give their unit, as in a heading Id (uA)"
-            )
-    notes += (
-        f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {account}"
-        for account, names in accounts.items()
-    )
+    files: list[_File] = []
+    for number, path in enumerate(paths):
+        own = {name: _for_file(name, value, number, len(paths)) for name, value in given.items()}
+        files += [(readings, own) for readings in read_file(path, columns)]
+    wired = []
+    for readings, own in files:
+        biases = {name: value for name, value in own.items() if name[0] in "vi"}
+        wired.append(wire(readings, terminals, biases))
+    notes = _notes(files, wired)
     wanted = ["temp"]
     if len(terminals) == 4 and terminals[0] == "d":
-        sized = any(
-            {"w", "l"} & {*each.columns, *each.settings, *own, *size_from_name(each.path)}
-            for each, own in files
-        )
-        wanted += ["w", "l", "m"] * sized
-        notes += ["no W or L is given, so the card is for the model's default size"] * (not sized)
+        if any(_gives_size(readings, own) for readings, own in files):
+            wanted += ["w", "l", "m"]
+        else:
+            notes.append("no W or L is given, so the card is for the model's default size")
     settings = {
         name: np.concatenate([_setting(each, name, own, notes) for each, own in files])
         for name in wanted
@@ -122,11 +112,36 @@ def read_data(
         settings.pop("temp"),
         settings,
         np.repeat(np.arange(len(files)), counts),
-        np.concatenate([_limited(each, w) for (each, _), w in zip(files, wired, strict=True)]),
+        np.concatenate(
+            [_at_compliance(each, w) for (each, _), w in zip(files, wired, strict=True)]
+        ),
         np.repeat([each.forced for each in wired], counts),
         tuple(each.path.name for each, _ in files),
         list(dict.fromkeys(notes)),
     )
+
+
+def _notes(files: Sequence[_File], wired: Sequence[Wired]) -> list[str]:
+    """Each file's own notes, then one summary for each group of files that were read alike."""
+    notes = []
+    names_by_summary: dict[str, list[str]] = {}
+    for (readings, _), wiring in zip(files, wired, strict=True):
+        names_by_summary.setdefault(wiring.summary, []).append(readings.path.name)
+        notes += readings.notes
+        peak = np.nan_to_num(abs(wiring.currents)).max()
+        if peak > _LARGEST_USUAL_CURRENT:
+            notes.append(
+                f"{readings.path}: its currents reach {peak:.3g} A; if they are not in amperes, "
+                "give their unit, as in a heading Id (uA)"
+            )
+    for summary, names in names_by_summary.items():
+        notes.append(f"{listed(names, 1)}: {summary}")
+    return notes
+
+
+def _gives_size(readings: Readings, given: Mapping[str, float]) -> bool:
+    names = {*readings.columns, *readings.settings, *given, *size_from_name(readings.path)}
+    return "w" in names or "l" in names
 
 
 def _for_file(name: str, given: float | Sequence[float], number: int, count: int) -> float:
@@ -155,9 +170,9 @@ def _setting(readings: Readings, name: str, given: Mapping[str, float], notes: l
         )
     if values is None and name == "temp":
         notes.append(f"where no temperature is given, {ROOM_CELSIUS:g} °C was assumed")
-    values = np.broadcast_to(
-        {"temp": ROOM_CELSIUS, "m": 1.0}[name] if values is None else values, len(readings)
-    )
+    if values is None:
+        values = _DEFAULTS[name]
+    values = np.broadcast_to(values, len(readings))
     if np.isnan(values).any():
         raise InputError(f"its column for {name} has a gap", "fill it in", readings.path)
     if name in ("w", "l") and not ((values > 0) & (values < LARGEST_LENGTH)).all():
@@ -169,19 +184,28 @@ def _setting(readings: Readings, name: str, given: Mapping[str, float], notes: l
     return np.asarray(values, dtype=float)
 
 
-def _limited(readings: Readings, wired: Wired) -> Mask:
-    """Where the instrument held a value at its limit."""
-    volts, currents = wired.volts, wired.currents[:, :1] if wired.forced else wired.currents
-    limited = np.zeros(len(volts), dtype=bool)
-    for name, limit in readings.compliance.items():
-        if name in readings.columns:
-            limited |= abs(readings.columns[name]) >= 0.99 * limit
-    for sizes in () if readings.compliance else np.nan_to_num(abs(currents.T)):
-        # Without a stated limit: the same round largest value at several drives, or dead flat.
-        top = sizes.max()
-        flat, level = sizes >= 0.998 * top, sizes >= 0.9997 * top
-        drives = len(set(volts[flat, 1].round(2)))
-        is_held = drives > 2 or (level.sum() > 2 and np.ptp(volts[level, 0]) > 0.1)
-        if top and abs(float(f"{top:.1e}") / top - 1) < 1e-3 and is_held:
-            limited |= flat
+def _at_compliance(readings: Readings, wired: Wired) -> Mask:
+    """The points at which the instrument was at its compliance limit."""
+    limited = np.zeros(len(wired.volts), dtype=bool)
+    if readings.compliance:
+        for name, limit in readings.compliance.items():
+            if name in readings.columns:
+                limited |= abs(readings.columns[name]) >= 0.99 * limit
+    else:
+        measured = wired.currents[:, :1] if wired.forced else wired.currents
+        for amperes in np.nan_to_num(abs(measured.T)):
+            limited |= _looks_clipped(amperes, wired.volts)
     return limited
+
+
+def _looks_clipped(amperes: Array, volts: Array) -> Mask:
+    """A limit that the file does not state shows as a round maximum that the current stays at."""
+    peak = amperes.max()
+    near_peak = amperes >= 0.998 * peak
+    at_peak = amperes >= 0.9997 * peak
+    at_several_drives = len(set(volts[near_peak, 1].round(2))) > 2
+    is_flat = at_peak.sum() > 2 and np.ptp(volts[at_peak, 0]) > 0.1
+    is_round = peak > 0 and abs(float(f"{peak:.1e}") / peak - 1) < 1e-3
+    if is_round and (at_several_drives or is_flat):
+        return np.asarray(near_peak)
+    return np.zeros(len(amperes), dtype=bool)

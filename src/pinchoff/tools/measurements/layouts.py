@@ -27,6 +27,8 @@ def read_file(path: Path, names: Sequence[str] = ()) -> list[Readings]:
     try:
         if is_easyexpert(text):
             return read_easyexpert(path, text, names)
-        return [(read_stepped if is_stepped(text) else read_table)(path, text, names)]
+        if is_stepped(text):
+            return [read_stepped(path, text, names)]
+        return [read_table(path, text, names)]
     except ParameterError as error:  # a unit in a header's name
-        raise InputError(f"{error}", place=path) from None
+        raise InputError(error.finding.message, error.finding.fix, path) from None

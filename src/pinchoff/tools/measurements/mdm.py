@@ -10,9 +10,11 @@ import numpy as np
 from pinchoff.circuits.syntax.numbers import parse_number
 from pinchoff.errors import InputError
 from pinchoff.findings import Place
-from pinchoff.tools.measurements.readings import Readings
+from pinchoff.tools.measurements.readings import LIMITED_QUANTITY, Readings
 
 _SETTINGS = {"temp": "temp", "main.w": "w", "w": "w", "main.l": "l", "l": "l", "main.m": "m"}
+#: User sweeps are numbered from 1 too, but lie outside all others.
+_USER_SWEEP_OFFSET = 100
 
 
 @dataclass
@@ -52,7 +54,7 @@ def read_mdm(path: Path, text: str) -> Readings:
                 case ["iccap_var" | "user_var", name, value] if section == "db":
                     fixed[name] = _number(value)
                 case [first, *rest] if section == "db" and first.startswith("#"):
-                    names = [*filter(None, [first[1:]]), *rest]
+                    names = rest if first == "#" else [first[1:], *rest]
                 case _ if section == "db":
                     blocks[-1].append(fixed | dict(zip(names, map(_number, words), strict=True)))
         except (ValueError, IndexError):
@@ -77,12 +79,15 @@ def _read_input(
     if at is None:
         return
     if words[0] in ("v", "i") and at > 1 and (limit := parse_number(words[at - 1])):
-        readings.compliance[{"v": "i", "i": "v"}[words[0]] + name[1:]] = abs(limit)
+        readings.compliance[LIMITED_QUANTITY[words[0]] + name[1:]] = abs(limit)
     kind, *values = words[at:]
     if kind == "con":
         header.constants[name] = _number(values[0])
     elif kind in ("lin", "list"):
-        header.counts[int(values[0]) + 100 * user] = int(values[3 if kind == "lin" else 1])
+        order = int(values[0])
+        if user:
+            order += _USER_SWEEP_OFFSET
+        header.counts[order] = int(values[3] if kind == "lin" else values[1])
 
 
 def _number(text: str) -> float:

@@ -42,5 +42,5 @@ def read_raw(path: Path, data: bytes, names: Sequence[str] = ()) -> list[Reading
         lines = [variables, *(map(repr, row) for row in rows.tolist())]
         found.append(read_table(path, "\n".join(map("\t".join, lines)), names))
     if not found:
-        raise InputError("holds no DC sweep", "write it after a dc analysis", path)
+        raise InputError("contains no DC sweep", "write it after a dc analysis", path)
     return found

@@ -7,6 +7,9 @@ from pathlib import Path
 from pinchoff.arrays import Array
 from pinchoff.circuits.syntax.numbers import parse_number
 
+#: A source of voltage has its compliance limit on the current, and the other way round.
+LIMITED_QUANTITY = {"v": "i", "i": "v"}
+
 
 @dataclass
 class Readings:
@@ -30,6 +33,8 @@ class Readings:
 def size_from_name(path: Path) -> dict[str, float]:
     """From a name such as nfet_w7u_l0p15u_m1."""
     size = re.search(r"_w([\dp]+[un])_l([\dp]+[un])(?:_m(\d+))?(?![a-z\d])", path.stem.lower())
-    texts = zip("wlm", size.groups(), strict=True) if size else ()
+    if not size:
+        return {}
+    texts = zip("wlm", size.groups(), strict=True)
     values = {name: parse_number(text.replace("p", ".")) for name, text in texts if text}
     return {name: value for name, value in values.items() if value}

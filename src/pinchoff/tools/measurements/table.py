@@ -1,4 +1,10 @@
-"""Reads CSV and TSV files, as instruments and spreadsheets save them."""
+"""Reads CSV and TSV files, as instruments and spreadsheets save them.
+
+Each separator is tried in turn, until one gives a row with two or more known column names and a row
+of numbers under it, perhaps with a row of units between them. Whatever comes before that heading is
+ignored. Comments, totals, repeated headings and a footer are dropped. Every remaining row must be
+complete, and a cell that is not a number is an error at its line unless it marks a missing reading.
+"""
 
 import csv
 import math
@@ -39,32 +45,15 @@ def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,|"')]
     if not lines:
         raise InputError("is empty", place=path)
-    headings, columns, rows = (
-        _with_names(path, lines, names) if names else _with_heading(path, lines)
-    )
-    while rows and not _has_number(rows[-1][1], columns):  # a footer
-        rows.pop()
-    commented = [n for n, cells in rows if _is_comment(cells) and _has_number(cells, columns)]
-    rows = [row for row in rows if not _is_comment(row[1])]
-    summaries = [row for row in rows if any(map(_SUMMARY.fullmatch, row[1]))]
-    rows = [row for row in rows if not any(map(_SUMMARY.fullmatch, row[1]))]
-    rows = [row for row in rows if len(_columns(path, row, strict=False)) < 2]  # a repeated heading
+    if names:
+        headings, columns, rows = _with_names(path, lines, names)
+    else:
+        headings, columns, rows = _with_heading(path, lines)
+    rows, notes = _data_rows(path, rows, columns)
     if not rows:
         raise InputError("has no rows of numbers", place=path)
     _require_one_decimal_mark(path, rows, columns)
-    widths = [len(cells) for _, cells in rows]
-    usual = max(set(widths), key=widths.count)
-    for number, cells in rows:
-        if (
-            len(cells) <= max(columns)
-            or (len(cells) < usual and number == rows[-1][0])
-            or any(cells[usual:])
-        ):
-            raise InputError(
-                f"has {len(cells)} fields where others have {usual}",
-                "the file may be cut short, or its commas may be both separators and decimal marks",
-                Place(path, number),
-            )
+    _require_complete(path, rows, columns)
     values = {
         at: np.array([_value(path, number, cells[at], column) for number, cells in rows])
         for at, column in columns.items()
@@ -73,8 +62,6 @@ def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
     for column in columns.values():
         if isinstance(column.curve, tuple):
             origins[column.curve[0]] = "the headings"
-    notes = [f"{path}:{number}: a row of totals or means was left out" for number, _ in summaries]
-    notes += [f"{path}:{n}: {len(commented)} commented rows were left out" for n in commented[:1]]
     return Readings(
         path,
         stacked(path, columns, values),
@@ -84,23 +71,54 @@ def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
     )
 
 
-def _split(lines: list[tuple[int, str]], separator: str) -> list[_Row]:
-    if separator == " ":  # a unit stays with its name
-        joined = ((n, re.sub(r"\s+(?=[(\[])|(?<=^#)\s+", "", line.strip())) for n, line in lines)
-        return [(number, [plain(word) for word in line.split()]) for number, line in joined]
-    try:
-        return [
-            (
-                number,
-                [
-                    plain(cell)
-                    for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-                ],
+def _data_rows(
+    path: Path, rows: list[_Row], columns: dict[int, Column]
+) -> tuple[list[_Row], list[str]]:
+    """The rows of readings, and notes on the rows with numbers that were dropped."""
+    while rows and not _has_number(rows[-1][1], columns):  # a footer
+        rows.pop()
+    kept, commented, notes = [], [], []
+    for row in rows:
+        number, cells = row
+        if _is_comment(cells):
+            if _has_number(cells, columns):
+                commented.append(number)
+        elif any(_SUMMARY.fullmatch(cell) for cell in cells):
+            notes.append(f"{path}:{number}: a row of totals or means was left out")
+        elif len(_columns(path, row, strict=False)) < 2:  # with more, it is a repeated heading
+            kept.append(row)
+    if commented:
+        notes.append(f"{path}:{commented[0]}: {len(commented)} commented rows were left out")
+    return kept, notes
+
+
+def _require_complete(path: Path, rows: list[_Row], columns: dict[int, Column]) -> None:
+    widths = [len(cells) for _, cells in rows]
+    usual = max(set(widths), key=widths.count)
+    for number, cells in rows:
+        lacks_column = len(cells) <= max(columns)
+        is_cut_short = len(cells) < usual and number == rows[-1][0]
+        if lacks_column or is_cut_short or any(cells[usual:]):
+            raise InputError(
+                f"has {len(cells)} fields where others have {usual}",
+                "the file may be cut short, or its commas may be both separators and decimal marks",
+                Place(path, number),
             )
-            for number, line in lines
-        ]
+
+
+def _split(lines: list[tuple[int, str]], separator: str) -> list[_Row]:
+    try:
+        return [(number, _cells(line, separator)) for number, line in lines]
     except csv.Error:
         return []
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":  # a unit stays with its name
+        cells = re.sub(r"\s+(?=[(\[])|(?<=^#)\s+", "", line.strip()).split()
+    else:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [plain(cell) for cell in cells]
 
 
 def _columns(
@@ -108,15 +126,15 @@ def _columns(
 ) -> dict[int, Column]:
     found = {}
     for at, heading in enumerate(row[1]):
+        if _CELL.fullmatch(heading):
+            continue
+        unit = units[at] if at < len(units) else ""
         try:
-            column = (
-                None
-                if _CELL.fullmatch(heading)
-                else column_of(heading, "".join(units[at : at + 1]))
-            )
-        except ValueError as error:
+            column = column_of(heading, unit)
+        except ParameterError as error:
             if strict:
-                raise InputError(f"{error}", place=Place(path, row[0])) from None
+                place = Place(path, row[0])
+                raise InputError(error.finding.message, error.finding.fix, place) from None
             column = Column(heading)
         if column:
             found[at] = column
@@ -133,23 +151,29 @@ def _with_heading(path: Path, lines: list[tuple[int, str]]) -> _Table:
             columns = _columns(path, row, strict=False)
             if len(columns) < 2:
                 continue
-            has_units = not _has_number(rows[at + 1][1], columns) and not _columns(
-                path, rows[at + 1], strict=False
-            )
-            below = rows[at + 1 + has_units :]
+            below = rows[at + 1 :]
+            units: Sequence[str] = ()
+            if _is_unit_row(path, below[0], columns):
+                units = below.pop(0)[1]
             if below and _has_number(below[0][1], columns):
-                if any(below[0][1][len(row[1]) :]):
+                number, cells = below[0]
+                if any(cells[len(row[1]) :]):
                     raise InputError(
                         "has more fields than the heading",
                         "if commas are decimal marks here, separate the fields with ; or tabs",
-                        Place(path, below[0][0]),
+                        Place(path, number),
                     )
-                return row[1], _columns(path, row, rows[at + 1][1] if has_units else ()), below
+                return row[1], _columns(path, row, units), below
     raise NoHeadingError(
         "has no heading that names its columns, such as Vd, Vg, Id, above rows of numbers",
         "add one, or give --columns vd,vg,id",
         path,
     )
+
+
+def _is_unit_row(path: Path, row: _Row, columns: dict[int, Column]) -> bool:
+    """For the row under a heading: it has neither numbers nor column names."""
+    return not _has_number(row[1], columns) and not _columns(path, row, strict=False)
 
 
 def _with_names(path: Path, lines: list[tuple[int, str]], names: Sequence[str]) -> _Table:
@@ -159,8 +183,8 @@ def _with_names(path: Path, lines: list[tuple[int, str]], names: Sequence[str]) 
             for at, name in enumerate(names)
             if name.strip() not in ("", "-", "_")
         }
-    except ValueError as error:
-        raise ParameterError(f"--columns: {error}") from None
+    except ParameterError as error:
+        raise ParameterError.of(error.finding.about("--columns")) from None
     columns = {at: column for at, column in named.items() if column}
     if len(columns) < len(named) or not columns:
         raise ParameterError("--columns takes names such as vd,vg,id[uA], with - for one to skip")
@@ -176,7 +200,7 @@ def _with_names(path: Path, lines: list[tuple[int, str]], names: Sequence[str]) 
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """A spreadsheet's #N/A is none."""
+    """A spreadsheet's #N/A does not start a comment."""
     return cells[0].startswith(_COMMENT) and not _NO_READING.fullmatch(cells[0])
 
 
@@ -186,13 +210,16 @@ def _has_number(cells: list[str], columns: dict[int, Column]) -> bool:
 
 def _require_one_decimal_mark(path: Path, rows: list[_Row], columns: dict[int, Column]) -> None:
     cells = [(n, row[at]) for n, row in rows for at in columns if at < len(row)]
-    marked = [next(((n, cell) for n, cell in cells if mark in cell), None) for mark in ".,"]
-    if marked[0] and marked[1]:
+    with_point = [(line, cell) for line, cell in cells if "." in cell]
+    with_comma = [(line, cell) for line, cell in cells if "," in cell]
+    if with_point and with_comma:
+        point_line, point_cell = with_point[0]
+        comma_line, comma_cell = with_comma[0]
         raise InputError(
-            f"{marked[1][1]!r} has a comma while {marked[0][1]!r} on line {marked[0][0]} has a "
+            f"{comma_cell!r} has a comma while {point_cell!r} on line {point_line} has a "
             "point, so the decimal mark is ambiguous",
             "use one, without thousands separators",
-            Place(path, marked[1][0]),
+            Place(path, comma_line),
         )
 
 
@@ -200,17 +227,28 @@ def _value(path: Path, line: int, cell: str, column: Column) -> float:
     if _NO_READING.fullmatch(cell):
         return np.nan
     match = _CELL.fullmatch(cell)
-    try:
-        if not match or (match[2] and abs(column.factor) != 1) or match[2].startswith("M"):
-            raise ValueError
-        unit = match[2] + {"v": "V", "i": "A"}.get(column.name[0], "") * (
-            match[2] in tuple("kmunpf")
-        )
-        factor, offset = scaling(column.name, unit) if unit else (column.factor, column.offset)
-        factor = math.copysign(factor, column.factor)
-    except ValueError:
+    scale = _cell_scaling(match[2], column) if match else None
+    if not match or not scale:
         raise InputError(
             f"{cell!r} is not a number for {column.name}", "correct it", Place(path, line)
-        ) from None
+        )
+    factor, offset = scale
     value = float(match[1].replace(",", ".").lower().replace("d", "e"))
     return value * factor + offset if abs(value) < _OVERFLOW else np.nan
+
+
+def _cell_scaling(suffix: str, column: Column) -> tuple[float, float] | None:
+    """The factor and the offset for a number with this suffix; None if the suffix is not valid."""
+    if not suffix:
+        return column.factor, column.offset
+    # The heading has a prefix already, or the M may mean either mega or milli.
+    if abs(column.factor) != 1 or suffix.startswith("M"):
+        return None
+    unit = suffix
+    if suffix in ("k", "m", "u", "n", "p", "f"):
+        unit += {"v": "V", "i": "A"}.get(column.name[0], "")
+    try:
+        factor, offset = scaling(column.name, unit)
+    except ParameterError:
+        return None
+    return math.copysign(factor, column.factor), offset

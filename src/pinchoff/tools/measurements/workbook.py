@@ -10,48 +10,48 @@ from pinchoff.errors import InputError, PinchoffError
 from pinchoff.tools.measurements.readings import Readings
 from pinchoff.tools.measurements.table import NoHeadingError, read_table
 
-_ZIP, _OLD = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_MOST_BYTES, _MOST_CELLS = 50_000_000, 2_000_000
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MAX_BYTES, _MAX_CELLS = 50_000_000, 2_000_000
 
 _Sheet = tuple[str, Iterable[Sequence[object]]]
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _OLD))
+    return data.startswith((_ZIP, _OLE))
 
 
 def read_workbook(path: Path, data: bytes, names: Sequence[str] = ()) -> list[Readings]:
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles that are not supported
-            sheets = _new_sheets(path, data) if data.startswith(_ZIP) else _old_sheets(data)
+            sheets = _xlsx_sheets(path, data) if data.startswith(_ZIP) else _xls_sheets(data)
             texts = dict(_as_texts(path, sheets))
     except PinchoffError:
         raise
     except Exception:  # the libraries raise errors of a dozen kinds on a damaged file
         raise InputError("is damaged, or no workbook", "save it again, or as CSV", path) from None
-    found, idle = [], []
+    found, skipped = [], []
     for name, text in texts.items():
+        sheet_path = path.with_name(f"{path.name}[{name.replace('/', ' ')}]")
         try:
-            found += [
-                read_table(path.with_name(f"{path.name}[{name.replace('/', ' ')}]"), text, names)
-            ]
+            found.append(read_table(sheet_path, text, names))
         except NoHeadingError:
-            idle.append(name)
+            skipped.append(name)
     if not found:
         raise InputError(
             "no sheet has a heading such as Vd, Vg, Id", "add one, or give --columns", path
         )
-    found[0].notes += [f"{path}: the sheets {', '.join(idle)} were not read"] * bool(idle)
+    if skipped:
+        found[0].notes.append(f"{path}: the sheets {', '.join(skipped)} were not read")
     return found
 
 
-def _new_sheets(path: Path, data: bytes) -> Iterator[_Sheet]:
+def _xlsx_sheets(path: Path, data: bytes) -> Iterator[_Sheet]:
     from openpyxl import load_workbook
 
     # A member is never unpacked past the size that it declares.
-    if sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(data)).infolist()) > _MOST_BYTES:
+    if sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(data)).infolist()) > _MAX_BYTES:
         raise InputError(
-            f"unpacks to more than the limit of {_MOST_BYTES // 10**6} MB",
+            f"unpacks to more than the limit of {_MAX_BYTES // 10**6} MB",
             "save the sheet that is needed as CSV",
             path,
         )
@@ -60,7 +60,7 @@ def _new_sheets(path: Path, data: bytes) -> Iterator[_Sheet]:
         yield sheet.title, sheet.iter_rows(values_only=True)
 
 
-def _old_sheets(data: bytes) -> Iterator[_Sheet]:
+def _xls_sheets(data: bytes) -> Iterator[_Sheet]:
     from xlrd import open_workbook
 
     for sheet in open_workbook(
@@ -74,16 +74,16 @@ def _as_texts(path: Path, sheets: Iterable[_Sheet]) -> Iterator[tuple[str, str]]
     for name, rows in sheets:
         kept = []
         for row in rows:
-            if (cells := cells + len(row) + 1) > _MOST_CELLS:
+            cells += len(row) + 1
+            if cells > _MAX_CELLS:
                 raise InputError(
-                    f"is past the limit of {_MOST_CELLS:,} cells", "make it smaller", path
+                    f"is past the limit of {_MAX_CELLS:,} cells", "make it smaller", path
                 )
-            kept.append(
-                [
-                    "" if cell is None else " ".join(str(cell).replace('"', "").split())
-                    for cell in row
-                ]
-            )
-        width = min(max(map(len, kept), default=0), _MOST_CELLS // (len(kept) + 1))
-        if any(map(any, kept)):
+            kept.append([_cell_text(cell) for cell in row])
+        width = min(max(map(len, kept), default=0), _MAX_CELLS // (len(kept) + 1))
+        if any(any(row) for row in kept):
             yield name, "\n".join("\t".join(row + [""] * (width - len(row))) for row in kept)
+
+
+def _cell_text(cell: object) -> str:
+    return "" if cell is None else " ".join(str(cell).replace('"', "").split())
