@@ -45,7 +45,8 @@ def test_no_bare_division_by_a_parameter_that_may_be_zero(model):
     """Unless some condition of the model asks about that very parameter."""
     nodes = walk([each.value for each in (*model.currents, *model.charges, *model.noises)])
     asked = {arg for n in nodes if n.op in (">", "!=", "==") for arg in n.args}
-    for divisor in (n.args[1] for n in nodes if n.op == "/" and n.args[1].op == "parameter"):
+    divisors = [n.args[1] for n in nodes if n.op == "/" and n.args[1].op == "parameter"]
+    for divisor in divisors:
         given = model.parameters[divisor.payload]
         excluded = given.low > 0 or (given.low == 0 and not given.low_closed) or given.choices
         assert excluded or divisor in asked, divisor.payload

@@ -42,9 +42,9 @@ def test_a_three_terminal_model_is_checked_in_every_analysis(write, backend):
         "t\n.model t triode mu=30\nN1 p g 0 t m=2\nR1 hv p 47k\nV1 hv 0 200\n"
         "Vg g 0 -3 ac 1 sin(-3 1 1meg)\n"
     )
-    deck += ".dc vg -6 0 1\n.ac dec 1 1 1g\n.tran 20n 1u\n" + ".noise v(p) vg dec 1 1 1k\n" * (
-        backend == "osdi"
-    )
+    deck += ".dc vg -6 0 1\n.ac dec 1 1 1g\n.tran 20n 1u\n"
+    if backend == "osdi":
+        deck += ".noise v(p) vg dec 1 1 1k\n"
     report = pinchoff.check(
         write(deck), models=write(THREE_TERMINALS, "triode.py"), backend=backend
     )
@@ -52,7 +52,7 @@ def test_a_three_terminal_model_is_checked_in_every_analysis(write, backend):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "line", "mend"),
+    ("old", "new", "line", "fix"),
     [
         ("1e-3 * drive**1.5", "drive if drive > 0 else 0", 9, r"where\(condition, a, b\)"),
         ("1e-3 * drive**1.5", "max(drive, 0)", 9, r"maximum\(a, b\)"),
@@ -68,9 +68,10 @@ def test_a_three_terminal_model_is_checked_in_every_analysis(write, backend):
         ('("p", "g", "k")', '("p", "g", "k"); internal = ("x",)', 3, "net.resistor"),
     ],
 )
-def test_a_mistake_points_at_the_users_line(write, old, new, line, mend):
-    with pytest.raises(pinchoff.PinchoffError, match=rf"^\S*triode.py:{line}: .*{mend}"):
+def test_a_mistake_points_at_the_users_line(write, old, new, line, fix):
+    with pytest.raises(pinchoff.PinchoffError, match=rf"^\S*triode.py:{line}: .*{fix}") as caught:
         catalog([write(THREE_TERMINALS.replace(old, new), "triode.py")])
+    assert caught.value.finding.place.line == line
 
 
 def test_the_command_gives_that_one_message(write, tmp_path):

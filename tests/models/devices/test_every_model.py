@@ -31,7 +31,7 @@ CARDS = {
     "square_law": (EXTRINSIC | {"gamma": 0.5, "lambda": 0.05}, {"rd": 40, "rs": 40}),
 }
 DEVICES = [
-    pytest.param(model(**CARDS[name][0], **series), id=name + "-series" * bool(series))
+    pytest.param(model(**CARDS[name][0], **series), id=f"{name}-series" if series else name)
     for name, model in catalog().items()
     for series in ({}, CARDS[name][1])
 ]

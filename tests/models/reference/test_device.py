@@ -6,7 +6,8 @@ import pytest
 from support import close
 
 import pinchoff
-from pinchoff import PinchoffError, SimpleEkv, SquareLaw
+from pinchoff import JunctionDiode, PinchoffError, SimpleEkv, SquareLaw
+from pinchoff.errors import ParameterError
 
 
 def test_every_public_name_exists():
@@ -19,7 +20,7 @@ def test_voltages_temperature_and_parameters_broadcast():
         device = SimpleEkv(w=widths[:, None, None], **series)
         op = device.evaluate(vd=1, vg=gates, temp=temps[:, None])
         assert op.id.shape == op.gm.shape == op.current["g"].shape == (2, 3, 4)
-        single = SimpleEkv(w=2e-6, rs=30 * bool(series)).evaluate(vd=1, vg=gates[2], temp=100)
+        single = SimpleEkv(w=2e-6, rs=30 if series else 0).evaluate(vd=1, vg=gates[2], temp=100)
         close([op.id[1, 2, 2], op.gm[1, 2, 2]], [single.id, single.gm], 1e-13)
         assert isinstance(single.id, float)
 
@@ -62,7 +63,7 @@ def test_a_device_is_an_immutable_value():
         (lambda: SimpleEkv(w="10u"), "w must be a real number"),
         (lambda: SquareLaw(vto=1, vt0=1), "given twice"),
         (lambda: SquareLaw(l=1e-6, ld=1e-6), "l must be more than 2"),
-        (lambda: SimpleEkv().evaluate(vg=np.nan), "vg holds NaN"),
+        (lambda: SimpleEkv().evaluate(vg=np.nan), "vg contains NaN"),
         (lambda: SimpleEkv().evaluate(temp=-300), "absolute zero"),
         (lambda: SimpleEkv().evaluate([1, 2], [1, 2, 3]), "do not broadcast"),
         (lambda: SimpleEkv().evaluate().noise(0), "positive"),
@@ -73,3 +74,21 @@ def test_a_device_is_an_immutable_value():
 def test_mistakes_are_named(attempt, message):
     with pytest.raises(PinchoffError, match=message):
         attempt()
+
+
+@pytest.mark.parametrize(
+    ("device", "values", "parameter"),
+    [
+        (SimpleEkv, {"kappa": 1.2}, "kappa"),
+        (SimpleEkv, {"type": 0}, "type"),
+        (SimpleEkv, {"w": "10u"}, "w"),
+        (SquareLaw, {"lambda_": -1.0}, "lambda"),
+        (SquareLaw, {"u0": -1.0}, "uo"),
+        (JunctionDiode, {"mj": 1.0}, "mj"),
+        (SquareLaw, {"l": 1e-6, "ld": 1e-6}, None),
+    ],
+)
+def test_an_error_about_one_parameter_names_it(device, values, parameter):
+    with pytest.raises(ParameterError) as caught:
+        device(**values)
+    assert caught.value.parameter == parameter

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ from support import DESIGN_EFFECTS, ROOT, SECOND_ORDER, close
 
 import pinchoff
 from pinchoff import PinchoffError
+from pinchoff.errors import ParameterError
+from pinchoff.findings import Place
 from pinchoff.models.devices.catalog import catalog
 from pinchoff.models.reference.device import model_of
 from pinchoff.models.verilog_a.tokens import NotCoveredError
@@ -55,8 +58,9 @@ def test_parameters_keep_what_they_declare():
     assert device.r.instance and device(res=1).r2 == 2
     close(device(R=[1, 2]).evaluate(vp=3).current["p"], [2, 1], 1e-15)
     for values in ({"r": 0}, {"r": 5}, {"r": 3, "r2": 2}, {"r": [1, -1]}):
-        with pytest.raises(PinchoffError, match="out of range"):
+        with pytest.raises(ParameterError, match="out of range") as caught:
             device(**values)
+        assert caught.value.parameter == list(values)[-1]
     assert pickle.loads(pickle.dumps(device(r=1))).evaluate(vp=3).current["p"] == 2
 
 
@@ -100,8 +104,18 @@ def test_a_loop_runs_until_the_voltage_ends_it():
     device, volts = read(source(body, "real y;"))(), np.array([2, 1e40])
     op = device.evaluate(vp=volts)
     close([op.current["p"], op.g["p", "p"]], [volts**0.5, 0.5 / volts**0.5], 1e-12)
-    with pytest.raises(PinchoffError, match=r"m.va:5: .* limit of 5,000 rounds"):
+    with pytest.raises(PinchoffError, match=r"m.va:5: .* limit of 5,000 iterations") as caught:
         device.evaluate(vp=-2).current["p"]
+    assert caught.value.finding.place == Place(Path("m.va"), 5)
+
+
+def test_an_unreadable_include_keeps_its_fix(write, tmp_path):
+    (tmp_path / "binary.h").write_bytes(b"a\0b")
+    path = write('`include "binary.h"\n', "top.va")
+    with pytest.raises(PinchoffError, match=r"binary\.h: is not valid text") as caught:
+        pinchoff.read_verilog_a(path)
+    assert caught.value.finding.place == Place(path, 1, 10)
+    assert caught.value.finding.fix == "save it as UTF-8"
 
 
 @pytest.mark.parametrize(
@@ -116,7 +130,7 @@ def test_a_loop_runs_until_the_voltage_ends_it():
         ("`define A `A\n`A", "macros nest past the limit"),
         ('`include "m.va"', "includes go past the limit"),
         (f"I(p, n) <+ {'(' * 999}1{')' * 999};", "nests past the limit"),
-        ("while (1) ;", "limit of 100,000 rounds"),
+        ("while (1) ;", "limit of 100,000 iterations"),
         (
             "".join(f"`define M{n + 1} `M{n} `M{n}\n" for n in range(60)) + "`define M0\n`M60",
             "limit",
@@ -144,7 +158,7 @@ def test_what_is_not_covered_is_named(body, construct):
         read(source(body))().evaluate()
 
 
-SOUND = source(
+VALID = source(
     """`define SQ(a) ((a)*(a))
     x = V(b); case (k) 1, 2: y = f(x, z); default: y = 0; endcase
     for (i = 0; i < k; i = i + 1) begin : named real u; u = `SQ(x); y = y + u; end
@@ -157,7 +171,7 @@ SOUND = source(
     analog function real f; input a; output c; real a, c; begin c = a; f = limexp(a) - 1; end
     endfunction""",
 )
-WORDS = re.findall(r"\s+|[\w$`]+|<\+|.", SOUND)
+WORDS = re.findall(r"\s+|[\w$`]+|<\+|.", VALID)
 DAMAGE = st.tuples(
     st.integers(0, len(WORDS) - 1), st.sampled_from(["", "\0", "é", "1e999", *WORDS])
 )

@@ -33,14 +33,7 @@ class InfixPrinter(ABC):
         """The node's own operation on its operands."""
         args = [self.operand(arg) for arg in node.args]
         if node.op in _BINDING:
-            binding = _BINDING[node.op]
-            gap = "" if node.op in "*/" else " "
-            # OpenVAF binds == as tightly as <, so a comparison inside another gets brackets.
-            least = SUM if node.op in ("==", "!=") else binding
-            right = args[1].within(
-                ATOM if args[1].text.startswith("-") else max(least, binding + 1)
-            )
-            return Text(f"{args[0].within(least)}{gap}{node.op}{gap}{right}", binding)
+            return _binary(node.op, *args)
         if node.op in ("neg", "!"):
             return Text(("-" if node.op == "neg" else "!") + args[0].within(ATOM), UNARY)
         if node.op == "where":
@@ -50,6 +43,15 @@ class InfixPrinter(ABC):
             return Text(f"{args[0].text}*{args[0].text}", _BINDING["*"])
         function = self.functions.get(node.op, node.op)
         return Text(f"{function}({', '.join(arg.text for arg in args)})")
+
+
+def _binary(op: str, left: Text, right: Text) -> Text:
+    binding = _BINDING[op]
+    gap = "" if op in ("*", "/") else " "
+    # OpenVAF binds == as tightly as <, so a comparison inside another gets brackets.
+    left_binding = SUM if op in ("==", "!=") else binding
+    right_binding = ATOM if right.text.startswith("-") else max(left_binding, binding + 1)
+    return Text(f"{left.within(left_binding)}{gap}{op}{gap}{right.within(right_binding)}", binding)
 
 
 def number(value: float) -> Text:

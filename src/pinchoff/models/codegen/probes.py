@@ -15,7 +15,7 @@ Pair = tuple[str, str]
 def voltage_texts(pairs: Iterable[Pair], limited: Mapping[Pair, str]) -> dict[Pair, Text]:
     """Those that come first get a probe of their own, and with it all their digits.
 
-    Before them all come the `limited` ones, each held in a variable.
+    Before them all come the `limited` ones, each stored in a variable.
     """
     signed = {**limited, **{(b, a): f"-{name}" for (a, b), name in limited.items()}}
     texts: dict[Pair, Text] = {}
@@ -25,7 +25,8 @@ def voltage_texts(pairs: Iterable[Pair], limited: Mapping[Pair, str]) -> dict[Pa
             text = signed[plus, minus]
             texts[plus, minus] = Text(text, UNARY if text.startswith("-") else ATOM)
         elif between:
-            first, second = sorted([signed[plus, between[0]], signed[between[0], minus]])[::-1]
+            terms = signed[plus, between[0]], signed[between[0], minus]
+            first, second = sorted(terms, reverse=True)  # a negated term goes last
             texts[plus, minus] = Text(f"{first} + {second}".replace("+ -", "- "), SUM)
         else:
             probe = f"V({plus}, {minus})"

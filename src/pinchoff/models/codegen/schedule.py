@@ -1,4 +1,11 @@
-"""Orders a graph into assignments and `if` blocks, so that a branch not taken is not computed."""
+"""Orders a graph into assignments and `if` blocks, so that a branch not taken is not computed.
+
+A node is stored in a variable if the author named it or if it is used more than once. Any other is
+printed inline. The `where` nodes of one `select` share an `if` block. Going backwards from the
+results, each node gets a path, which lists the sides of the blocks that enclose all its uses, and
+it is assigned in the innermost of those. A node that does not depend on the bias is hoisted out of
+any block that tests a voltage. Finally each variable gets a name that is not yet taken.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -10,7 +17,7 @@ from pinchoff.models.definition.names import RESERVED
 
 
 @dataclass(eq=False)
-class Choice:
+class IfBlock:
     """An `if` block. Each side ends by assigning its value to every `where` node in `results`."""
 
     condition: Expr
@@ -18,8 +25,8 @@ class Choice:
     sides: tuple[list["Step"], list["Step"]] = field(default_factory=lambda: ([], []))
 
 
-Step: TypeAlias = Expr | Choice
-_Path: TypeAlias = tuple[tuple[Choice, int], ...]
+Step: TypeAlias = Expr | IfBlock
+_Path: TypeAlias = tuple[tuple[IfBlock, int], ...]
 
 
 class Schedule:
@@ -27,12 +34,12 @@ class Schedule:
 
     def __init__(self, roots: Sequence[Expr], fixed: dict[Expr, str], taken: Iterable[str]) -> None:
         self._nodes = walk(roots)
-        self._choices: dict[object, Choice] = {}
+        self._blocks: dict[object, IfBlock] = {}
         for node in self._nodes:
             if node.op == "where":
-                self._choices.setdefault(node.payload, Choice(node.args[0])).results.append(node)
-        uses = Counter(arg for node in self._nodes for arg in node.args[node.op == "where" :])
-        uses.update(choice.condition for choice in self._choices.values())
+                self._blocks.setdefault(node.payload, IfBlock(node.args[0])).results.append(node)
+        uses = Counter(arg for node in self._nodes for arg in node.value_args())
+        uses.update(block.condition for block in self._blocks.values())
         uses.update(roots)
         # A square is printed as a product, which is cheaper to differentiate than a power.
         uses.update(n.args[0] for n in self._nodes if n.op == "pow" and n.args[1].is_number(2))
@@ -46,31 +53,34 @@ class Schedule:
         self.names = self._name(fixed, {*taken, *RESERVED, *fixed.values()})
 
     def _paths(self, roots: Sequence[Expr]) -> dict[Expr, _Path]:
-        """For each node, the innermost branch that holds all its uses."""
+        """For each node, the innermost branch that contains all its uses."""
         paths: dict[Expr, _Path] = dict.fromkeys(roots, ())
         for node in reversed(self._nodes):
-            choice = self._choices[node.payload] if node.op == "where" else None
-            if choice and node is choice.results[-1]:
-                shared = _common(paths[result] for result in choice.results)
-                paths.update(dict.fromkeys(choice.results, shared))
-            if not (any(r.biased for r in choice.results) if choice else node.biased):
+            block = self._blocks[node.payload] if node.op == "where" else None
+            if block and node is block.results[-1]:
+                shared = _common(paths[result] for result in block.results)
+                paths.update(dict.fromkeys(block.results, shared))
+            if not is_biased(block or node):
                 paths[node] = _before_bias(paths[node])
             for position, arg in enumerate(node.args):
                 path = paths[node]
-                if choice and position:
-                    path = (*path, (choice, position - 1))
+                if block and position:
+                    path = (*path, (block, position - 1))
                 paths[arg] = _common([paths.get(arg, path), path])
         return paths
 
     def _place(self, paths: dict[Expr, _Path]) -> None:
         for node in self._nodes:
             path = paths[node]
-            steps = path[-1][0].sides[path[-1][1]] if path else self.steps
-            choice = self._choices[node.payload] if node.op == "where" else None
-            if choice and (any(choice.sides) or len(choice.results) > 1):
+            steps = self.steps
+            if path:
+                innermost, side = path[-1]
+                steps = innermost.sides[side]
+            block = self._blocks[node.payload] if node.op == "where" else None
+            if block and (any(block.sides) or len(block.results) > 1):
                 self._stored.add(node)
-                if node is choice.results[0]:
-                    steps.append(choice)
+                if node is block.results[0]:
+                    steps.append(block)
             elif node in self._stored:
                 steps.append(node)
 
@@ -83,10 +93,13 @@ class Schedule:
         names = dict(fixed)
         for node in self._nodes:
             if node in self._stored and node not in names:
-                stem = node.name or f"{owners.get(node, 'branch')}_part"
-                candidates = [stem, f"{stem}_eff", *(f"{stem}{n}" for n in range(2, len(taken)))]
-                if not node.name:
-                    del candidates[1]
+                if node.name:
+                    stem = node.name
+                    candidates = [stem, f"{stem}_eff"]
+                else:
+                    stem = f"{owners.get(node, 'branch')}_part"
+                    candidates = [stem]
+                candidates += [f"{stem}{n}" for n in range(2, len(taken))]
                 names[node] = next(name for name in candidates if name not in taken)
                 taken.add(names[node])
         return names
@@ -97,7 +110,7 @@ def is_biased(step: Step) -> bool:
 
 
 def _common(paths: Iterable[_Path]) -> _Path:
-    shared: list[tuple[Choice, int]] = []
+    shared: list[tuple[IfBlock, int]] = []
     for entries in zip(*paths, strict=False):
         if any(entry != entries[0] for entry in entries):
             break
@@ -107,7 +120,7 @@ def _common(paths: Iterable[_Path]) -> _Path:
 
 def _before_bias(path: _Path) -> _Path:
     """Set-up stays outside any test of a voltage, where a compiler can run it just once."""
-    for depth, (choice, _) in enumerate(path):
-        if choice.condition.biased:
+    for depth, (block, _) in enumerate(path):
+        if block.condition.biased:
             return path[:depth]
     return path

@@ -18,7 +18,7 @@ from pinchoff.models.definition.functions import where
 from pinchoff.models.definition.model import MULTIPLICITY, Model
 
 LIBRARY_NAME = "pinchoff.lib"
-# A node inside a current hampers Newton's cold start, so currents put one off for longer.
+# A node inside a current hampers Newton's cold start, so currents are inlined further.
 _CURRENT_INLINE, _CHARGE_INLINE = 4000, 25
 _HEADER = f"""\
 * pinchoff's models as subcircuits, generated from the Python models. For example:
@@ -31,8 +31,11 @@ _HEADER = f"""\
 
 def library(models: Iterable[Model]) -> str:
     """The text of pinchoff.lib."""
-    blocks = ([part for line in subcircuit(model) for part in _continued(line)] for model in models)
-    return "\n".join([_HEADER, *("\n".join(block) + "\n" for block in blocks)])
+    blocks = [_HEADER]
+    for model in models:
+        lines = [part for line in subcircuit(model) for part in _continued(line)]
+        blocks.append("\n".join(lines) + "\n")
+    return "\n".join(blocks)
 
 
 def subcircuit(model: Model) -> list[str]:
@@ -57,26 +60,21 @@ def subcircuit(model: Model) -> list[str]:
     blocks: dict[str, list[str]] = {"": []}
     for elements, inline in ((currents, _CURRENT_INLINE), (charges, _CHARGE_INLINE)):
         for condition, line in _elements(elements, shorts, constants, namer, inline):
-            blocks.setdefault("" if condition is ALWAYS else constants.name(condition), []).append(
-                line
-            )
-    defaults = [
-        f"{subcircuit_name(name)}="
-        f"{UNSET if p.name in constants.optional else number(p.default).text}"
-        for p in model.parameters.values()
-        for name in (p.name, *p.aliases)
-    ]
-    return [
-        " ".join([".subckt", model.name, *model.terminals, *defaults, f"gmin={DEFAULT_GMIN}"]),
-        *constants.lines,
-        *blocks.pop(""),
-        *(
-            line
-            for test, block in blocks.items()
-            for line in (f".if ({test} > 0)", *block, ".endif")
-        ),
-        ".ends",
-    ]
+            test = "" if condition is ALWAYS else constants.name(condition)
+            blocks.setdefault(test, []).append(line)
+    lines = [_subckt_line(model, constants), *constants.lines, *blocks.pop("")]
+    for test, block in blocks.items():
+        lines += [f".if ({test} > 0)", *block, ".endif"]
+    return [*lines, ".ends"]
+
+
+def _subckt_line(model: Model, constants: Constants) -> str:
+    words = [".subckt", model.name, *model.terminals]
+    for parameter in model.parameters.values():
+        default = UNSET if parameter.name in constants.optional else number(parameter.default).text
+        for name in (parameter.name, *parameter.aliases):
+            words.append(f"{subcircuit_name(name)}={default}")
+    return " ".join([*words, f"gmin={DEFAULT_GMIN}"])
 
 
 def _elements(

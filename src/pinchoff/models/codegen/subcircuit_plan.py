@@ -1,11 +1,19 @@
-"""Decides which values of a subcircuit get a node, and when its elements can be left out."""
+"""Decides which values of a subcircuit get a node, and when its elements can be left out.
+
+A behavioural source has no variables, so a value that is used twice is printed twice, and the text
+can grow exponentially. The plan estimates the printed size of each value, and lifts a large shared
+one into a source of its own, whose node voltage then stands for it. A value that must not be 0 is
+never lifted, because every node starts at 0 V. The plan also derives, for each value, a condition
+on the parameters without which it is 0. The subcircuit puts the element under `.if` that condition,
+so an effect that is switched off costs nothing.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from operator import and_, or_
 
-from pinchoff.models.codegen.subcircuit_text import MACROS, Constants, is_whole
+from pinchoff.models.codegen.subcircuit_text import MACROS, Constants, is_positive_integer
 from pinchoff.models.definition.expression import CONDITIONS, Expr, lift, walk
 from pinchoff.models.definition.model import MULTIPLICITY
 
@@ -14,9 +22,7 @@ _OPTIONAL_INLINE = 150  # operations of an effect that a parameter switches on
 
 
 class Plan:
-    """A behavioural source shares nothing between the uses of a value, so a large shared one gets a
-    node: when its copies would add more than `inline` operations.
-    """
+    """A shared value gets a node if its copies would add more than `inline` operations."""
 
     def __init__(self, roots: Sequence[Expr], constants: Constants, inline: int) -> None:
         self._constants = constants
@@ -24,7 +30,7 @@ class Plan:
         self._needs: dict[Expr, Expr] = {}
         #: For each node, the conditions on parameters that hold wherever it is used.
         self.guards = self._find_guards(roots)
-        self.lifted = self._choose(inline)
+        self.lifted = self._choose_lifted(inline)
 
     def needed(self, node: Expr) -> Expr:
         """A condition on the parameters without which `node` is 0, or false."""
@@ -45,7 +51,10 @@ class Plan:
         if node.op in ("+", "-", "||"):
             return any_of(map(self.needed, args))
         if node.op == "where" and args[2].is_number(0):
-            return all_of(map(self.needed, args[: 1 + self._constants.covers(args[0])]))
+            condition, then, _ = args
+            if self._constants.covers(condition):
+                return all_of([self.needed(condition), self.needed(then)])
+            return self.needed(condition)
         return ALWAYS
 
     def _find_guards(self, roots: Sequence[Expr]) -> dict[Expr, list[Expr]]:
@@ -59,7 +68,7 @@ class Plan:
                 guards[arg] = [each for each in here if each in known and each is not ALWAYS]
         return guards
 
-    def _choose(self, inline: int) -> set[Expr]:
+    def _choose_lifted(self, inline: int) -> set[Expr]:
         uses: Counter[Expr] = Counter()
         for node in self._nodes:
             uses.update(node.args * _copies(node))
@@ -70,7 +79,7 @@ class Plan:
             and self._constants.covers(node.args[0])
             and not node.args[2].is_number(0)
         }
-        fragile = self._fragile()
+        nonzero = self._must_be_nonzero()
         sizes: dict[Expr, int] = {}
         lifted = set()
         for node in self._nodes:
@@ -81,22 +90,22 @@ class Plan:
             limit = min(inline, 3 * _OPTIONAL_INLINE) if self.guards[node] else inline
             large = sizes[node] * (uses[node] - 1) > limit
             large |= node in optional and sizes[node] > _OPTIONAL_INLINE
-            if large and node.op not in CONDITIONS and node not in fragile:
+            if large and node.op not in CONDITIONS and node not in nonzero:
                 lifted.add(node)
                 sizes[node] = 1
         return lifted
 
-    def _fragile(self) -> set[Expr]:
+    def _must_be_nonzero(self) -> set[Expr]:
         """Every node starts at 0 V, so a divisor or the base of a power cannot be one."""
-        fragile: set[Expr] = set()
+        nonzero: set[Expr] = set()
         for node in reversed(self._nodes):
             if node.op == "/":
-                fragile.add(node.args[1])
-            if node.op in ("log", "pow", "sqrt") and not is_whole(node.args[-1]):
-                fragile.add(node.args[0])
-            if node in fragile and node.op in ("*", "/", "neg", "min", "max", "pow", "where"):
-                fragile.update(node.args)
-        return fragile
+                nonzero.add(node.args[1])
+            if node.op in ("log", "pow", "sqrt") and not is_positive_integer(node.args[-1]):
+                nonzero.add(node.args[0])
+            if node in nonzero and node.op in ("*", "/", "neg", "min", "max", "pow", "where"):
+                nonzero.update(node.args)
+        return nonzero
 
 
 def _copies(node: Expr) -> int:

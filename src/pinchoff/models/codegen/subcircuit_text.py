@@ -8,22 +8,24 @@ from pinchoff.models.definition.expression import Expr
 from pinchoff.models.definition.model import Model
 
 UNSET = "1e99"  # the default of a parameter whose absence means something
-#: Spelt out at each use: ngspice loses its way in nested `.func` calls.
+#: Spelt out at each use: ngspice mishandles nested `.func` calls.
 MACROS = {
     "softplus": "(({x} > 3) ? {x} + ln(1 + exp(-{x})) : 2*atanh(1/(1 + 2*exp(-{x}))))",
     "sigmoid": "(({x} > 0) ? 1/(1 + exp(-{x})) : exp({x})/(1 + exp({x})))",
 }
 _SIMULATOR = {"gmin": "gmin", "tnom": repr(ROOM_CELSIUS)}
 _SIMULATOR |= {"linear_above": number(LINEAR_ABOVE).text}
-_TAKEN = "agauss arctan aunif gauss int limit log10 nint pwr sgn sqr temper unif var vec"
+_NGSPICE_FUNCTIONS = (
+    "agauss arctan aunif gauss int limit log10 nint pwr sgn sqr temper unif var vec"
+)
 
 
 def subcircuit_name(parameter: str) -> str:
     """A parameter's name on an X line. ngspice cannot read one that is named like a function."""
-    return f"{parameter}_" if parameter in _TAKEN.split() else parameter
+    return f"{parameter}_" if parameter in _NGSPICE_FUNCTIONS.split() else parameter
 
 
-def is_whole(node: Expr) -> bool:
+def is_positive_integer(node: Expr) -> bool:
     return node.op == "number" and node.payload >= 1 and node.payload.is_integer()
 
 
@@ -47,15 +49,15 @@ class _Spice(InfixPrinter):
             return Text(f"({self.operand(node.args[0]).within(ATOM)} == 0)")
         if node.op in MACROS:
             return Text(MACROS[node.op].format(x=self.operand(node.args[0]).within(ATOM)))
-        if node.op == "pow" and node.args[1].op == "number" and is_whole(-node.args[1]):
+        if node.op == "pow" and node.args[1].op == "number" and is_positive_integer(-node.args[1]):
             base, power = self.operand(node.args[0]).within(ATOM), node.args[1].payload
             size = f"pow(max(abs({base}), 1e-100), ({power - power % 2}))"
             return Text(f"({base}*{size})" if power % 2 else size)
-        if node.op == "pow" and is_whole(node.args[1]) and node.args[1].payload % 2:
+        if node.op == "pow" and is_positive_integer(node.args[1]) and node.args[1].payload % 2:
             # ngspice's pow drops the sign of its base.
             base = self.operand(node.args[0]).within(ATOM)
             return Text(f"({base}*pow({base}, {node.args[1].payload - 1}))")
-        if node.op in ("log", "sqrt", "pow") and not is_whole(node.args[-1]):
+        if node.op in ("log", "sqrt", "pow") and not is_positive_integer(node.args[-1]):
             # ngspice gives up on a value out of range, even one that Newton only passes through.
             base, *rest = (self.operand(arg).text for arg in node.args)
             arguments = ", ".join([f"max({base}, 1e-200)", *rest])

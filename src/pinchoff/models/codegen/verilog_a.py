@@ -1,4 +1,11 @@
-"""Prints a model as a self-contained Verilog-A module."""
+"""Prints a model as a self-contained Verilog-A module.
+
+The generator collects every value that the module needs, and `Schedule` orders them into
+assignments and `if` blocks, under the author's own variable names. The analog block is then printed
+in a fixed order: the set-up that does not depend on the bias, voltage limiting, the equations, the
+contributions and the outputs. No derivative is printed, since the Verilog-A compiler makes those.
+The declarations and the few helper functions that the equations call go in front.
+"""
 
 import math
 import textwrap
@@ -6,9 +13,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from pinchoff.constants import BOLTZMANN, CHARGE, GROUND, LINEAR_ABOVE
-from pinchoff.models.codegen.infix import InfixPrinter, Text, number
+from pinchoff.models.codegen.infix import UNARY, InfixPrinter, Text, number
 from pinchoff.models.codegen.probes import voltage_texts
-from pinchoff.models.codegen.schedule import Choice, Schedule, Step, is_biased
+from pinchoff.models.codegen.schedule import IfBlock, Schedule, Step, is_biased
 from pinchoff.models.definition.expression import Expr, walk
 from pinchoff.models.definition.model import Model, Resistor
 from pinchoff.models.definition.parameter import Parameter
@@ -22,7 +29,7 @@ _SIMULATOR = {
     "gmin": '$simparam("gmin", 0.0)',
     "tnom": '$simparam("tnom", 27.0)',
 }
-_TRUTHS = {"<", "<=", ">", ">=", "==", "!=", "&&", "||", "!", "given"}
+_BOOLEAN_OPS = {"<", "<=", ">", ">=", "==", "!=", "&&", "||", "!", "given"}
 #: How the output of m copies follows from that of one, by its unit.
 _MULTIPLICITY = dict.fromkeys(("A", "S", "A/V", "A/V^2", "F", "C", "W", "A^2/Hz"), "multiply")
 _MULTIPLICITY |= dict.fromkeys(("Ohm", "V/A", "K/W", "V^2/Hz"), "divide")
@@ -83,43 +90,38 @@ def verilog_a(model: Model) -> str:
 class _Module(InfixPrinter):
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.roots = [
-            *(condition.holds for condition in model.requirements),
-            *(branch.value for branch in (*model.currents, *model.charges, *model.noises)),
-            *(noise.exponent for noise in model.noises if noise.exponent is not None),
-            *(part for r in model.resistors for part in (r.value, r.present)),
-            *(output.value for output in model.outputs),
-        ]
-        if model.resistors:
-            self.roots.append(model.kelvin)
-        limiting = [part for limit in model.limits for part in (limit.value, limit.start)]
-        self.roots += limiting
+        limits = model.python.limits
+        limit_values = [part for limit in limits for part in (limit.value, limit.start)]
+        self.roots = [*_needed_values(model), *limit_values]
         #: The variable that holds each limited voltage.
-        self.limited = {(x.plus, x.minus): f"v_{x.plus}_{x.minus}" for x in model.limits}
-        self.limiting = {node for node in walk(limiting) if node.biased}
-        held = [name + end for name in self.limited.values() for end in ("", "_last")]
-        held += ["starting"] * bool(held)
+        self.limited = {(x.plus, x.minus): f"v_{x.plus}_{x.minus}" for x in limits}
+        self.limiting = {node for node in walk(limit_values) if node.biased}
+        limit_variables = []
+        for name in self.limited.values():
+            limit_variables += [name, f"{name}_last"]
+        if limits:
+            limit_variables.append("starting")
+
         ends = [(b.plus, b.minus) for b in (*model.currents, *model.charges, *model.noises)]
         ends += [(resistor.terminal, resistor.node) for resistor in model.resistors]
-        #: A terminal that carries nothing still gets a branch, to show that this is meant.
         used = {end for pair in ends for end in pair}
-        self.idle = [(t, ends[0][1]) for t in model.terminals if t not in used and ends]
-        ends += self.idle
-        self.branches = {pair: "br_{}_{}".format(*pair) for pair in ends}
+        #: A terminal that carries nothing still gets a branch, to show that this is meant.
+        self.unused = [(t, ends[0][1]) for t in model.terminals if t not in used and ends]
+        self.branches = {pair: "br_{}_{}".format(*pair) for pair in (*ends, *self.unused)}
+
         outputs = [output.name for output in model.outputs]
         # An output doubles as the variable of the same name.
         own = {o.value: o.name for o in model.outputs if o.value.name == o.name}
         taken = [model.name, *model.spellings, *model.nodes, *outputs, *self.branches.values()]
-        taken += held
-        self.schedule = Schedule(self.roots, own, taken)
+        self.schedule = Schedule(self.roots, own, taken + limit_variables)
         nodes = walk(self.roots)
         self.voltages = voltage_texts(
             (node.payload for node in nodes if node.op == "voltage"), self.limited
         )
         self.fallbacks = _nominal_fallbacks(nodes)
         stored = [(n.op, name) for n, name in self.schedule.names.items() if name not in outputs]
-        self.flags = [name for op, name in stored if op in _TRUTHS]
-        self.variables = [name for op, name in stored if op not in _TRUTHS] + held
+        self.flags = [name for op, name in stored if op in _BOOLEAN_OPS]
+        self.variables = [name for op, name in stored if op not in _BOOLEAN_OPS] + limit_variables
 
     def reference(self, node: Expr) -> Text | None:
         if node in self.schedule.names:
@@ -148,7 +150,7 @@ class _Module(InfixPrinter):
                 return self.voltages[node.payload]
             case "where" if node in self.fallbacks:
                 return self.operand(node.args[1])
-            case "ddv" if not _senses(node.args[0], node.payload[0]):
+            case "ddv" if not _depends_on(node.args[0], node.payload[0]):
                 return Text("0.0")
             case "ddv":
                 return Text(f"ddx({self.operand(node.args[0]).text}, V({node.payload[0]}))")
@@ -157,7 +159,9 @@ class _Module(InfixPrinter):
     def text(self) -> str:
         model = self.model
         about = f"{model.name}: {model.description}\n\nGenerated by pinchoff from the Python model."
-        ops = {node.op for node in walk(self.roots)} | {"previous" for _ in model.limits}
+        ops = {node.op for node in walk(self.roots)}
+        if model.python.limits:
+            ops.add("previous")
         body = _paragraphs(
             self._nodes(),
             self._parameters(instance=True),
@@ -193,6 +197,8 @@ class _Module(InfixPrinter):
         # The simulator itself applies m, as $mfactor.
         chosen = [p for p in self.model.parameters.values() if p.instance == instance]
         chosen = [p for p in chosen if p.name != "m"]
+        if not chosen:
+            return []
         kind = 'type="instance", ' if instance else ""
         rows = [
             (
@@ -207,7 +213,7 @@ class _Module(InfixPrinter):
         ]
         aliases = [f"aliasparam {alias} = {p.name};" for p in chosen for alias in p.aliases]
         title = f"// {'Instance' if instance else 'Model'} parameters"
-        return [title, *_aligned(rows), *aliases] if rows else []
+        return [title, *_aligned(rows), *aliases]
 
     def _default(self, parameter: Parameter) -> str:
         if parameter.name in self.fallbacks.values():
@@ -223,39 +229,43 @@ class _Module(InfixPrinter):
             )
             for o in self.model.outputs
         ]
-        return [
-            "// Operating-point outputs. ngspice gives them for one of the m copies.",
-            *_aligned(rows),
-        ] * bool(rows)
+        if not rows:
+            return []
+        title = "// Operating-point outputs. ngspice gives them for one of the m copies."
+        return [title, *_aligned(rows)]
 
     def _analog(self) -> list[str]:
-        model, steps = self.model, self.schedule.steps
-        limiting = {
-            s: None
-            for s in steps
-            if (s.results[0] if isinstance(s, Choice) else s) in self.limiting
-        }
+        model = self.model
+        setup = [step for step in self.schedule.steps if not is_biased(step)]
+        limiting, equations = [], []
+        for step in self.schedule.steps:
+            node = step.results[0] if isinstance(step, IfBlock) else step
+            if node in self.limiting:
+                limiting.append(step)
+            elif is_biased(step):
+                equations.append(step)
+        currents = [self._flow(b.plus, b.minus, self._text_of(b.value)) for b in model.currents]
+        currents += [self._flow(*ends, "0.0") for ends in self.unused]
         sections = {
-            "Set-up": [*self._steps(s for s in steps if not is_biased(s)), *self._requirements()],
+            "Set-up": [*self._steps(setup), *self._requirements()],
             "Limits to Newton's steps, where the simulator has iniLim": self._limits(limiting),
-            "Equations": list(self._steps(s for s in steps if is_biased(s) and s not in limiting)),
-            "Currents": [self._flow(b.plus, b.minus, self._of(b.value)) for b in model.currents]
-            + [self._flow(*ends, "0.0") for ends in self.idle],
+            "Equations": list(self._steps(equations)),
+            "Currents": currents,
             "Charges": [
-                self._flow(b.plus, b.minus, f"ddt({self._of(b.value)})") for b in model.charges
+                self._flow(b.plus, b.minus, f"ddt({self._text_of(b.value)})") for b in model.charges
             ],
             "Series resistances": [line for r in model.resistors for line in self._resistor(r)],
             "Noise": list(self._noises()),
             "Outputs": [
-                f"{output.name} = {self._of(output.value)};"
+                f"{output.name} = {self._text_of(output.value)};"
                 for output in model.outputs
-                if self._of(output.value) != output.name
+                if self._text_of(output.value) != output.name
             ],
         }
         titled = ([f"// {title}", *lines] for title, lines in sections.items() if lines)
         return [part for line in _paragraphs(*titled) for part in _wrapped(line)]
 
-    def _of(self, node: Expr) -> str:
+    def _text_of(self, node: Expr) -> str:
         return self.operand(node).text
 
     def _natures(self, ends: tuple[str, str]) -> tuple[str, str]:
@@ -267,9 +277,12 @@ class _Module(InfixPrinter):
     def _limits(self, steps: Iterable[Step]) -> list[str]:
         """Simulators with iniLim keep one history for each voltage, however often it is limited."""
         limits = [
-            (self.limited[x.plus, x.minus], f"V({x.plus}, {x.minus})", x) for x in self.model.limits
+            (self.limited[x.plus, x.minus], f"V({x.plus}, {x.minus})", x)
+            for x in self.model.python.limits
         ]
-        stepped = [*self._steps(steps), *(f"{v} = {self._of(x.value)};" for v, _, x in limits)]
+        if not limits:
+            return []
+        stepped = [*self._steps(steps), *(f"{v} = {self._text_of(x.value)};" for v, _, x in limits)]
         has_history = " || ".join(f"abs({name}_last) > 0.0" for name, _, _ in limits)
         moves = " || ".join(f"abs({v} - {name}_last) > {_FREE_STEP}" for name, v, _ in limits)
         return [
@@ -281,43 +294,43 @@ class _Module(InfixPrinter):
             "`endif",
             *(f"{name}_last = $limit({probe}, last_iterate);" for name, probe, _ in limits),
             "if (starting > 0.0) begin",
-            *_indented(f"{name} = {self._of(limit.start)};" for name, _, limit in limits),
+            *_indented(f"{name} = {self._text_of(limit.start)};" for name, _, limit in limits),
             f"end else if (starting == 0.0 && ({moves}) && ({has_history})) begin",
             *_indented(stepped),
             "end else begin",
             *_indented(f"{name} = {probe};" for name, probe, _ in limits),
             "end",
             *(f"{name} = $limit({probe}, next_iterate, {name});" for name, probe, _ in limits),
-        ] * bool(limits)
+        ]
 
     def _steps(self, steps: Iterable[Step]) -> Iterator[str]:
         for step in steps:
-            if isinstance(step, Choice):
-                yield f"if ({self._of(step.condition)}) begin"
+            if isinstance(step, IfBlock):
+                yield f"if ({self._text_of(step.condition)}) begin"
                 yield from _indented(self._side(step, 0))
                 yield "end else begin"
                 yield from _indented(self._side(step, 1))
                 yield "end"
             else:
-                yield f"{self._of(step)} = {self.spell(step).text};"
+                yield f"{self._text_of(step)} = {self.spell(step).text};"
 
-    def _side(self, choice: Choice, side: int) -> Iterator[str]:
-        yield from self._steps(choice.sides[side])
-        for result in choice.results:
-            yield f"{self._of(result)} = {self._of(result.args[1 + side])};"
+    def _side(self, block: IfBlock, side: int) -> Iterator[str]:
+        yield from self._steps(block.sides[side])
+        for result in block.results:
+            yield f"{self._text_of(result)} = {self._text_of(result.args[1 + side])};"
 
     def _requirements(self) -> Iterator[str]:
-        for condition in self.model.requirements:
+        for condition in self.model.python.requirements:
             message = f"{self.model.name}: {condition.message}".replace("%", "%%")
-            yield f"if (!({self._of(condition.holds)})) begin"
+            yield f"if (!({self._text_of(condition.holds)})) begin"
             yield f"{_INDENT}$fatal(1, {_quoted(f'Error: {message}')});"
             yield "end"
 
     def _resistor(self, resistor: Resistor) -> Iterator[str]:
         ends = resistor.terminal, resistor.node
-        branch, ohms = self.branches[ends], self.operand(resistor.value).within(7)
-        density = f"4.0*`{_CONSTANTS[BOLTZMANN]}*{self._of(self.model.kelvin)}/{ohms}"
-        yield f"if ({self._of(resistor.present)}) begin"
+        branch, ohms = self.branches[ends], self.operand(resistor.value).within(UNARY)
+        density = f"4.0*`{_CONSTANTS[BOLTZMANN]}*{self._text_of(self.model.kelvin)}/{ohms}"
+        yield f"if ({self._text_of(resistor.present)}) begin"
         potential = f"{self._natures(ends)[0]}({branch})"
         yield _INDENT + self._flow(*ends, f"{potential}/{ohms}")
         if resistor.is_noisy:
@@ -329,10 +342,25 @@ class _Module(InfixPrinter):
     def _noises(self) -> Iterator[str]:
         for noise in self.model.noises:
             if noise.exponent is None:
-                call = f"white_noise({self._of(noise.value)}"
+                call = f"white_noise({self._text_of(noise.value)}"
             else:
-                call = f"flicker_noise({self._of(noise.value)}, {self._of(noise.exponent)}"
+                call = (
+                    f"flicker_noise({self._text_of(noise.value)}, {self._text_of(noise.exponent)}"
+                )
             yield self._flow(noise.plus, noise.minus, f"{call}, {_quoted(noise.name)})")
+
+
+def _needed_values(model: Model) -> list[Expr]:
+    """All that the analog block computes, apart from voltage limiting."""
+    values = [condition.holds for condition in model.python.requirements]
+    values += [branch.value for branch in (*model.currents, *model.charges, *model.noises)]
+    values += [noise.exponent for noise in model.noises if noise.exponent is not None]
+    for resistor in model.resistors:
+        values += [resistor.value, resistor.present]
+    values += [output.value for output in model.outputs]
+    if model.resistors:
+        values.append(model.kelvin)
+    return values
 
 
 def _nominal_fallbacks(nodes: Sequence[Expr]) -> dict[Expr, str]:
@@ -344,14 +372,17 @@ def _nominal_fallbacks(nodes: Sequence[Expr]) -> dict[Expr, str]:
     uses = Counter(arg.payload for node in nodes for arg in node.args if arg.op == "parameter")
     found: dict[Expr, str] = {}
     for node in nodes:
-        name = node.args[0].payload if node.op == "where" else ""
+        if node.op != "where":
+            continue
+        name = node.args[0].payload
         inputs = [(arg.op, arg.payload) for arg in node.args]
-        if inputs == [("given", name), ("parameter", name), ("simulator", "tnom")]:
-            found |= {node: name} if uses[name] == 1 else {}
+        is_fallback = inputs == [("given", name), ("parameter", name), ("simulator", "tnom")]
+        if is_fallback and uses[name] == 1:
+            found[node] = name
     return found
 
 
-def _senses(value: Expr, node: str) -> bool:
+def _depends_on(value: Expr, node: str) -> bool:
     return any(
         each.op in ("voltage", "proposed") and node in each.payload for each in walk([value])
     )
@@ -402,4 +433,10 @@ def _indented(lines: Iterable[str]) -> list[str]:
 
 
 def _paragraphs(*blocks: list[str]) -> list[str]:
-    return [line for block in blocks if block for line in ("", *block)][1:]
+    """The blocks that are not empty, with a blank line between them."""
+    lines: list[str] = []
+    for block in blocks:
+        if lines and block:
+            lines.append("")
+        lines += block
+    return lines

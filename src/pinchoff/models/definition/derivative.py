@@ -1,14 +1,21 @@
-"""Forward-mode differentiation of the expression graph."""
+"""Forward-mode differentiation of the expression graph.
+
+A derivative is another expression in the same graph. The differentiator visits a node's operands
+first, applies the chain rule to their derivatives, and caches the result, so a shared subexpression
+is differentiated once. It uses its own stack, because real models are too deep for recursion. A
+value that a loop carries gets a second carried value for its derivative. That one's update depends
+on the loop body, which depends on the carried value in turn, so it is filled in afterwards.
+"""
 
 import math
 from collections.abc import Callable
 
 from pinchoff.models.definition.expression import CONDITIONS, Expr, apply, lift
 from pinchoff.models.definition.functions import exp, log, sigmoid, sqrt, where
-from pinchoff.models.definition.model import STAMPS, Slopes
+from pinchoff.models.definition.model import STAMPS, Slopes, incidence
 
 _ZERO, _ONE = lift(0), lift(1)
-#: These move only in steps.
+#: These are piecewise constant, so their derivative is 0.
 _FLAT = CONDITIONS | {"floor", "ceil", "round", "trunc", "and", "or", "xor"}
 _FLAT |= {"shift", "unshift", "halve"}
 
@@ -48,26 +55,31 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
 class Differentiator:
     """Differentiates by the common voltage of some nodes, or by one intermediate quantity.
 
-    With `guarded`, a root or a power of a value that is held at 0 has the slope 0, and not NaN.
+    With `guarded`, a root or a power of a value that is clamped at 0 has the slope 0, and not NaN.
     """
 
     def __init__(self, variable: set[str] | Expr, guarded: bool = False) -> None:
-        self._nodes = variable if isinstance(variable, set) else set()
-        self._known: dict[Expr, Expr] = {variable: _ONE} if isinstance(variable, Expr) else {}
+        self._nodes: set[str] = set()
+        self._known: dict[Expr, Expr] = {}
+        if isinstance(variable, Expr):
+            self._known[variable] = _ONE
+            self._by_bias = variable.biased
+        else:
+            self._nodes = variable
+            self._by_bias = True
         self._guarded = guarded
-        self._by_bias = isinstance(variable, set) or variable.biased
-        #: The carried values whose slope in the next round is still to be found.
-        self._open: list[Expr] = []
+        #: The carried values whose slope in the next iteration is still to be found.
+        self._unfinished: list[Expr] = []
 
     def __call__(self, y: Expr) -> Expr:
         slope = self._slope(y)
-        while self._open:
-            carried = self._open.pop()
-            self._known[carried].payload.following = self._slope(carried.payload.following)
+        while self._unfinished:
+            carried = self._unfinished.pop()
+            self._known[carried].payload.next_value = self._slope(carried.payload.next_value)
         return slope
 
     def _slope(self, y: Expr) -> Expr:
-        known, pending = self._known, [y]  # real models are too deep for recursion
+        known, pending = self._known, [y]
         while pending:
             node = pending[-1]
             if node in known:
@@ -75,9 +87,7 @@ class Differentiator:
             elif (not node.biased and self._by_bias) or node.op in _FLAT:
                 known[node] = _ZERO
             else:
-                operands = (
-                    (expanded(node),) if node.op == "ddv" else node.args[node.op == "where" :]
-                )
+                operands = (expanded(node),) if node.op == "ddv" else node.value_args()
                 if missing := [each for each in operands if each not in known]:
                     pending += reversed(missing)
                 else:
@@ -87,9 +97,9 @@ class Differentiator:
     def _derive(self, y: Expr, slopes: list[Expr]) -> Expr:
         if y.op == "voltage":
             plus, minus = y.payload
-            return lift((plus in self._nodes) - (minus in self._nodes))
+            return lift(incidence(plus in self._nodes, minus in self._nodes))
         if y.op == "carried":
-            self._open.append(y)
+            self._unfinished.append(y)
             carried: Expr = y.payload.loop.carry(slopes[0])
             return carried
         if all(slope.is_number(0) for slope in slopes):
@@ -105,19 +115,29 @@ class Differentiator:
                 result: Expr = y.payload.result(slopes[0])
                 return result
             case "pow":
-                (a, b), (da, db) = y.args, slopes
-                lowered = b.payload - 1 if b.op == "number" else b - 1
-                steep = b.op != "number" or b.payload < 1
-                by_base = self._chained(b * a**lowered, da) if steep else b * a**lowered * da
-                return by_base + (_ZERO if db.is_number(0) else self._chained(log(a), y) * db)
+                return self._power(y, *slopes)
             case "sqrt":
-                return self._chained(0.5 / y, slopes[0])
-        return _SLOPES[y.op](y, y.args[0]) * slopes[0] if y.op in _SLOPES else _binary(y, *slopes)
+                return self._guarded_product(0.5 / y, slopes[0])
+        if y.op in _SLOPES:
+            return _SLOPES[y.op](y, y.args[0]) * slopes[0]
+        return _binary(y, *slopes)
 
-    def _chained(self, steep: Expr, factor: Expr) -> Expr:
+    def _power(self, y: Expr, da: Expr, db: Expr) -> Expr:
+        a, b = y.args
+        lowered = b.payload - 1 if b.op == "number" else b - 1
+        if b.op == "number" and b.payload >= 1:
+            by_base = b * a**lowered * da
+        else:
+            by_base = self._guarded_product(b * a**lowered, da)
+        if db.is_number(0):
+            return by_base
+        return by_base + self._guarded_product(log(a), y) * db
+
+    def _guarded_product(self, singular: Expr, factor: Expr) -> Expr:
+        """`singular` may be infinite where `factor` is 0."""
         if self._guarded and factor.op != "number":
-            return where(factor == 0, 0, steep * factor)
-        return steep * factor
+            return where(factor == 0, 0, singular * factor)
+        return singular * factor
 
 
 def _binary(y: Expr, da: Expr, db: Expr) -> Expr:
@@ -150,5 +170,5 @@ def expanded(node: Expr) -> Expr:
 
 
 def derivative(y: Expr, x: Expr) -> Expr:
-    """dy/dx, for any quantity `x` that `y` was computed from, with the others held still."""
+    """dy/dx, for any quantity `x` that `y` was computed from, with the others constant."""
     return Differentiator(x)(y)

@@ -38,10 +38,14 @@ class Expr:
         self.biased: bool = op in VOLTAGES or any(arg.biased for arg in args)
 
     def needs(self) -> tuple[Expr, ...]:
-        """The arguments; and in a loop, what the next round takes and what ends the rounds."""
+        """The arguments; and in a loop, the next value or the loop's condition."""
         if self.op == "carried":
-            return (*self.args, self.payload.following)
+            return (*self.args, self.payload.next_value)
         return (*self.args, self.payload.running) if self.op == "result" else self.args
+
+    def value_args(self) -> tuple[Expr, ...]:
+        """The arguments, without the condition of a `where`."""
+        return self.args[1:] if self.op == "where" else self.args
 
     def is_number(self, value: float) -> bool:
         return self.op == "number" and bool(self.payload == value)
@@ -154,12 +158,12 @@ def lift(value: Value) -> Expr:
     if isinstance(value, Expr):
         return value
     if not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise ModelError(f"{value!r} cannot stand in an equation", "use a finite number")
+        raise ModelError(f"{value!r} cannot be used in an equation", "use a finite number")
     return Expr("number", payload=float(value))
 
 
 def operations_made() -> int:
-    """A count that only grows."""
+    """A counter of the nodes created so far. Only differences between two calls matter."""
     return next(_serials)
 
 

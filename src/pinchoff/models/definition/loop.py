@@ -1,29 +1,34 @@
-"""A loop in the graph, for one whose end is known only when the model is evaluated."""
+"""A loop in the graph, for a loop whose iteration count is known only at evaluation.
+
+Each variable that the body changes becomes a "carried" node, like a phi node in SSA form. Its
+argument is the value before the loop, and its `next_value` is the value after one more iteration. A
+"result" node stands for the carried value once the loop has ended.
+"""
 
 from dataclasses import dataclass
 
 from pinchoff.models.definition.expression import Expr, operations_made
 
-#: Where a loop is still going after this many rounds, its results are NaN.
-MOST_ROUNDS = 5_000
+#: If a loop is still running after this many iterations, its results are NaN.
+MAX_LOOP_ITERATIONS = 5_000
 
 
 @dataclass(eq=False)
 class Carried:
-    """The payload of a "carried" node, whose argument is its value before the first round."""
+    """The payload of a "carried" node, whose argument is its value before the loop."""
 
     loop: "Loop"
-    following: Expr
+    next_value: Expr
 
 
 class Loop:
-    """Set each carried value's `following`, then call `close`, and then take the results."""
+    """Set each carried value's `next_value`, then call `close`, and then take the results."""
 
     def __init__(self, starts: Expr) -> None:
         self._first = operations_made()
         self._carried: list[Expr] = []
         self._biased = True
-        #: Whether another round follows.
+        #: Whether another iteration follows.
         self.running = self.carry(starts)
 
     def carry(self, first: Expr) -> Expr:
@@ -33,15 +38,17 @@ class Loop:
         return node
 
     def close(self) -> None:
+        """Find out whether any input of the loop depends on the bias."""
         seen, pending = set(self._carried), list(self._carried)
         while pending:
             node = pending.pop()
             is_input = node.serial < self._first or not node.args
-            if is_input and node.biased:
+            if not is_input:
+                unseen = set(node.needs()) - seen
+                seen.update(unseen)
+                pending += unseen
+            elif node.biased:
                 return
-            fresh = () if is_input else set(node.needs()) - seen
-            seen.update(fresh)
-            pending += fresh
         self._biased = False
 
     def result(self, carried: Expr) -> Expr:

@@ -8,6 +8,7 @@ from typing import Any
 
 from pinchoff.constants import GROUND
 from pinchoff.errors import ParameterError
+from pinchoff.findings import Place
 from pinchoff.models.definition.expression import Expr
 from pinchoff.models.definition.parameter import Parameter, spice_name
 
@@ -26,11 +27,16 @@ class Slopes(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """A current from `plus` to `minus`, or a charge held on `plus` against `minus`."""
+    """A current from `plus` to `minus`, or a charge on `plus` and its opposite on `minus`."""
 
     plus: str
     minus: str
     value: Expr
+
+
+def incidence(at_plus: bool, at_minus: bool) -> int:
+    """1 at a branch's plus end, -1 at its minus end, and 0 at both or at neither."""
+    return int(at_plus) - int(at_minus)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +66,7 @@ class Limit(Branch):
 class Resistor:
     """The resistance between a terminal and its internal node, which collapses unless `present`.
 
-    One that holds a temperature or a signal has ground for its terminal, and no noise.
+    One at a thermal or a signal node has ground for its terminal, and no noise.
     """
 
     terminal: str
@@ -103,6 +109,52 @@ class Condition:
     message: str
 
 
+@dataclass(frozen=True, eq=False)
+class BiasLoop:
+    """A loop in a Verilog-A source whose iteration count is known only at evaluation."""
+
+    #: Whether it was still running at the iteration limit.
+    cut_short: Expr
+    place: Place
+
+
+@dataclass(eq=False)
+class PythonParts:
+    """What only a model written in Python has."""
+
+    requirements: list[Condition] = field(default_factory=list)
+    limits: list[Limit] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class BuiltinParts:
+    """What it takes to imitate a device that is built into ngspice."""
+
+    #: Where its conductances are not the slopes of its currents.
+    faults: list[Condition] = field(default_factory=list)
+    #: Capacitances that are not the derivative of a charge.
+    capacitors: list[Branch] = field(default_factory=list)
+    delays: list[Delay] = field(default_factory=list)
+    #: The nodes that it integrates by backward Euler, whatever the method.
+    euler: set[str] = field(default_factory=set)
+
+
+@dataclass(eq=False)
+class ModuleParts:
+    """What only a module read from Verilog-A has."""
+
+    #: Unknowns that are not potentials. Each is written as a node, whose branches are its equation.
+    flows: list[str] = field(default_factory=list)
+    #: Those of the flows that are the time derivative of a charge.
+    rates: list[str] = field(default_factory=list)
+    shorts: list[Short] = field(default_factory=list)
+    #: Its contribution statements.
+    statements: list[Statement] = field(default_factory=list)
+    loops: list[BiasLoop] = field(default_factory=list)
+    #: Whether each arm of an `if` or a `case` runs.
+    reached: dict[Any, Expr] = field(default_factory=dict)
+
+
 def _kelvin() -> Expr:
     kelvin = Expr("simulator", payload="kelvin") + Expr("parameter", payload="dtemp")
     kelvin.name = "kelvin"
@@ -122,32 +174,38 @@ class Model:
     charges: list[Branch] = field(default_factory=list)
     noises: list[Noise] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
-    requirements: list[Condition] = field(default_factory=list)
-    limits: list[Limit] = field(default_factory=list)
-    #: Of a built-in: where its slopes are inexact, the capacitances that have no charge behind
-    #: them, its delays, and the nodes that it integrates by backward Euler whatever the method.
-    builtin_faults: list[Condition] = field(default_factory=list)
-    capacitors: list[Branch] = field(default_factory=list)
-    delays: list[Delay] = field(default_factory=list)
-    euler: set[str] = field(default_factory=set)
     internal: list[str] = field(default_factory=list)
-    #: Unknowns that are no potentials. Each is written as a node, whose branches are its equation.
-    flows: list[str] = field(default_factory=list)
-    #: Those of the flows that are the rate of a charge.
-    rates: list[str] = field(default_factory=list)
     #: The nodes whose potential is a rise in temperature.
     thermal: set[str] = field(default_factory=set)
-    shorts: list[Short] = field(default_factory=list)
     #: The terminal that an internal node lies behind, and that its charge is counted to.
     behind: dict[str, str] = field(default_factory=dict)
     #: The number of copies, and the device's temperature.
     multiplier: Expr = field(default_factory=lambda: MULTIPLICITY)
     kelvin: Expr = field(default_factory=_kelvin)
-    #: Of a model read from Verilog-A: its contributions, where each loop was cut short, and
-    #: whether each arm of an `if` or a `case` runs.
-    statements: list[Statement] = field(default_factory=list)
-    unfinished: list[Condition] = field(default_factory=list)
-    reached: dict[Any, Expr] = field(default_factory=dict)
+    #: Each of these is empty in a model of another kind.
+    python: PythonParts = field(default_factory=PythonParts)
+    builtin: BuiltinParts = field(default_factory=BuiltinParts)
+    module: ModuleParts = field(default_factory=ModuleParts)
+
+    @property
+    def builtin_faults(self) -> list[Condition]:
+        return self.builtin.faults
+
+    @property
+    def capacitors(self) -> list[Branch]:
+        return self.builtin.capacitors
+
+    @property
+    def euler(self) -> set[str]:
+        return self.builtin.euler
+
+    @property
+    def statements(self) -> list[Statement]:
+        return self.module.statements
+
+    @property
+    def unfinished(self) -> list[BiasLoop]:
+        return self.module.loops
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -168,5 +226,5 @@ class Model:
         if name in self.spellings:
             return self.parameters[self.spellings[name]]
         near = difflib.get_close_matches(name.lower(), self.spellings, n=1)
-        mend = f"did you mean {near[0]!r}?" if near else f"it has {', '.join(self.parameters)}"
-        raise ParameterError(f"{self.name} has no parameter {spelling!r}", mend)
+        fix = f"did you mean {near[0]!r}?" if near else f"it has {', '.join(self.parameters)}"
+        raise ParameterError(f"{self.name} has no parameter {spelling!r}", fix)

@@ -38,7 +38,7 @@ _PLAIN_NAME = re.compile(r"[a-z][a-z0-9_]*")
 
 
 def require_plain(name: str, kind: str) -> None:
-    """Raise unless `name` can stand in Verilog-A and in a SPICE deck."""
+    """Raise unless `name` is a valid name in both Verilog-A and SPICE."""
     if not isinstance(name, str) or not _PLAIN_NAME.fullmatch(name):
         raise ModelError(
             f"{name!r} cannot name {kind}", "use lower-case letters, digits and underscores"
@@ -90,17 +90,21 @@ def naming_variables() -> Iterator[None]:
 
 
 def _assign_names(calls: list[_Call]) -> None:
-    """Callers name first. A helper called twice gets its names qualified."""
+    """A caller's name for a value wins. A helper that is called twice gets qualified names."""
     repeats = Counter(call.code for call in calls)
     for call in calls:
         for variable, node in call.variables.items():
-            name = variable.strip("_").lower()
             if node.name or not (node.args or node.op in VOLTAGES):
                 continue
+            name = variable.strip("_").lower()
             if repeats[call.code] > 1:
-                if not call.tag and isinstance(call.result, Expr) and call.result.name:
-                    name = f"{call.result.name}_{name}"
-                elif tag := call.tag or call.inherited_tag:
-                    name = f"{name}_{tag}"
+                name = _qualified(name, call)
             if _PLAIN_NAME.fullmatch(name):
                 node.name = name
+
+
+def _qualified(name: str, call: _Call) -> str:
+    if not call.tag and isinstance(call.result, Expr) and call.result.name:
+        return f"{call.result.name}_{name}"
+    tag = call.tag or call.inherited_tag
+    return f"{name}_{tag}" if tag else name

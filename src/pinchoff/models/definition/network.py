@@ -21,7 +21,7 @@ from pinchoff.models.definition.names import require_plain
 
 
 class BuiltinNetwork:
-    """What a device of ngspice's own does, and no Verilog-A can."""
+    """What ngspice's built-in devices do that Verilog-A cannot express."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -32,11 +32,11 @@ class BuiltinNetwork:
 
     def capacitor(self, plus: str, minus: str, farads: Expr) -> None:
         """In a time step, it passes its mean over the step times the change in its voltage."""
-        self._model.capacitors.append(Branch(plus, minus, farads))
+        self._model.builtin.capacitors.append(Branch(plus, minus, farads))
 
     def delay(self, ends: tuple[str, str], control: tuple[str, str], gain: Expr, by: Expr) -> None:
         """In AC, the part of a current that this transconductance gives comes late."""
-        self._model.delays.append(Delay(*ends, gain, control, by))
+        self._model.builtin.delays.append(Delay(*ends, gain, control, by))
 
 
 class Network:
@@ -46,15 +46,17 @@ class Network:
         self, model: Model, internal: tuple[str, ...], thermal: str | None, builtin: bool = False
     ) -> None:
         self._model, self._internal, self._thermal = model, internal, thermal
-        #: Set while the equations are traced as the reference for a device of ngspice's own.
+        #: Set while the equations are traced as the reference for an ngspice built-in.
         self.builtin = BuiltinNetwork(model) if builtin else None
         model.internal += internal
         #: The rise in temperature that self-heating gives.
         self.rise = Expr("voltage", payload=(thermal, GROUND)) if thermal else lift(0)
         if thermal:
             model.thermal.add(thermal)
-            model.internal += [thermal] * (thermal not in model.terminals)
-            model.kelvin.name, model.kelvin = "ambient", model.kelvin + self.rise
+            if thermal not in model.terminals:
+                model.internal.append(thermal)
+            model.kelvin.name = "ambient"
+            model.kelvin = model.kelvin + self.rise
             model.kelvin.name = "kelvin"
         #: The device's temperature in kelvin, `dtemp` and self-heating included.
         self.kelvin = model.kelvin
@@ -67,7 +69,7 @@ class Network:
         self.tnom = Expr("simulator", payload="tnom")
 
     def v(self, plus: str, minus: str) -> Expr:
-        """The voltage of one node against another."""
+        """The voltage of one node relative to another."""
         self._require_pair(plus, minus)
         return Expr("voltage", payload=(plus, minus))
 
@@ -136,7 +138,8 @@ class Network:
         else:
             model.resistors.append(Resistor(GROUND, node, ohms, ohms > 0))
         model.currents.append(Branch(node, GROUND, outflow))
-        model.charges += [Branch(node, GROUND, stored)] * (not stored.is_number(0))
+        if not stored.is_number(0):
+            model.charges.append(Branch(node, GROUND, stored))
 
     def lag(self, name: str, value: Expr, seconds: Expr) -> Expr:
         """What to add to `value` to delay it, by a Bessel filter of the second order.
@@ -154,7 +157,8 @@ class Network:
         model.currents.append(Branch(name, GROUND, rate))
         model.charges.append(Branch(name, GROUND, seconds / 3 * rate))
         model.charges.append(Branch(nodes[1], GROUND, -seconds * (value + lag)))
-        model.euler.update(nodes if self.builtin else ())
+        if self.builtin:
+            model.builtin.euler.update(nodes)
         return lag
 
     def iterates(self, plus: str, minus: str) -> tuple[Expr, Expr]:
@@ -170,9 +174,9 @@ class Network:
         self._require_pair(plus, minus)
         if lift(start).biased or any(node.op == "voltage" for node in walk([value])):
             raise ModelError("a limit is made from net.iterates, and its start from parameters")
-        if any({each.plus, each.minus} == {plus, minus} for each in self._model.limits):
+        if any({each.plus, each.minus} == {plus, minus} for each in self._model.python.limits):
             raise ModelError(f"the voltage from {plus} to {minus} has a limit already")
-        self._model.limits.append(Limit(plus, minus, value, lift(start)))
+        self._model.python.limits.append(Limit(plus, minus, value, lift(start)))
 
     def output(self, name: str, value: Value, unit: str, meaning: str) -> None:
         """An operating-point output, for one copy of the device."""
@@ -188,11 +192,11 @@ class Network:
         """A condition between parameters that their own ranges cannot state."""
         if any(node.op in ("voltage", "simulator") for node in walk([condition])):
             raise ModelError("a requirement can depend on parameters alone")
-        self._model.requirements.append(Condition(condition, message))
+        self._model.python.requirements.append(Condition(condition, message))
 
     def builtin_inexact(self, condition: Expr, cause: str) -> None:
         """Where ngspice's built-in twin stamps conductances that are not its current's slopes."""
-        self._model.builtin_faults.append(Condition(condition, cause))
+        self._model.builtin.faults.append(Condition(condition, cause))
 
     def builtin_omits_slope(self, value: Expr) -> Expr:
         """`value`, marked as one that ngspice's built-in twin leaves out of its AC stamps."""

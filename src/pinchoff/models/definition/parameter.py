@@ -14,7 +14,7 @@ class Parameter:
     """A model parameter, declared as a class attribute.
 
     The range is given by `above` or `at_least`, and `below` or `at_most`; or by `choices`, which
-    makes it a whole number. An `instance` parameter may stand on a device's own line. `aliases`
+    makes it a whole number. An `instance` parameter may be set on an instance line. `aliases`
     are other spellings. `absent` is the value that switches an effect off, where the default does
     not: it is assumed of a foreign module that lacks the parameter.
     """
@@ -39,8 +39,8 @@ class Parameter:
         self.default = default
         self.unit = unit
         self.meaning = meaning
-        self.low = next(x for x in (above, at_least, -math.inf) if x is not None)
-        self.high = next(x for x in (below, at_most, math.inf) if x is not None)
+        self.low = _bound(above, at_least, -math.inf)
+        self.high = _bound(below, at_most, math.inf)
         self.low_closed = at_least is not None
         self.high_closed = at_most is not None
         self.choices = choices
@@ -48,7 +48,7 @@ class Parameter:
         self.aliases = aliases
         self.absent = absent
         self.name = ""  # in SPICE and Verilog-A; set when the class is made
-        if not isinstance(default, int | float) or not self._admits(default):
+        if not isinstance(default, int | float) or not self._in_range(default):
             raise ModelError(f"the default {default!r} is outside its own range {self.range}")
 
     def __set_name__(self, owner: type, attribute: str) -> None:
@@ -62,27 +62,52 @@ class Parameter:
     def range(self) -> str:
         if self.choices:
             return " or ".join(map(str, self.choices))
-        left, right = "[" if self.low_closed else "(", "]" if self.high_closed else ")"
-        return f"{left}{self.low:g}, {self.high:g}{right}"
+        return interval_text(self.low, self.high, self.low_closed, self.high_closed)
 
     def validate(self, value: Any) -> Values:
         """`value` as a float or a read-only array, if all of it is in range."""
-        if isinstance(value, float) and self._admits(value):
+        if isinstance(value, float) and self._in_range(value):
             return float(value)
-        array = real_array(value, self.name)
-        inside = self._admits(array)
+        try:
+            array = real_array(value, self.name)
+        except ParameterError as error:
+            error.parameter = self.name.lower()
+            raise
+        inside = self._in_range(array)
         if not np.all(inside):
-            raise ParameterError(
+            allowed = self.range if self.choices else f"in {self.range}"
+            raise parameter_error(
+                self.name,
                 f"{self.name} = {array[~inside].flat[0]:g} is out of range",
-                f"the {self.meaning} must be {'' if self.choices else 'in '}{self.range}",
+                f"the {self.meaning} must be {allowed}",
             )
         return float(array) if array.ndim == 0 else array
 
-    def _admits(self, value: Any) -> Any:
+    def _in_range(self, value: Any) -> Any:
         if self.choices:
             return np.isin(value, self.choices)
         above = value >= self.low if self.low_closed else value > self.low
         return above & (value <= self.high if self.high_closed else value < self.high)
+
+
+def _bound(exclusive: float | None, inclusive: float | None, unbounded: float) -> float:
+    if exclusive is not None:
+        return exclusive
+    return unbounded if inclusive is None else inclusive
+
+
+def interval_text(low: float, high: float, low_closed: bool, high_closed: bool) -> str:
+    """Such as "[0, inf)"."""
+    left = "[" if low_closed else "("
+    right = "]" if high_closed else ")"
+    return f"{left}{low:g}, {high:g}{right}"
+
+
+def parameter_error(name: str, message: str, fix: str = "") -> ParameterError:
+    """An error about one model parameter, which a caller can trace to the line that set it."""
+    error = ParameterError(message, fix)
+    error.parameter = name.lower()
+    return error
 
 
 def real_array(value: Any, name: str) -> Any:

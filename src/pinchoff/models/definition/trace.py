@@ -1,4 +1,11 @@
-"""Runs a model's equations once, on symbols, and reports mistakes at the author's line."""
+"""Traces a Python model into the expression graph.
+
+The tracer makes an instance of the model's class whose parameters are symbols, and calls its
+`equations` method once. Arithmetic on a symbol computes nothing: it adds a node to the graph. The
+`Network` that the method is given records the currents, charges and noise sources in a `Model`. The
+finished model is then checked for mistakes such as an unconnected node. Any error is reported at
+the line of the author's file that caused it.
+"""
 
 import inspect
 import traceback
@@ -6,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from pinchoff.errors import ModelError
+from pinchoff.findings import Place
 from pinchoff.models.definition.expression import Expr, walk
 from pinchoff.models.definition.model import Model
 from pinchoff.models.definition.names import naming_variables, require_plain
@@ -28,8 +36,10 @@ def declared_parameters(cls: type) -> dict[str, Parameter]:
 def check_declarations(cls: Any) -> None:
     """Raise, naming the line, if a class's own names cannot be exported."""
     seen: set[str] = set()
-    own = [cls.thermal] if cls.thermal and cls.thermal not in cls.terminals else []
-    names = [(node, "a terminal or node") for node in (*cls.terminals, *cls.internal, *own)]
+    nodes = [*cls.terminals, *cls.internal]
+    if cls.thermal and cls.thermal not in cls.terminals:
+        nodes.append(cls.thermal)
+    names = [(node, "a terminal or node") for node in nodes]
     for parameter in declared_parameters(cls).values():
         names += [(spelling, "a parameter") for spelling in (parameter.name, *parameter.aliases)]
     for name, kind in names:
@@ -38,12 +48,12 @@ def check_declarations(cls: Any) -> None:
             if name in seen:
                 raise ModelError(f"the name {name!r} is used twice", "rename one")
         except ModelError as error:
-            raise ModelError(f"{_declaration_site(cls, name)}: {error}") from None
+            raise _at_declaration(error, cls, name) from None
         seen.add(name)
 
 
 def trace(cls: Any, builtin: bool = False) -> Model:
-    """The graph of a `Device` subclass, or of the device of ngspice's that it is the twin of."""
+    """The graph of a `Device` subclass, or of the ngspice built-in that it matches."""
     parameters = declared_parameters(cls)
     model = Model(cls.name, inspect.cleandoc(cls.__doc__ or ""), tuple(cls.terminals), parameters)
     symbols = object.__new__(cls)
@@ -54,27 +64,35 @@ def trace(cls: Any, builtin: bool = False) -> Model:
         with naming_variables():
             symbols.equations(network)
     except Exception as error:
-        raise ModelError(describe_mistake(error)) from error
+        raise as_model_error(error) from error
     try:
         require_plain(cls.name, "a model")
         _check_structure(model)
     except ModelError as error:
-        raise ModelError(f"{_declaration_site(cls, 'class')}: {error}") from None
+        raise _at_declaration(error, cls, "class") from None
     return model
 
 
-def describe_mistake(error: Exception) -> str:
-    """An exception from a model's code, as "file:line: cause"."""
+def as_model_error(error: Exception) -> ModelError:
+    """An exception from a model's code, placed at the author's line."""
     if isinstance(error, SyntaxError):
-        return f"{error.filename}:{error.lineno}: {error.msg}"
-    frames = traceback.extract_tb(error.__traceback__)
-    foreign = [frame for frame in frames if not frame.filename.startswith(_PACKAGE)]
-    own = [frame for frame in foreign if frame.filename == foreign[0].filename]
-    frame = (own or frames)[-1]
-    if isinstance(error, ModelError) and str(error).startswith(frame.filename):
-        return str(error)
-    cause = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
-    return f"{frame.filename}:{frame.lineno}: {cause}"
+        place = Place(Path(error.filename), error.lineno) if error.filename else None
+        return ModelError(error.msg, place=place)
+    place = _authors_line(error)
+    if not isinstance(error, ModelError):
+        return ModelError(f"{type(error).__name__}: {error}", place=place)
+    if error.finding.place and error.finding.place.file == place.file:
+        return ModelError.of(error.finding)
+    return ModelError.caused_by(error, place)
+
+
+def _authors_line(error: Exception) -> Place:
+    """The innermost frame in the first file of the traceback that is not pinchoff's."""
+    frames = list(traceback.extract_tb(error.__traceback__))
+    outside = [frame for frame in frames if not frame.filename.startswith(_PACKAGE)]
+    if outside:
+        frames = [frame for frame in outside if frame.filename == outside[0].filename]
+    return Place(Path(frames[-1].filename), frames[-1].lineno)
 
 
 def _check_structure(model: Model) -> None:
@@ -82,8 +100,8 @@ def _check_structure(model: Model) -> None:
         raise ModelError("a model needs two terminals or more", "write terminals = ('a', 'c')")
     if not model.currents and not model.charges:
         raise ModelError("the equations add nothing", "call net.current or net.charge")
-    limited = {(limit.plus, limit.minus) for limit in model.limits}
-    for part in walk(limit.value for limit in model.limits):
+    limited = {(limit.plus, limit.minus) for limit in model.python.limits}
+    for part in walk(limit.value for limit in model.python.limits):
         if part.op == "previous" and part.payload not in limited:
             raise ModelError(f"net.iterates{part.payload} needs a net.limit of the same nodes")
     joined = {end for branch in model.currents for end in (branch.plus, branch.minus)}
@@ -98,12 +116,13 @@ def _check_structure(model: Model) -> None:
             )
 
 
-def _declaration_site(cls: type, name: str) -> str:
-    """The line in the class's source that first mentions `name`."""
+def _at_declaration(error: ModelError, cls: type, name: str) -> ModelError:
+    """The same error, at the line in the class's source that first mentions `name`."""
     try:
         lines, start = inspect.getsourcelines(cls)
     except (OSError, TypeError):
-        return cls.__name__
+        return ModelError.of(error.finding.about(cls.__name__))
     marks = (f" {name} =", f" {name}_ =", f'"{name}"', f"'{name}'")
     offset = next((n for n, line in enumerate(lines) if any(m in line for m in marks)), 0)
-    return f"{inspect.getsourcefile(cls)}:{start + offset}"
+    file = inspect.getsourcefile(cls) or inspect.getfile(cls)
+    return ModelError.caused_by(error, Place(Path(file), start + offset))

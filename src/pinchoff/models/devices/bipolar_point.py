@@ -44,7 +44,7 @@ class BipolarPoint(OperatingPoint):
         return quotient(self.ic, self.ib)
 
     def beta_at(self, frequency: ArrayLike) -> Array:
-        """The complex small-signal current gain, with the collector held still."""
+        """The complex small-signal current gain, with the collector at AC ground."""
         y = self.admittance(frequency)
         return quotient(y["c", "b"], y["b", "b"])
 

@@ -14,14 +14,14 @@ from typing import NamedTuple, TypeAlias
 
 from pinchoff.errors import ModelError
 from pinchoff.files import read_text
-from pinchoff.models.definition.trace import describe_mistake
+from pinchoff.models.definition.trace import as_model_error
 from pinchoff.models.reference.device import Device, model_of
 
 Catalog: TypeAlias = dict[str, type[Device]]
 ModelSource: TypeAlias = type[Device] | os.PathLike[str] | str
 
-#: Users had these names to themselves in a release, so their models take the place of ours.
-_YIELDING = ("junction_diode", "junction_fet")
+#: An earlier release left these names free, so a user's model of that name replaces ours.
+_REPLACEABLE = ("junction_diode", "junction_fet")
 
 
 class ModelFile(NamedTuple):
@@ -39,17 +39,30 @@ def catalog(extra: Iterable[ModelSource | ModelFile] = ()) -> Catalog:
     """Our models by name, with the given classes and the models in the given Python files."""
     found = dict(_shipped())
     for source in extra:
-        if not isinstance(source, type | ModelFile):
-            source = ModelFile.read(source)
-        for device in [source] if isinstance(source, type) else _load(*source):
-            if device.name in _YIELDING and found[device.name] is _shipped()[device.name]:
-                found[device.name] = device
-            if found.setdefault(device.name, device) is not device:
-                origin = source.__name__ if isinstance(source, type) else source.path
-                raise ModelError(
-                    f"{origin}: there is a model called {device.name} already", "rename the class"
-                )
+        if isinstance(source, type):
+            if not _register(found, source):
+                raise _name_clash(source, source.__name__)
+        else:
+            file = source if isinstance(source, ModelFile) else ModelFile.read(source)
+            for device in _load(file.path, file.text):
+                if not _register(found, device):
+                    raise _name_clash(device, file.path)
     return found
+
+
+def _register(found: Catalog, device: type[Device]) -> bool:
+    """Add the device. False if another one has its name."""
+    if device.name in _REPLACEABLE and found[device.name] is _shipped()[device.name]:
+        found[device.name] = device
+    return found.setdefault(device.name, device) is device
+
+
+def _name_clash(device: type[Device], origin: Path | str) -> ModelError:
+    """`origin` is the model's file, or else the name of its class."""
+    message = f"there is a model called {device.name} already"
+    if isinstance(origin, Path):
+        return ModelError(message, "rename the class", origin)
+    return ModelError(f"{origin}: {message}", "rename the class")
 
 
 @cache
@@ -77,7 +90,7 @@ def _load(path: Path, text: str) -> list[type[Device]]:
     try:
         exec(compile(text, str(path), "exec"), vars(module))
     except Exception as error:
-        raise ModelError(describe_mistake(error)) from error
+        raise as_model_error(error) from error
     devices = _defined_in(module)
     if not devices:
         raise ModelError("defines no model", "write a subclass of Device with `equations`", path)

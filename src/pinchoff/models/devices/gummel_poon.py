@@ -19,7 +19,7 @@ from pinchoff.models.devices.junction import Temperature, spice_junction
 from pinchoff.models.devices.limiting import critical_voltage, junction_step
 from pinchoff.models.reference.device import Builtin, Device, Quirk
 
-_LEAST_BASE = 1e-4  # of the base's width that the Early effect may leave
+_MIN_BASE_WIDTH = 1e-4  # of the base's width that the Early effect leaves
 #: The parameters for which ngspice has temperature coefficients, and we have not.
 _WITH_COEFFICIENTS = "ikf ikr irb nc ne nf nr vaf var itf tf tr mje mjc mjs ns is ise isc iss"
 #: Ratings, and what acts only together with `rco` or `tlevc`.
@@ -155,7 +155,9 @@ class GummelPoon(Device):
         reverse = spice_junction(vbc, is_t * self.arear, self.nr * ut)
         leak_e = where(self.ise > 0, spice_junction(vbe, ise_t, self.ne * ut), 0)
         leak_c = where(self.isc > 0, spice_junction(vbc, isc_t, self.nc * ut), 0)
-        base_width = maximum(1 - vbc * _inverse(self.vaf) - vbe * _inverse(self.var), _LEAST_BASE)
+        base_width = maximum(
+            1 - vbc * _inverse(self.vaf) - vbe * _inverse(self.var), _MIN_BASE_WIDTH
+        )
         injection = (forward * _inverse(self.ikf) + reverse * _inverse(self.ikr)) / self.area
         knee = maximum(1 + 4 * injection, 1e-30)
         qb = (1 + where(self.nkf == 0.5, sqrt(knee), knee**self.nkf)) / (2 * base_width)

@@ -7,7 +7,7 @@ from pinchoff.models.definition.expression import Expr, Value, lift
 from pinchoff.models.definition.functions import exp, log, maximum, minimum, where
 from pinchoff.models.definition.network import Network
 
-_LEAST_POTENTIAL = 1e-3  # V; SPICE's law lets a potential cross zero when hot
+_MIN_POTENTIAL = 1e-3  # V; SPICE's law lets a potential cross zero when hot
 _REFERENCE_KELVIN = 300.15
 _REFERENCE_GAP = 1.1150877  # V, as SPICE rounds it
 
@@ -76,7 +76,7 @@ class Temperature:
     def potential(self, nominal: Value) -> Expr:
         """A built-in or surface potential at the device's temperature."""
         shift = self.gap - 3 * self.ut * log(self.ratio)
-        least = minimum(_LEAST_POTENTIAL, lift(nominal) / 2)
+        least = minimum(_MIN_POTENTIAL, lift(nominal) / 2)
         return maximum(self.ratio * (nominal - self.gap_nominal) + shift, least)
 
     def capacitance_factor(self, nominal: Value, potential: Expr, grading: Value) -> Expr:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from pinchoff.arrays import Values
 from pinchoff.constants import CHARGE, ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.models.definition.expression import Expr
 from pinchoff.models.definition.functions import exp, log, maximum, sqrt, where
@@ -17,15 +18,21 @@ from pinchoff.models.devices.junction import (
 from pinchoff.models.devices.limiting import critical_voltage, junction_step
 from pinchoff.models.reference.device import Builtin, Device, Quirk
 
-_LEAST_SATURATION = 1e-28  # A; ngspice's epsmin
-_LEAST_INJECTION = 1e-18  # A; below it, SPICE applies no knee
-#: Ratings, and what acts only together with something that is not idle.
+_MIN_SATURATION = 1e-28  # A; ngspice's epsmin
+_MIN_INJECTION = 1e-18  # A; below it, SPICE applies no knee
+#: Ratings, and what acts only together with an effect that the model lacks.
 _WITHOUT_EFFECT = """fv_max bv_max id_max te_max pd_max rth0 cth0 ntun xtitun keg
     gap1 gap2 cta ctc ctp tpb tvj tphp lm lp wm wp xom xoi xm xp xw"""
 
 
-def _least_saturation(card: Mapping[str, float]) -> dict[str, float]:
-    return {"is": _LEAST_SATURATION} if card.get("is", 1) < _LEAST_SATURATION else {}
+def _clamp_saturation(card: Mapping[str, float]) -> dict[str, float]:
+    return {"is": _MIN_SATURATION} if card.get("is", 1) < _MIN_SATURATION else {}
+
+
+def _lost_sidewall_breakdown(values: Mapping[str, Values]) -> dict[str, float]:
+    if "bv" in values and "jsw" in values and "ns" not in values:
+        return {"swbreak": 0.0}
+    return {}
 
 
 class JunctionDiode(Device):
@@ -49,7 +56,7 @@ class JunctionDiode(Device):
         gmin_once=True,
         own=("swbreak",),
         card_spellings={"m": "mj"},
-        card_rules=_least_saturation,
+        card_rules=_clamp_saturation,
         idle=dict.fromkeys(("tlev", "tlevc", "tm1", "tm2", "jtun", "jtunsw", "vp"), 0)
         | dict.fromkeys(_WITHOUT_EFFECT.split()),
         ignored=("ibvl", "nbvl", "ibv1", "nbv1", "tikf", "tbv2", "t_measured", "t_abs"),
@@ -57,9 +64,7 @@ class JunctionDiode(Device):
         quirk=Quirk(
             "this ngspice's diode loses its sidewall current in breakdown unless ns is given, and "
             "the reference was made to do so",
-            changes=lambda v: (
-                {"swbreak": 0.0} if {"bv", "jsw"} <= v.keys() and "ns" not in v else {}
-            ),
+            changes=_lost_sidewall_breakdown,
             probe={"pj": 1.0},
             volts=(-5.0, 0.0),
             card={"bv": 5.0, "jsw": 1e-14},
@@ -200,6 +205,6 @@ class JunctionDiode(Device):
 
 def _past_knee(current: Expr, knee: Expr) -> Expr:
     """High injection acts on a current that has the sign of `knee`."""
-    injected = (current * knee > 0) & (abs(current) > _LEAST_INJECTION)
+    injected = (current * knee > 0) & (abs(current) > _MIN_INJECTION)
     over_knee = current / where(knee != 0, knee, 1)
     return current / (1 + where(injected, sqrt(over_knee), 0))

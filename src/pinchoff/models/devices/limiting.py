@@ -1,4 +1,4 @@
-"""SPICE's limits to Newton's steps. They change the way to a solution, and never the solution."""
+"""SPICE's voltage limiting for Newton's method. It affects convergence, never the solution."""
 
 import math
 

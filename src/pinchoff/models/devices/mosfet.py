@@ -17,7 +17,7 @@ from pinchoff.models.devices.mosfet_point import MosfetPoint
 from pinchoff.models.reference.device import Device
 from pinchoff.models.reference.kernel import Kernel
 
-_GATE_REACH = 100.0  # V
+_MAX_GATE_VOLTS = 100.0  # V
 
 Point = TypeVar("Point", bound=MosfetPoint, covariant=True)
 
@@ -68,10 +68,11 @@ class Mosfet(Device, Generic[Point]):
             op = self.evaluate(vd, self.type * drive, vs, vb, temp)
             return np.asarray(abs(op.outputs["id"]) * self.m)
 
-        low, high = np.array(-_GATE_REACH), np.array(_GATE_REACH)
+        low, high = np.array(-_MAX_GATE_VOLTS), np.array(_MAX_GATE_VOLTS)
         if not np.all((current(low) < wanted) & (wanted < current(high))):
             raise ParameterError(
-                f"no gate voltage within {_GATE_REACH:g} V gives that current", "change id, vd or w"
+                f"no gate voltage within {_MAX_GATE_VOLTS:g} V gives that current",
+                "change id, vd or w",
             )
         for _ in range(60):  # halves the range down to rounding
             middle = (low + high) / 2

@@ -13,10 +13,10 @@ from pinchoff.models.devices.bulk_mosfet import FLICKER_TOX, BulkMosfet
 from pinchoff.models.devices.ekv_point import EkvPoint, saturation_voltage
 from pinchoff.models.devices.junction import Temperature
 
-_BIAS_REACH = 4.0  # V
+_MAX_BIAS = 4.0  # V
 _DIBL_VOLTS = 0.2  # V; where sigmal sets in
 _SOFT_VOLTS = 0.2  # V; how gradually cgl sets in
-_SLACK = 1e-9  # for the rounding of a length at the end of its range
+_LENGTH_TOLERANCE = 1e-9  # for the rounding of a length at the end of its range
 _TINY = 1e-100  # V; keeps the slope of a root finite
 
 
@@ -69,8 +69,8 @@ class SimpleEkv(BulkMosfet[EkvPoint]):
     lmax = Parameter(0.0, "m", "the greatest length that the card is for, 0 for any", at_least=0)
 
     def equations(self, net: Network) -> None:
-        long_enough = self.l >= self.lmin * (1 - _SLACK)
-        short_enough = (self.lmax == 0) | (self.l <= self.lmax * (1 + _SLACK))
+        long_enough = self.l >= self.lmin * (1 - _LENGTH_TOLERANCE)
+        short_enough = (self.lmax == 0) | (self.l <= self.lmax * (1 + _LENGTH_TOLERANCE))
         net.require(long_enough & short_enough, "l is outside the card's range, lmin to lmax")
         ut = net.ut
         temperature = Temperature(net, self.tnom)
@@ -203,7 +203,7 @@ class SimpleEkv(BulkMosfet[EkvPoint]):
 
 def _bounded(bias: Expr) -> Expr:
     """The same in real use; but a linear law carried out to 100 V would turn the current round."""
-    return _BIAS_REACH * tanh(bias / _BIAS_REACH)
+    return _MAX_BIAS * tanh(bias / _MAX_BIAS)
 
 
 def _channel_mean(source: Expr, drain: Expr) -> Expr:

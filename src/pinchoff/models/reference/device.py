@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from pinchoff.arrays import Values
 from pinchoff.constants import ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.errors import ModelError, ParameterError
-from pinchoff.models.definition.model import Model
+from pinchoff.models.definition.expression import walk
+from pinchoff.models.definition.model import Condition, Model
 from pinchoff.models.definition.network import Network
-from pinchoff.models.definition.parameter import Parameter, python_name, real_array
+from pinchoff.models.definition.parameter import Parameter, parameter_error, python_name, real_array
 from pinchoff.models.definition.trace import check_declarations, trace
 from pinchoff.models.reference.kernel import Kernel
 from pinchoff.models.reference.operating_point import OperatingPoint
@@ -38,7 +39,7 @@ class Quirk:
 
 @dataclass(frozen=True)
 class Builtin:
-    """The level-1 device of ngspice that a model is the twin of."""
+    """The level-1 device of ngspice that has the same equations as a model, which is its twin."""
 
     letter: str
     #: Each card type, such as "pmos", and the `type` that it stands for; None if there is none.
@@ -64,7 +65,7 @@ class Builtin:
     idle: Mapping[str, float | None] = field(default_factory=dict)
     #: Those of other simulators that vendors' cards give, and that ngspice leaves out.
     ignored: tuple[str, ...] = ()
-    #: Those that mean another of ours on a card.
+    #: Card parameters that the model knows by another name.
     card_spellings: Mapping[str, str] = field(default_factory=dict)
     #: A card parameter that older versions of ngspice lack, and those that had other laws there.
     newer_laws: tuple[str, tuple[str, ...]] = ("", ())
@@ -109,14 +110,15 @@ class Device:
         for spelling, value in parameters.items():
             parameter = model.parameter(spelling)
             if parameter.name in values:
-                raise ParameterError(f"{parameter.name} is given twice, once as {spelling}")
+                message = f"{parameter.name} is given twice, once as {spelling}"
+                raise parameter_error(parameter.name, message)
             values[parameter.name] = parameter.validate(value)
         _require_broadcast(values)
-        if model.requirements:
-            holds = Kernel(model, values).rows([c.holds for c in model.requirements])
-            for condition, met in zip(model.requirements, holds, strict=True):
+        if requirements := model.python.requirements:
+            holds = Kernel(model, values).rows([each.holds for each in requirements])
+            for requirement, met in zip(requirements, holds, strict=True):
                 if not np.all(met):
-                    raise ParameterError(condition.message)
+                    raise _unmet(requirement)
         object.__setattr__(self, "_values", values)
 
     def equations(self, net: Network) -> None:
@@ -153,7 +155,7 @@ class Device:
         if not re.fullmatch(r"[A-Za-z_][\w.]*", str(name), re.ASCII):
             raise ParameterError(f"{name!r} cannot name a card", "use letters, digits and _")
         if any(np.ndim(value) for value in self._values.values()):
-            raise ParameterError("a card holds one value for each parameter, not an array")
+            raise ParameterError("a card takes one value for each parameter, not an array")
         pairs = (f"{k}={v!r}".removesuffix(".0") for k, v in self._values.items() if k != "m")
         return " ".join([".model", name, self.name, *pairs])
 
@@ -199,7 +201,7 @@ def model_of(device: type[Device]) -> Model:
 
 
 def builtin_model_of(device: type[Device]) -> Model:
-    """The equations as ngspice's own twin of that device has them."""
+    """The equations as the matching ngspice built-in has them."""
     return _BUILTINS.get(device) or _BUILTINS.setdefault(device, trace(device, builtin=True))
 
 
@@ -208,12 +210,20 @@ def declare(device: type[Device], parameters: dict[str, Parameter]) -> None:
     _MODELS[device] = Model(device.name, device.__doc__ or "", device.terminals, parameters)
 
 
+def _unmet(requirement: Condition) -> ParameterError:
+    """The error names a parameter only if the requirement involves no other."""
+    names = {node.payload for node in walk([requirement.holds]) if node.op == "parameter"}
+    if len(names) == 1:
+        return parameter_error(names.pop(), requirement.message)
+    return ParameterError(requirement.message)
+
+
 def _finite(value: ArrayLike, name: str) -> Values:
     array = real_array(value, name)
-    with np.errstate(all="ignore"):  # a sum is the quicker look, though it can overflow
-        sound = np.isfinite(array.sum()) or np.isfinite(array).all()
-    if not sound:
-        raise ParameterError(f"{name} holds NaN or infinity", "give finite numbers")
+    with np.errstate(all="ignore"):  # a sum is the quicker test, though it can overflow
+        is_finite = np.isfinite(array.sum()) or np.isfinite(array).all()
+    if not is_finite:
+        raise ParameterError(f"{name} contains NaN or infinity", "give finite numbers")
     return float(array) if array.ndim == 0 else np.asarray(array)
 
 

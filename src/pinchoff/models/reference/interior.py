@@ -1,4 +1,11 @@
-"""Solves for a device's own unknowns and eliminates them, so that it is seen from its terminals."""
+"""Solves for a device's internal unknowns, and eliminates them from its small-signal matrices.
+
+The terminal voltages are given, and Newton's method finds the internal ones at all bias points at
+once. Three strategies are tried in turn on the points that have not converged: Newton's method with
+step halving, Newton's method with clipped steps, and source stepping from zero bias. A point has
+converged when its step is no larger than rounding can explain. `Interior` then takes the Schur
+complement of the internal block, which gives the admittance and the noise at the terminals.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,12 +19,12 @@ from pinchoff.models.reference.kernel import Kernel
 
 _MAX_ITERATIONS, _MAX_HALVINGS, _MAX_STAGES = 120, 24, 40
 #: Convergence is quadratic, so one more step from here reaches rounding.
-_CLOSE = 4096 * EPSILON
+_TOLERANCE = 4096 * EPSILON
 #: A model's own rounding, or the tolerance of a loop in it, can keep steps from shrinking further.
 _STALLED = 1e-9
-#: A node that all but floats may be this much less settled than others.
-_LOOSEST = 1e5
-_LARGEST_STEP = 0.2  # V
+#: A node that all but floats may have this many times the tolerance of others.
+_MAX_TOLERANCE_RATIO = 1e5
+_MAX_STEP = 0.2  # V
 #: An unknown that should be 0 only ever gets near it, so its steps are judged by at least this.
 LEAST_UNIT = 1e-16
 
@@ -56,15 +63,15 @@ class Interior:
         """How each unknown moves with each terminal's voltage."""
         count = self._count
         inner = -inverse(admittance[..., count:, count:]) @ admittance[..., count:, :count]
-        held = np.broadcast_to(np.eye(count), (*inner.shape[:-2], count, count))
-        return np.concatenate([held, inner], axis=-2)
+        identity = np.broadcast_to(np.eye(count), (*inner.shape[:-2], count, count))
+        return np.concatenate([identity, inner], axis=-2)
 
     def transfer(self, admittance: Array) -> Array:
-        """How much of a current in each row comes out at each terminal, with all held still."""
+        """How much of a current in each row comes out at each terminal, with all at AC ground."""
         count = self._count
         inner = -admittance[..., :count, count:] @ inverse(admittance[..., count:, count:])
-        held = np.broadcast_to(np.eye(count), (*inner.shape[:-2], count, count))
-        return np.concatenate([held, inner], axis=-1)
+        identity = np.broadcast_to(np.eye(count), (*inner.shape[:-2], count, count))
+        return np.concatenate([identity, inner], axis=-1)
 
     def at_terminals(self, admittance: Array) -> Array:
         if len(self.volts) == self._count:
@@ -72,7 +79,7 @@ class Interior:
         return np.asarray(admittance[..., : self._count, :] @ self.response(admittance))
 
     def noise(self, frequency: Values) -> Array:
-        """The density of each terminal's current noise, with all terminals held still."""
+        """The density of each terminal's current noise, with all terminals at AC ground."""
         gains = self.transfer(self.admittance(frequency)) @ self.kernel.noise_incidence
         densities = self.kernel.noise_densities(self.volts, frequency)
         return np.asarray(abs(gains) ** 2 @ densities[..., None])[..., 0]
@@ -83,35 +90,35 @@ def inverse(matrices: Array) -> Array:
     identity = np.eye(matrices.shape[-1])
     with np.errstate(all="ignore"):
         sizes = abs(matrices).sum(axis=-1, keepdims=True)
-        sound = np.isfinite(sizes).all(axis=-2, keepdims=True)
-        sizes = np.where(sound & (sizes > 0), sizes, 0)
+        finite = np.isfinite(sizes).all(axis=-2, keepdims=True)
+        sizes = np.where(finite & (sizes > 0), sizes, 0)
         scaled = np.where(sizes > 0, matrices / sizes, identity)
         try:
             result = np.linalg.inv(scaled)
         except np.linalg.LinAlgError:  # some nodes float together
             singular = (np.linalg.det(scaled) == 0)[..., None, None]
             result = np.linalg.inv(scaled + singular * 16 * EPSILON * identity)
-        return np.where(sound, result / np.where(sizes > 0, sizes, 1).swapaxes(-1, -2), np.nan)
+        return np.where(finite, result / np.where(sizes > 0, sizes, 1).swapaxes(-1, -2), np.nan)
 
 
 def bounded(step: Array, kernel: Kernel) -> Array:
     """A Newton step of a device's own unknowns, in which no voltage moves far."""
     is_voltage = kernel.is_electrical[len(kernel.model.terminals) :]
-    return np.where(is_voltage, step.clip(-_LARGEST_STEP, _LARGEST_STEP), step)
+    return np.where(is_voltage, step.clip(-_MAX_STEP, _MAX_STEP), step)
 
 
 def solve_interior(
     kernel: Kernel, terminals: Sequence[Values], start: Array | None = None
 ) -> Interior:
     """At all points at once. `start` holds a guess at all unknowns, along its last axis."""
-    solved, settled = try_interior(kernel, terminals, start)
-    if not settled.all():
+    solved, converged = try_interior(kernel, terminals, start)
+    if not converged.all():
         kernel.require_finished(solved.volts)
-        at = solved.table[~settled][0]
+        at = solved.table[~converged][0]
         where = ", ".join(f"V({t})={v:g}" for t, v in zip(kernel.model.terminals, at, strict=False))
         raise ConvergenceError(
-            f"{kernel.model.name}: the internal nodes did not settle at {np.sum(~settled)} bias "
-            f"points, such as {where}",
+            f"{kernel.model.name}: the internal nodes did not converge at {np.sum(~converged)} "
+            f"bias points, such as {where}",
             "check the series resistances and the voltages",
         )
     return solved
@@ -120,7 +127,7 @@ def solve_interior(
 def try_interior(
     kernel: Kernel, terminals: Sequence[Values], start: Array | None = None
 ) -> tuple[Interior, Mask]:
-    """The same, and where it has settled."""
+    """Like `solve_interior`, but returns which points converged and does not raise."""
     layout, count = kernel.layout, len(terminals)
     own = [terminals[owner] if owner >= 0 else 0.0 for owner in layout.owners[count:]]
     state = Interior(kernel, [*terminals, *own])
@@ -132,17 +139,19 @@ def try_interior(
             start = state.table
             floats = kernel.is_electrical & (np.array(layout.owners) < 0)
             start[..., floats] = start[..., :count].mean(axis=-1, keepdims=True)
-        solved, settled = _newton(kernel, terminals, start)
-        if not settled.all():  # past a kink, only steps that seem to do harm lead anywhere
-            again = np.where(settled[..., None], solved.table, start)
-            solved, settled = _newton(kernel, terminals, again, halving=False)
-        return (solved, settled) if settled.all() else _ramped(kernel, terminals, solved, settled)
+        solved, converged = _newton(kernel, terminals, start)
+        if not converged.all():  # past a kink, the residual has to grow before it can shrink
+            again = np.where(converged[..., None], solved.table, start)
+            solved, converged = _newton(kernel, terminals, again, halving=False)
+        if converged.all():
+            return solved, converged
+        return _source_stepping(kernel, terminals, solved, converged)
 
 
 def _newton(
     kernel: Kernel, terminals: Sequence[Values], start: Array, halving: bool = True
 ) -> tuple[Interior, Mask]:
-    """Halves the steps that do harm; or else just bounds them."""
+    """With `halving`, a step is halved until the residual shrinks. Without, it is clipped."""
     count = len(terminals)
 
     def at(own: Array) -> Interior:
@@ -150,21 +159,17 @@ def _newton(
 
     state = at(start[..., count:])
     own = np.broadcast_to(start[..., count:], state.static[0][..., count:].shape)
-    settled, lost = np.zeros((2, *own.shape[:-1]), dtype=bool)
+    converged, failed = np.zeros((2, *own.shape[:-1]), dtype=bool)
     for _ in range(_MAX_ITERATIONS):
         residual, slopes = state.static[0][..., count:], state.static[1][..., count:, :]
         solver = inverse(slopes[..., count:])
         step = -_times(solver, residual)
-        reach = kernel.reach(state.table, 0.1)
-        doubt = _times(abs(solver), _times(abs(slopes), reach))
-        unit = np.maximum(reach[..., count:], doubt / 64) + LEAST_UNIT
-        unit = np.where(
-            kernel.is_electrical[count:], np.minimum(unit, _LOOSEST * reach[..., count:]), unit
-        )
+        unit = _step_scale(state, slopes, solver)
         size = abs(step / unit).max(axis=-1)
-        lost |= ~np.isfinite(size)
-        close = size <= _CLOSE
-        step, length = np.where((settled | lost)[..., None], 0, step), np.ones_like(size)
+        failed |= ~np.isfinite(size)
+        close = size <= _TOLERANCE
+        step = np.where((converged | failed)[..., None], 0, step)
+        length = np.ones_like(size)
         if not halving:
             step = bounded(step, kernel)
         for _ in range(_MAX_HALVINGS):
@@ -172,22 +177,38 @@ def _newton(
             state = at(trial)
             remaining = abs(_times(solver, state.static[0][..., count:]) / unit).max(axis=-1)
             close |= (size <= _STALLED) & (remaining >= size / 2)
-            harmful = ~(remaining < size) & ~close & ~settled & ~lost & halving
-            if not harmful.any():
+            worse = ~(remaining < size) & ~close & ~converged & ~failed & halving
+            if not worse.any():
                 break
-            length = np.where(harmful, length / 2, length)
-        own, settled, lost = trial, settled | close, lost | harmful
-        if (settled | lost).all():
+            length = np.where(worse, length / 2, length)
+        own = trial
+        converged = converged | close
+        failed = failed | worse
+        if (converged | failed).all():
             break
-    return state, settled
+    return state, converged
 
 
-def _ramped(
-    kernel: Kernel, terminals: Sequence[Values], found: Interior, settled: Mask
+def _step_scale(state: Interior, slopes: Array, solver: Array) -> Array:
+    """For each internal unknown, the magnitude that its Newton step is compared with."""
+    kernel = state.kernel
+    count = len(kernel.model.terminals)
+    magnitude = kernel.reach(state.table, 0.1)
+    own = magnitude[..., count:]
+    # Rounding in the other unknowns spreads to this one through the Jacobian.
+    propagated = _times(abs(solver), _times(abs(slopes), magnitude))
+    scale = np.maximum(own, propagated / 64) + LEAST_UNIT
+    return np.where(
+        kernel.is_electrical[count:], np.minimum(scale, _MAX_TOLERANCE_RATIO * own), scale
+    )
+
+
+def _source_stepping(
+    kernel: Kernel, terminals: Sequence[Values], found: Interior, converged: Mask
 ) -> tuple[Interior, Mask]:
-    """Brings the points that have not settled up from no bias, each at its own pace."""
-    x = np.where(settled[..., None], found.table, 0.0)
-    reached, stride = settled.astype(float), np.full(settled.shape, 0.125)
+    """Ramps the points that have not converged up from zero bias, each with its own step."""
+    x = np.where(converged[..., None], found.table, 0.0)
+    reached, stride = converged.astype(float), np.full(converged.shape, 0.125)
     for _ in range(_MAX_STAGES):
         moving = (reached < 1) & (stride > 1e-4)
         if not moving.any():

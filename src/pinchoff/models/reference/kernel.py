@@ -11,12 +11,12 @@ from pinchoff.constants import LINEAR_ABOVE, ROOM_CELSIUS, ZERO_CELSIUS
 from pinchoff.errors import ConvergenceError, NegativeNoiseError
 from pinchoff.models.definition.expression import Expr
 from pinchoff.models.definition.layout import Layout, layout_of, shorts_of
-from pinchoff.models.definition.loop import MOST_ROUNDS
+from pinchoff.models.definition.loop import MAX_LOOP_ITERATIONS
 from pinchoff.models.definition.model import Model, Slopes
 from pinchoff.models.reference.numpy_compiler import Key
 from pinchoff.models.reference.numpy_program import evaluate
 
-_LEAST_DENSITY = -1e-36  # A²/Hz; between this and 0 lies only rounding
+_MIN_DENSITY = -1e-36  # A²/Hz; between this and 0 lies only rounding
 
 
 class Kernel:
@@ -60,20 +60,19 @@ class Kernel:
 
     def rough(self) -> "Kernel":
         """The same, with each operation rounded at random."""
-        twin = copy(self)
-        twin._rough = True
-        return twin
+        kernel = copy(self)
+        kernel._rough = True
+        return kernel
 
     def _with_simulator(self, name: str, value: float) -> "Kernel":
-        twin = copy(self)
-        twin.inputs = self.inputs | {("simulator", name): value}
-        return twin
+        kernel = copy(self)
+        kernel.inputs = self.inputs | {("simulator", name): value}
+        return kernel
 
     @cached_property
     def layout(self) -> Layout:
-        holds = self.rows([short.holds for short in shorts_of(self.model)])
-        pattern = tuple(bool(row.any()) if row.all() or not row.any() else None for row in holds)
-        return layout_of(self.model, pattern)
+        conditions = self.rows([short.holds for short in shorts_of(self.model)])
+        return layout_of(self.model, tuple(_common_value(row) for row in conditions))
 
     def rows(self, quantities: Sequence[Expr], volts: Sequence[Values] = ()) -> Array:
         """The quantities along the first axis."""
@@ -96,18 +95,19 @@ class Kernel:
     def capacitor_ends(self) -> tuple[Array, Array]:
         """For each of the model's capacitors: its sign in each row, and each unknown's in it."""
         layout, shape = self.layout, (-1, len(self.spread))
-        rows = [layout.signs(each) for each in self.model.capacitors]
-        columns = [layout.across(each.plus, each.minus) for each in self.model.capacitors]
+        capacitors = self.model.builtin.capacitors
+        rows = [layout.signs(each) for each in capacitors]
+        columns = [layout.across(each.plus, each.minus) for each in capacitors]
         return np.reshape(rows, shape), np.reshape(columns, shape)
 
     def further_admittance(self, volts: Sequence[Values], omega: Values) -> Array | float:
         """What a built-in stamps in AC beside the slopes of its currents and charges."""
         layout, model = self.layout, self.model
         total: Array | float = 0.0
-        if model.capacitors:
+        if model.builtin.capacitors:
             siemens = 1j * np.asarray(omega)[..., None] * self.values(layout.capacitances, volts)
             total = np.einsum("...k,ki,kj->...ij", siemens, *self.capacitor_ends)
-        for delay in model.delays:
+        for delay in model.builtin.delays:
             gain, seconds, copies = self.rows([delay.value, delay.seconds, model.multiplier], volts)
             siemens = copies * gain * np.expm1(-1j * omega * seconds)
             stamp = np.outer(layout.signs(delay), layout.across(*delay.control))
@@ -116,13 +116,15 @@ class Kernel:
 
     def require_finished(self, volts: Sequence[Values]) -> None:
         """Raise if a NaN may come from a loop that was cut short."""
-        going = self.rows([each.holds for each in self.model.unfinished], volts)
-        for loop, rows in zip(self.model.unfinished, going, strict=True):
+        loops = self.model.module.loops
+        cut_short = self.rows([loop.cut_short for loop in loops], volts)
+        for loop, rows in zip(loops, cut_short, strict=True):
             if rows.any():
                 raise ConvergenceError(
-                    f"{loop.message}: at some bias, this loop goes past the limit of "
-                    f"{MOST_ROUNDS:,} rounds",
+                    f"at some bias, this loop goes past the limit of {MAX_LOOP_ITERATIONS:,} "
+                    "iterations",
                     "bound its count",
+                    loop.place,
                 )
 
     @cached_property
@@ -142,12 +144,12 @@ class Kernel:
         """For each unknown, whether it is a voltage."""
         return np.array(self.layout.is_electrical)
 
-    def reach(self, x: Array, least: float = 0.0) -> Array:
-        """For each unknown along the last axis, the size that its rounding is a share of.
+    def reach(self, x: Array, minimum: float = 0.0) -> Array:
+        """For each unknown along the last axis, the magnitude that sets its rounding error.
 
         A device works with differences, so a voltage goes by the largest of them.
         """
-        largest = abs(x[..., self.is_electrical]).max(axis=-1, keepdims=True, initial=least)
+        largest = abs(x[..., self.is_electrical]).max(axis=-1, keepdims=True, initial=minimum)
         return np.asarray(np.where(self.is_electrical, largest, abs(x)))
 
     @cached_property
@@ -161,11 +163,20 @@ class Kernel:
         layout, noisy = self.layout, self._with_simulator("in_noise", 1.0)
         both = noisy.values(layout.noise_densities + layout.noise_exponents, volts)
         density, exponent = np.split(both, 2, axis=-1)
-        if (negative := density < _LEAST_DENSITY).any():
+        if (negative := density < _MIN_DENSITY).any():
             name = layout.noises[int(np.argwhere(negative)[0][-1])].name
             raise NegativeNoiseError(
                 f'{self.model.name}: the noise source "{name}" is negative at this bias, where '
-                "ngspice would take its size",
+                "ngspice would take its absolute value",
                 "write its density with abs()",
             )
         return np.asarray(density / np.asarray(frequency)[..., None] ** exponent)
+
+
+def _common_value(condition: Array) -> bool | None:
+    """Whether a condition is true in all instances or in none; None if they differ."""
+    if not condition.any():
+        return False
+    if condition.all():
+        return True
+    return None

@@ -1,4 +1,11 @@
-"""Turns part of a graph into steps, folding all that the scalar inputs decide."""
+"""Compiles part of the expression graph to a list of NumPy calls.
+
+Scalar inputs are known at compile time, and array inputs are not. The compiler visits each node
+after its operands, and gives it either a float or a `Slot`, which is a register that is filled at
+run time. On the way it folds constants, skips the side of a `where` that a known condition rules
+out, simplifies identities such as x*1, and reuses common subexpressions. The body of a loop is
+compiled to a program of its own, and whatever is invariant in the loop is computed outside it.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
@@ -26,7 +33,7 @@ def compiled(
 
 
 class _Loops:
-    """What each loop carries, of all that the outputs need, and what changes with its rounds."""
+    """The carried values that the outputs need, and the nodes in each loop's body."""
 
     def __init__(self, outputs: Sequence[Expr]) -> None:
         self._outputs = outputs
@@ -46,7 +53,7 @@ class _Loops:
 
     @cached_property
     def carried(self) -> Mapping[Loop, list[Expr]]:
-        """The condition for going on comes first."""
+        """For each loop, its carried values. The loop's condition comes first."""
         found = defaultdict(list)
         for node in sorted((n for n in self._users if n.op == "carried"), key=lambda n: n.serial):
             found[node.payload.loop].append(node)
@@ -56,9 +63,10 @@ class _Loops:
         inside, pending = set(self.carried[loop]), list(self.carried[loop])
         while pending:
             node = pending.pop()
-            # An inner loop runs as a whole.
-            peers = self.carried[node.payload.loop] if node.op == "carried" else []
-            for user in (*self._users[node], *peers[:1]):
+            users = self._users[node]
+            if node.op == "carried":  # an inner loop runs as a whole, so its condition is needed
+                users = [*users, self.carried[node.payload.loop][0]]
+            for user in users:
                 if user not in inside and not (user.op == "result" and user.payload is loop):
                     inside.add(user)
                     pending.append(user)
@@ -66,7 +74,7 @@ class _Loops:
 
 
 class _Compiler:
-    """That of a loop's body leaves to `outer` all that is not `inside`."""
+    """The compiler for a loop's body leaves every node that is not `inside` to `outer`."""
 
     def __init__(
         self,
@@ -108,15 +116,20 @@ class _Compiler:
     def _operands(self, node: Expr) -> Sequence[Expr]:
         """A side that is never taken costs nothing."""
         if node.op == "where":
-            test = self._done.get(node.args[0])
+            condition, then, otherwise = node.args
+            test = self._done.get(condition)
+            if test is None:
+                return [condition]
             if isinstance(test, Slot):
                 return node.args
-            return [node.args[0 if test is None else 1 if test else 2]]
+            return [then] if test else [otherwise]
         if node.op == "ddv":
             return [expanded(node)]
         if node.op == "stamped":
             return node.args[:1]
-        return () if node.op in ("carried", "result") else node.args
+        if node.op in ("carried", "result"):
+            return ()
+        return node.args
 
     def _compile(self, node: Expr) -> Operand:
         match node.op:
@@ -129,7 +142,7 @@ class _Compiler:
                 return self._input((node.op, node.payload))
             case "in_noise":
                 return self._input(("simulator", "in_noise"))
-            case "unknowable":
+            case "unsupported":
                 return float("nan")
             case "carried":
                 return self._slot_for(node)
@@ -152,16 +165,16 @@ class _Compiler:
 
     def _loop(self, loop: Loop) -> dict[Expr, Operand]:
         carried = self._loops.carried[loop]
-        firsts = [self.value(each.args[0]) for each in carried]
-        if firsts[0] == 0.0:
-            return dict(zip(carried, firsts, strict=True))
+        initial = [self.value(each.args[0]) for each in carried]
+        if initial[0] == 0.0:
+            return dict(zip(carried, initial, strict=True))
         body = _Compiler(self.scalars, self._places, self._loops, self, self._loops.body(loop))
-        following = [body.value(each.payload.following) for each in carried]
+        next_value = [body.value(each.payload.next_value) for each in carried]
         taken = [key for key in body.inputs if isinstance(key, Slot)]
-        run = LoopRun(Program(body.inputs, body.steps, following), [*carried, *taken])
-        if not taken and not any(isinstance(first, Slot) for first in firsts):
-            return {each: float(v[0]) for each, v in zip(carried, run(*firsts), strict=True)}
-        results = self._step(run, *firsts, *taken)
+        run = LoopRun(Program(body.inputs, body.steps, next_value), [*carried, *taken])
+        if not taken and not any(isinstance(first, Slot) for first in initial):
+            return {each: float(v[0]) for each, v in zip(carried, run(*initial), strict=True)}
+        results = self._step(run, *initial, *taken)
         return {each: self._step(itemgetter(n), results) for n, each in enumerate(carried)}
 
     def _softplus(self, x: Operand) -> Operand:
@@ -171,8 +184,10 @@ class _Compiler:
     def _input(self, key: Key) -> Operand:
         if key in self.scalars:
             return self.scalars[key]
-        self._voltages.update([self._slot_for(key)] * (key[0] == "voltage"))
-        return self._slot_for(key)
+        slot = self._slot_for(key)
+        if key[0] == "voltage":
+            self._voltages.add(slot)
+        return slot
 
     def _slot_for(self, key: Hashable) -> Slot:
         return self.inputs.setdefault(key, Slot(len(self.inputs) + len(self.steps)))
@@ -186,7 +201,7 @@ class _Compiler:
             case ("*", 1.0, x) | ("*" | "/", x, 1.0) | ("+", 0.0, x) | ("+" | "-", x, 0.0):
                 assert isinstance(x, Slot)
                 return x
-            case ("-", x, y) if x == y and x in self._voltages:  # nodes that are one
+            case ("-", x, y) if x == y and x in self._voltages:  # collapsed nodes
                 return 0.0
             case ("&&", 0.0, _) | ("&&", _, 0.0):
                 return 0.0
@@ -221,5 +236,5 @@ class _Compiler:
 
 
 def _is_moderate(factor: float) -> bool:
-    """Whether a factor may be applied out of turn, with no risk to the range of floats."""
+    """Whether a factor may be reordered with no risk of overflow or underflow."""
     return 1e-30 < abs(factor) < 1e30

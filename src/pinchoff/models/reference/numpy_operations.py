@@ -9,7 +9,7 @@ from pinchoff.models.definition.expression import CONDITIONS
 
 
 def _on_integers(function: Callable[..., Any], kind: type = np.int32) -> Callable[..., Any]:
-    """Integers have 32 bits, and are held in floats."""
+    """Integers have 32 bits, and are stored as floats."""
 
     def call(*values: Any) -> Any:
         whole: Any = (np.asarray(x).astype(np.int64).astype(kind) for x in values)

@@ -1,4 +1,9 @@
-"""Lists of NumPy calls, and loops over them."""
+"""Runs a list of NumPy calls on a file of registers, and runs loops over such lists.
+
+A backward pass over the steps drops those whose result is never used, and finds the last use of
+each value. There the value's array is either released or reused for the step's result, which keeps
+the working set in the cache. A loop runs its body only on the points that have not finished.
+"""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -7,7 +12,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.constants import EPSILON
-from pinchoff.models.definition.loop import MOST_ROUNDS
+from pinchoff.models.definition.loop import MAX_LOOP_ITERATIONS
 from pinchoff.models.reference.numpy_operations import IN_PLACE, OPERATIONS
 
 
@@ -37,12 +42,14 @@ class Program:
         live = set(self._results)
         for op, operands, target in reversed(steps):
             if target.number in live:
-                dying = [x for x in operands if isinstance(x, Slot) and x.number not in live]
-                live.update(x.number for x in dying)
-                out = [x for x in dying if x in writable and op in IN_PLACE][:1]
-                args = [self._register(operand) for operand in (*operands, *out)]
+                last_used = [x for x in operands if isinstance(x, Slot) and x.number not in live]
+                live.update(x.number for x in last_used)
+                args = [self._register(operand) for operand in operands]
+                reusable = [x for x in last_used if x in writable]
+                if op in IN_PLACE and reusable:
+                    args.append(reusable[0].number)
                 function = OPERATIONS[op] if isinstance(op, str) else op
-                self._steps.append((function, args, target.number, [x.number for x in dying]))
+                self._steps.append((function, args, target.number, [x.number for x in last_used]))
         self._steps.reverse()
         #: Those that are used.
         self.inputs = {key: slot.number for key, slot in inputs.items() if slot.number in live}
@@ -61,31 +68,31 @@ class Program:
         for key, number in self.inputs.items():
             registers[number] = inputs[key]
         fetch = registers.__getitem__
-        for function, args, target, dying in self._steps:
+        for function, args, target, last_used in self._steps:
             registers[target] = function(*map(fetch, args))
             if rough and function in _ROUNDING:
                 value = registers[target]
-                # Whole numbers are exact, and count rounds or choose modes.
+                # Integers are exact, and count iterations or choose modes.
                 value *= 1 + EPSILON * rough.integers(-1, 2, len(value)) * (value != np.rint(value))
-            for number in dying:
+            for number in last_used:
                 registers[number] = None
         return [registers[number] for number in self._results]
 
 
 class LoopRun:
-    """Takes a value for each key: first those that are carried, led by whether to go on."""
+    """Takes a value for each key: the loop's condition, the other carried values, the rest."""
 
     def __init__(self, body: Program, keys: Sequence[Hashable]) -> None:
         self._body, self._keys = body, keys
 
     def __call__(self, *values: Any) -> Array:
         table = np.array(np.broadcast_arrays(np.zeros(1), *values)[1:], dtype=float)
-        for _ in range(MOST_ROUNDS):
-            going = np.flatnonzero(table[0])
-            if not len(going):
+        for _ in range(MAX_LOOP_ITERATIONS):
+            running = np.flatnonzero(table[0])
+            if not len(running):
                 return table
-            following = self._body.run(dict(zip(self._keys, table[:, going], strict=True)))
-            for row, value in zip(table, following, strict=False):
-                row[going] = value
+            next_values = self._body.run(dict(zip(self._keys, table[:, running], strict=True)))
+            for row, value in zip(table, next_values, strict=False):
+                row[running] = value
         table[1:, table[0] != 0] = np.nan
         return table

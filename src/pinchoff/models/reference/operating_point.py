@@ -78,7 +78,7 @@ class OperatingPoint:
     @property
     def charge(self) -> Mapping[str, Array]:
         """`charge["g"]`: the charge on a terminal, in coulombs."""
-        if self._kernel.model.rates:
+        if self._kernel.model.module.rates:
             charges = self._charge_weights @ self._interior.dynamic[0][..., None]
             return _Table(self._terminals, lambda t: charges[..., self._terminals.index(t), 0])
         return self._vector(self._by_terminal(self._kernel.layout.charges))
@@ -91,7 +91,7 @@ class OperatingPoint:
     @property
     def c(self) -> Mapping[tuple[str, str], Array]:
         """`c[a, b]` = dQa/dVb, in farads, with no sign flipped."""
-        if self._kernel.model.rates:
+        if self._kernel.model.module.rates:
             matrix = self._charge_weights @ self._interior.dynamic[1] @ self._response
             index = self._terminals.index
             return self._pairs(lambda a, b: matrix[..., index(a), index(b)])
@@ -112,13 +112,13 @@ class OperatingPoint:
     def admittance(self, frequency: ArrayLike) -> Mapping[tuple[str, str], Array]:
         """`[a, b]`: the complex current into a for a volt on b, at a frequency in hertz."""
         interior = self._interior
-        matrix = interior.at_terminals(interior.admittance(_frequency(frequency, zero=True)))
+        matrix = interior.at_terminals(interior.admittance(_frequency(frequency, allow_zero=True)))
         index = self._terminals.index
         return self._pairs(lambda a, b: matrix[..., index(a), index(b)])
 
     def noise(self, frequency: ArrayLike) -> Mapping[str, Array]:
         """`["d"]`: a terminal's short-circuit current noise in A²/Hz, at a frequency in hertz."""
-        densities = self._interior.noise(_frequency(frequency, zero=False))
+        densities = self._interior.noise(_frequency(frequency, allow_zero=False))
         return _Table(self._terminals, lambda t: densities[..., self._terminals.index(t)])
 
     @cached_property
@@ -131,10 +131,10 @@ class OperatingPoint:
 
     @cached_property
     def _charge_weights(self) -> Array:
-        """A charge whose rate is multiplied by something that the bias moves counts that much."""
+        """Each charge's weight at each terminal, for a `ddt` with a bias-dependent factor."""
         model = self._kernel.model
         counted = [
-            name in (*model.terminals, *model.rates) for name in self._kernel.layout.unknowns
+            name in (*model.terminals, *model.module.rates) for name in self._kernel.layout.unknowns
         ]
         return np.where(counted, self._interior.transfer(self._interior.static[1]), 0)
 
@@ -153,7 +153,7 @@ class OperatingPoint:
 
     def _rows(self, quantities: Sequence[Expr]) -> Array:
         rows = self._kernel.rows(quantities, self._interior.volts)
-        if self._kernel.model.unfinished and np.isnan(rows).any():
+        if self._kernel.model.module.loops and np.isnan(rows).any():
             self._kernel.require_finished(self._interior.volts)
         rows.flags.writeable = False  # they are kept, and handed out again
         return rows
@@ -171,8 +171,10 @@ class OperatingPoint:
                 by_unknown = np.moveaxis(self._rows(layout.jacobian((quantity,))), 0, -1)
                 slopes = np.einsum("...n,...nt->t...", by_unknown, self._response)
             else:
-                seldom = terminal == self._common
-                terminals = tuple(t for t in terminals if (t == self._common) == seldom)
+                if terminal == self._common:
+                    terminals = (terminal,)
+                else:
+                    terminals = tuple(t for t in terminals if t != self._common)
                 slopes = self._rows(
                     [layout.slope(quantity, self._terminals.index(t)) for t in terminals]
                 )
@@ -214,8 +216,9 @@ def quotient(a: Values, b: Values) -> Array:
         return np.asarray(np.divide(a, b))[()]
 
 
-def _frequency(value: ArrayLike, zero: bool) -> Array:
+def _frequency(value: ArrayLike, allow_zero: bool) -> Array:
     frequency: Array = real_array(value, "frequency")
-    if not np.all(np.isfinite(frequency) & ((frequency >= 0) if zero else (frequency > 0))):
+    in_range = frequency >= 0 if allow_zero else frequency > 0
+    if not np.all(np.isfinite(frequency) & in_range):
         raise ParameterError("frequency must be a positive number of hertz")
     return frequency

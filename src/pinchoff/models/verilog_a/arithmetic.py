@@ -1,4 +1,10 @@
-"""The language's operators and mathematical functions, on plain numbers and on symbols."""
+"""Verilog-A's operators and mathematical functions, on plain numbers and on symbols.
+
+A value is a Python int, float or str if it is known now. Otherwise it is a node of the graph: an
+`Expr` for a real, or an `Expr` wrapped in `IntegerExpr` for an integer. An operation on known
+values is folded at once, and any other adds a node. The types follow the language, so a division of
+integers truncates and an integer wraps at 32 bits.
+"""
 
 import math
 import operator
@@ -7,17 +13,18 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from pinchoff.errors import InputError
 from pinchoff.models.definition.expression import CONDITIONS, Expr, add, divide, multiply, subtract
 from pinchoff.models.reference.numpy_operations import OPERATIONS
 
 
-class Whole(NamedTuple):
+class IntegerExpr(NamedTuple):
     """An integer that is known only when the model is evaluated."""
 
     expr: Expr
 
 
-Value: TypeAlias = int | float | str | Expr | Whole
+Value: TypeAlias = int | float | str | Expr | IntegerExpr
 
 _LIMEXP_CEILING = 1e30
 _ONE_ARGUMENT = """sqrt exp sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil
@@ -26,7 +33,7 @@ _ONE_ARGUMENT = """sqrt exp sin cos tan asin acos atan sinh cosh tanh asinh acos
 REAL_FUNCTIONS = {name: (name, 1) for name in _ONE_ARGUMENT.split()}
 REAL_FUNCTIONS |= {"ln": ("log", 1), "log": ("log10", 1), "ln1p": ("log1p", 1)}
 REAL_FUNCTIONS |= {name: (name, 2) for name in ("pow", "hypot", "atan2")}
-#: With those that keep an integer whole, and the rest.
+#: The number of arguments of every mathematical function.
 ARITIES = {name: count for name, (_, count) in REAL_FUNCTIONS.items()}
 ARITIES |= {"abs": 1, "min": 2, "max": 2, "limexp": 1, "clog2": 1, "rtoi": 1, "itor": 1}
 _COMPARISONS: dict[str, Callable[[float, float], bool]] = {
@@ -41,53 +48,57 @@ _PLAIN = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 _FOLDING = {"+": add, "-": subtract, "*": multiply, "/": divide}
 _BITWISE = {"&": "and", "|": "or", "^": "xor", "<<": "shift", ">>": "unshift", ">>>": "halve"}
 _SYNONYMS = {"===": "==", "!==": "!=", "<<<": "<<", "~^": "^~"}
-_QUICK: dict[str, Callable[..., float]] = {"/": operator.truediv, "exp": math.exp, "log": math.log}
-_QUICK |= {"sqrt": math.sqrt, "pow": math.pow}
+_SCALAR_FUNCTIONS: dict[str, Callable[..., float]] = {
+    "/": operator.truediv,
+    "exp": math.exp,
+    "log": math.log,
+}
+_SCALAR_FUNCTIONS |= {"sqrt": math.sqrt, "pow": math.pow}
 
 
-class OperandError(Exception):
-    """The caller knows the place."""
+class OperandError(InputError):
+    """An operand has the wrong type or value. The interpreter adds the place."""
 
 
 def is_known(value: Value) -> bool:
-    return not isinstance(value, Expr | Whole)
+    return not isinstance(value, Expr | IntegerExpr)
 
 
-def is_whole(value: Value) -> bool:
-    return isinstance(value, int | Whole)
+def is_integer(value: Value) -> bool:
+    return isinstance(value, int | IntegerExpr)
 
 
 def symbol(value: Value) -> Expr:
     """As a node of the graph, even if it is infinite or NaN in code that is never used."""
     if isinstance(value, Expr):
         return value
-    if isinstance(value, Whole):
+    if isinstance(value, IntegerExpr):
         return value.expr
     if isinstance(value, str):
-        raise OperandError("a string stands where a number is needed")
+        raise OperandError("expected a number, not a string")
     return Expr("number", payload=float(value))
 
 
-def _settled(node: Expr) -> float | Expr:
+def _folded(node: Expr) -> float | Expr:
     return float(node.payload) if node.op == "number" else node
 
 
 def _operate(op: str, *values: Value) -> float | Expr:
-    """In real numbers."""
+    """Apply an operation of the graph to reals, and fold it if they are known."""
     if all(isinstance(value, int | float) for value in values):
         try:
-            return _QUICK[op](*values)
+            return _SCALAR_FUNCTIONS[op](*values)
         except (KeyError, ArithmeticError, ValueError):
             with np.errstate(all="ignore"):
                 return float(OPERATIONS[op](*map(np.float64, values)))  # type: ignore[arg-type]
     args = tuple(map(symbol, values))
-    return _settled(_FOLDING[op](*args)) if op in _FOLDING else Expr(op, args)
+    return _folded(_FOLDING[op](*args)) if op in _FOLDING else Expr(op, args)
 
 
-def _whole(value: float | Expr) -> int | Whole:
-    """Of a value that has no fraction. Integers have 32 bits."""
+def _integer(value: float | Expr) -> int | IntegerExpr:
+    """A value that has no fraction, as a 32-bit integer."""
     if isinstance(value, Expr):
-        return Whole(value)
+        return IntegerExpr(value)
     return (int(value) + 2**31) % 2**32 - 2**31 if math.isfinite(value) else 0
 
 
@@ -95,15 +106,19 @@ def as_real(value: Value) -> float | Expr:
     return float(value) if isinstance(value, int | float) else symbol(value)
 
 
-def as_integer(value: Value) -> int | Whole:
+def as_integer(value: Value) -> int | IntegerExpr:
     """A real is rounded, with halves away from zero."""
-    return value if isinstance(value, int | Whole) else _whole(_operate("round", value))
+    return value if isinstance(value, int | IntegerExpr) else _integer(_operate("round", value))
 
 
 def as_type(value: Value, kind: str) -> Value:
+    if kind == "real":
+        return as_real(value)
+    if kind == "integer":
+        return as_integer(value)
     if kind == "string" and not isinstance(value, str):
-        raise OperandError("a number stands where a string is needed")
-    return as_real(value) if kind == "real" else as_integer(value) if kind == "integer" else value
+        raise OperandError("expected a string, not a number")
+    return value
 
 
 def truth(value: Value) -> bool | Expr:
@@ -114,23 +129,23 @@ def truth(value: Value) -> bool | Expr:
 
 
 def choose(condition: Expr, then: Value, otherwise: Value) -> Value:
-    whole = is_whole(then) and is_whole(otherwise)
+    integral = is_integer(then) and is_integer(otherwise)
     if then is otherwise or (is_known(then) and is_known(otherwise) and then == otherwise):
-        return then if whole or isinstance(then, str) else as_real(then)
+        return then if integral or isinstance(then, str) else as_real(then)
     node = Expr("where", (condition, symbol(then), symbol(otherwise)))
-    return Whole(node) if whole else node
+    return IntegerExpr(node) if integral else node
 
 
 def unary(op: str, value: Value) -> Value:
     if op == "!":
         test = truth(value)
-        return Whole(~test) if isinstance(test, Expr) else int(not test)
+        return IntegerExpr(~test) if isinstance(test, Expr) else int(not test)
     if op == "~":
-        return binary("-", -1, _require_whole(op, value))
+        return binary("-", -1, _require_integer(op, value))
     if op == "+":
         return value
     negative = -value if isinstance(value, int | float) else -symbol(value)
-    return _whole(negative) if is_whole(value) else negative
+    return _integer(negative) if is_integer(value) else negative
 
 
 def binary(op: str, a: Value, b: Value) -> Value:
@@ -141,20 +156,20 @@ def binary(op: str, a: Value, b: Value) -> Value:
     if op in _COMPARISONS:
         if is_known(a) and is_known(b) and isinstance(a, str) == isinstance(b, str):
             return int(_COMPARISONS[op](a, b))  # type: ignore[arg-type]
-        return Whole(Expr(op, (symbol(a), symbol(b))))
+        return IntegerExpr(Expr(op, (symbol(a), symbol(b))))
     if op == "^~":
         return unary("~", binary("^", a, b))
     if op in _BITWISE:
-        return _whole(_operate(_BITWISE[op], _require_whole(op, a), _require_whole(op, b)))
-    whole = is_whole(a) and is_whole(b)
+        return _integer(_operate(_BITWISE[op], _require_integer(op, a), _require_integer(op, b)))
+    integral = is_integer(a) and is_integer(b)
     if isinstance(a, int) and isinstance(b, int) and op in _PLAIN:
-        return _whole(_PLAIN[op](a, b))
-    if whole and op in ("/", "%") and isinstance(b, int) and not b:
+        return _integer(_PLAIN[op](a, b))
+    if integral and op in ("/", "%") and isinstance(b, int) and not b:
         raise OperandError("this integer is divided by 0")
     value = _operate({"%": "fmod", "**": "pow"}.get(op, op), a, b)
-    if not whole:
+    if not integral:
         return value
-    return _whole(_operate("trunc", value) if op in ("/", "**") else value)
+    return _integer(_operate("trunc", value) if op in ("/", "**") else value)
 
 
 def function(name: str, values: list[Value]) -> Value:
@@ -165,26 +180,29 @@ def function(name: str, values: list[Value]) -> Value:
     x = values[0]
     match name:
         case "limexp":
-            # It may limit Newton's steps as it likes. Past the ceiling, simulators go on straight.
-            excess = binary("-", as_real(x), math.log(_LIMEXP_CEILING))
-            straight = binary("*", _LIMEXP_CEILING, binary("+", 1.0, excess))
-            test, curved = truth(binary(">", excess, 0.0)), _operate("exp", x)
-            return (
-                choose(test, straight, curved)
-                if isinstance(test, Expr)
-                else (straight if test else curved)
-            )
+            return _limexp(x)
         case "clog2":
-            return _whole(_operate("ceil", _operate("log2", _operate("max", as_integer(x), 1))))
+            return _integer(_operate("ceil", _operate("log2", _operate("max", as_integer(x), 1))))
         case "rtoi":
-            return _whole(_operate("trunc", x))
+            return _integer(_operate("trunc", x))
         case "itor":
             return as_real(as_integer(x))
     value = _operate(name, *values)
-    return _whole(value) if all(map(is_whole, values)) else value
+    return _integer(value) if all(map(is_integer, values)) else value
 
 
-def _require_whole(op: str, value: Value) -> Value:
-    if not is_whole(value):
+def _limexp(x: Value) -> Value:
+    """exp, continued as a straight line past a ceiling, as in simulators."""
+    excess = binary("-", as_real(x), math.log(_LIMEXP_CEILING))
+    straight = binary("*", _LIMEXP_CEILING, binary("+", 1.0, excess))
+    is_past_ceiling = truth(binary(">", excess, 0.0))
+    curved = _operate("exp", x)
+    if isinstance(is_past_ceiling, Expr):
+        return choose(is_past_ceiling, straight, curved)
+    return straight if is_past_ceiling else curved
+
+
+def _require_integer(op: str, value: Value) -> Value:
+    if not is_integer(value):
         raise OperandError(f"{op} takes integers, not a real")
     return value

@@ -1,4 +1,12 @@
-"""Turns what a module's analog block has contributed into a `Model`."""
+"""Turns what a module's analog block has contributed into a `Model`.
+
+Lowering leaves one total for each branch, and this file writes the equations of modified nodal
+analysis from them. A flow contribution is simply a current. A potential of 0 is a short, which
+collapses its nodes. Any other potential, and any flow that the module reads, needs the branch's
+flow as an extra unknown with an equation of its own. The `ddt` calls and noise sources in each
+total are then split off, as charges and noise. Last, the model is refused if its currents depend on
+an unsupported construct, or if the terminal voltages do not determine it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,12 +15,12 @@ from pinchoff.constants import GROUND
 from pinchoff.models.definition.expression import Expr, lift, walk
 from pinchoff.models.definition.model import (
     Branch,
-    Condition,
     Model,
     Noise,
     Output,
     Short,
     Statement,
+    incidence,
 )
 from pinchoff.models.definition.parameter import Parameter
 from pinchoff.models.reference.kernel import Kernel
@@ -35,21 +43,23 @@ def assemble(module: syntax.Module, given: Given, connected: int, coverage: bool
     nets = [net for net in module.nets if net not in module.grounds]
     model.internal = [net for net in nets if net not in terminals]
     model.thermal = {net for net in nets if module.nets[net].name == "thermal"}
-    every = sorted(lowering.nets.branches.values(), key=lambda branch: branch.is_port)
-    rows = [row for branch in every if not branch.is_port for row in _rows(branch, model)]
+    inner = [branch for branch in lowering.nets.branches.values() if not branch.is_port]
+    ports = [branch for branch in lowering.nets.branches.values() if branch.is_port]
+    rows = [row for branch in inner for row in _rows(branch, model)]
     _separate(rows, lowering, model)
-    for port in (branch for branch in every if branch.is_port):
-        _meter(port, model)
-    _require_known(model)
-    _require_determined(model, every, lowering)
+    for port in ports:
+        _add_port_flow(port, model)
+    _require_supported(model)
+    _require_determined(model, inner + ports, lowering)
     model.behind = behind_terminals(model, lowering.nets)
-    model.unfinished = [Condition(*each) for each in lowering.unfinished]
-    model.statements = [
+    model.module.loops = lowering.loops
+    model.module.statements = [
         Statement(site.branch.plus, site.branch.minus, site.value, site.statement)
         for site in lowering.sites
     ]
     model.outputs = list(_outputs(lowering))
-    model.reached = {arm: symbol(cell.value) for arm, cell in (lowering.reached or {}).items()}
+    if lowering.reached:
+        model.module.reached = {arm: symbol(cell.value) for arm, cell in lowering.reached.items()}
     return model
 
 
@@ -62,10 +72,10 @@ def _rows(branch: branches.Branch, model: Model) -> list[Branch]:
         return [Branch(*ends, flow)]
     potential, probed = symbol(branch.potential.value), branch.probe is not None
     if potential.is_number(0) and not is_source.biased and not probed:
-        # Where this holds, the nets are one. A flow that is read must remain, and so must they.
-        model.shorts.append(Short(*ends, is_source != 0))
+        # The nets collapse. That is not possible if the flow between them is read.
+        model.module.shorts.append(Short(*ends, is_source != 0))
         return [Branch(*ends, flow)]
-    model.flows.append(branch.unknown)
+    model.module.flows.append(branch.unknown)
     as_source = potential - Expr("voltage", payload=ends)
     as_flow = flow - branch.probed()
     equation = as_source if is_source.is_number(1) else as_flow
@@ -75,12 +85,13 @@ def _rows(branch: branches.Branch, model: Model) -> list[Branch]:
 
 
 def _separate(rows: list[Branch], lowering: Lowering, model: Model) -> None:
-    """Into currents, charges and noise. Each pending node then becomes 0, or an unknown."""
+    """Split the rows into currents, charges and noise."""
     factors, unknowns = linear_parts([row.value for row in rows], lowering.pending)
-    for number, node in enumerate(unknowns):
-        name = f"{node.op}({number})"
-        model.flows.append(name)
-        model.rates += [name] * (node.op == "ddt")
+    names = {node: f"{node.op}({number})" for number, node in enumerate(unknowns)}
+    for node, name in names.items():
+        model.module.flows.append(name)
+        if node.op == "ddt":
+            model.module.rates.append(name)
         rows.append(Branch(name, GROUND, -Expr("voltage", payload=(name, GROUND))))
         factors.append({node: lift(1)})
     for row, parts in zip(rows, factors, strict=True):
@@ -89,16 +100,17 @@ def _separate(rows: list[Branch], lowering: Lowering, model: Model) -> None:
             if node.op == "ddt":
                 model.charges.append(Branch(row.plus, row.minus, _scaled(factor, node.args[0])))
             else:
-                source, density = node.payload, _scaled(factor * factor, node.payload.density)
-                model.noises.append(
-                    Noise(row.plus, row.minus, density, source.name, source.exponent)
-                )
-    names = dict(zip(unknowns, model.flows[len(model.flows) - len(unknowns) :], strict=True))
+                source = node.payload
+                density = _scaled(factor * factor, source.density)
+                noise = Noise(row.plus, row.minus, density, source.name, source.exponent)
+                model.noises.append(noise)
+    # The currents still contain the placeholders, so each is rewritten in place.
     for node in lowering.pending:
-        node.op, node.payload = (
-            ("voltage", (names[node], GROUND)) if node in names else ("number", 0.0)
-        )
         node.args = ()
+        if node in names:
+            node.op, node.payload = "voltage", (names[node], GROUND)
+        else:
+            node.op, node.payload = "number", 0.0
 
 
 def _scaled(factor: Expr, value: Expr) -> Expr:
@@ -108,26 +120,30 @@ def _scaled(factor: Expr, value: Expr) -> Expr:
     return Expr("where", (factor != 0, factor * value, lift(0)))
 
 
-def _meter(port: branches.Branch, model: Model) -> None:
+def _add_port_flow(port: branches.Branch, model: Model) -> None:
     """A port's flow is all that its net gives to the branches inside."""
-    model.flows.append(port.unknown)
+    model.module.flows.append(port.unknown)
     for rows in (model.currents, model.charges):
         for row in list(rows):
-            if sign := (row.plus == port.plus) - (row.minus == port.plus):
+            if sign := incidence(row.plus == port.plus, row.minus == port.plus):
                 rows.append(Branch(port.unknown, GROUND, sign * row.value))
     model.currents.append(Branch(port.unknown, GROUND, -port.probed()))
 
 
-def _require_known(model: Model) -> None:
+def _require_supported(model: Model) -> None:
     """Whether a noise analysis is running may decide the noise, and nothing else."""
     exponents = [noise.exponent for noise in model.noises if noise.exponent is not None]
     for node in walk([*(noise.value for noise in model.noises), *exponents]):
-        if node.op == "unknowable":
+        if node.op == "unsupported":
             raise node.payload
     for node in walk(row.value for row in (*model.currents, *model.charges)):
-        if node.op == "unknowable":
+        if node.op == "unsupported":
             raise node.payload
-        if node.op == "where" and _asks_for_noise(node.args[0]) and not _same(*node.args[1:]):
+        if (
+            node.op == "where"
+            and _asks_for_noise(node.args[0])
+            and not _same_without_noise(*node.args[1:])
+        ):
             asking = next(each for each in walk(node.args[:1]) if each.op == "in_noise")
             raise asking.payload.not_covered("currents that depend on analysis()")
 
@@ -136,7 +152,9 @@ def _require_determined(model: Model, every: list[branches.Branch], lowering: Lo
     """A device is evaluated at its terminals' voltages, so those must decide every flow."""
     layout = Kernel(replace(model), {}).layout
     own = set(layout.unknowns) - set(model.terminals)
-    for branch in (each for each in every if each.unknown in own):
+    for branch in every:
+        if branch.unknown not in own:
+            continue
         row = walk([layout.currents[layout.unknowns.index(branch.unknown)]])
         ends = {layout.place[end] for node in row if node.op == "voltage" for end in node.payload}
         if not ends & own:
@@ -146,20 +164,25 @@ def _require_determined(model: Model, every: list[branches.Branch], lowering: Lo
 
 
 def _asks_for_noise(condition: Expr, depth: int = 4) -> bool:
-    inner = (_asks_for_noise(arg, depth - 1) for arg in condition.args if depth)
-    return condition.op == "in_noise" or any(inner)
+    """Whether the condition tests analysis("noise")."""
+    if condition.op == "in_noise":
+        return True
+    return depth > 0 and any(_asks_for_noise(arg, depth - 1) for arg in condition.args)
 
 
-def _same(a: Expr, b: Expr) -> bool:
+def _same_without_noise(a: Expr, b: Expr) -> bool:
     """Whether two values differ only by noise sources, which have become 0."""
-    return _bare(a) is _bare(b) or (_bare(a).is_number(0) and _bare(b).is_number(0))
+    return _without_zeros(a) is _without_zeros(b) or (
+        _without_zeros(a).is_number(0) and _without_zeros(b).is_number(0)
+    )
 
 
-def _bare(node: Expr) -> Expr:
-    if node.op in ("+", "-") and _bare(node.args[1]).is_number(0):
-        return _bare(node.args[0])
-    if node.op == "where" and _same(*node.args[1:]):
-        return _bare(node.args[1])
+def _without_zeros(node: Expr) -> Expr:
+    """The value without the terms that are 0."""
+    if node.op in ("+", "-") and _without_zeros(node.args[1]).is_number(0):
+        return _without_zeros(node.args[0])
+    if node.op == "where" and _same_without_noise(*node.args[1:]):
+        return _without_zeros(node.args[1])
     vanishes = node.op in ("*", "neg") and any(arg.is_number(0) for arg in node.args)
     return lift(0) if vanishes else node
 

@@ -18,7 +18,7 @@ class Branch:
     is_port: bool = False
     flow: Cell = field(default_factory=lambda: Cell("real", 0.0))
     potential: Cell = field(default_factory=lambda: Cell("real", 0.0))
-    #: Whether the potential is what holds at the end.
+    #: Whether the last contribution makes it a potential source.
     is_source: Cell = field(default_factory=lambda: Cell("integer", 0))
     contributed: bool = False
     #: Its flow as an unknown, once that has been asked for.
@@ -33,12 +33,12 @@ class Branch:
             self.probe = Expr("voltage", payload=(self.unknown, GROUND))
         return self.probe
 
-    def add(self, state: State, value: Value, is_potential: bool, decides: bool) -> None:
-        """A contribution of one kind discards those of the other, if it `decides`."""
+    def add(self, state: State, value: Value, is_potential: bool, sets_kind: bool) -> None:
+        """A contribution of one kind discards those of the other, if it `sets_kind`."""
         self.contributed = True
         own, other = (self.potential, self.flow) if is_potential else (self.flow, self.potential)
         state.set(own, arithmetic.binary("+", own.value, value))
-        if decides:
+        if sets_kind:
             state.set(other, 0.0)
             state.set(self.is_source, int(is_potential))
 
@@ -90,7 +90,8 @@ class Nets:
             if is_potential or nets[0] not in module.ports:
                 raise ends[0].token.error("<...> takes a port, in a flow's access function")
             name = f"<{nets[0]}>"
-        return Access(nets[0], [*nets, GROUND][1], is_potential, name)
+        minus = nets[1] if len(nets) == 2 else GROUND
+        return Access(nets[0], minus, is_potential, name)
 
     def voltage(self, plus: str, minus: str) -> Expr:
         if (plus, minus) not in self.voltages:

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from pinchoff.errors import ParameterError
 from pinchoff.models.definition.expression import Expr
+from pinchoff.models.definition.parameter import interval_text, parameter_error
 from pinchoff.models.verilog_a import arithmetic, syntax
-from pinchoff.models.verilog_a.arithmetic import Value, Whole
+from pinchoff.models.verilog_a.arithmetic import IntegerExpr, Value
 from pinchoff.models.verilog_a.interpreter import Interpreter, require_arguments
 
 #: By their declared names. None stands for a value that stays a symbol, such as an array.
@@ -34,37 +34,45 @@ class Card(Interpreter):
         default = self.typed(node, self.value(node.default))
         if name not in self._given:
             return default
-        value: Value = Expr("parameter", payload=name) if number is None else number
-        # With no type of its own, it has that of its value.
-        whole = node.type == "integer" or (number is not None and float(number).is_integer())
-        value = arithmetic.as_integer(value) if whole and arithmetic.is_whole(default) else value
-        given = Expr("given", payload=name)
-        return value if number is not None else arithmetic.choose(given, value, default)
+        if number is None:
+            value: Value = Expr("parameter", payload=name)
+            if node.type == "integer":
+                value = arithmetic.as_integer(value)
+            return arithmetic.choose(Expr("given", payload=name), value, default)
+        # With no declared type, it is an integer if both its default and its value are.
+        if arithmetic.is_integer(default) and float(number).is_integer():
+            return arithmetic.as_integer(number)
+        return number
 
     def simulator(self, name: str) -> Expr:
         if name not in self._inputs:
             self._inputs[name] = Expr("simulator", payload=name)
         return self._inputs[name]
 
-    def unknowable(self, call: syntax.Call, construct: str = "") -> Expr:
+    def unsupported(self, call: syntax.Call, construct: str = "") -> Expr:
         """A value that is an error only if something needs it."""
-        return Expr("unknowable", payload=call.token.not_covered(construct or call.token.text))
+        return Expr("unsupported", payload=call.token.not_covered(construct or call.token.text))
 
     def other_call(self, call: syntax.Call) -> Value:
         if call.token.text == "$param_given":
-            require_arguments(call, 1)
-            name = call.arguments[0].token
-            name = self.module.aliases.get(name.text, name)
-            if not any(each.token.text == name.text for each in self.parameters):
-                raise name.error(f"{name.text} is not a parameter")
-            symbolic = self._given.get(name.text, 0) is None
-            return (
-                Whole(Expr("given", payload=name.text))
-                if symbolic
-                else int(name.text in self._given)
-            )
-        if call.token.text != "$simparam":
-            return super().other_call(call)
+            return self._param_given(call)
+        if call.token.text == "$simparam":
+            return self._simparam(call)
+        return super().other_call(call)
+
+    def _param_given(self, call: syntax.Call) -> Value:
+        require_arguments(call, 1)
+        name = call.arguments[0].token
+        name = self.module.aliases.get(name.text, name)
+        if not any(each.token.text == name.text for each in self.parameters):
+            raise name.error(f"{name.text} is not a parameter")
+        if name.text not in self._given:
+            return 0
+        if self._given[name.text] is None:
+            return IntegerExpr(Expr("given", payload=name.text))
+        return 1
+
+    def _simparam(self, call: syntax.Call) -> Value:
         require_arguments(call, 1, 2)
         setting = str(self.value(call.arguments[0]))
         if setting in _SIMULATOR_INPUTS:
@@ -72,14 +80,15 @@ class Card(Interpreter):
         if setting in _SIMULATOR_CONSTANTS:
             return _SIMULATOR_CONSTANTS[setting]
         if setting in _RUN_SETTINGS or len(call.arguments) == 1:
-            return self.unknowable(call, f'$simparam("{setting}")')
+            return self.unsupported(call, f'$simparam("{setting}")')
         return arithmetic.as_real(self.value(call.arguments[1]))
 
     def bounds(self, each: syntax.Range) -> tuple[float, float] | None:
         """None if one depends on a symbol."""
         low, high = self.value(each.low), self.value(each.high)
-        known = isinstance(low, int | float) and isinstance(high, int | float)
-        return (float(low), float(high)) if known else None  # type: ignore[arg-type]
+        if isinstance(low, int | float) and isinstance(high, int | float):
+            return float(low), float(high)
+        return None
 
     def require_in_range(self, node: syntax.Parameter, value: float) -> None:
         allowed, excluded, texts = list[bool](), list[bool](), []
@@ -87,15 +96,21 @@ class Card(Interpreter):
             if (bounds := self.bounds(each)) is None:
                 return
             low, high = bounds
-            inside = (low <= value if each.low_closed else low < value) and (
-                value <= high if each.high_closed else value < high
-            )
-            (allowed if each.token.text == "from" else excluded).append(inside)
-            span = f"{'(['[each.low_closed]}{low:g}, {high:g}{')]'[each.high_closed]}"
-            span = f"{low:g}" if each.low is each.high else f"in {span}"
-            texts.append(span if each.token.text == "from" else f"not {span}")
+            above_low = low <= value if each.low_closed else low < value
+            below_high = value <= high if each.high_closed else value < high
+            if each.low is each.high:
+                span = f"{low:g}"
+            else:
+                span = f"in {interval_text(low, high, each.low_closed, each.high_closed)}"
+            if each.token.text == "from":
+                allowed.append(above_low and below_high)
+                texts.append(span)
+            else:
+                excluded.append(above_low and below_high)
+                texts.append(f"not {span}")
         if any(excluded) or (allowed and not any(allowed)):
-            raise ParameterError(
+            raise parameter_error(
+                node.token.text,
                 f"{node.token.text} = {value:g} is out of range",
                 f"it must be {', '.join(texts)} ({node.token.place})",
             )

@@ -15,11 +15,11 @@ def coverage_note(module: syntax.Module, kernel: Kernel, unknowns: Sequence[Valu
     total = sum(isinstance(node, syntax.Arm) for root in roots for node in root.walk())
     if not total:
         return "the source has no branches, so the grid reached 100 % of it"
-    arms = kernel.model.reached
+    arms = kernel.model.module.reached
     runs = np.array([row.any() for row in kernel.rows(list(arms.values()), unknowns)])
     missed = [arm.token.place for arm, ran in zip(arms, runs, strict=True) if not ran]
     text = f"the grid reached {runs.sum()} of the source's {total} branches "
     text += f"({100 * runs.sum() // total} %); this card rules out {total - len(arms)}"
-    return text + (
-        f", and other biases may reach {len(missed)}, as at {missed[0]}" if missed else ""
-    )
+    if missed:
+        text += f", and other biases may reach {len(missed)}, as at {missed[0]}"
+    return text

@@ -17,7 +17,7 @@ from pinchoff.constants import ROOM_CELSIUS
 from pinchoff.errors import InputError, ParameterError
 from pinchoff.files import Paths, as_paths
 from pinchoff.models.definition.model import Model
-from pinchoff.models.definition.parameter import Parameter, python_name
+from pinchoff.models.definition.parameter import Parameter, parameter_error, python_name
 from pinchoff.models.reference.device import Device, declare, model_of
 from pinchoff.models.reference.operating_point import OperatingPoint
 from pinchoff.models.verilog_a import arithmetic, syntax
@@ -53,7 +53,7 @@ class ModuleParameter(Parameter):
         value = Card(device.module, dict(device._given(device._values))).cell(self.node.token).value
         return value if arithmetic.is_known(value) else self.default
 
-    def _admits(self, value: Any) -> Any:
+    def _in_range(self, value: Any) -> Any:
         return np.isfinite(value)  # a range may depend on other parameters, so the device checks it
 
 
@@ -80,7 +80,7 @@ class ModuleDevice(Device):
             parameter = model_of(type(self)).parameters[name]
             if isinstance(parameter, ModuleParameter):
                 if parameter.node.type == "string":
-                    raise ParameterError(f"{name} is a string, which cannot be set here")
+                    raise parameter_error(name, f"{name} is a string, which cannot be set here")
                 for value in np.unique(values).tolist():
                     card.require_in_range(parameter.node, value)
 
@@ -108,10 +108,11 @@ class ModuleDevice(Device):
     @classmethod
     def electrical_count(cls) -> int:
         """How many terminals come before the last ones that are thermal."""
-        thermal = [cls.module.nets[port].name == "thermal" for port in cls.module.ports]
-        return max(
-            (n + 1 for n, is_thermal in enumerate(thermal) if not is_thermal), default=len(thermal)
-        )
+        ports = cls.module.ports
+        for count in range(len(ports), 0, -1):
+            if cls.module.nets[ports[count - 1]].name != "thermal":
+                return count
+        return len(ports)
 
     @classmethod
     def output_names(cls) -> dict[str, bool]:
@@ -171,18 +172,18 @@ def read_verilog_a(
 
 
 def macro_values(defines: Defines) -> dict[str, str]:
+    """The text of each macro. A name without a value is defined as 1."""
+    if isinstance(defines, str):
+        defines = [defines]
     if not isinstance(defines, Mapping):
-        pairs = (
-            text.partition("=") for text in ([defines] if isinstance(defines, str) else defines)
-        )
-        defines = {name: value if equals else "1" for name, equals, value in pairs}
+        parts = (text.partition("=") for text in defines)
+        defines = {name: value if equals else "1" for name, equals, value in parts}
+    texts = {}
     for name, value in defines.items():
         if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) or not str(value).isprintable():
             raise ParameterError(f"{name!r} cannot be defined so", "write NAME or NAME=VALUE")
-    return {
-        name: str(int(value) if isinstance(value, bool) else value)
-        for name, value in defines.items()
-    }
+        texts[name] = str(int(value) if isinstance(value, bool) else value)
+    return texts
 
 
 def existing_folders(names: Paths) -> tuple[Path, ...]:
@@ -199,22 +200,31 @@ def read_modules(sources: Sources) -> dict[str, type[ModuleDevice]]:
     modules = parse(tokens)
     if not modules:
         raise InputError("holds no Verilog-A module", "check the file's name", sources.path)
-    names = [module.name.lower() for module in modules]
-    for module in (each for n, each in enumerate(modules) if names[n] in names[:n]):
-        raise module.token.error(
-            f"SPICE ignores case, so {module.name} is there twice", "rename one"
-        )
-    asked = {tokens[n + 2].text for n, x in enumerate(tokens[:-2]) if x.text == "$port_connected"}
-    return {module.name.lower(): _device_class(module, sources, asked) for module in modules}
+    seen = set()
+    for module in modules:
+        if module.name.lower() in seen:
+            raise module.token.error(
+                f"SPICE ignores case, so {module.name} is there twice", "rename one"
+            )
+        seen.add(module.name.lower())
+    optional_ports = {
+        tokens[n + 2].text for n, x in enumerate(tokens[:-2]) if x.text == "$port_connected"
+    }
+    return {
+        module.name.lower(): _device_class(module, sources, optional_ports) for module in modules
+    }
 
 
-def _device_class(module: syntax.Module, sources: Sources, asked: set[str]) -> type[ModuleDevice]:
+def _device_class(
+    module: syntax.Module, sources: Sources, optional_ports: set[str]
+) -> type[ModuleDevice]:
     parameters, declared = _parameters(module)
     terminals = tuple(port.lower() for port in module.ports)
     required = len(terminals)
-    while required > 2 and (
-        (last := module.ports[required - 1]) in asked or module.nets[last].name == "thermal"
-    ):
+    while required > 2:
+        last = module.ports[required - 1]
+        if last not in optional_ports and module.nets[last].name != "thermal":
+            break
         required -= 1
 
     @lru_cache(maxsize=32)
@@ -250,12 +260,14 @@ def _parameters(module: syntax.Module) -> tuple[dict[str, Parameter], dict[str, 
     card = Card(module, {})
     parameters: dict[str, Parameter] = {}
     declared: dict[str, str] = {}
-    for node in (each for each in card.parameters if not each.local):
-        typed = node.token.text
-        name = typed if typed.lower() in parameters else typed.lower()
-        parameters[name], declared[name] = ModuleParameter(node, card), typed
-        aliases = [alias for alias, target in module.aliases.items() if target.text == typed]
-        spellings = (form for each in (typed, *aliases) for form in (each.lower(), each))
+    for node in card.parameters:
+        if node.local:
+            continue
+        original = node.token.text
+        name = original if original.lower() in parameters else original.lower()
+        parameters[name], declared[name] = ModuleParameter(node, card), original
+        aliases = [alias for alias, target in module.aliases.items() if target.text == original]
+        spellings = (form for each in (original, *aliases) for form in (each.lower(), each))
         parameters[name].aliases = tuple(each for each in dict.fromkeys(spellings) if each != name)
     taken = {spelling for name, each in parameters.items() for spelling in (name, *each.aliases)}
     copies = [

@@ -36,9 +36,7 @@ class ExpressionParser:
     def take(self) -> Token:
         token = self.token
         if token.kind == "end":
-            raise token.error(
-                "the source ends in the middle of something", "look for a missing end"
-            )
+            raise token.error("unexpected end of the source", "look for a missing end")
         self._at += 1
         self.token = self._tokens[self._at]
         return token
@@ -54,7 +52,7 @@ class ExpressionParser:
             return
         before = self._tokens[self._at - 1]
         if text == ";" and self.token.starts_line:
-            raise before.error("expected ", f"after {before.text}")
+            raise before.error(f"expected ; after {before.text}")
         raise self.unexpected(text)
 
     def unexpected(self, wanted: str) -> Exception:

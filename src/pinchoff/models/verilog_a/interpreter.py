@@ -1,4 +1,11 @@
-"""Runs statements and expressions. What the card decides is a number, and the rest a symbol."""
+"""Runs Verilog-A statements and expressions symbolically.
+
+This is a partial evaluator that walks the syntax tree. Whatever the card decides is computed as a
+plain number, and whatever depends on a voltage becomes a node of the expression graph. An `if` with
+a known condition runs one arm. With a symbolic condition, every arm runs speculatively, and the
+variables that they change are merged with `where` nodes. A loop is unrolled while its condition is
+known, and otherwise becomes a loop in the graph. Calls of the module's functions are inlined.
+"""
 
 import difflib
 from collections import ChainMap
@@ -7,8 +14,9 @@ from functools import partial
 from typing import Any
 
 from pinchoff.models.definition.expression import Expr, operations_made
+from pinchoff.models.definition.model import BiasLoop
 from pinchoff.models.verilog_a import arithmetic, limits, syntax
-from pinchoff.models.verilog_a.arithmetic import OperandError, Value, Whole, as_type, truth
+from pinchoff.models.verilog_a.arithmetic import IntegerExpr, OperandError, Value, as_type, truth
 from pinchoff.models.verilog_a.state import Cell, Changes, State
 from pinchoff.models.verilog_a.syntax import Expression, Statement
 from pinchoff.models.verilog_a.tokens import Token
@@ -26,8 +34,8 @@ class Interpreter:
         self._scopes: list[dict[str, Cell]] = []
         self._calls: list[str] = []
         self._statements, self._first_operation = 0, operations_made()
-        #: For each loop that a symbol ends: whether it was cut short, and where it is.
-        self.unfinished: list[tuple[Expr, str]] = []
+        #: The outermost loops whose condition is symbolic.
+        self.loops: list[BiasLoop] = []
         #: If not None: for each arm that was met, whether it runs.
         self.reached: dict[syntax.Arm, Cell] | None = None
         self._handlers: dict[type, Callable[[Any], Any]] = {
@@ -48,29 +56,29 @@ class Interpreter:
         }
 
     def contribute(self, node: syntax.Contribution) -> None:
-        raise node.token.error("a contribution cannot stand here")
+        raise node.token.error("a contribution is not allowed here")
 
     def other_call(self, call: syntax.Call) -> Value:
-        """Of anything but a mathematical function or one of the module's own."""
-        raise call.token.error(f"{call.token.text} cannot stand here")
+        """A call of anything but a mathematical function or one of the module's own."""
+        raise call.token.error(f"{call.token.text} is not allowed here")
 
     def value(self, node: Expression) -> Value:
         try:
             value: Value = self._handlers[type(node)](node)
         except OperandError as error:
-            raise node.token.error(str(error)) from None
+            raise node.token.error_from(error) from None
         return value
 
     def run(self, node: Statement) -> None:
         self._statements += 1
         if not self._statements % 1024:
-            self._require_room(node.token)
+            self._check_limits(node.token)
         try:
             self._handlers[type(node)](node)
         except OperandError as error:
-            raise node.token.error(str(error)) from None
+            raise node.token.error_from(error) from None
 
-    def _require_room(self, token: Token) -> None:
+    def _check_limits(self, token: Token) -> None:
         made = operations_made() - self._first_operation
         if self._statements > limits.STATEMENTS or made > limits.OPERATIONS:
             raise token.error(
@@ -86,8 +94,8 @@ class Interpreter:
         if name.text in self.globals:
             return self.globals[name.text]
         near = difflib.get_close_matches(name.text, ChainMap(*self._scopes, self.globals), n=1)
-        mend = f"did you mean {near[0]}?" if near else "declare it"
-        raise name.error(f"{name.text} is not a variable or a parameter here", mend)
+        fix = f"did you mean {near[0]}?" if near else "declare it"
+        raise name.error(f"{name.text} is not a variable or a parameter here", fix)
 
     def declared(self, node: syntax.Variable | syntax.Parameter) -> Cell:
         if isinstance(node, syntax.Parameter):
@@ -102,7 +110,7 @@ class Interpreter:
         try:
             return as_type(value, node.type)
         except OperandError as error:
-            raise node.token.error(str(error)) from None
+            raise node.token.error_from(error) from None
 
     def _assign(self, name: Token, value: Value) -> None:
         cell = self.cell(name)
@@ -111,7 +119,7 @@ class Interpreter:
         self.state.set(cell, as_type(value, cell.type))
 
     def _misplaced_port(self, node: syntax.Port) -> Value:
-        raise node.token.error("<port> can stand only in a flow's access function")
+        raise node.token.error("<port> is allowed only in a flow's access function")
 
     def _binary(self, node: syntax.Binary) -> Value:
         # A long sum leans to the left, and is walked without recursion.
@@ -127,55 +135,56 @@ class Interpreter:
         return value
 
     def _logical(self, op: str, first: bool | Expr, right: Expression) -> Value:
-        deciding = op == "||"
-        if first is deciding:
-            return int(deciding)
-        if isinstance(first, Expr):  # a function on the right may write to its arguments
-            found: list[Value] = []
-            goes_on = ~first if deciding else first
-            changes = self.state.trial(goes_on, lambda: found.append(self.value(right)))
-            self.state.merge(goes_on, changes, {})
-            second = truth(found[0])
-        else:
+        """&& or ||, with short-circuit evaluation."""
+        short_circuit = op == "||"  # the value of one operand that decides the result
+        if first is short_circuit:
+            return int(short_circuit)
+        if not isinstance(first, Expr):
             second = truth(self.value(right))
-        if second is deciding:
-            return int(deciding)
-        if isinstance(first, Expr) and isinstance(second, Expr):
-            return Whole(Expr(op, (first, second)))
-        open_test = first if isinstance(first, Expr) else second
-        return Whole(open_test) if isinstance(open_test, Expr) else int(open_test)
+            return IntegerExpr(second) if isinstance(second, Expr) else int(second)
+        # A function on the right may write to its arguments, but only where it is called.
+        found: list[Value] = []
+        runs_right = ~first if short_circuit else first
+        changes = self.state.speculate(runs_right, lambda: found.append(self.value(right)))
+        self.state.merge(runs_right, changes, {})
+        second = truth(found[0])
+        if second is short_circuit:
+            return int(short_circuit)
+        if isinstance(second, Expr):
+            return IntegerExpr(Expr(op, (first, second)))
+        return IntegerExpr(first)
 
     def _conditional(self, node: syntax.Conditional) -> Value:
         test = truth(self.value(node.condition))
         if not isinstance(test, Expr):
             taken, other = (node.then, node.otherwise) if test else (node.otherwise, node.then)
             value = self.value(taken)
-            is_real = arithmetic.is_whole(value) and not self._is_whole(other)
+            is_real = arithmetic.is_integer(value) and not self._is_integer(other)
             return arithmetic.as_real(value) if is_real else value
         sides: list[Value] = []
-        then = self.state.trial(test, lambda: sides.append(self.value(node.then)))
-        otherwise = self.state.trial(~test, lambda: sides.append(self.value(node.otherwise)))
+        then = self.state.speculate(test, lambda: sides.append(self.value(node.then)))
+        otherwise = self.state.speculate(~test, lambda: sides.append(self.value(node.otherwise)))
         self.state.merge(test, then, otherwise)
         return arithmetic.choose(test, *sides)
 
-    def _is_whole(self, node: Expression) -> bool:
+    def _is_integer(self, node: Expression) -> bool:
         """The type of an expression that is not evaluated."""
         name = node.token.text
         match node:
             case syntax.Literal(value=value):
                 return isinstance(value, int)
             case syntax.Name():
-                return arithmetic.is_whole(self.cell(node.token).value)
+                return arithmetic.is_integer(self.cell(node.token).value)
             case syntax.Binary() if name not in ("+", "-", "*", "/", "%", "**"):
                 return True
             case syntax.Conditional():
-                return self._is_whole(node.then) and self._is_whole(node.otherwise)
+                return self._is_integer(node.then) and self._is_integer(node.otherwise)
             case syntax.Call() if name in self.module.functions:
                 return self.module.functions[name].type == "integer"
             case syntax.Call() if name.lstrip("$") not in ("abs", "min", "max"):
                 return name in ("$param_given", "$port_connected", "analysis", "$rtoi", "$clog2")
         operands: list[Any] = list(node.children())
-        return name == "!" or all(map(self._is_whole, operands))
+        return name == "!" or all(map(self._is_integer, operands))
 
     def _call(self, call: syntax.Call) -> Value:
         name = call.token.text
@@ -192,7 +201,11 @@ class Interpreter:
         if name in self._calls:
             raise call.token.error(f"{name} calls itself, which the language forbids")
         pairs = list(zip(function.arguments.items(), call.arguments, strict=True))
-        inputs = {formal: self.value(actual) for (formal, way), actual in pairs if way != "output"}
+        inputs = {
+            formal: self.value(actual)
+            for (formal, direction), actual in pairs
+            if direction != "output"
+        }
         scope = {formal: self.state.cell("real", 0.0) for formal in function.arguments}
         scope[name] = self.state.cell(function.type, _ZEROS[function.type])
         outer, self._scopes = self._scopes, [scope]
@@ -205,18 +218,20 @@ class Interpreter:
             self.run(statement)
         self._calls.pop()
         self._scopes = outer
-        for (formal, way), actual in pairs:
-            if way != "input" and not isinstance(actual, syntax.Name):
+        for (formal, direction), actual in pairs:
+            if direction == "input":
+                continue
+            if not isinstance(actual, syntax.Name):
                 raise actual.token.error(
                     f"{formal} is an output of {name}", "pass a variable for it"
                 )
-            if way != "input":
-                self._assign(actual.token, scope[formal].value)
+            self._assign(actual.token, scope[formal].value)
         return scope[name].value
 
     def _block(self, block: syntax.Block) -> None:
         scope: dict[str, Cell] = {}
-        self._scopes += [scope] * bool(block.declarations)
+        if block.declarations:
+            self._scopes.append(scope)
         for each in block.declarations:
             scope[each.token.text] = self.declared(each)
         for statement in block.statements:
@@ -230,21 +245,27 @@ class Interpreter:
         # Each arm that only some biases take, with what it changes.
         undecided: list[tuple[Expr, Changes]] = []
         for arm in choice.arms:
-            test = self._holds(arm.conditions, subject)
+            test = self._arm_condition(arm.conditions, subject)
             if isinstance(test, Expr):
-                undecided.append((test, state.trial(test, partial(self._arm, arm))))
+                undecided.append((test, state.speculate(test, partial(self._arm, arm))))
                 state.guards.append(~test)
             elif test:
                 break
         if not undecided:
             self._arm(arm)
             return
-        rest = state.trial(state.guards.pop(), partial(self._arm, arm))
-        for test, changes in undecided[:0:-1]:
-            rest = state.trial(state.guards.pop(), partial(state.merge, test, changes, rest))
+        # `arm` runs where no earlier one does. The earlier ones are merged in from last to first.
+        rest = state.speculate(state.guards.pop(), partial(self._arm, arm))
+        for test, changes in reversed(undecided[1:]):
+            rest = state.speculate(state.guards.pop(), partial(state.merge, test, changes, rest))
         state.merge(*undecided[0], rest)
 
-    def _holds(self, conditions: Sequence[Expression], subject: Value | None) -> bool | Expr:
+    def _arm_condition(
+        self, conditions: Sequence[Expression], subject: Value | None
+    ) -> bool | Expr:
+        """Whether an arm's conditions select it. An arm without any is the default."""
+        if not conditions:
+            return True
         either: Expr | None = None
         for each in conditions:
             value = self.value(each)
@@ -253,7 +274,7 @@ class Interpreter:
                 either = test if either is None else either | test
             elif test:
                 return True
-        return not conditions if either is None else either
+        return False if either is None else either
 
     def _arm(self, arm: syntax.Arm) -> None:
         if self.reached is not None:
@@ -273,18 +294,22 @@ class Interpreter:
         self._loop(loop.token, again, loop.body)
 
     def _loop(self, token: Token, again: Callable[[], bool | Expr], body: Statement) -> None:
-        def round_() -> bool | Expr:
+        def iterate() -> bool | Expr:
             self.run(body)
             return again()
 
-        test, rounds = again(), 0
+        test, iterations = again(), 0
         while test is True:
-            if (rounds := rounds + 1) > limits.ROUNDS:
-                raise token.error(f"this loop goes past the limit of {limits.ROUNDS:,} rounds")
-            test = round_()
+            iterations += 1
+            if iterations > limits.ITERATIONS:
+                raise token.error(
+                    f"this loop goes past the limit of {limits.ITERATIONS:,} iterations"
+                )
+            test = iterate()
         if isinstance(test, Expr):
-            cut_short = self.state.repeat(test, round_)
-            self.unfinished += [(cut_short, str(token.place))] * (self.state.loop is None)
+            cut_short = self.state.repeat(test, iterate)
+            if self.state.loop is None:
+                self.loops.append(BiasLoop(cut_short, token.place))
 
     def _event(self, event: syntax.Event) -> None:
         others = [name for name in event.events if name not in ("initial_step", "final_step")]
@@ -298,11 +323,12 @@ class Interpreter:
 _WRITING = (syntax.Assignment, syntax.Contribution)
 
 
-def require_arguments(call: syntax.Call, least: int, most: int | None = None) -> None:
-    most = least if most is None else most
-    if not least <= len(call.arguments) <= most:
-        wanted = str(least) if most == least else f"{least} to {most}"
-        plural = "s" * (most != 1)
+def require_arguments(call: syntax.Call, minimum: int, maximum: int | None = None) -> None:
+    if maximum is None:
+        maximum = minimum
+    if not minimum <= len(call.arguments) <= maximum:
+        wanted = str(minimum) if maximum == minimum else f"{minimum} to {maximum}"
+        noun = "argument" if maximum == 1 else "arguments"
         raise call.token.error(
-            f"{call.token.text} takes {wanted} argument{plural}, not {len(call.arguments)}"
+            f"{call.token.text} takes {wanted} {noun}, not {len(call.arguments)}"
         )

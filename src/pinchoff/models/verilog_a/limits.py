@@ -6,8 +6,8 @@ MACRO_DEPTH = 100
 TOKENS = 3_000_000
 #: Of brackets and statements together.
 NESTING = 150
-#: The rounds of one loop that the parameters decide.
-ROUNDS = 100_000
+#: The iterations of one loop whose count the parameters decide.
+ITERATIONS = 100_000
 #: The statements that are run, and the operations that they leave in the graph, for one card.
 STATEMENTS = 2_000_000
 OPERATIONS = 1_000_000

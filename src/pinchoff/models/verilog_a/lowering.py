@@ -1,4 +1,11 @@
-"""Runs a module's analog block for one card, with the voltages as symbols."""
+"""Runs a module's analog block for one card, with the voltages as symbols.
+
+This adds the analog part of the language to the interpreter. A probe such as V(a, b) gives a
+symbol, and a contribution adds its value to its branch's total, which is merged after an `if` like
+any variable. A `ddt` or a noise source gives a placeholder node, which `assembly` resolves once all
+totals are known. An unsupported function gives a node that holds its error, so the module is
+refused only if a result depends on it.
+"""
 
 import re
 from collections.abc import Callable
@@ -9,8 +16,9 @@ from pinchoff.constants import GROUND
 from pinchoff.errors import ParameterError
 from pinchoff.models.definition.derivative import Differentiator
 from pinchoff.models.definition.expression import Expr, lift
+from pinchoff.models.definition.model import incidence
 from pinchoff.models.verilog_a import arithmetic, syntax
-from pinchoff.models.verilog_a.arithmetic import Value, Whole, as_real, symbol
+from pinchoff.models.verilog_a.arithmetic import IntegerExpr, Value, as_real, symbol
 from pinchoff.models.verilog_a.branches import Branch, Nets
 from pinchoff.models.verilog_a.card import Card, Given
 from pinchoff.models.verilog_a.interpreter import require_arguments
@@ -74,13 +82,27 @@ class Lowering(Card):
         if branch.is_port:
             raise node.token.error("a port's flow can only be read")
         value = arithmetic.binary("*", sign, as_real(self.value(node.value)))
-        # Models add noise, or nothing, to a branch that they have collapsed, and mean no switch.
-        switches = any(x.biased for x in (*self.state.guards, symbol(branch.is_source.value)))
-        nothing = symbol(value).is_number(0) and not access.is_potential
-        nothing &= not switches or any(x.token.text.endswith("_noise") for x in node.value.walk())
-        idle = _is_noise(symbol(value)) or nothing
-        branch.add(self.state, value, access.is_potential, not idle or not branch.contributed)
+        sets_kind = self._sets_kind(node, branch, symbol(value), access.is_potential)
+        branch.add(self.state, value, access.is_potential, sets_kind)
         self.sites.append(Site(node, branch, self._guarded(value)))
+
+    def _sets_kind(
+        self, node: syntax.Contribution, branch: Branch, value: Expr, is_potential: bool
+    ) -> bool:
+        """Whether a contribution decides if its branch is a flow source or a potential source.
+
+        Models add noise, or a flow of 0, to a branch that they have collapsed, and mean no switch.
+        """
+        if not branch.contributed:
+            return True
+        if _is_noise(value):
+            return False
+        if is_potential or not value.is_number(0):
+            return True
+        if any(each.token.text.endswith("_noise") for each in node.value.walk()):
+            return False
+        # A flow of 0 does open a switch that the bias controls.
+        return any(each.biased for each in (*self.state.guards, symbol(branch.is_source.value)))
 
     def other_call(self, call: syntax.Call) -> Value:
         name = call.token.text
@@ -112,13 +134,13 @@ class Lowering(Card):
                 require_arguments(call, 1)
                 return int(call.arguments[0].token.text in self.terminals)
             case "analysis" if all(self.value(each) == "noise" for each in call.arguments):
-                return Whole(Expr("in_noise", payload=call.token))
+                return IntegerExpr(Expr("in_noise", payload=call.token))
             case "$param_given" | "$simparam":
                 return super().other_call(call)
         if name == "analysis":
-            return Whole(self.unknowable(call))
+            return IntegerExpr(self.unsupported(call))
         if name.startswith("$") or name in _OPERATORS.split():
-            return self.unknowable(call)
+            return self.unsupported(call)
         raise call.token.error(f"{name} is not a function", "check its spelling")
 
     def _probe(self, call: syntax.Call) -> Value:
@@ -129,15 +151,18 @@ class Lowering(Card):
         return sign * branch.probed()
 
     def _task(self, call: syntax.Call) -> Value:
-        texts = (each.value for each in call.arguments if isinstance(each, syntax.Literal))
-        if not self.state.guards:
-            self._message = next((text for text in texts if isinstance(text, str)), self._message)
-            if call.token.text in _STOPPING_TASKS:
-                said = " ".join(re.sub(r"%\S*?[a-zA-Z]", "...", self._message).split())
-                raise ParameterError(
-                    f"with these parameters, {self.module.name} stops at {call.token.place}"
-                    + f": {said}" * bool(said)
-                )
+        """A stop that runs at every bias is an error, which quotes the last message printed."""
+        if self.state.guards:
+            return 0
+        for each in call.arguments:
+            if isinstance(each, syntax.Literal) and isinstance(each.value, str):
+                self._message = each.value
+                break
+        if call.token.text in _STOPPING_TASKS:
+            message = f"with these parameters, {self.module.name} stops at {call.token.place}"
+            if printed := " ".join(re.sub(r"%\S*?[a-zA-Z]", "...", self._message).split()):
+                message += f": {printed}"
+            raise ParameterError(message)
         return 0
 
     def _ddt(self, call: syntax.Call) -> Value:
@@ -145,8 +170,8 @@ class Lowering(Card):
         charge = self.value(call.arguments[0])
         if not symbol(charge).biased:
             return 0.0
-        # The guards that a bias decides: elsewhere it holds no charge.
-        return self._pend(Expr("ddt", (self._guarded(charge),)))
+        # The charge is 0 at the biases where this code does not run.
+        return self._placeholder(Expr("ddt", (self._guarded(charge),)))
 
     def _ddx(self, call: syntax.Call) -> Value:
         value, by = symbol(self.value(call.arguments[0])), call.arguments[1]
@@ -173,7 +198,7 @@ class Lowering(Card):
         """Probe by probe, as compilers do, so that its rounding is of the same size as theirs."""
         total = lift(0)
         for (plus, minus), probe in self.nets.voltages.items():
-            if sign := (plus == net) - (minus == net):
+            if sign := incidence(plus == net, minus == net):
                 total = total + sign * self._by(probe)(value)
         return total
 
@@ -188,20 +213,18 @@ class Lowering(Card):
             return 0.0
         # A density's sign tells only how it is modulated.
         source = NoiseSource(abs(self._guarded(density)), exponent, name)
-        return self._pend(Expr("noise", payload=source))
+        return self._placeholder(Expr("noise", payload=source))
 
-    def _pend(self, node: Expr) -> Expr:
+    def _placeholder(self, node: Expr) -> Expr:
         node.biased = True
         self.pending.append(node)
         return node
 
     def _guarded(self, value: Value) -> Expr:
-        guarded = self.state.guards
-        return (
-            Expr("where", (self.state.guard(), symbol(value), lift(0)))
-            if guarded
-            else symbol(value)
-        )
+        """`value` where the current code runs, and 0 elsewhere."""
+        if not self.state.guards:
+            return symbol(value)
+        return Expr("where", (self.state.guard(), symbol(value), lift(0)))
 
     def _require_no_loop(self, call: syntax.Call, construct: str) -> None:
         if self.state.loop:
@@ -210,7 +233,11 @@ class Lowering(Card):
 
 def _is_noise(node: Expr, depth: int = 6) -> bool:
     """Whether it is a noise source, or a multiple or a sum of those."""
-    parts = (_is_noise(arg, depth - 1) for arg in node.args) if depth else iter([False])
+    if node.op == "noise":
+        return True
+    if depth == 0:
+        return False
+    parts = (_is_noise(arg, depth - 1) for arg in node.args)
     if node.op in ("*", "/", "neg"):
         return any(parts)
-    return all(parts) if node.op in ("+", "-") else node.op == "noise"
+    return node.op in ("+", "-") and all(parts)

@@ -1,4 +1,10 @@
-"""Tokens to modules. Each function has its grammar rule above it."""
+"""Parses tokens into modules.
+
+This is a recursive-descent parser with one token of lookahead, and each method has its grammar rule
+above it. Expressions are parsed by the base class, by precedence climbing. A `for` loop becomes a
+`while` loop, and an `if` chain and a `case` both become a `Choice` whose last arm is the default.
+Valid Verilog-A that pinchoff does not support raises `NotCoveredError`, not a syntax error.
+"""
 
 from pinchoff.models.verilog_a.expression_parser import ExpressionParser
 from pinchoff.models.verilog_a.syntax import (
@@ -98,7 +104,8 @@ class _Parser(ExpressionParser):
                     self.take()
                     discipline = self._optional_discipline()
                 module.ports.append(self.name().text)
-                module.nets |= {module.ports[-1]: discipline} if discipline else {}
+                if discipline:
+                    module.nets[module.ports[-1]] = discipline
             self.expect(")")
         self.expect(";")
         while not self.accept("endmodule"):
@@ -123,8 +130,10 @@ class _Parser(ExpressionParser):
             if word not in self._disciplines:
                 self.take()
             discipline, names = self._optional_discipline(), self._names()
-            module.nets |= dict.fromkeys(names, discipline) if discipline else {}
-            module.grounds.update(names if word == "ground" else ())
+            if discipline:
+                module.nets |= dict.fromkeys(names, discipline)
+            if word == "ground":
+                module.grounds.update(names)
         elif word == "branch":
             ends = self.call(self.take()).arguments
             module.branches |= dict.fromkeys(self._names(), ends)
@@ -353,9 +362,9 @@ class _Parser(ExpressionParser):
             trigger = self.call(self.name())
             analyses = [str(x.value) for x in trigger.arguments if isinstance(x, Literal)]
             # Every analysis starts with a static solution.
-            some_only = (
-                analyses and "static" not in analyses and trigger.token.text == "initial_step"
-            )
-            events.append(f"{trigger.token.text}{'(...)' * bool(some_only)}")
+            name = trigger.token.text
+            if name == "initial_step" and analyses and "static" not in analyses:
+                name = "initial_step(...)"
+            events.append(name)
         self.expect(")")
         return Event(mark, events, self._statement())

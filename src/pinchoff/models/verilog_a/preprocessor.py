@@ -1,4 +1,12 @@
-"""Tokens to tokens: includes, macros and conditional text."""
+"""The preprocessor: includes, macros and conditional text.
+
+It works on tokens, not on text, so every token keeps its own file and offset. One loop copies
+ordinary tokens to the output and acts on directives. An include or a macro calls the same loop on
+the file's tokens or on the macro's body, with the arguments substituted. A token from a macro's
+body remembers the use that it came from, for error messages. The part of an `ifdef that is not
+taken is skipped without being expanded. Depth and output are limited, so recursion ends in an
+error.
+"""
 
 import os
 from collections.abc import Mapping
@@ -106,7 +114,9 @@ class _Preprocessor:
             if word == "`else":
                 opened.append(directive)
                 return at
-            if (f"`{_operand(tokens, at, 'name').text}" in self._macros) != (word == "`ifndef"):
+            is_defined = f"`{_operand(tokens, at, 'name').text}" in self._macros
+            is_taken = not is_defined if word == "`ifndef" else is_defined
+            if is_taken:
                 opened.append(directive)
                 return at + 1
             at = _next_part(tokens, at, directive)
@@ -128,7 +138,8 @@ class _Preprocessor:
         if len(files) >= limits.INCLUDE_DEPTH or self._includes > limits.INCLUDES:
             raise name.past_limit(
                 f"includes go past the limit of {limits.INCLUDE_DEPTH} deep or "
-                f"{limits.INCLUDES:,} in all; look for a file that includes itself"
+                f"{limits.INCLUDES:,} in all",
+                "look for a file that includes itself",
             )
         file = self._find(name)
         if file.path not in self._tokens:
@@ -143,7 +154,7 @@ class _Preprocessor:
             try:
                 text = self._sources.text_of(path)
             except InputError as error:
-                raise name.error(str(error)) from None
+                raise name.error_from(error) from None
             if text is not None:
                 return SourceFile(path, text)
         if wanted in HEADERS:
@@ -158,7 +169,8 @@ class _Preprocessor:
             raise use.error(f"the macro {use.text} is not defined", "define it, or give it with -D")
         if depth >= limits.MACRO_DEPTH:
             raise use.past_limit(
-                f"macros nest past the limit of {limits.MACRO_DEPTH}; look for one that uses itself"
+                f"macros nest past the limit of {limits.MACRO_DEPTH}",
+                "look for one that uses itself",
             )
         formals, body = self._macros[use.text]
         actuals: dict[str, list[Token]] = {}
@@ -167,7 +179,8 @@ class _Preprocessor:
             if len(groups) != len(formals):
                 raise use.error(f"{use.text} takes {len(formals)} arguments, not {len(groups)}")
             actuals = dict(zip(formals, groups, strict=True))
-        expanded, make = [], tuple.__new__
+        expanded = []
+        make = tuple.__new__  # faster than Token(...), and this is the innermost loop
         for kind, text, file, offset, _, _ in body:
             if kind == "name" and text in actuals:
                 expanded += actuals[text]
@@ -201,10 +214,12 @@ def _next_part(tokens: list[Token], at: int, opening: Token) -> int:
     depth = 0
     for position in range(at, len(tokens)):
         text = tokens[position].text
-        if text in _CONDITIONALS:
-            if not depth and text not in ("`ifdef", "`ifndef"):
-                return position + 1
-            depth += (text in ("`ifdef", "`ifndef")) - (text == "`endif")
+        if text in ("`ifdef", "`ifndef"):
+            depth += 1
+        elif text in _CONDITIONALS and depth == 0:
+            return position + 1
+        elif text == "`endif":
+            depth -= 1
     raise opening.error(f"this {opening.text} is never closed", "add `endif")
 
 
@@ -217,10 +232,15 @@ def _arguments(tokens: list[Token], at: int, macro: Token) -> tuple[list[list[To
     for position in range(at + 1, len(tokens)):
         token = tokens[position]
         if not depth and token.text == ")":
-            return groups if groups != [[]] else [], position + 1
+            if groups == [[]]:  # no arguments, rather than one that is empty
+                groups = []
+            return groups, position + 1
         if not depth and token.text == ",":
             groups.append([])
         else:
-            depth += (token.text in _OPENING) - (token.text in _CLOSING)
+            if token.text in _OPENING:
+                depth += 1
+            elif token.text in _CLOSING:
+                depth -= 1
             groups[-1].append(token)
     raise macro.error(f"the arguments of {macro.text} are never closed", "add )")

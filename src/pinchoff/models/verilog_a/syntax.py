@@ -16,9 +16,10 @@ class Node:
     def children(self) -> Iterator[Node]:
         for each in fields(self):
             value = getattr(self, each.name)
-            yield from (
-                x for x in (value if isinstance(value, list) else [value]) if isinstance(x, Node)
-            )
+            if isinstance(value, Node):
+                yield value
+            elif isinstance(value, list):
+                yield from (item for item in value if isinstance(item, Node))
 
     def walk(self) -> Iterator[Node]:
         """This node and all below it."""
@@ -53,7 +54,7 @@ class Unary(Node):
 class Binary(Node):
     left: Expression
     right: Expression
-    #: Whether it stands in brackets of its own.
+    #: Whether it is in brackets of its own.
     bracketed: bool = False
 
 
@@ -123,7 +124,7 @@ class Block(Node):
 
 @dataclass(eq=False, slots=True)
 class Arm(Node):
-    """One way through an `if` or a `case`. Without conditions, it is the last resort."""
+    """One way through an `if` or a `case`. Without conditions, it is the default."""
 
     conditions: list[Expression]
     body: Statement
@@ -131,7 +132,7 @@ class Arm(Node):
 
 @dataclass(eq=False, slots=True)
 class Choice(Node):
-    """An `if` with its `else if` chain; or, with a `subject`, a `case`. Its last arm holds."""
+    """An `if` with its `else if` chain; or, with a `subject`, a `case`. It ends in a default."""
 
     subject: Expression | None
     arms: list[Arm]

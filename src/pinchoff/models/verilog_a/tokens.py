@@ -28,7 +28,7 @@ _TOKEN = re.compile(
 
 
 class NotCoveredError(InputError):
-    """The source is sound, but uses something that the reader does not know. It never guesses."""
+    """The source is valid, but uses a construct that the reader does not support."""
 
 
 class LimitError(InputError):
@@ -61,7 +61,7 @@ class Token(NamedTuple):
 
     @property
     def position(self) -> Place:
-        """Where its own text stands, with the column."""
+        """Where its own text is, with the column."""
         column = self.offset - self.file.text.rfind("\n", 0, self.offset)
         return Place(self.file.path, self.line, column)
 
@@ -78,6 +78,11 @@ class Token(NamedTuple):
     def error(self, message: str, fix: str = "") -> InputError:
         return InputError(self._with_macros(message), fix, self.position)
 
+    def error_from(self, cause: InputError) -> InputError:
+        """The same error with its fix, reported at this token."""
+        finding = InputError.caused_by(cause, self.position).finding
+        return self.error(finding.message, finding.fix)
+
     def past_limit(self, message: str, fix: str = "") -> LimitError:
         return LimitError(self._with_macros(message), fix, self.position)
 
@@ -88,7 +93,8 @@ class Token(NamedTuple):
 
 def tokenize(file: SourceFile) -> list[Token]:
     """A character that starts no token becomes a "stray" one, since it may lie in dead text."""
-    tokens, starts_line, make = [], True, tuple.__new__
+    tokens, starts_line = [], True
+    make = tuple.__new__  # faster than Token(...), and this is the innermost loop
     for match in _TOKEN.finditer(file.text):
         kind = match.lastgroup or ""
         if kind == "newline":
