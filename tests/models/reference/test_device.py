@@ -85,7 +85,9 @@ def test_mistakes_are_named(attempt, message):
         (SquareLaw, {"lambda_": -1.0}, "lambda"),
         (SquareLaw, {"u0": -1.0}, "uo"),
         (JunctionDiode, {"mj": 1.0}, "mj"),
-        (SquareLaw, {"l": 1e-6, "ld": 1e-6}, None),
+        (SquareLaw, {"l": 1e-6, "ld": 1e-6}, "l"),
+        (SimpleEkv, {"l": 1e-6, "lmin": 2e-6}, "l"),
+        (SquareLaw, {"tox": 1e-8, "nsub": 1.0}, None),
     ],
 )
 def test_an_error_about_one_parameter_names_it(device, values, parameter):

@@ -118,7 +118,7 @@ class Device:
             holds = Kernel(model, values).rows([each.holds for each in requirements])
             for requirement, met in zip(requirements, holds, strict=True):
                 if not np.all(met):
-                    raise _unmet(requirement)
+                    raise _unmet(requirement, model)
         object.__setattr__(self, "_values", values)
 
     def equations(self, net: Network) -> None:
@@ -210,9 +210,11 @@ def declare(device: type[Device], parameters: dict[str, Parameter]) -> None:
     _MODELS[device] = Model(device.name, device.__doc__ or "", device.terminals, parameters)
 
 
-def _unmet(requirement: Condition) -> ParameterError:
-    """The error names a parameter only if the requirement involves no other."""
+def _unmet(requirement: Condition, model: Model) -> ParameterError:
+    """The error names the requirement's only parameter, or else its only instance parameter."""
     names = {node.payload for node in walk([requirement.holds]) if node.op == "parameter"}
+    if len(names) > 1:
+        names = {name for name in names if model.parameters[name].instance}
     if len(names) == 1:
         return parameter_error(names.pop(), requirement.message)
     return ParameterError(requirement.message)
