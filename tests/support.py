@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pinchoff.settings import Settings
 from pinchoff.simulator.jobs.dispatch import Dispatcher
 from pinchoff.simulator.jobs.inputs import DeckInput
 from pinchoff.simulator.jobs.simulator import SimulatorConfig
@@ -41,9 +42,10 @@ class DeckChecker(Checker):
 
 
 @contextmanager
-def checking(backend="auto", ngspice=None, executor=None, **options):
-    with Dispatcher(SimulatorConfig.read(backend=backend), executor, ngspice) as dispatcher:
-        yield DeckChecker(dispatcher, curves=True, **options)
+def checking(backend="auto", ngspice=None, executor=None, compat=None, spiceinit=None, **options):
+    settings = Settings.given(backend=backend, compat=compat, spiceinit=spiceinit)
+    with Dispatcher(SimulatorConfig.read(settings), executor, ngspice) as dispatcher:
+        yield DeckChecker(dispatcher, settings, curves=True, **options)
 
 
 def recorded(recorder, deck):

@@ -123,8 +123,8 @@ class Code(StrEnum):
     DOUBTFUL_RESULT = "doubtful-result", _WARNING, "A printed figure may not hold."
     DOUBTFUL_DATA = "doubtful-data", _WARNING, "Measured data may not mean what it was taken for."
     LEFT_OUT = "left-out", _WARNING, "A part of the input is missing from the result."
-    ASSUMED = "assumed", _WARNING, "The input did not say, so something was assumed."
 
+    ASSUMED = "assumed", _NOTE, "The input did not say, so something was assumed."
     SEEDED = "seeded", _NOTE, "The deck has random values, and they were seeded."
     NOT_READ_BACK = "not-read-back", _NOTE, "ngspice does not report some parameters."
     WAVEFORM_DEFAULTS = "waveform-defaults", _NOTE, "Versions of ngspice differ on a waveform."
@@ -133,4 +133,5 @@ class Code(StrEnum):
     REFERENCE_ADAPTED = "reference-adapted", _NOTE, "The reference follows a quirk of what ran."
     WHAT_RAN = "what-ran", _NOTE, "Which implementation of a model ran."
     BASELINE = "baseline", _NOTE, "What was done with a baseline."
-    COVERAGE = "coverage", _NOTE, "How much of a model or a circuit was exercised."
+    SOURCE_COVERAGE = "source-coverage", _NOTE, "How much of a module's source the biases reached."
+    COVERAGE = "coverage", _NOTE, "What the deck gave no chance to compare."

@@ -32,3 +32,5 @@ SEED = 1
 #: The current, in amperes, past which a junction's law is straight: in our models, and in the
 #: reference for a built-in, whose own law has no such limit.
 LINEAR_ABOVE, BUILTIN_LINEAR_ABOVE = 1e6, 1e25
+#: The seconds that one run of ngspice may take.
+DEFAULT_TIMEOUT = 600.0

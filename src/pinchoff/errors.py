@@ -1,5 +1,6 @@
 """The errors that pinchoff raises on purpose. Each carries a finding that is written for users."""
 
+from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
 from typing import ClassVar, Self
@@ -23,7 +24,13 @@ class PinchoffError(Exception):
         if isinstance(place, Path):
             place = Place(place)
         self.finding = Finding(code or self.default_code, message, fix, place)
+        #: What else was found before the job ended, which may explain the error.
+        self.related: list[Finding] = []
         super().__init__(str(self.finding))
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [self.finding, *self.related]
 
     @classmethod
     def of(cls, finding: Finding) -> Self:
@@ -61,6 +68,17 @@ class InputError(PinchoffError):
     """A user's file is missing or malformed."""
 
     default_code = Code.BAD_INPUT
+
+
+class MisreadError(InputError):
+    """ngspice does not take the deck the way that it was typed, so the deck fails."""
+
+    @classmethod
+    def of_all(cls, findings: Sequence[Finding]) -> Self:
+        first, *others = findings
+        error = cls(first.message, first.fix, first.place, first.code)
+        error.related = others
+        return error
 
 
 class ToolError(PinchoffError):

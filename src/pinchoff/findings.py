@@ -54,6 +54,11 @@ def distinct(findings: Iterable[Finding]) -> list[Finding]:
     return list(dict.fromkeys(findings))
 
 
+def by_level(findings: Iterable[Finding]) -> list[Finding]:
+    """Each finding once, the most important first."""
+    return sorted(distinct(findings), key=lambda finding: list(Level).index(finding.level))
+
+
 def texts(findings: Iterable[Finding], *levels: Level) -> list[str]:
     """The findings of these levels, or else all, for the lists of strings that users get."""
     chosen = []

@@ -9,6 +9,7 @@ import pytest
 
 if TYPE_CHECKING:
     from pinchoff.results.verdicts import Report
+    from pinchoff.settings import Settings
     from pinchoff.simulator.jobs.dispatch import Dispatcher
 
 _DISPATCHER: "pytest.StashKey[Dispatcher]" = pytest.StashKey()
@@ -20,6 +21,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group.addoption("--pinchoff-strict", action="store_true", help="Fail if anything is left out.")
     group.addoption("--pinchoff-baseline", metavar="DIR", help="Compare decks with baselines too.")
     group.addoption("--pinchoff-model", metavar="FILE", action="append", help="Your own models.")
+    group.addoption("--pinchoff-ignore", metavar="CODE", action="append", help="Switch off a rule.")
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
@@ -69,7 +71,9 @@ class DeckFile(pytest.File):
     def _corners(self) -> "Report":
         from pinchoff.tools.corners.runner import CornersRun
 
-        return CornersRun(self.path).report(_dispatcher(self.config))
+        return CornersRun(self.path, settings=_settings(self.config)).report(
+            _dispatcher(self.config)
+        )
 
     def _check(self) -> "Report":
         from pinchoff.simulator.jobs.inputs import DeckInput
@@ -82,7 +86,7 @@ class DeckFile(pytest.File):
         folders = ((config.invocation_params.dir / name).resolve() for name in config.args)
         top = next((each for each in folders if each in self.path.parents), self.path.parent)
         deck = DeckInput(self.path, name=self.path.relative_to(top).as_posix())
-        checker = Checker(_dispatcher(config), stored=stored)
+        checker = Checker(_dispatcher(config), _settings(config), stored=stored)
         return checker.report([deck], config.getoption("pinchoff_strict"))
 
 
@@ -105,13 +109,20 @@ class SuiteFile(pytest.File):
         return run.report([name], strict=self.config.getoption("pinchoff_strict"))
 
 
+def _settings(config: pytest.Config) -> "Settings":
+    from pinchoff.settings import Settings
+
+    models, ignore = config.getoption("pinchoff_model"), config.getoption("pinchoff_ignore")
+    return Settings.given(models=models, ignore=ignore)
+
+
 def _dispatcher(config: pytest.Config) -> "Dispatcher":
     """One ngspice for the whole session."""
     from pinchoff.simulator.jobs.dispatch import Dispatcher
     from pinchoff.simulator.jobs.simulator import SimulatorConfig
 
     if _DISPATCHER not in config.stash:
-        models = SimulatorConfig.read(models=config.getoption("pinchoff_model"))
+        models = SimulatorConfig.read(_settings(config))
         config.stash[_DISPATCHER] = Dispatcher(models)
         config.add_cleanup(config.stash[_DISPATCHER].close)
     return config.stash[_DISPATCHER]

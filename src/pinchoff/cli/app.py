@@ -8,7 +8,10 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from pinchoff.cli import checking, corners, design, files, fitting, options
-from pinchoff.cli.console import complain
+from pinchoff.cli.console import print_findings
+from pinchoff.cli.groups import expanded
+from pinchoff.codes import Code
+from pinchoff.findings import Finding
 
 _JOBS: dict[str, list[Callable[..., None]]] = {
     "Verify a circuit": [checking.check, corners.corners],
@@ -32,7 +35,8 @@ class _Command(TyperCommand):
     def invoke(self, ctx: Any) -> Any:
         if self.name != "fit":  # which refuses them
             for flag in options.repeated(ctx):
-                complain(f"{flag} is given more than once; only the last counts", "note")
+                message = f"{flag} is given more than once, and only the last counts"
+                print_findings([Finding(Code.NO_EFFECT, message)])
         return super().invoke(ctx)
 
 
@@ -45,7 +49,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (command for commands in _JOBS.values() for command in commands):
-    app.command(cls=_Command)(command)
+    app.command(cls=_Command)(expanded(command))
 
 
 def _show_version(asked: bool) -> None:

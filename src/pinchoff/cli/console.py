@@ -3,13 +3,26 @@
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+from pinchoff.findings import Finding
+from pinchoff.report.findings_text import finding_lines
 
-def complain(message: str, kind: str = "error") -> None:
+
+def print_findings(findings: Iterable[Finding], verbose: bool = False) -> None:
+    for line in finding_lines(findings, verbose):
+        complain(line)
+
+
+def print_error(finding: Finding) -> None:
+    """Whatever its level, it has ended the command."""
+    complain(f"error: {finding} [{finding.code}]")
+
+
+def complain(line: str) -> None:
     sys.stdout.flush()
-    print(f"{kind}: " + re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", message), file=sys.stderr)
+    print(re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", line), file=sys.stderr)
 
 
 def wants_colour() -> bool:

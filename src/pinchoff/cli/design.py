@@ -1,17 +1,18 @@
 """The designer's commands."""
 
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from pinchoff.cli import options
-from pinchoff.cli.console import complain, progress_bar
+from pinchoff.cli.console import print_findings, progress_bar
+from pinchoff.codes import Code
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
 from pinchoff.errors import ParameterError
-from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
+from pinchoff.findings import Finding
+from pinchoff.simulator.toolchain.ngspice import Ngspice
 
 if TYPE_CHECKING:
     from pinchoff.simulator.dut.transistor import Transistor
@@ -29,14 +30,9 @@ def _values(flag: str, about: str) -> Any:
 
 def op(
     deck: options.Deck,
-    va: options.VerilogA = None,
-    macro: options.Macros = None,
-    include: options.IncludeDirs = None,
-    osdi: options.Osdi = None,
-    model: options.Models = None,
-    compat: options.CompatOption = None,
-    spiceinit: options.Spiceinit = None,
-    timeout: options.Timeout = DEFAULT_TIMEOUT,
+    *,
+    settings: options.AllSettings,
+    verbose: options.Verbose = False,
 ) -> None:
     """Print every transistor of a deck at its operating point."""
     from pinchoff.circuits.netlist.deck import read_deck
@@ -44,17 +40,11 @@ def op(
     from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig, Use
     from pinchoff.tools.design.operating_table import operating_table
 
-    with Ngspice(timeout) as ngspice:
-        config = SimulatorConfig.read(
-            va, osdi, model, defines=macro, include_dirs=include, use=Use.BOTH
-        )
-        simulator = Simulator(config, ngspice)
-        table = operating_table(
-            simulator.loader, read_deck(deck, None, compat, spiceinit=spiceinit)
-        )
+    with Ngspice(settings.timeout) as ngspice:
+        simulator = Simulator(SimulatorConfig.read(settings, Use.BOTH), ngspice)
+        table = operating_table(simulator.loader, read_deck(deck, None, settings))
     print(operating_text(table))
-    for note in table.notes:
-        complain(note, "note")
+    print_findings(table.findings, verbose)
 
 
 def size(
@@ -68,14 +58,9 @@ def size(
     temp: options.Temp = ROOM_CELSIUS,
     section: options.Section = None,
     param: options.Parameters = None,
-    va: options.VerilogA = None,
-    macro: options.Macros = None,
-    include: options.IncludeDirs = None,
-    osdi: options.Osdi = None,
-    model: options.Models = None,
-    compat: options.CompatOption = None,
-    spiceinit: options.Spiceinit = None,
-    timeout: options.Timeout = DEFAULT_TIMEOUT,
+    *,
+    settings: options.AllSettings,
+    verbose: options.Verbose = False,
 ) -> None:
     """Find the width and bias that give a MOSFET a current at a gm/Id."""
     from pinchoff.models.devices.mosfet import Mosfet
@@ -86,9 +71,9 @@ def size(
     from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig
     from pinchoff.tools.design import sizing
 
-    choice, values = choose(cards, device, section, compat, spiceinit), options.assignments(param)
+    choice, values = choose(cards, device, section, settings), options.assignments(param)
     target = sizing.Target(current, efficiency, vds, vsb, temp)
-    config = SimulatorConfig.read(va, osdi, model, "auto", timeout, macro, include)
+    config = SimulatorConfig.read(settings)
     with closing(Simulator(config)) as simulator:
         known = None if config.supplied else python_model(choice, simulator.models)
         chosen = card_device(choice, simulator, values, temp) if known else None
@@ -107,15 +92,17 @@ def size(
 
             found = sizing.size_on_bench(sized, values.get("w", _FIRST_WIDTH), length, target)
     print(sizing_text(found))
-    notes = choice.notes
+    warnings = []
     if own and not 0.8 < length / own < 1.25:
-        notes.append(f"the card was made for L = {own * 1e6:g} um, and may not hold here")
+        warnings.append((f"the card was made for L = {own * 1e6:g} um, and may not hold here", ""))
     if found.width < _NARROWEST:
-        notes.append("W is too small for a planar process, and its model; raise --l or --gm-id")
+        warnings.append(
+            ("W is too small for a planar process, and its model", "raise --l or --gm-id")
+        )
     if vds < found.vdsat:
-        notes.append("the transistor is not saturated there; raise --vds or --gm-id")
-    for note in notes:
-        complain(note, "note")
+        warnings.append(("the transistor is not saturated there", "raise --vds or --gm-id"))
+    findings = choice.deck.marked(Finding(Code.DOUBTFUL_RESULT, *each) for each in warnings)
+    print_findings([*choice.findings, *findings], verbose)
 
 
 def plot(
@@ -128,14 +115,9 @@ def plot(
     temp: options.Temp = ROOM_CELSIUS,
     section: options.Section = None,
     param: options.Parameters = None,
-    va: options.VerilogA = None,
-    macro: options.Macros = None,
-    include: options.IncludeDirs = None,
-    osdi: options.Osdi = None,
-    model: options.Models = None,
-    compat: options.CompatOption = None,
-    spiceinit: options.Spiceinit = None,
-    timeout: options.Timeout = DEFAULT_TIMEOUT,
+    *,
+    settings: options.AllSettings,
+    verbose: options.Verbose = False,
 ) -> None:
     """Draw the curves of any transistor, or of a model of your own."""
     from pinchoff.circuits.syntax.numbers import with_prefix
@@ -150,10 +132,9 @@ def plot(
     file_format, values = image_format(output), options.instance_values(param, width, length)
     if not vdd > 0:
         raise ParameterError("--vdd must be above 0, also for a p-type device")
-    choice = choose(cards, device, section, compat, spiceinit)
-    read = partial(SimulatorConfig.read, va, osdi, model, "auto", timeout, macro, include)
+    choice = choose(cards, device, section, settings)
     # A module is drawn from its source, with no compiler, unless it sits in a subcircuit.
-    config = read(Use.SIMULATED if choice.is_subcircuit else Use.COMPUTED)
+    config = SimulatorConfig.read(settings, Use.SIMULATED if choice.is_subcircuit else Use.COMPUTED)
     refuse_overwrite(output, [*choice.files, *config.files])
     with closing(Simulator(config)) as simulator:
         if python_model(choice, simulator.models):
@@ -163,8 +144,7 @@ def plot(
         else:
             panels = bench_characteristics(simulator.loader, choice, values, vdd, temp)
             title = choice.name
-    for note in choice.notes:
-        complain(note, "note")
+    print_findings(choice.findings, verbose)
     sizes = [f"{n.upper()} = {with_prefix(values[n], 'm')}" for n in "wl" if n in values]
     title = ", ".join([title, *sizes, f"{temp:g} °C"]).replace(" um", " µm")
     write_atomically(output, draw(panels, title, file_format))
@@ -185,14 +165,9 @@ def table(
     temp: options.Temp = ROOM_CELSIUS,
     section: options.Section = None,
     param: options.Parameters = None,
-    va: options.VerilogA = None,
-    macro: options.Macros = None,
-    include: options.IncludeDirs = None,
-    osdi: options.Osdi = None,
-    model: options.Models = None,
-    compat: options.CompatOption = None,
-    spiceinit: options.Spiceinit = None,
-    timeout: options.Timeout = DEFAULT_TIMEOUT,
+    *,
+    settings: options.AllSettings,
+    verbose: options.Verbose = False,
 ) -> None:
     """Sweep any FET into a gm/Id lookup table, which pygmid opens."""
     import numpy as np
@@ -207,9 +182,9 @@ def table(
         raise ParameterError("pygmid goes by the suffix", "end the name in .mat", output)
     axes = lengths, vgs or [f"0:{vdd}:10m"], vds or [f"0:{vdd}:50m"], vsb or ["0:0.6:0.1"]
     grid = Grid(*(np.array(options.value_list(each)) for each in axes))
-    choice = choose(cards, device, section, compat, spiceinit)
+    choice = choose(cards, device, section, settings)
     values = {"w": _FIRST_WIDTH} | options.instance_values(param, width)
-    config = SimulatorConfig.read(va, osdi, model, "auto", timeout, macro, include)
+    config = SimulatorConfig.read(settings)
     refuse_overwrite(output, [*choice.files, *config.files])
     with closing(Simulator(config)) as simulator, progress_bar() as progress:
         loader = simulator.loader
@@ -220,7 +195,6 @@ def table(
         info = f"{choice.name} of {cards.name}, by pinchoff and ngspice {loader.ngspice.version}"
         about = {"INFO": info, "CORNER": section or "NOM", "W": round(1e6 * values["w"], 9)}
         content = lookup_table(sized, grid, about, noise, progress)
-    for note in choice.notes:
-        complain(note, "note")
+    print_findings(choice.findings, verbose)
     write_atomically(output, content)
     print(output)

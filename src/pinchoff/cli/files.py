@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pinchoff.cli import options
-from pinchoff.cli.console import complain
+from pinchoff.cli.console import print_findings
 from pinchoff.files import refuse_overwrite
 
 
@@ -22,7 +22,7 @@ class Form(StrEnum):
 
 
 def setup() -> None:
-    """Prove OpenVAF and ngspice, and fetch ngspice if need be."""
+    """Test the toolchain, and fetch ngspice if none will do."""
     from pinchoff.tools.installation import set_up
 
     for heading, text in set_up():
@@ -37,7 +37,7 @@ def export(
     from pinchoff.models.devices.catalog import catalog
     from pinchoff.tools.exporting.export import export
 
-    for path in export(folder, catalog(model or ()), lambda notice: complain(notice, "note")):
+    for path in export(folder, catalog(model or ()), lambda each: print_findings([each])):
         print(path)
 
 
@@ -48,9 +48,8 @@ def convert(
     backend: Annotated[
         Form, Option(help="Use our models compiled (osdi) or as subcircuits (spice).")
     ] = Form.OSDI,
-    model: options.Models = None,
-    compat: options.CompatOption = None,
-    spiceinit: options.Spiceinit = None,
+    *,
+    settings: options.DeckSettings,
 ) -> None:
     """Turn a deck's level-1 devices into ours.
 
@@ -60,10 +59,10 @@ def convert(
     from pinchoff.models.devices.catalog import catalog
     from pinchoff.tools.exporting.export import convert
 
-    refuse_overwrite(output, model or ())
-    typed = read_deck(deck, compat=compat, spiceinit=spiceinit)
-    written, notices = convert(typed, output, catalog(model or ()), to, backend == "spice")
-    for notice in notices:
-        complain(notice, "note")
+    model_files = [each for each in settings.models if isinstance(each, Path)]
+    refuse_overwrite(output, model_files)
+    typed = read_deck(deck, settings=settings)
+    written, findings = convert(typed, output, catalog(model_files), to, backend == "spice")
+    print_findings(findings)
     for path in written:
         print(path)

@@ -6,10 +6,10 @@ from typing import Annotated
 from typer import Argument, BadParameter, Context, Exit, Option
 
 from pinchoff.cli import options
-from pinchoff.cli.console import complain
+from pinchoff.cli.console import complain, print_findings
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
 from pinchoff.errors import ParameterError
-from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
+from pinchoff.simulator.toolchain.ngspice import Ngspice
 
 
 def fit(
@@ -74,17 +74,12 @@ def fit(
     section: options.Section = None,
     param: options.Parameters = None,
     vdd: options.Vdd = DEFAULT_VDD,
-    va: options.VerilogA = None,
-    macro: options.Macros = None,
-    include: options.IncludeDirs = None,
-    osdi: options.Osdi = None,
-    model: options.Models = None,
-    compat: options.CompatOption = None,
-    spiceinit: options.Spiceinit = None,
-    timeout: options.Timeout = DEFAULT_TIMEOUT,
+    *,
+    settings: options.AllSettings,
+    verbose: options.Verbose = False,
 ) -> None:
     """Fit a model to measurements, or to a simulated device."""
-    with Ngspice(timeout) as ngspice:
+    with Ngspice(settings.timeout) as ngspice:
         from pinchoff.files import (
             DATA_SUFFIXES,
             refuse_other_kind,
@@ -108,7 +103,7 @@ def fit(
         for flag in options.repeated(context):
             raise BadParameter(f"{flag} is given twice; give it once")
         use = Use.SIMULATED if device and to in catalog() else Use.BOTH
-        config = SimulatorConfig.read(va, osdi, model, defines=macro, include_dirs=include, use=use)
+        config = SimulatorConfig.read(settings, use)
         simulator = Simulator(config, ngspice)
         loader, target = simulator.loader, model_to_fit(simulator.models, to)
         items = [item for text in fix or () for item in text.lower().split(",")]
@@ -128,7 +123,7 @@ def fit(
         inputs = [*files, *config.files, *(choose(start, None).files if start else ())]
         if device and (len(files) > 1 or len(width or ()) > 1 or bias or columns):
             raise ParameterError("--device takes one file and one --w, and no --bias or --columns")
-        choice = choose(files[0], device, section, compat, spiceinit) if device else None
+        choice = choose(files[0], device, section, settings) if device else None
         inputs += choice.files if choice else ()
         if plot:
             from pinchoff.report.plots import draw, image_format
@@ -145,12 +140,13 @@ def fit(
             source = Source(loader, choice, values, vdd, temp or [ROOM_CELSIUS])
             outcome = fit_device(source, request, lengths)
         else:
-            settings = {"w": width or None, "l": length or None, "temp": temp or None}
+            given = {"w": width or None, "l": length or None, "temp": temp or None}
             outcome = fit_data(
-                loader, request, read_files(files, target, settings, _each(bias), columns)
+                loader, request, read_files(files, target, given, _each(bias), columns)
             )
-    for note in (*(choice.notes if choice else ()), *outcome.notes):
-        complain(note, "note")
+    print_findings(choice.findings if choice else (), verbose)
+    for note in outcome.notes:
+        complain(f"note: {note}")
     print(fit_text(outcome))
     if output:
         write_atomically(output, outcome.card)

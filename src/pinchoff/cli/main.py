@@ -47,15 +47,19 @@ def _report(error: Exception) -> int:
     """Returns the exit status. Python's own is 1, which would read as "ran, and disagrees"."""
     import traceback
 
-    from pinchoff.cli.console import complain
+    from pinchoff.cli.console import complain, print_error, print_findings
+    from pinchoff.codes import Level
     from pinchoff.errors import PinchoffError
 
     if isinstance(error, PinchoffError):
-        complain(str(error))
+        print_error(error.finding)
+        print_findings(each for each in error.related if each.level is not Level.NOTE)
     else:
         if os.environ.get("PINCHOFF_DEBUG"):
             traceback.print_exception(error)
-        complain(f"internal error: {error!r}; set PINCHOFF_DEBUG=1 for details, and report it")
+        complain(
+            f"error: internal error: {error!r}; set PINCHOFF_DEBUG=1 for details, and report it"
+        )
     return 2
 
 

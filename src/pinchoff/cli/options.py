@@ -1,20 +1,19 @@
 """Options that several commands share, so that each means the same on all."""
 
 import sys
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Context, Option
 
-from pinchoff.circuits.syntax.numbers import AMPERES, parse_number
-
-
-class Compat(StrEnum):
-    HSPICE = "hspice"
-    PSPICE = "pspice"
-    LTSPICE = "ltspice"
-
+from pinchoff.circuits.syntax.numbers import parse_number
+from pinchoff.cli.console import print_findings
+from pinchoff.cli.groups import Group
+from pinchoff.cli.reports import ReportFiles
+from pinchoff.cli.workers import Workers
+from pinchoff.codes import Level
+from pinchoff.constants import DEFAULT_TIMEOUT
+from pinchoff.settings import Compat, Settings
 
 Models = Annotated[
     list[Path] | None,
@@ -59,8 +58,13 @@ def spice_number(text: str | float) -> float:
     value = parse_number(str(text))
     if value is None:
         raise BadParameter(f"{text!r} is not a number; write it as 0.5, 1e-6, 10u or 1meg")
-    if value and (amperes := AMPERES.fullmatch(str(text))):
-        raise BadParameter(f"SPICE reads the A in {text} as atto; write {amperes[1]} or {value:g}")
+    if isinstance(text, str) and not text.isdecimal():
+        from pinchoff.circuits.lint.rules import lint_option
+
+        for finding in lint_option(text):
+            if finding.level is Level.MISREAD:
+                raise BadParameter(str(finding))
+            print_findings([finding])
     return value
 
 
@@ -128,6 +132,11 @@ Parameters = Annotated[
         "--param", metavar="NAME=VALUE", help="An instance parameter, such as w=10u. Repeatable."
     ),
 ]
+Ignored = Annotated[
+    list[str] | None,
+    Option("--ignore", metavar="CODE", help="Switch off this lint rule or warning. Repeatable."),
+]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Show the routine notes too.")]
 JsonFile = Annotated[Path | None, output("FILE", "Write a JSON report.", "--json")]
 JunitFile = Annotated[Path | None, output("FILE", "Write a JUnit report.", "--junit")]
 HtmlFile = Annotated[Path | None, output("FILE", "Write a page with plots.", "--html")]
@@ -138,3 +147,45 @@ Jobs = Annotated[
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")
 ]
+
+
+def _settings(
+    va: VerilogA = None,
+    macro: Macros = None,
+    include: IncludeDirs = None,
+    osdi: Osdi = None,
+    model: Models = None,
+    compat: CompatOption = None,
+    spiceinit: Spiceinit = None,
+    ignore: Ignored = None,
+    timeout: Timeout = DEFAULT_TIMEOUT,
+) -> Settings:
+    return Settings.given(
+        va=va,
+        osdi=osdi,
+        models=model,
+        defines=macro,
+        include_dirs=include,
+        timeout=timeout,
+        compat=compat,
+        spiceinit=spiceinit,
+        ignore=ignore,
+    )
+
+
+def _workers(jobs: Jobs = 1, scheduler: Scheduler = None) -> Workers:
+    return Workers(jobs, scheduler)
+
+
+def _reports(json: JsonFile = None, junit: JunitFile = None, html: HtmlFile = None) -> ReportFiles:
+    return ReportFiles(json, junit, html)
+
+
+AllSettings = Annotated[Settings, Group(_settings)]
+#: For a command that reads no deck, and for one that runs no simulation.
+ModelSettings = Annotated[Settings, Group(_settings, without=("compat", "spiceinit"))]
+DeckSettings = Annotated[
+    Settings, Group(_settings, without=("va", "macro", "include", "osdi", "timeout"))
+]
+WorkerOptions = Annotated[Workers, Group(_workers)]
+ReportOptions = Annotated[ReportFiles, Group(_reports)]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 from typer import Exit
 
-from pinchoff.cli.console import complain
+from pinchoff.cli.console import print_error
 from pinchoff.errors import InputError
 from pinchoff.files import (
     DATA_SUFFIXES,
@@ -32,15 +32,15 @@ class ReportFiles:
         """Raise if a report would replace an input, or another report."""
         outputs, read = [path for path in (self.json, self.junit, self.html) if path], list(inputs)
         if len({path.resolve() for path in outputs}) < len(outputs):
-            raise InputError(f"{outputs[-1]}: is named for two reports", "give each its own file")
+            raise InputError("is named for two reports", "give each its own file", outputs[-1])
         for path in outputs:
             refuse_overwrite(path, read)
             refuse_other_kind(path, DECK_SUFFIXES + DATA_SUFFIXES + MODEL_SUFFIXES)
 
     def finish(self, report: "Report", text: str, inputs: Iterable[Path]) -> NoReturn:
         print(text)
-        for error in report.obstacles():
-            complain(error)
+        for error in report.all_errors():
+            print_error(error)
         self.protect(inputs)
         if self.json:
             from pinchoff.report.json_report import json_text

@@ -3,33 +3,38 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from pinchoff.errors import ParameterError, ToolError
 from pinchoff.simulator.jobs.pool import ProcessPool
-from pinchoff.simulator.toolchain.ngspice import Ngspice, require_timeout
+from pinchoff.simulator.toolchain.ngspice import Ngspice
 
 _CONNECT_SECONDS = 15
 
 
-@contextmanager
-def workers(
-    jobs: int, scheduler: str | None, timeout: float, simulates: bool = True
-) -> Iterator[tuple[Executor | None, Ngspice | None]]:
-    """An executor, or else an ngspice that starts up while the command imports the rest."""
-    require_timeout(timeout)
-    if scheduler is not None:
-        if jobs > 1:
-            raise ParameterError("give either --jobs or --scheduler, not both")
-        with _cluster(scheduler) as executor:
-            yield executor, None
-    elif jobs > 1:
-        with ProcessPool(jobs) as pool:
-            yield pool, None
-    elif simulates:
-        with Ngspice(timeout) as ngspice:
-            yield None, ngspice
-    else:
-        yield None, None
+@dataclass(frozen=True)
+class Workers:
+    jobs: int
+    scheduler: str | None
+
+    @contextmanager
+    def started(
+        self, timeout: float, simulates: bool = True
+    ) -> Iterator[tuple[Executor | None, Ngspice | None]]:
+        """An executor, or else an ngspice that starts up while the command imports the rest."""
+        if self.scheduler is not None:
+            if self.jobs > 1:
+                raise ParameterError("give either --jobs or --scheduler, not both")
+            with _cluster(self.scheduler) as executor:
+                yield executor, None
+        elif self.jobs > 1:
+            with ProcessPool(self.jobs) as pool:
+                yield pool, None
+        elif simulates:
+            with Ngspice(timeout) as ngspice:
+                yield None, ngspice
+        else:
+            yield None, None
 
 
 @contextmanager

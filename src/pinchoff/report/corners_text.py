@@ -4,57 +4,41 @@ import csv
 import io
 import math
 
-from pinchoff.report.terminal import printable, simulator, table
+from pinchoff.codes import Level
+from pinchoff.report.findings_text import finding_line
+from pinchoff.report.terminal import closing_lines, counted, printable, remark_lines, table
 from pinchoff.tools.corners.datasheet import CornerResult, CornersReport
 from pinchoff.tools.corners.limits import shown
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
-def corners_text(report: CornersReport, colour: bool = False) -> str:
-    [deck], random = report.decks, bool(report.runs.draws)
-    statistics = ["mean", "deviation", "yield (95 %)"] * random
-    rows = [
-        [
-            "measurement",
-            "verdict",
-            "least",
-            "typical",
-            "greatest",
-            "margin",
-            *statistics,
-            "limit",
-            "worst",
-        ]
-    ]
+def corners_text(report: CornersReport, colour: bool = False, verbose: bool = False) -> str:
+    [deck], is_random = report.decks, bool(report.runs.draws)
+    figures = ["min", "typical", "max", "margin"]
+    if is_random:
+        figures += ["mean", "std dev", "yield (95 %)"]
+    rows = [["measurement", "verdict", *figures, "limit", "worst"]]
+    missed = []
     for result in deck.results:
         assert isinstance(result, CornerResult)
-        figures = [result.least, result.typical, result.greatest, result.margin]
-        figures += [result.mean, result.deviation] * random
-        share = "{:.1f} % ({:.1f} to {:.1f})".format(
-            *(100 * x for x in (result.share, result.share_low, result.share_high))
-        )
-        shares = [share if result.limit else "-"] * random
-        rows.append(
-            [
-                result.analysis,
-                result.word,
-                *map(shown, figures),
-                *shares,
-                result.limit,
-                result.worst_run,
-            ]
-        )
-    remarks = [text for result in deck.results for text in result.differences]
-    remarks += [f"note: {x}" for x in (*deck.notes, *(x for r in deck.results for x in r.notes))]
-    verdict = (
-        deck.verdict.word if any(r.comparisons for r in deck.results) else "no limit was checked"
-    )
-    closing = (
-        f"{len(report.runs):,} run{'s' * (len(report.runs) > 1)}: {verdict}{simulator(report)}"
-    )
-    text = table(rows, range(2, 6 + len(statistics)), 1 if colour else None)
-    return "\n".join([text, "", *map(printable, remarks), closing])
+        cells = [*map(shown, (result.least, result.typical, result.greatest, result.margin))]
+        if is_random:
+            cells += [shown(result.mean), shown(result.deviation), _yield(result)]
+        rows.append([result.analysis, result.word, *cells, result.limit, result.worst_run])
+        missed += [printable(finding_line(each)) for each in result.at_level(Level.FAIL)]
+    has_limits = any(result.comparisons for result in deck.results)
+    verdict = deck.verdict.word if has_limits else "no limit was checked"
+    closing = closing_lines(report, f"{counted(len(report.runs), 'run')}: {verdict}", verbose)
+    text = table(rows, range(2, 2 + len(figures)), 1 if colour else None)
+    return "\n".join([text, "", *missed, *remark_lines(deck, verbose), *closing])
+
+
+def _yield(result: CornerResult) -> str:
+    if not result.limit:
+        return "-"
+    share, low, high = (100 * x for x in (result.share, result.share_low, result.share_high))
+    return f"{share:.1f} % ({low:.1f} to {high:.1f})"
 
 
 def corners_csv(report: CornersReport) -> str:
@@ -76,5 +60,5 @@ def corners_csv(report: CornersReport) -> str:
 def _cell(value: float | str) -> str:
     """A spreadsheet must not take text for a formula."""
     if isinstance(value, str):
-        return "'" * value.startswith(_FORMULA) + printable(value)
+        return printable(f"'{value}" if value.startswith(_FORMULA) else value)
     return repr(value) if math.isfinite(value) else ""

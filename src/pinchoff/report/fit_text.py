@@ -15,7 +15,9 @@ def fit_text(fit: Fit) -> str:
         spread = (
             f"{estimate.uncertainty:.2g}" if math.isfinite(estimate.uncertainty) else "unbounded"
         )
-        flag = "" if estimate.determined else "not determined" + ": left off" * (not estimate.value)
+        flag = ""
+        if not estimate.determined:
+            flag = "not determined" if estimate.value else "not determined: left off"
         parameters.append((name, f"{estimate.value:.5g}", spread, declared[name].unit, flag))
     lengths = [
         (f"L = {with_prefix(float(x.device.parameters['l']), 'm')}", x.error) for x in fit.lengths

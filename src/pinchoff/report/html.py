@@ -66,26 +66,13 @@ def _panels(curve: Curve) -> list[Panel]:
         Panel(
             curve.title,
             axis,
-            ("magnitude" if log_y or phasor else "value", _unit(curve.title)),
+            ("magnitude" if log_y or phasor else "value", curve.unit),
             overlay,
             log_x,
             log_y,
         ),
         Panel("", axis, ("error", ""), errors, log_x, True),
     ]
-
-
-def _unit(title: str) -> str:
-    marks = {
-        "capacitance": "F",
-        "c(": "F",
-        "conductance": "S",
-        "g(": "S",
-        "noise": "",
-        "n(": "A²/Hz",
-    }
-    marks |= {"output": "", "current": "A", "i(": "A", "v(": "V"}
-    return next((unit for mark, unit in marks.items() if mark in title.lower()), "")
 
 
 def _broken(x: Array, y: Array) -> tuple[Array, Array]:

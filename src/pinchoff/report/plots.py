@@ -32,9 +32,11 @@ def image_format(path: Path) -> str:
 
 def draw(panels: Sequence[Panel], title: str, file_format: str, stacked: bool = False) -> bytes:
     """Side by side, three to a row; or `stacked` on one x axis, the first the tallest."""
-    columns = 1 if stacked else 2 if len(panels) == 4 else min(3, len(panels))
+    columns = 2 if len(panels) == 4 else min(3, len(panels))
+    if stacked:
+        columns = 1
     rows = -(-len(panels) // columns)
-    height = 3.2 + 0.8 * any(map(_has_legend_beneath, panels))
+    height = 4.0 if any(map(_has_legend_beneath, panels)) else 3.2
     size = (5.4, 4.2) if stacked else (4.2 * columns, height * rows + 0.3)
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         # A title may be in any script, and a curve may have nothing to show on a log axis.

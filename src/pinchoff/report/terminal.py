@@ -1,8 +1,12 @@
 """Plain text for the terminal. Users' text is never read as markup, nor as an escape code."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 
+from pinchoff.codes import Code, Level
+from pinchoff.findings import Finding
+from pinchoff.report.findings_text import finding_line, folded_lines, shown_lines
 from pinchoff.results.verdicts import DeckResult, Report, Result, Verdict
 
 _SHOWN_MISMATCHES = 4
@@ -29,55 +33,67 @@ def table(
     return "\n".join(lines)
 
 
-def check_text(report: Report, colour: bool = False) -> str:
+def check_text(report: Report, colour: bool = False, verbose: bool = False) -> str:
     """The table, then what stands behind each verdict, then the count."""
     rows = [("deck", "analysis", "devices", "comparisons", "worst error", "verdict")]
     details = []
     for deck in report.decks:
-        if deck.error or deck.traps:
+        if deck.is_misread or deck.at_level(Level.ERROR):
             rows.append((deck.path, "", "", "", "", deck.verdict.word))
         rows += [_row(deck, result) for result in deck.results]
-        if lines := _details(deck):
+        if lines := _details(deck, verbose):
             details += ["", deck.path, *(f"  {line}" for line in lines)]
-    counts = [(sum(d.verdict == verdict for d in report.decks), verdict) for verdict in Verdict]
-    summary = ", ".join(f"{count} {verdict}" for count, verdict in counts if count)
-    decks = f"{len(report.decks)} deck{'s' * (len(report.decks) != 1)}"
-    closing = f"{decks}: {summary}{simulator(report)}"
-    return "\n".join(
-        [table(rows, (2, 3, 4), 5 if colour else None), *map(printable, details), "", closing]
-    )
+    counts = Counter(deck.verdict for deck in report.decks)
+    summary = ", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict if counts[verdict])
+    closing = closing_lines(report, f"{counted(len(report.decks), 'deck')}: {summary}", verbose)
+    text = table(rows, (2, 3, 4), 5 if colour else None)
+    return "\n".join([text, *map(printable, details), "", *closing])
 
 
-def simulator(report: Report) -> str:
-    """For the closing line: which ngspice ran, if one did, and whether on our own modules."""
-    if "ngspice" not in report.tools:
-        return ""
-    origins = [origin for deck in report.decks for origin in deck.implementations.values()]
-    generated = any(re.fullmatch(r"the generated \w+\.va", origin) for origin in origins)
-    return f" (ngspice {report.tools['ngspice']}{', generated Verilog-A' * generated})"
+def counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def remark_lines(deck: DeckResult, verbose: bool) -> list[str]:
+    """Its warnings and notes."""
+    levels = Level.WARNING, Level.IGNORED, Level.NOTE
+    remarks = (each for each in deck.all_findings() if each.level in levels)
+    return [printable(line) for line in shown_lines(remarks, verbose)]
+
+
+def closing_lines(report: Report, summary: str, verbose: bool) -> list[str]:
+    """Beside the summary: what was folded or ignored, and which ngspice ran on what."""
+    findings = [finding for deck in report.decks for finding in deck.all_findings()]
+    if ignored := sum(finding.ignored for finding in findings):
+        summary += f", with {counted(ignored, 'finding')} ignored"
+    if "ngspice" in report.tools:
+        tools = f"ngspice {report.tools['ngspice']}"
+        if any(deck.ran_generated_module for deck in report.decks):
+            tools += ", generated Verilog-A"
+        summary += f" ({tools})"
+    return [*folded_lines(findings, verbose), summary]
 
 
 def _row(deck: DeckResult, result: Result) -> tuple[str, str, str, str, str, str]:
     label = result.analysis if len(result.analysis) <= 36 else f"{result.analysis[:33]}..."
     worst = f"{max(result.worst.values()):.1e}" if result.worst else ""
     verdict = result.verdict
-    if verdict == Verdict.PASS and deck.not_checked:
+    if verdict == Verdict.PASS and deck.at_level(Level.SKIPPED):
         verdict = Verdict.PARTIAL
     return deck.path, label, str(result.devices), f"{result.comparisons:,}", worst, verdict.word
 
 
-def _details(deck: DeckResult) -> list[str]:
-    lines = [f"FAIL {trap}" for trap in deck.traps]
+def _details(deck: DeckResult, verbose: bool) -> list[str]:
+    """Without its errors, which go to standard error."""
+    lines = [finding_line(each) for each in deck.at_level(Level.MISREAD, Level.FAIL)]
     for result in deck.results:
-        lines += [f"FAIL {result.analysis}: {text}" for text in result.differences]
-        if result.mismatches:
-            lines.append(
-                f"FAIL {result.analysis}: {result.failures:,} of {result.comparisons:,} "
-                "comparisons are out of tolerance. The worst:"
-            )
-            for level in dict.fromkeys(mismatch.level for mismatch in result.mismatches):
-                worst = [m for m in result.mismatches if m.level == level][:_SHOWN_MISMATCHES]
-                lines += [f"  {mismatch}" for mismatch in worst]
-    notes = [*deck.notes, *(note for result in deck.results for note in result.notes)]
-    lines += [f"not checked: {text}" for text in deck.left_out()]
-    return lines + [f"note: {text}" for text in dict.fromkeys(notes)]
+        lines += [finding_line(x.about(result.analysis)) for x in result.at_level(Level.FAIL)]
+        if not result.mismatches:
+            continue
+        count = f"{result.failures:,} of {result.comparisons:,} comparisons are out of tolerance"
+        lines.append(finding_line(Finding(Code.MISMATCH, count).about(result.analysis)))
+        for level in dict.fromkeys(mismatch.level for mismatch in result.mismatches):
+            worst = [m for m in result.mismatches if m.level == level][:_SHOWN_MISMATCHES]
+            lines += [f"  {mismatch}" for mismatch in worst]
+    lines += [finding_line(each) for each in deck.all_findings() if each.level is Level.SKIPPED]
+    return lines + remark_lines(deck, verbose)

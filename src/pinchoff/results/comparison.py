@@ -8,6 +8,7 @@ import numpy as np
 
 from pinchoff.arrays import Array, Values
 from pinchoff.errors import ParameterError
+from pinchoff.results.quantity import Quantity
 from pinchoff.results.verdicts import Curve, Mismatch, Result
 
 _MISMATCHES_KEPT = 20
@@ -16,7 +17,7 @@ _CURVE_POINTS = 1000
 TINY = 1e-45
 
 #: From a row and a column: the subject, the quantity, and where.
-Describe: TypeAlias = Callable[[int, int], tuple[str, str, dict[str, float]]]
+Describe: TypeAlias = Callable[[int, int], tuple[str, Quantity, dict[str, float]]]
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def compare(
     levels = sorted({m.level for m in result.mismatches}, key=lambda name: (name != "device", name))
     # A long run is compared in stretches, and each quantity is named once, where it is worst.
     rising = sorted(result.mismatches, key=lambda mismatch: mismatch.error)
-    ranked = list({(m.level, m.subject, m.quantity): m for m in rising}.values())
+    ranked = list({(m.level, m.subject, m.what): m for m in rising}.values())
     ranked.sort(key=lambda mismatch: -mismatch.error)
     by_level = ([m for m in ranked if m.level == name][:_MISMATCHES_KEPT] for name in levels)
     result.mismatches = [mismatch for kept in by_level for mismatch in kept]
@@ -84,10 +85,14 @@ def compare(
 
 
 def make_curve(
-    title: str, axis: tuple[str, Array], values: tuple[Array, Array, Array], tolerance: float
+    title: str,
+    unit: str,
+    axis: tuple[str, Array],
+    values: tuple[Array, Array, Array],
+    tolerance: float,
 ) -> Curve:
     """`values` are the simulated ones, the reference and the error. The worst point is kept."""
     count = len(axis[1])
     rows = np.linspace(0, count - 1, min(count, _CURVE_POINTS)).round().astype(int)
     rows = np.union1d(rows, [values[2].argmax()])
-    return Curve(title, axis[0], axis[1][rows], *(array[rows] for array in values), tolerance)  # type: ignore[call-arg]
+    return Curve(title, unit, axis[0], axis[1][rows], *(array[rows] for array in values), tolerance)  # type: ignore[call-arg]

@@ -1,10 +1,20 @@
-"""What a job found."""
+"""What a job found, and the verdicts that follow from it.
 
+A result holds findings, and its verdict follows from their levels. The lists of strings, such as
+`notes` and `traps`, are views of those findings, which released programs and reports rely on.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from pathlib import Path
 
 from pinchoff.arrays import Array
+from pinchoff.codes import Code, Level
+from pinchoff.findings import Finding, Place, distinct, texts
+from pinchoff.ignoring import Ignore, marked
 from pinchoff.results.panel import Panel
+from pinchoff.results.quantity import Quantity
 
 
 class Verdict(StrEnum):
@@ -30,7 +40,7 @@ class Mismatch:
     level: str
     #: An instance's name, or "circuit".
     subject: str
-    quantity: str
+    what: Quantity = field(repr=False)
     #: The bias, and the swept value, frequency or time.
     where: dict[str, float]
     simulated: complex
@@ -38,11 +48,16 @@ class Mismatch:
     error: float
     tolerance: float
 
+    @property
+    def quantity(self) -> str:
+        return self.what.label
+
     def __str__(self) -> str:
-        place = ", ".join(f"{name}={value:.6g}" for name, value in self.where.items())
+        text = f"{self.subject} {self.quantity}"
+        if self.where:
+            text += " at " + ", ".join(f"{name}={value:.6g}" for name, value in self.where.items())
         return (
-            f"{self.subject} {self.quantity}{' at ' * bool(place)}{place}: "
-            f"simulated {self.simulated:.12g}, reference {self.reference:.12g} "
+            f"{text}: simulated {self.simulated:.12g}, reference {self.reference:.12g} "
             f"(error {self.error:.1e}, allowed {self.tolerance:.0e})"
         )
 
@@ -52,6 +67,7 @@ class Curve:
     """A quantity along an axis, for plots."""
 
     title: str
+    unit: str
     x_label: str
     x: Array
     simulated: Array
@@ -60,8 +76,33 @@ class Curve:
     tolerance: float
 
 
+@dataclass(kw_only=True)
+class _WithFindings:
+    #: Its own. A deck's results have theirs.
+    findings: list[Finding] = field(default_factory=list, repr=False)
+
+    def add(self, *findings: Finding) -> None:
+        self.findings = distinct([*self.findings, *findings])
+
+    def at_level(self, *levels: Level) -> list[Finding]:
+        return [finding for finding in self.findings if finding.level in levels]
+
+    @property
+    def error(self) -> str | None:
+        return next(iter(texts(self.findings, Level.ERROR)), None)
+
+    @property
+    def not_checked(self) -> list[str]:
+        """What was left out, and why."""
+        return texts(self.findings, Level.SKIPPED)
+
+    @property
+    def notes(self) -> list[str]:
+        return texts(self.findings, Level.WARNING, Level.IGNORED, Level.NOTE)
+
+
 @dataclass
-class Result:
+class Result(_WithFindings):
     """One analysis of one deck."""
 
     analysis: str
@@ -72,82 +113,93 @@ class Result:
     #: The worst relative error at each level: "device", "circuit" and so on.
     worst: dict[str, float] = field(default_factory=dict)
     mismatches: list[Mismatch] = field(default_factory=list)
-    #: What was left out, and why.
-    not_checked: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    #: Disagreements that are not between two numbers.
-    differences: list[str] = field(default_factory=list)
-    error: str | None = None
     recorded: bool = False
+    #: The line that asks for the analysis.
+    place: Place | None = field(default=None, repr=False)
     curves: list[Curve] = field(default_factory=list, repr=False)
     panels: list[Panel] = field(default_factory=list, repr=False)
 
+    def add(self, *findings: Finding) -> None:
+        self.failures += sum(finding.level is Level.FAIL for finding in findings)
+        super().add(*findings)
+
+    @property
+    def differences(self) -> list[str]:
+        """Disagreements that are not between two numbers."""
+        return texts(self.findings, Level.FAIL)
+
     @property
     def verdict(self) -> Verdict:
-        if self.failures:
+        if self.failures or self.at_level(Level.FAIL, Level.MISREAD):
             return Verdict.FAIL
-        if self.error:
+        if self.at_level(Level.ERROR):
             return Verdict.ERROR
         if not self.comparisons:
             return Verdict.RECORDED if self.recorded else Verdict.NOT_CHECKED
-        return Verdict.PARTIAL if self.not_checked else Verdict.PASS
+        return Verdict.PARTIAL if self.at_level(Level.SKIPPED) else Verdict.PASS
 
     @property
     def word(self) -> str:
         """The verdict as it is printed."""
         return self.verdict.word
 
+    def all_findings(self) -> list[Finding]:
+        """With one for each mismatch."""
+        return [*self.findings, *(Finding(Code.MISMATCH, str(each)) for each in self.mismatches)]
+
     def problems(self) -> list[str]:
-        return [*filter(None, [self.error]), *self.differences, *map(str, self.mismatches)]
-
-    def differ(self, text: str) -> None:
-        self.failures += 1
-        self.differences.append(text)
-
-    def leave_out(self, what: str) -> None:
-        if what not in self.not_checked:
-            self.not_checked.append(what)
-
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+        return texts(self.findings, Level.ERROR) + texts(self.all_findings(), Level.FAIL)
 
 
 @dataclass
-class DeckResult:
+class DeckResult(_WithFindings):
     path: str
     title: str = ""
     results: list[Result] = field(default_factory=list)
-    #: Where ngspice did not take the deck the way it was typed.
-    traps: list[str] = field(default_factory=list)
-    not_checked: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
     #: What stood in for each of our models.
     implementations: dict[str, str] = field(default_factory=dict)
-    error: str | None = None
+    #: Whether a module that pinchoff generated was among those.
+    ran_generated_module: bool = field(default=False, repr=False)
+
+    @property
+    def traps(self) -> list[str]:
+        """Where ngspice did not take the deck the way it was typed."""
+        return texts(self.findings, Level.MISREAD, Level.FAIL)
+
+    @property
+    def is_misread(self) -> bool:
+        return bool(self.at_level(Level.MISREAD, Level.FAIL))
 
     @property
     def verdict(self) -> Verdict:
         verdicts = {result.verdict for result in self.results}
-        if self.traps or Verdict.FAIL in verdicts:
+        if self.is_misread or Verdict.FAIL in verdicts:
             return Verdict.FAIL
-        if self.error or Verdict.ERROR in verdicts:
+        if self.at_level(Level.ERROR) or Verdict.ERROR in verdicts:
             return Verdict.ERROR
         if verdicts <= {Verdict.NOT_CHECKED}:
             return Verdict.NOT_CHECKED
         if verdicts <= {Verdict.RECORDED, Verdict.NOT_CHECKED}:
             return Verdict.RECORDED
-        whole = verdicts - {Verdict.RECORDED} == {Verdict.PASS} and not self.not_checked
-        return Verdict.PASS if whole else Verdict.PARTIAL
+        if verdicts - {Verdict.RECORDED} == {Verdict.PASS} and not self.at_level(Level.SKIPPED):
+            return Verdict.PASS
+        return Verdict.PARTIAL
+
+    def all_findings(self) -> list[Finding]:
+        """Its own and those of its results, each once."""
+        return distinct([*self.findings, *(x for r in self.results for x in r.all_findings())])
+
+    def switch_off(self, ignores: Sequence[Ignore]) -> None:
+        for holder in (self, *self.results):
+            holder.findings = distinct(marked(holder.findings, ignores))
 
     def problems(self) -> list[str]:
         """Why the deck failed, or could not be checked."""
-        own = [*filter(None, [self.error]), *self.traps]
+        own = texts(self.findings, Level.ERROR) + self.traps
         return own + [problem for result in self.results for problem in result.problems()]
 
     def left_out(self) -> list[str]:
-        each = (text for result in self.results for text in result.not_checked)
-        return list(dict.fromkeys([*self.not_checked, *each]))
+        return texts(self.all_findings(), Level.SKIPPED)
 
 
 @dataclass(repr=False)
@@ -163,21 +215,34 @@ class Report:
     #: "check", "qa", "physics" or "corners".
     job: str = "check"
 
-    def undone(self, deck: DeckResult) -> str | None:
+    def why_undone(self, deck: DeckResult) -> Finding | None:
         """Why a deck as a whole counts as not done, if it does."""
+        place = Place(Path(deck.path))
         if deck.verdict == Verdict.NOT_CHECKED:
-            return f"{deck.path}: nothing in it could be compared"
+            return Finding(Code.NOT_DONE, "nothing in it could be compared", "", place)
         partly_recorded = deck.verdict == Verdict.RECORDED and deck.left_out()
         if self.strict and (deck.verdict == Verdict.PARTIAL or partly_recorded):
-            return f"{deck.path}: not all of it was checked, which --strict asks for"
-        return deck.error
+            message = "not all of it was checked, which --strict asks for"
+            return Finding(Code.NOT_DONE, message, "", place)
+        return next(iter(deck.at_level(Level.ERROR)), None)
+
+    def undone(self, deck: DeckResult) -> str | None:
+        """`why_undone` as text."""
+        finding = self.why_undone(deck)
+        return str(finding) if finding else None
+
+    def all_errors(self) -> list[Finding]:
+        """All that kept the job from being done."""
+        found = [Finding(Code.NOT_DONE, text) for text in self.errors]
+        for deck in self.decks:
+            if finding := self.why_undone(deck):
+                found.append(finding)
+            found += (each for result in deck.results for each in result.at_level(Level.ERROR))
+        return distinct(found)
 
     def obstacles(self) -> list[str]:
-        """All that kept the job from being done."""
-        found: list[str | None] = [*self.errors]
-        for deck in self.decks:
-            found += [self.undone(deck), *(result.error for result in deck.results)]
-        return list(dict.fromkeys(filter(None, found)))
+        """`all_errors` as text."""
+        return texts(self.all_errors())
 
     @property
     def exit_code(self) -> int:
@@ -185,10 +250,12 @@ class Report:
 
         A deck that fails counts as 1, even if its fault then stops an analysis.
         """
-        failed = [deck for deck in self.decks if deck.verdict == Verdict.FAIL]
+        if self.errors or not self.decks:
+            return 2
         others = [deck for deck in self.decks if deck.verdict != Verdict.FAIL]
-        undone = any(deck.verdict == Verdict.ERROR or self.undone(deck) for deck in others)
-        return 2 if undone or self.errors or not self.decks else int(bool(failed))
+        if any(deck.verdict == Verdict.ERROR or self.why_undone(deck) for deck in others):
+            return 2
+        return 1 if len(others) < len(self.decks) else 0
 
     @property
     def passed(self) -> bool:

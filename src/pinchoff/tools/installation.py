@@ -1,15 +1,16 @@
-"""`setup`: finds the tools, proves them on a model, and fetches ngspice where it can."""
+"""`setup`: finds the tools, tests them on a model, and fetches ngspice where it can."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 from pinchoff.errors import PinchoffError, ToolError
+from pinchoff.findings import by_level
 from pinchoff.models.devices.simple_ekv import SimpleEkv
 from pinchoff.models.reference.device import model_of
+from pinchoff.settings import Backend
 from pinchoff.simulator.jobs.dispatch import Dispatcher
 from pinchoff.simulator.jobs.inputs import DeckInput
 from pinchoff.simulator.jobs.simulator import SimulatorConfig
-from pinchoff.simulator.loader.backend import Backend
 from pinchoff.simulator.loader.implementations import compiled
 from pinchoff.simulator.toolchain import debian
 from pinchoff.simulator.toolchain.locations import (
@@ -23,7 +24,7 @@ from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.simulator.toolchain.openvaf import openvaf_version
 from pinchoff.tools.checking.check import Checker
 
-_PROOF = """one transistor
+_TEST_DECK = """one transistor
 .model nch simple_ekv
 N1 d d 0 0 nch
 V1 d 0 1
@@ -31,13 +32,13 @@ V1 d 0 1
 
 
 def set_up() -> Iterator[tuple[str, str]]:
-    """Yields each finding as a heading and a text. Raises `ToolError` on what it cannot mend."""
+    """Yields a heading and a text for each step. Raises `ToolError` on what it cannot fix."""
     yield "OpenVAF", f"{openvaf_version()} ({openvaf_program()})"
     compiled(model_of(SimpleEkv))
     try:
-        version = _prove(ngspice_library())
+        version = _tested_version(ngspice_library())
     except PinchoffError as problem:
-        yield "ngspice", str(problem).partition("; run `pinchoff setup`")[0]
+        yield "ngspice", problem.finding.message
         if chosen_library():
             raise ToolError(
                 f"{chosen_library()} will not do",
@@ -50,27 +51,28 @@ def set_up() -> Iterator[tuple[str, str]]:
             ) from None
         yield "ngspice", f"unpacking one from the apt mirror into {unpacked_folder()}"
         debian.unpack_ngspice(_is_capable)
-        version = _prove(ngspice_library())
+        version = _tested_version(ngspice_library())
     yield "ngspice", f"{version} ({ngspice_library()})"
     if program := ngspice_program():
         yield "program", str(program)
-    yield "proof", "simple_ekv compiled, loaded and agreed with the Python reference"
+    yield "test", "simple_ekv compiled, loaded and agreed with the Python reference"
 
 
-def _prove(library: str) -> str:
+def _tested_version(library: str) -> str:
     """The version of a library that runs a compiled model correctly."""
     with Dispatcher(
         SimulatorConfig(backend=Backend.OSDI), ngspice=Ngspice(library=library)
     ) as dispatcher:
-        report = Checker(dispatcher).report([DeckInput(Path("proof"), _PROOF)])
+        report = Checker(dispatcher).report([DeckInput(Path("test"), _TEST_DECK)])
     if not report.passed:
-        raise ToolError(report.decks[0].problems()[0].removeprefix("proof: "))
+        first = by_level(report.decks[0].all_findings())[0]
+        raise ToolError(first.message, first.fix)
     return report.tools["ngspice"]
 
 
 def _is_capable(library: str) -> bool:
     try:
-        _prove(library)
+        _tested_version(library)
     except PinchoffError:
         return False
     return True

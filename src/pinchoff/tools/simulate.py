@@ -2,24 +2,27 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.circuits.analyses import CHECKABLE
-from pinchoff.circuits.control.commands import KINDS, Kind
+from pinchoff.circuits.analyses.parsing import CHECKABLE
+from pinchoff.circuits.control.commands import ACTIONS, Action
 from pinchoff.circuits.netlist.deck import Deck, read_deck
 from pinchoff.circuits.syntax.statement import Statement
+from pinchoff.codes import Code
+from pinchoff.constants import DEFAULT_TIMEOUT
 from pinchoff.errors import InputError, ParameterError, SimulationError
 from pinchoff.files import Paths
+from pinchoff.findings import Finding, texts
 from pinchoff.models.verilog_a.device import Defines
+from pinchoff.settings import Settings
 from pinchoff.simulator.jobs.inputs import Decks, deck_inputs
 from pinchoff.simulator.jobs.simulator import Models, Simulator, SimulatorConfig
-from pinchoff.simulator.running.typed_run import UNKNOWN_STATE, TypedRun
-from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT
+from pinchoff.simulator.running.typed_run import TypedRun, run_as_typed
 
 _PROBE = re.compile(r"([vi])\(([^,()]+)(?:,([^,()]+))?\)")
 
@@ -41,7 +44,7 @@ class Vectors(Mapping[str, Array]):
             plus, minus = (0 if node in ("0", "gnd") else self[node] for node in probe.groups()[1:])
             return np.asarray(plus - minus)
         if probe:
-            name = probe[2] + "#branch" * (probe[1] == "i")
+            name = f"{probe[2]}#branch" if probe[1] == "i" else probe[2]
         if name == "sweep" and name not in self._vectors:
             name = next((each for each in self._vectors if each.endswith("-sweep")), name)
         if name not in self._vectors:
@@ -61,12 +64,13 @@ class Vectors(Mapping[str, Array]):
 class Results(Vectors):
     """The vectors of the last analysis. `op`, `dc`, `ac` and so on give the last of that kind."""
 
-    def __init__(self, analyses: Sequence[Vectors], notes: Sequence[str]) -> None:
+    def __init__(self, analyses: Sequence[Vectors], findings: Sequence[Finding]) -> None:
         self.analysis, self._vectors = analyses[-1].analysis, analyses[-1]._vectors
         #: All of them, in the deck's order.
         self.analyses = list(analyses)
-        #: What was mended, assumed or left out.
-        self.notes = list(notes)
+        #: What was repaired, assumed or left out; and the same as text.
+        self.findings = list(findings)
+        self.notes = texts(findings)
 
     def __getattr__(self, kind: str) -> Vectors:
         for each in reversed(self.analyses if kind in CHECKABLE else []):
@@ -88,6 +92,7 @@ def simulate(
     spiceinit: str | os.PathLike[str] | None = None,
     defines: Defines = (),
     include_dirs: Paths = (),
+    ignore: str | Iterable[str] = (),
 ) -> Results:
     """Run a deck, or a PySpice `Circuit`, at its own tolerances.
 
@@ -98,28 +103,42 @@ def simulate(
     inputs = list(deck_inputs(deck))
     if len(inputs) != 1 or inputs[0].problem or inputs[0].name:
         raise ParameterError("simulate takes the path of one deck, or one PySpice circuit")
-    start = Path(spiceinit) if spiceinit else None
-    read = read_deck(inputs[0].path, inputs[0].text, compat, spiceinit=start)
+    settings = Settings.given(
+        va=va,
+        osdi=osdi,
+        models=models,
+        defines=defines,
+        include_dirs=include_dirs,
+        backend=backend,
+        timeout=timeout,
+        compat=compat,
+        spiceinit=spiceinit,
+        ignore=ignore,
+    )
+    read = read_deck(inputs[0].path, inputs[0].text, settings)
     if analysis is not None:
         _replace_analyses(read, analysis)
-    config = SimulatorConfig.read(va, osdi, models, backend, timeout, defines, include_dirs)
-    notes = list(read.source.notes)
-    with closing(Simulator(config)) as simulator:
-        run = TypedRun(simulator.loader, read, notes)
-        notes += [f"the Verilog-A was not used: {x}" for x in [simulator.loader.fallback] if x]
+    with closing(Simulator(SimulatorConfig.read(settings))) as simulator:
+        run = run_as_typed(simulator.loader, read)
+        fallback = simulator.loader.fallback
+    _require_results(run)
+    findings = [*run.findings, *(step.skipped for step in run.steps if step.skipped)]
+    if fallback:
+        findings.append(fallback)
+    return Results([Vectors(s.label, s.vectors) for s in run.steps if s.analysis], findings)
+
+
+def _require_results(run: TypedRun) -> None:
     for step in run.steps:
-        if step.error or (step.analysis and not step.vectors.keys() - {"time"}):
-            raise SimulationError(
-                f"{step.error or 'no vector was kept; save fewer'}", place=step.place
-            )
-    unknown = any(step.obstacle.endswith(UNKNOWN_STATE) for step in run.steps)
-    if unknown or not any(step.analysis for step in run.steps):
-        raise InputError((run.not_followed or [f"{read.path}: no analysis ran"])[-1])
-    notes += [
-        *run.not_followed,
-        *(f"{s.label} gives no vectors here" for s in run.steps if s.obstacle),
-    ]
-    return Results([Vectors(s.label, s.vectors) for s in run.steps if s.analysis], notes)
+        if step.error:
+            raise SimulationError.of(step.error)
+        if step.analysis and not step.vectors.keys() - {"time"}:
+            raise SimulationError("no vector was kept", "save fewer", step.place)
+    gave_up = any(step.skipped and step.skipped.code is Code.UNKNOWN_STATE for step in run.steps)
+    if gave_up or not any(step.analysis for step in run.steps):
+        if run.not_followed:
+            raise InputError.of(run.not_followed[-1])
+        raise InputError("no analysis ran", place=run.deck.path)
 
 
 def _replace_analyses(deck: Deck, analysis: str) -> None:
@@ -127,7 +146,7 @@ def _replace_analyses(deck: Deck, analysis: str) -> None:
     if text.split()[0][1:].lower() not in CHECKABLE:
         raise ParameterError(f"analysis must start with one of {', '.join(CHECKABLE)}")
     if any(
-        KINDS.get(each.keyword) is Kind.ANALYSIS and each.keyword != "run"
+        ACTIONS.get(each.keyword) is Action.ANALYSIS and each.keyword != "run"
         for each in deck.control.program
     ):
         raise ParameterError("its control block says what to run", "leave analysis out", deck.path)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import NETLISTS, assert_passed, plain_ngspice, run_pinchoff
 
 import pinchoff
-from pinchoff.circuits.lint.traps import find_traps
+from pinchoff.circuits.lint.rules import lint_deck
 from pinchoff.circuits.netlist.deck import read_deck
 from pinchoff.models.devices.catalog import catalog
 from pinchoff.simulator.jobs.inputs import DeckInput
@@ -87,7 +87,7 @@ def test_a_trap_fails_the_check(check_text, old, new, message):
 
 
 def test_reading_back_catches_a_dropped_parameter_by_itself(check_text, monkeypatch, tmp_path):
-    monkeypatch.setattr(loading, "find_traps", lambda *_: [])
+    monkeypatch.setattr(loading, "lint_deck", lambda *_: [])
     deck = GOOD.replace("ekv vto=0.45", "ekv(vto=0.45)")
     outcome = check_text(deck)
     # ngspice 44 cannot read a Verilog-A card back. There the deck's text must give it away.
@@ -194,7 +194,7 @@ def damaged_decks(draw):
 def test_the_reader_answers_damage_with_a_message(text, subcircuits):
     with contextlib.suppress(pinchoff.PinchoffError):
         deck = read_deck(Path("damaged.cir"), text)
-        assert all(trap.place.line for trap in find_traps(deck, catalog()))
+        assert all(each.finding.place.line for each in lint_deck(deck, catalog()))
         assert Converter(deck, catalog(), "simple_ekv", subcircuits).text(Path()).endswith("\n")
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from pinchoff.circuits.control.commands import KINDS
+from pinchoff.circuits.control.commands import ACTIONS
 from pinchoff.circuits.syntax.source import find_file
 from pinchoff.circuits.syntax.statement import Statement
 
@@ -40,7 +40,7 @@ def read_control(statements: Iterable[Statement]) -> Control:
         if keyword in ("pre_osdi", "osdi"):
             control.osdi.append(statement)
             continue
-        if keyword.startswith("pre_") and keyword[4:] in KINDS:
+        if keyword.startswith("pre_") and keyword[4:] in ACTIONS:
             control.before.append(statement.with_text(statement.text[4:]))
             continue
         program.append(statement)
@@ -53,7 +53,7 @@ def read_control(statements: Iterable[Statement]) -> Control:
             opened.append(here)
         elif keyword == "label":
             control.labels.setdefault(statement.text.lower().partition(" ")[2].strip(), here)
-        elif keyword not in KINDS and find_file(keyword, statement):
+        elif keyword not in ACTIONS and find_file(keyword, statement):
             control.scripts.add(keyword)
     if opened:
         control.unclosed = program[opened[0]]

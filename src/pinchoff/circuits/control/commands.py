@@ -4,10 +4,10 @@ import re
 from difflib import get_close_matches
 from enum import Enum, auto
 
-from pinchoff.circuits.analyses import CHECKABLE, UNCHECKABLE
+from pinchoff.circuits.analyses.parsing import CHECKABLE, UNCHECKABLE
 
 
-class Kind(Enum):
+class Action(Enum):
     ANALYSIS = auto()
     ALTER = auto()
     #: Loads the circuit again, or changes what the next load gives.
@@ -26,23 +26,23 @@ class Kind(Enum):
 
 
 _NAMES = {
-    Kind.ANALYSIS: " ".join([*CHECKABLE, *UNCHECKABLE, "run"]),
-    Kind.ALTER: "alter altermod",
-    Kind.RELOAD: "alterparam mc_source remcirc reset",
-    Kind.SETTING: "option options optran set setcs setseed shift strcmp strslice strstr unset",
-    Kind.CALCULATION: """compose cross cutout define deftype delete destroy fft fourier let
+    Action.ANALYSIS: " ".join([*CHECKABLE, *UNCHECKABLE, "run"]),
+    Action.ALTER: "alter altermod",
+    Action.RELOAD: "alterparam mc_source remcirc reset",
+    Action.SETTING: "option options optran set setcs setseed shift strcmp strslice strstr unset",
+    Action.CALCULATION: """compose cross cutout define deftype delete destroy fft fourier let
         linearize meas psd remzerovec reshape save setplot setscale settype spec transpose undefine
         unlet""",
-    Kind.QUIT: "exit quit",
-    Kind.OUTPUT: """acct asciiplot bltplot cdump devhelp diff display dump echo edisplay eprint
+    Action.QUIT: "exit quit",
+    Action.OUTPUT: """acct asciiplot bltplot cdump devhelp diff display dump echo edisplay eprint
         eprvcd esave getcwd gnuplot hardcopy help history inventory iplot listing mdump mrdump plot
         print pyplot rusage show showmod snsave state status sysinfo trace version where wrdata
         write wrnodev wrs2p""",
-    Kind.OUTSIDE: "aspice cd codemodel jobs rehash rspice shell",
-    Kind.UNFOLLOWED: """alias circbyline edit fclose fopen fread load removecirc resume setcirc
+    Action.OUTSIDE: "aspice cd codemodel jobs rehash rspice shell",
+    Action.UNFOLLOWED: """alias circbyline edit fclose fopen fread load removecirc resume setcirc
         snload source step stop unalias use""",
 }
-KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
+ACTIONS = {name: action for action, names in _NAMES.items() for name in names.split()}
 
 #: Variables through which ngspice would write a file, read one, or start a program.
 _REACHING_OUT = re.compile(r"\b(addcontrol|auto_bridge_\w+|measoutfile|rawfile|unixcom)\b")
@@ -95,7 +95,12 @@ def as_ngspice_cases(command: str) -> str:
 
 
 def meant_command(word: str) -> str | None:
-    """The analysis or the change to the circuit that an unknown word is a slip for, if any."""
-    close = get_close_matches(word, KINDS, 1, 0.75)
-    matters = close and KINDS[close[0]] in (Kind.ANALYSIS, Kind.ALTER, Kind.RELOAD, Kind.SETTING)
+    """The analysis or the change to the circuit that an unknown word is a typo for, if any."""
+    close = get_close_matches(word, ACTIONS, 1, 0.75)
+    matters = close and ACTIONS[close[0]] in (
+        Action.ANALYSIS,
+        Action.ALTER,
+        Action.RELOAD,
+        Action.SETTING,
+    )
     return close[0] if matters else None

@@ -30,5 +30,5 @@ def read_modules(statements: Iterable[Statement]) -> Iterator[ModuleFile]:
             try:
                 content = read_bytes(path) if path else None
             except InputError as error:
-                raise statement.error(str(error)) from None
+                raise InputError.caused_by(error, statement.place) from None
             yield ModuleFile(statement, name, path or Path(name), content)

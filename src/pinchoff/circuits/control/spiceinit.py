@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pinchoff.circuits.control.commands import KINDS, Kind, ungrouped
+from pinchoff.circuits.control.commands import ACTIONS, Action, ungrouped
 from pinchoff.circuits.syntax.source import split_comment
 from pinchoff.circuits.syntax.statement import Statement
 from pinchoff.files import read_text
@@ -41,7 +41,7 @@ def read_spiceinit(path: Path) -> Spiceinit:
             settings.osdi.append(statement)
         elif keyword in ("option", "options"):
             settings.options.append(statement.with_text(f".{statement.text}"))
-        elif keyword in KINDS and KINDS[keyword] is not Kind.UNFOLLOWED:
+        elif keyword in ACTIONS and ACTIONS[keyword] is not Action.UNFOLLOWED:
             settings.commands.append(statement)
             if keyword.startswith("set") and (mode := _MODE.search(code)):
                 settings.behaviour = mode[1].lower()

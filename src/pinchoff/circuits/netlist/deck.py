@@ -1,25 +1,30 @@
 """A deck as it was typed, sorted into what ngspice may see and what it may not."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pinchoff.circuits.analyses import CHECKABLE, UNCHECKABLE
+from pinchoff.circuits.analyses.parsing import CHECKABLE, UNCHECKABLE
 from pinchoff.circuits.control.blocks import Control, read_control
 from pinchoff.circuits.control.commands import hazard, reaching_out, with_inert_names
 from pinchoff.circuits.control.modules import ModuleFile, read_modules
 from pinchoff.circuits.control.spiceinit import Spiceinit, read_spiceinit
+from pinchoff.circuits.syntax.cards import Card, SourceCard
 from pinchoff.circuits.syntax.hierarchy import Scope, build_hierarchy
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
 from pinchoff.circuits.syntax.source import Source, find_file, read_source, start_file
 from pinchoff.circuits.syntax.statement import Statement
+from pinchoff.codes import Code
 from pinchoff.constants import NATIVE_CODE_MODELS, SEED
-from pinchoff.errors import InputError, ParameterError
+from pinchoff.errors import InputError
 from pinchoff.files import read_bytes
-from pinchoff.findings import Place
+from pinchoff.findings import Finding, Place
+from pinchoff.ignoring import Ignore, marked
+from pinchoff.settings import DEFAULT_SETTINGS, Compat, Settings
 
-#: Each `compat` name, and ngspice's `ngbehavior` for it, applied to the whole deck.
-COMPAT_MODES = {"hspice": "hsa", "pspice": "psa", "ltspice": "lta"}
+#: ngspice's `ngbehavior` for each dialect, applied to the whole deck.
+COMPAT_MODES = {Compat.HSPICE: "hsa", Compat.PSPICE: "psa", Compat.LTSPICE: "lta"}
 #: The options with which ngspice adds elements of its own.
 ADDING_ELEMENTS = ("rshunt", "gshunt", "cshunt", "rseries", "ramptime")
 #: The options that a reference must know of. ngspice gets the others too.
@@ -39,15 +44,13 @@ _DATA_FILE = re.compile(r"""(?i)(=\s*(?=")|file\s*=\s*)("[^"]*"|[^\s)]+)""")
 @dataclass
 class Deck:
     source: Source
-    compat: str | None
+    compat: Compat | None
     top: Scope = field(default_factory=Scope)
     #: All that ngspice is given, in the order typed.
     circuit: list[Statement] = field(default_factory=list)
     #: Each circuit option's value, and the line that set it.
     options: dict[str, tuple[str, Statement]] = field(default_factory=dict)
     control: Control = field(default_factory=Control)
-    #: What was left out though it may matter, and why.
-    not_followed: list[str] = field(default_factory=list)
     modules: list[ModuleFile] = field(default_factory=list)
     spiceinit: Spiceinit = field(default_factory=Spiceinit)
     #: The files that code models read: for each name that ngspice gets, the path and the content.
@@ -58,6 +61,15 @@ class Deck:
         """All that were read."""
         others = [*(m.path for m in self.modules), *(path for path, _ in self.data.values())]
         return [*self.source.files, *others, *filter(None, [self.spiceinit.path])]
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What reading it has found."""
+        return self.marked(self.source.findings)
+
+    def marked(self, findings: Iterable[Finding]) -> list[Finding]:
+        """The findings, with those that this deck switches off marked as ignored."""
+        return marked(findings, self.source.ignores)
 
     @property
     def analyses(self) -> list[Statement]:
@@ -82,9 +94,9 @@ class Deck:
     def place(self, flat_name: str) -> Place:
         """Where a flattened element was written."""
         found = self.top.locate(flat_name)
-        return found[1].place if found else Place(self.path)
+        return found[1].statement.place if found else Place(self.path)
 
-    def card_named(self, flat_name: str) -> Statement | None:
+    def card_named(self, flat_name: str) -> SourceCard | None:
         """A flattened card, such as x1:nch."""
         path, _, name = flat_name.rpartition(":")
         call = self.top.locate(f"x.{path}") if path else None
@@ -99,7 +111,9 @@ class Deck:
         if found:
             used = set(self.top.used())
             unused = (scope for scope in self.top.walk() if scope not in used)
-            idle = {s for scope in unused for s in (*scope.elements, *scope.cards.values())}
+            idle: set[Statement] = set()
+            for scope in unused:
+                idle.update(scope.element_lines, (card.statement for card in scope.cards.values()))
             found = [statement for statement in found if statement not in idle]
         found += [statement for statement in self.control.program if search(statement.text)]
         return found[0] if found else None
@@ -112,32 +126,32 @@ class Deck:
         """Where a flattened element's card was written."""
         found = self.top.locate(flat_name)
         card = found[0].card_of(found[1]) if found else None
-        return card[1].place if card else self.place(flat_name)
+        return card.statement.place if card else self.place(flat_name)
 
 
 def read_deck(
     path: Path,
     text: str | None = None,
-    compat: str | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
     *,
     titled: bool = True,
     section: str | None = None,
-    spiceinit: Path | None = None,
 ) -> Deck:
     """Read the deck at `path`, or `text` as if it stood there."""
-    if compat is not None and compat not in COMPAT_MODES:
-        raise ParameterError(f"compat must be one of {', '.join(COMPAT_MODES)}, not {compat!r}")
-    settings = read_spiceinit(spiceinit) if spiceinit else Spiceinit()
-    pspice = compat == "pspice" or (not compat and "ps" in (settings.behaviour or ""))
+    compat = settings.compat
+    start = read_spiceinit(settings.spiceinit) if settings.spiceinit else Spiceinit()
+    pspice = compat is Compat.PSPICE or (not compat and "ps" in (start.behaviour or ""))
     source = read_source(
-        path, text, titled=titled, section=section, pspice=pspice, search=settings.search
+        path, text, titled=titled, section=section, pspice=pspice, search=start.search
     )
-    deck = Deck(source, compat, spiceinit=settings)
+    source.ignores += map(Ignore, settings.ignore)
+    deck = Deck(source, compat, spiceinit=start)
     commands: list[Statement] = []
     opened: Statement | None = None
-    for statement in [*settings.options, *source.statements]:
+    for statement in [*start.options, *source.statements]:
         if statement.keyword == ".*#":
-            commands += [statement.with_text(statement.text[4:])] * bool(statement.text[4:])
+            if command := statement.text[4:]:
+                commands.append(statement.with_text(command))
         elif statement.keyword == ".control":
             opened = statement
         elif statement.keyword == ".endc":
@@ -151,16 +165,15 @@ def read_deck(
     deck.top = build_hierarchy(deck.circuit)
     deck.control = read_control(_outside_unused_subcircuits(commands, deck))
     if block := deck.control.unclosed:
-        deck.not_followed.append(
-            f"{block.place}: this {block.keyword} is never closed, so ngspice runs no command "
-            "from here on; add end"
-        )
-    deck.modules = list(read_modules([*settings.osdi, *deck.control.osdi]))
-    if titled and not deck.top.elements:
+        message = f"this {block.keyword} is never closed, so ngspice runs no command from here on"
+        source.findings.append(Finding(Code.NOT_FOLLOWED, message, "add end", block.place))
+    deck.modules = list(read_modules([*start.osdi, *deck.control.osdi]))
+    if titled and not deck.top.element_lines:
         raise InputError("holds no circuit", "note that a deck's first line is its title", path)
     _note_libraries(deck)
-    if not spiceinit and text is None and (beside := start_file(path)):
-        source.notes.append(f"plain ngspice would read {beside} first; so does --spiceinit")
+    if not settings.spiceinit and text is None and (beside := start_file(path)):
+        message = f"plain ngspice would read {beside} first"
+        source.findings.append(Finding(Code.SPICEINIT_UNREAD, message, "so does --spiceinit"))
     return deck
 
 
@@ -174,17 +187,14 @@ def _outside_unused_subcircuits(commands: list[Statement], deck: Deck) -> list[S
         return commands
     used = set(deck.top.used())
     unused = [scope for scope in deck.top.subcircuits.values() if scope not in used]
-    return [
-        command
-        for command in commands
-        if not any(
-            s.header
-            and s.footer
-            and s.header.path == command.path == s.footer.path
-            and s.header.line < command.line < s.footer.line
-            for s in unused
-        )
-    ]
+    return [command for command in commands if not any(_holds(s, command) for s in unused)]
+
+
+def _holds(scope: Scope, statement: Statement) -> bool:
+    header, footer = scope.header, scope.footer
+    if not (header and footer and header.path == statement.path == footer.path):
+        return False
+    return header.line < statement.line < footer.line
 
 
 def _sort(statement: Statement, deck: Deck) -> None:
@@ -203,9 +213,10 @@ def _sort(statement: Statement, deck: Deck) -> None:
         raise statement.error("put a space after the name of the analysis")
     elif keyword in _FOREIGN_OUTPUT_CARDS + _FOREIGN_CARDS:
         if keyword != ".backanno" or not deck.speaks("lt"):
-            deck.source.mended(statement.place, f"it has no {keyword}", "remove the line")
+            deck.source.repaired(statement.place, f"it has no {keyword}", "remove the line")
         if keyword in _FOREIGN_CARDS:
-            deck.not_followed.append(f"{statement.place}: not followed: {text[:60]}")
+            skipped = Finding(Code.NOT_FOLLOWED, f"not followed: {text[:60]}", "", statement.place)
+            deck.source.findings.append(skipped)
     elif keyword.startswith(".opt"):
         _read_options(statement, deck)
     elif keyword.startswith(".model"):
@@ -238,7 +249,7 @@ def _read_card(statement: Statement, deck: Deck) -> Statement:
     """Without the file that a numerical device would write."""
     lowered = statement.text.lower()
     for name in NATIVE_CODE_MODELS:
-        if name in lowered and name in statement.fields.words[2:3]:
+        if name in lowered and name == Card(statement.text).type:
             raise statement.error(f"{name} starts a program of its own, so it is not run here")
     if "root" not in lowered:
         return statement
@@ -266,11 +277,14 @@ def _with_time_step(card: Statement, deck: Deck) -> Statement:
     times = [word for word in card.fields.words[1:] if word != "uic"]
     if not times or (len(times) > 1 and parse_number(times[0]) != 0):
         return card
-    times = times[len(times) > 1 :]
+    if len(times) > 1:
+        del times[0]
     stop = parse_number(times[0])
     step = format_number(stop / 1000) if stop else f"{{({times[0].strip('{}')})/1000}}"
-    text = " ".join([".tran", step, *times, *["uic"] * ("uic" in card.fields.words)])
-    deck.source.mended(card.place, ".tran needs a step above 0", f"write {text}")
+    text = " ".join([".tran", step, *times])
+    if "uic" in card.fields.words:
+        text += " uic"
+    deck.source.repaired(card.place, ".tran needs a step above 0", f"write {text}")
     return card.with_text(text)
 
 
@@ -278,7 +292,10 @@ def _note_libraries(deck: Deck) -> None:
     whole_files = deck.speaks("lt") or deck.speaks("ps")
     for statement, inclusion in deck.source.includes.items():
         if statement.keyword == ".lib" and not (inclusion.section or whole_files):
-            deck.source.mended(statement.place, ".lib needs a section", "write .include")
+            cause, fix = ".lib needs a section", "write .include"
         elif inclusion.section and whole_files:
             cause = "in this mode it takes the section for a file"
-            deck.source.mended(statement.place, cause, "put the section in a file of its own")
+            fix = "put the section in a file of its own"
+        else:
+            continue
+        deck.source.repaired(statement.place, cause, fix, Code.INCLUDE_REPAIRED)

@@ -4,8 +4,10 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from pinchoff.circuits.analyses import CHECKABLE
+from pinchoff.circuits.analyses.parsing import CHECKABLE
 from pinchoff.circuits.netlist.deck import CIRCUIT_OPTIONS
+from pinchoff.circuits.syntax.cards import Card, model_names
+from pinchoff.circuits.syntax.elements import SOURCES, Element, parse_element
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
 from pinchoff.circuits.syntax.statement import Fields
 
@@ -16,10 +18,10 @@ _NODE_VALUE = re.compile(r"v\s*\(\s*([^\s()]+)\s*\)\s*=?\s*(\S+)")
 
 @dataclass
 class FlatDeck:
-    """Lines in lower case, by name."""
+    """Elements and cards are found by their flattened names, such as r.x1.r2 and x1:nch."""
 
-    elements: dict[str, str] = field(default_factory=dict)
-    cards: dict[str, str] = field(default_factory=dict)
+    elements: dict[str, Element] = field(default_factory=dict)
+    cards: dict[str, Card] = field(default_factory=dict)
     options: dict[str, float] = field(default_factory=dict)
     initial: dict[str, float] = field(default_factory=dict)
     nodesets: dict[str, float] = field(default_factory=dict)
@@ -33,6 +35,7 @@ class FlatDeck:
     @classmethod
     def from_listing(cls, lines: Iterable[str]) -> "FlatDeck":
         flat = cls()
+        element_lines = []
         for line in lines:
             words = line.split()
             measures = len(words) > 2 and all(map(MEASURING.fullmatch, words[:2]))
@@ -40,9 +43,10 @@ class FlatDeck:
                 continue
             text = " ".join(words)
             if not words[0].startswith("."):
-                flat.elements[words[0]] = text
+                element_lines.append(text)
             elif words[0] == ".model":
-                flat.cards.setdefault(words[1], text)
+                card = Card(text)
+                flat.cards.setdefault(card.name, card)
             elif words[0].startswith(".opt"):
                 flat.options |= circuit_options(text)
             elif words[0] == ".ic":
@@ -51,7 +55,20 @@ class FlatDeck:
                 flat.nodesets |= _node_values(text)
             elif words[0][1:] in CHECKABLE:
                 flat.analyses.append(text)
+        models = model_names(flat.cards)
+        for text in element_lines:
+            element = parse_element(text, models)
+            flat.elements[element.name] = element
         return flat
+
+    @property
+    def nodes(self) -> set[str]:
+        return {node for element in self.elements.values() for node in element.nodes}
+
+    def has_waveform(self, *shapes: str) -> bool:
+        """Whether a source has one of these, such as "trnoise"."""
+        sources = (each for each in self.elements.values() if each.kind in SOURCES)
+        return any(shape in source.arguments for source in sources for shape in shapes)
 
     @property
     def start(self) -> dict[str, float]:

@@ -23,7 +23,7 @@ def operation(symbol: str, a: Expr, b: Expr, dialect: str) -> Expr:
         case "/":
             return a / (b + where(b >= 0, _FUDGE, -_FUDGE))
         case "^" | "**":
-            return _power(a, b, "hs" if "hs" in dialect else "lt" * _keeps_sign(dialect))
+            return _hspice_power(a, b) if "hs" in dialect else _power(a, b, dialect)
         case "&&" | "||":
             return apply(symbol, a != 0, b != 0)
     return apply("!=" if symbol == "<>" else symbol, a, b)
@@ -45,7 +45,7 @@ def call(name: str, arguments: Sequence[Expr], dialect: str) -> Expr:
         ("nint", 1): _nearest_even,
         ("min", 2): minimum,
         ("max", 2): maximum,
-        ("pow", 2): lambda a, b: _power(a, b, "lt" * _keeps_sign(dialect)),
+        ("pow", 2): lambda a, b: _power(a, b, dialect),
         ("pwr", 2): lambda a, b: where(a < 0, -((-a) ** b), a**b),
         ("ternary_fcn", 3): lambda test, a, b: where(test != 0, a, b),
     }
@@ -72,18 +72,16 @@ def _table(x: Expr, *values: Expr) -> Expr:
     return piecewise(x, list(zip(numbers[::2], numbers[1::2], strict=True)))
 
 
-def _keeps_sign(dialect: str) -> bool:
-    return "lt" in dialect or SIGNED_POWERS in dialect
-
-
 def _power(base: Expr, exponent: Expr, dialect: str) -> Expr:
-    """The sign of the base is dropped, but for HSPICE and LTspice."""
+    """The sign of the base is dropped, unless powers are as in LTspice."""
+    if "lt" not in dialect and SIGNED_POWERS not in dialect:
+        return abs(base) ** exponent
     whole = apply("round", exponent)
-    if dialect == "hs":
-        return where(base < 0, base**whole, where(base == 0, 0, base**exponent))
-    if dialect == "lt":
-        return where(base >= 0, base**exponent, where(whole == exponent, base**whole, 0))
-    return abs(base) ** exponent
+    return where(base >= 0, base**exponent, where(whole == exponent, base**whole, 0))
+
+
+def _hspice_power(base: Expr, exponent: Expr) -> Expr:
+    return where(base < 0, base ** apply("round", exponent), where(base == 0, 0, base**exponent))
 
 
 def _test(test: str, x: Value) -> Expr:

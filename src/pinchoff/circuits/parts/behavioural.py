@@ -7,12 +7,13 @@ from functools import lru_cache
 from pinchoff.circuits.parts.arithmetic import call, operation
 from pinchoff.circuits.parts.circuit import Formula, NotModelledError
 from pinchoff.circuits.parts.components import numbers
+from pinchoff.circuits.syntax.elements import Element
 from pinchoff.circuits.syntax.numbers import parse_number
 from pinchoff.constants import GROUND, ROOM_CELSIUS
 from pinchoff.models.definition.expression import Expr, lift
 from pinchoff.models.definition.functions import where
 
-_LINE = re.compile(r"\S+ (\S+) (\S+) ([vi]) ?=(.*?)((?: [a-z]\w* ?= ?[^\s=]+)*)")
+_OUTPUT = re.compile(r"([vi]) ?=(.*)")
 _PROBE = re.compile(r"\b([vi]) ?\( ?([^\s,()]+) ?(?:, ?([^\s,()]+) ?)?\)")
 _TOKEN = re.compile(
     r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?[a-z]*|[a-z_@]\w*|\*\*|&&|\|\||[<>=!]=|<>|\S"
@@ -32,8 +33,9 @@ def sensed_value(number: int) -> Expr:
     return Expr("voltage", payload=(f"{number}x", GROUND))
 
 
-def behavioural_source(name: str, text: str, dialect: str) -> Formula:
-    if not (line := _LINE.fullmatch(text)):
+def behavioural_source(element: Element, dialect: str) -> Formula:
+    output = _OUTPUT.fullmatch(element.arguments[0]) if element.arguments else None
+    if not output:
         raise NotModelledError("a behavioural source in a form that is not modelled")
     sensed: dict[str, int] = {}
 
@@ -41,13 +43,15 @@ def behavioural_source(name: str, text: str, dialect: str) -> Formula:
         names = [f"{probe[2]}#branch"] if probe[1] == "i" else filter(None, probe.groups()[1:])
         return "({})".format("-".join(f"@{sensed.setdefault(n, len(sensed))}" for n in names))
 
-    expression = _PROBE.sub(numbered, line[4])
-    pairs = numbers(dict(re.findall(r"(\w+) ?= ?(\S+)", line[5])))
+    expression = _PROBE.sub(numbered, output[2])
+    pairs = numbers(element.parameters)
     if unknown := sorted(pairs.keys() - _PARAMETERS):
         raise NotModelledError(f"a behavioural source with {unknown[0]}")
     value = _value(expression, tuple(pairs.items()), dialect)
-    nodes = (line[1], line[2], *(each for each in sensed if not each.endswith("#branch")))
-    return Formula(name, nodes, f"{name}#branch" * (line[3] == "v"), (*sensed,), value)
+    nodes = (*element.nodes, *(each for each in sensed if not each.endswith("#branch")))
+    branch = f"{element.name}#branch" if output[1] == "v" else ""
+    depends_on_time = "time" in _TOKEN.findall(expression)
+    return Formula(element.name, nodes, branch, (*sensed,), value, depends_on_time)
 
 
 @lru_cache(maxsize=4096)
@@ -74,7 +78,11 @@ class _Parser:
         return value
 
     def _take(self, token: str) -> bool:
-        return self._tokens[-1] == token and (not token or bool(self._tokens.pop()))
+        if self._tokens[-1] != token:
+            return False
+        if token:  # the empty one marks the end, and stays
+            self._tokens.pop()
+        return True
 
     def _expect(self, token: str) -> None:
         if not self._take(token):
@@ -102,7 +110,9 @@ class _Parser:
         if self._tokens[-1] not in ("-", "+", "!"):
             return self._primary()
         symbol, value = self._tokens.pop(), self._binary(_UNARY)
-        return value == 0 if symbol == "!" else -value if symbol == "-" else value
+        if symbol == "!":
+            return value == 0
+        return -value if symbol == "-" else value
 
     # primary = "(" conditional ")" | name "(" conditional ("," conditional)* ")" | name | number
     def _primary(self) -> Expr:

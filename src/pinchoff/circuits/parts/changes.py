@@ -5,12 +5,23 @@ from dataclasses import dataclass, replace
 
 from pinchoff.circuits.netlist.flat import FlatDeck
 from pinchoff.circuits.parts.waveforms import SHAPES, source_groups
+from pinchoff.circuits.syntax.elements import (
+    CONTROLLED_SOURCES,
+    SOURCES,
+    Element,
+    Kind,
+    parse_element,
+)
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
-from pinchoff.circuits.syntax.statement import Fields
 
 _TARGET = re.compile(r"[@#]?([^\s\[\]=]+)(?:\[(\w+)\]|\s+([a-z_]\w*))?\s*(?:=|\s)\s*(\S.*)")
-_MAIN_VALUES = {"r": "resistance", "c": "capacitance", "l": "inductance"}
-_MAIN_VALUES |= dict.fromkeys("efgh", "gain") | {"k": "coefficient"}
+_MAIN_VALUES = {
+    Kind.RESISTOR: "resistance",
+    Kind.CAPACITOR: "capacitance",
+    Kind.INDUCTOR: "inductance",
+    Kind.COUPLING: "coefficient",
+    **dict.fromkeys(CONTROLLED_SOURCES, "gain"),
+}
 
 
 @dataclass(frozen=True)
@@ -36,28 +47,33 @@ class Change:
 
     def applied_to(self, flat: FlatDeck) -> FlatDeck | None:
         """None if the deck has no such target."""
-        name = self.target
-        if self.on_card and name not in flat.cards and name in flat.elements:
-            name = next((w for w in flat.elements[name].split()[::-1] if w in flat.cards), name)
-        if name in flat.elements and not self.on_card:
-            return replace(
-                flat, elements=flat.elements | {name: self._element(flat.elements[name])}
-            )
+        name, element = self.target, flat.elements.get(self.target)
+        if element and not self.on_card:
+            return replace(flat, elements=flat.elements | {name: self._altered(element)})
+        if element and name not in flat.cards:
+            name = element.model
         if name in flat.cards:
-            return replace(flat, cards=flat.cards | {name: self._with_pair(flat.cards[name])})
+            return replace(
+                flat, cards=flat.cards | {name: flat.cards[name].with_parameter(*self._pair)}
+            )
         return None
 
-    def _element(self, text: str) -> str:
-        letter, words, value = text[0], text.split(), format_number(self.values[0])
-        if letter in "vi":
-            return " ".join([*words[:3], self._drive(" ".join(words[3:]))])
-        main = _MAIN_VALUES.get(letter)
-        if not main or self.parameter not in (None, main, letter):
-            return self._with_pair(text)
-        position = {"e": 5, "g": 5, "f": 4, "h": 4}.get(letter, 3)
-        if len(words) <= position or parse_number(words[position]) is None:
-            return replace(self, parameter=letter)._with_pair(text)
-        return " ".join([*words[:position], value, *words[position + 1 :]])
+    @property
+    def _pair(self) -> tuple[str, str]:
+        """A parameter that no reference knows then leaves the element without one."""
+        return self.parameter or "value", ",".join(map(format_number, self.values))
+
+    def _altered(self, element: Element) -> Element:
+        kind, value = element.kind, format_number(self.values[0])
+        if kind in SOURCES:
+            return parse_element(
+                " ".join([element.name, *element.nodes, self._drive(element.rest)])
+            )
+        if kind not in _MAIN_VALUES or self.parameter not in (None, _MAIN_VALUES[kind], kind):
+            return element.with_parameter(*self._pair)
+        if element.arguments and parse_number(element.arguments[0]) is not None:
+            return element.with_values((value, *element.arguments[1:]), element.parameters)
+        return element.with_parameter(kind.value, self._pair[1])
 
     def _drive(self, text: str) -> str:
         groups, values = source_groups(text), list(self.values)
@@ -71,9 +87,3 @@ class Change:
             groups = {key: each for key, each in groups.items() if key not in SHAPES}
         groups[str(name)] = values
         return " ".join(" ".join([key, *map(format_number, v)]) for key, v in groups.items())
-
-    def _with_pair(self, text: str) -> str:
-        """A parameter that no reference knows then leaves the element without one."""
-        fields, name = Fields.of(text), self.parameter or "value"
-        pairs = {key: value for key, value in fields.pairs.items() if key != name}
-        return str(Fields(fields.words, pairs | {name: ",".join(map(format_number, self.values))}))

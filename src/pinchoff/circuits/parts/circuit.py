@@ -1,26 +1,54 @@
 """A flat deck understood: components, formulas, instances of our models, and all the rest."""
 
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 from pinchoff.circuits.netlist.flat import FlatDeck
 from pinchoff.circuits.parts.waveforms import Drive
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.constants import DEFAULT_GMIN, ROOM_CELSIUS
 from pinchoff.models.definition.expression import Expr
 from pinchoff.models.reference.device import Device
 
-#: The reasons for having no reference that other code acts on.
-OTHER_TYPE, UNREAD_MODULE, NO_OHMS = "a device of type", "a module with no reference", "of 0 ohms"
+
+class Cause(Enum):
+    """Why an element has no reference."""
+
+    #: Its card is of a type or a level that we have no model of.
+    OTHER_TYPE = auto()
+    #: Its Verilog-A uses something that the reader does not know.
+    UNREAD_MODULE = auto()
+    ZERO_OHMS = auto()
+    OUT_OF_RANGE = auto()
+    #: It has some other form or parameter that is not modelled.
+    OTHER_FORM = auto()
 
 
 class NotModelledError(Exception):
-    """The element has no Python reference. The message says what it is."""
+    """The element has no Python reference. `description` says what it is."""
+
+    def __init__(self, description: str, cause: Cause = Cause.OTHER_FORM) -> None:
+        super().__init__(description)
+        self.description, self.cause = description, cause
+
+
+@dataclass(frozen=True)
+class Unmodelled:
+    """An element that has no Python reference."""
+
+    cause: Cause
+    #: Completes the sentence "m1 is ...".
+    description: str
+    #: The nodes that it may send current into.
+    pins: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Component:
-    """R, C, L, K, V, I, E, F, G, H, S or W, by the first letter of its name."""
+    """A passive part, a coupling, a source or a switch."""
 
     name: str
+    kind: Kind
     nodes: tuple[str, ...]
     value: float = 0.0
     drive: Drive | None = None
@@ -47,6 +75,7 @@ class Formula:
     #: In `value`, the voltage of node "0x" stands for the first of these, and so on.
     sensed: tuple[str, ...]
     value: Expr
+    depends_on_time: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +111,14 @@ class Circuit:
     components: list[Component] = field(default_factory=list)
     instances: list[Instance] = field(default_factory=list)
     formulas: list[Formula] = field(default_factory=list)
-    #: Each element that has no Python reference, and why.
-    foreign: dict[str, str] = field(default_factory=dict)
-    #: The nodes of those, in the order of their lines.
-    pins: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    unmodelled: dict[str, Unmodelled] = field(default_factory=dict)
+
+    def set_unmodelled(self, name: str, description: str, cause: Cause = Cause.OTHER_FORM) -> None:
+        """The caller takes the element out of the other lists."""
+        self.unmodelled[name] = Unmodelled(cause, description, self.flat.elements[name].pins)
+
+    def components_of(self, *kinds: Kind) -> list[Component]:
+        return [each for each in self.components if each.kind in kinds]
 
     @property
     def modelled(self) -> list[Component | Instance | Formula]:
@@ -98,8 +131,7 @@ class Circuit:
     @property
     def timed(self) -> list[str]:
         """The formulas that depend on the time."""
-        lines = self.flat.elements
-        return [each.name for each in self.formulas if "time" in lines[each.name].split()]
+        return [each.name for each in self.formulas if each.depends_on_time]
 
     @property
     def temp(self) -> float:

@@ -9,23 +9,23 @@ from itertools import combinations_with_replacement, count, pairwise
 from pinchoff.circuits.parts.arithmetic import piecewise
 from pinchoff.circuits.parts.behavioural import sensed_value
 from pinchoff.circuits.parts.circuit import Formula, NotModelledError
+from pinchoff.circuits.syntax.cards import Card
+from pinchoff.circuits.syntax.elements import PORT_WORD, Element
 from pinchoff.circuits.syntax.numbers import parse_number
 from pinchoff.constants import GROUND
 from pinchoff.models.definition.expression import Expr, lift
 from pinchoff.models.definition.functions import where
 
-#: On an A line: a port's type, a node, or the name of a card.
-PORT_WORD = re.compile(r"[^\s()\[\]~,]+")
 _OTHER = "an XSPICE code model"
 _PAIR = re.compile(r"(\w+) ?= ?(\[[^\]]*\]|[^\s()]+)")
 _WIDTHS = {"%v": 1, "%vd": 2, "%vnam": 1, "%i": 1, "%id": 2}
 
 
-def code_model(name: str, text: str, cards: Mapping[str, str]) -> Formula:
-    *words, card = PORT_WORD.findall(text)[1:] or [""]
-    kind, _, parameters = cards.get(card, "").replace("(", " (", 1).split(" ", 2)[-1].partition(" ")
-    if kind not in _LAWS:
+def code_model(element: Element, cards: Mapping[str, Card]) -> Formula:
+    card = cards.get(element.model)
+    if not card or card.type not in _LAWS or element.parameters:
         raise NotModelledError(_OTHER)
+    words = PORT_WORD.findall(element.text)[1:-1]
     *inputs, (output, ends) = list(_ports(words)) or [("", ())]
     if not inputs or output == "%vnam" or any(way in ("%i", "%id") for way, _ in inputs):
         raise NotModelledError(_OTHER)
@@ -33,8 +33,10 @@ def code_model(name: str, text: str, cards: Mapping[str, str]) -> Formula:
         f"{n}#branch" if way == "%vnam" and n != GROUND else n for way, two in inputs for n in two
     ]
     nodes = (*ends, *(each for each in sensed if not each.endswith("#branch")))
-    branch = f"{name}#branch_1_0" * (output in ("%v", "%vd"))
-    return Formula(name, nodes, branch, (*sensed,), _value(kind, parameters, len(inputs)))
+    branch = f"{element.name}#branch_1_0" if output in ("%v", "%vd") else ""
+    return Formula(
+        element.name, nodes, branch, (*sensed,), _value(card.type, card.body, len(inputs))
+    )
 
 
 def _ports(words: Sequence[str]) -> Iterator[tuple[str, tuple[str, ...]]]:

@@ -21,5 +21,7 @@ def add_device(circuit: Any, name: str | int, device: Device, *nodes: Any) -> No
     if re.search(rf"(?im)^{re.escape(words[0])} ", circuit.raw_spice):
         raise ParameterError(f"the circuit has an element {words[0]} already", "use another name")
     card = f"card_{name}"
-    line = " ".join([*words, card, *[f"m={format_number(device.m)}"] * (device.m != 1)])
+    line = " ".join([*words, card])
+    if device.m != 1:
+        line += f" m={format_number(device.m)}"
     circuit.raw_spice = "\n".join([circuit.raw_spice, device.card(card), line, ""]).lstrip("\n")

@@ -5,14 +5,17 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.circuits.parts.circuit import Circuit
 from pinchoff.circuits.solver.conditions import Conditions
+from pinchoff.circuits.syntax.elements import SWITCHES, Kind
 from pinchoff.constants import BOLTZMANN, ZERO_CELSIUS
+
+RESISTIVE = SWITCHES | {Kind.RESISTOR}
 
 
 class Resistors:
     """Results have a row for each point, and a column for each of `parts`."""
 
     def __init__(self, circuit: Circuit) -> None:
-        self.parts = [each for each in circuit.components if each.name[0] in "rsw"]
+        self.parts = circuit.components_of(*RESISTIVE)
         self._numbers = {each.name: number for number, each in enumerate(self.parts)}
         self._ohms = np.array([each.value for each in self.parts])
         self._tnom = circuit.tnom

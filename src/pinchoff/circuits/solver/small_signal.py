@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchoff.arrays import Array, Values
-from pinchoff.circuits.analyses import Tf
+from pinchoff.circuits.analyses.small_signal import Tf
 from pinchoff.circuits.solver.conditions import Boundary, Conditions
 from pinchoff.circuits.solver.linear import Factors, Matrices, scatter_matrix
 from pinchoff.circuits.solver.newton import ROUNDING
@@ -100,12 +100,12 @@ class SmallSignal:
         by_voltage = analysis.probe == "v"
         output = self._probe(analysis.output if by_voltage else [f"{analysis.output[0]}#branch"])
         drive = self._unit(analysis.source)
-        if analysis.source[0] == "i":  # ngspice leaves the source's m out
+        if not analysis.source_is_voltage:  # ngspice leaves the source's m out
             drive = np.sign(drive)
         load = -output[None] if by_voltage else self._unit(analysis.output[0])
         driven, loaded = self._solve(drive), self._solve(load)
         # A source's own current counts out of its positive end.
-        seen = [(driven, output), (driven, drive[0] if analysis.source[0] == "v" else -drive[0])]
+        seen = [(driven, output), (driven, drive[0] if analysis.source_is_voltage else -drive[0])]
         seen.append((loaded, output if by_voltage else -output))
         values = [(each.value.real @ probe, each.uncertainty @ abs(probe)) for each, probe in seen]
         return Estimate(*np.moveaxis(np.array(values), 0, -1))
@@ -117,18 +117,18 @@ class SmallSignal:
         response = self._factors.solve(self._probe(output), transposed=True)
         terms = abs(self._matrices.values * response[:, pattern.rows])
         size = terms @ scatter_matrix(pattern.columns, pattern.size).T
-        doubt = self._factors.spread(ROUNDING * size, transposed=True)
-        response, doubt = (np.pad(array, ((0, 0), (0, 1))) for array in (response, doubt))
-        power, power_doubt = np.zeros((2, len(response)))
+        spread = self._factors.spread(ROUNDING * size, transposed=True)
+        response, spread = (np.pad(array, ((0, 0), (0, 1))) for array in (response, spread))
+        power, power_spread = np.zeros((2, len(response)))
         for plus, minus, density in self._noise_sources():
             power += (abs(response[:, plus] - response[:, minus]) ** 2 * density).sum(axis=1)
-            power_doubt += ((doubt[:, plus] + doubt[:, minus]) ** 2 * density).sum(axis=1)
+            power_spread += ((spread[:, plus] + spread[:, minus]) ** 2 * density).sum(axis=1)
         drive = self._unit(source)[0]
-        gain, gain_doubt = abs(response[:, :-1] @ drive), doubt[:, :-1] @ abs(drive)
+        gain, gain_spread = abs(response[:, :-1] @ drive), spread[:, :-1] @ abs(drive)
         gain = np.maximum(gain, 1e-10)  # as SPICE bounds it
-        volts, volts_doubt = np.sqrt(power), np.sqrt(power_doubt)
-        referred = Estimate(volts / gain, (volts_doubt + volts * gain_doubt / gain) / gain)
-        return Estimate(volts, volts_doubt), referred
+        volts, volts_spread = np.sqrt(power), np.sqrt(power_spread)
+        referred = Estimate(volts / gain, (volts_spread + volts * gain_spread / gain) / gain)
+        return Estimate(volts, volts_spread), referred
 
     def _noise_sources(self) -> list[tuple[Array, Array, Array]]:
         system, temp = self._system, self._system.circuit.temp

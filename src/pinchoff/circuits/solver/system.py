@@ -1,4 +1,13 @@
-"""A circuit's equations, f(x) + dq(x)/dt = 0, for many points at once."""
+"""A circuit's equations, f(x) + dq(x)/dt = 0, for many points at once.
+
+This is modified nodal analysis. There is a row for the currents into each node, and one for each
+branch whose voltage is given. Ground has the index after the last unknown, so that a stamp needs no
+test for it; that row and that column are dropped afterwards.
+
+Every array has a leading axis of points: the steps of a sweep or of a transient. All points share
+one sparsity pattern, so each device group is evaluated once for all of them. Beside each sum goes
+the size of what was summed into it, from which the checks work out how much is rounding.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,12 +21,15 @@ from pinchoff.circuits.solver.conditions import Conditions
 from pinchoff.circuits.solver.formulas import formula_groups
 from pinchoff.circuits.solver.group import DeviceGroup, Stamps
 from pinchoff.circuits.solver.linear import Matrices, Pattern, scatter_matrix
-from pinchoff.circuits.solver.resistors import Resistors
+from pinchoff.circuits.solver.resistors import RESISTIVE, Resistors
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.constants import GROUND
 from pinchoff.models.definition.model import Slopes
 
 #: In siemens: what a part with no reference is taken to hold, which rounds its measured currents.
 INSIDE = 100.0
+#: The components whose current is an unknown.
+_WITH_BRANCH = Kind.VOLTAGE_SOURCE, Kind.INDUCTOR, Kind.VCVS, Kind.CCVS
 
 
 @dataclass(frozen=True)
@@ -54,7 +66,7 @@ class System:
         self.circuit, self.groups = circuit, groups
         elements = circuit.modelled
         nodes = dict.fromkeys(n for element in elements for n in element.nodes if n != GROUND)
-        branches = [f"{c.name}#branch" for c in circuit.components if c.name[0] in "vleh"]
+        branches = [f"{c.name}#branch" for c in circuit.components_of(*_WITH_BRANCH)]
         branches += [each.branch for each in circuit.formulas if each.branch]
         sensed = (name for each in circuit.sources_and_passives for name in each.sensed)
         known = {*nodes, *branches, GROUND}
@@ -69,7 +81,7 @@ class System:
         self.is_electrical = self.is_voltage.copy()
         #: The rows that are integrated by backward Euler, whatever the method.
         self.is_euler: Mask = np.zeros(self.size, dtype=bool)
-        pins = {node for each in circuit.pins.values() for node in each}
+        pins = {node for each in circuit.unmodelled.values() for node in each.pins}
         #: The nodes that a part with no reference touches, and the currents of such parts.
         self.boundary = [*(node for node in nodes if node in pins), *others]
         self.boundary_rows = np.array([self.index[name] for name in self.boundary], dtype=np.intp)
@@ -90,13 +102,14 @@ class System:
         self.sources = [c for c in circuit.components if c.drive]
         self.resistors = Resistors(circuit)
         self._formulas = formula_groups(circuit.formulas, self.index)
-        self._inductors = {c.name: c.value for c in circuit.components if c.name[0] == "l"}
+        self._inductors = {c.name: c.value for c in circuit.components_of(Kind.INDUCTOR)}
         self._lay_out()
 
     def _lay_out(self) -> None:
         fixed = [entry for c in self.circuit.components for entry in self._entries(c)]
-        for formula in (each for each in self.circuit.formulas if each.branch):
-            fixed += self._branch(formula.branch, formula.nodes)
+        for formula in self.circuit.formulas:
+            if formula.branch:
+                fixed += self._branch(formula.branch, formula.nodes)
         ends = self.ends(self.resistors.parts)
         nonlinear = [*self.places, *(group.places for group in self._formulas)]
         diagonal = np.arange(self.size)
@@ -117,26 +130,26 @@ class System:
 
     def _entries(self, component: Component) -> list[tuple[int, int, float, float]]:
         """Row, column, conductance and capacitance of all but resistors and current sources."""
-        letter, copies = component.name[0], component.extras.get("m", 1.0)
-        if letter in "rswi":
+        kind, copies = component.kind, component.extras.get("m", 1.0)
+        if kind in RESISTIVE or kind is Kind.CURRENT_SOURCE:
             return []
         sense = [*(self.index[name] for name in component.sensed), self.size][:2]
-        if letter == "k":
+        if kind is Kind.COUPLING:
             product = math.prod(self._inductors[name] for name in component.controls)
             mutual = component.value * math.sqrt(abs(product))
             return [(sense[0], sense[1], 0.0, -mutual), (sense[1], sense[0], 0.0, -mutual)]
-        if letter in "cgf":
+        if kind in (Kind.CAPACITOR, Kind.VCCS, Kind.CCCS):
             a, b = (self.index[node] for node in component.nodes[:2])
-            plus, minus = (a, b) if letter == "c" else sense
+            plus, minus = (a, b) if kind is Kind.CAPACITOR else sense
             corners = [(a, plus, 1), (a, minus, -1), (b, plus, -1), (b, minus, 1)]
             value = component.value * copies
-            g, c = (0.0, value) if letter == "c" else (value, 0.0)
+            g, c = (0.0, value) if kind is Kind.CAPACITOR else (value, 0.0)
             return [(row, column, sign * g, sign * c) for row, column, sign in corners]
         own = self.index[f"{component.name}#branch"]
         entries = self._branch(f"{component.name}#branch", component.nodes)
-        if letter == "l":
+        if kind is Kind.INDUCTOR:
             entries.append((own, own, 0.0, -component.value / copies))
-        elif letter != "v":
+        elif kind is not Kind.VOLTAGE_SOURCE:
             entries += [
                 (own, sense[0], -component.value, 0.0),
                 (own, sense[1], component.value, 0.0),
@@ -158,7 +171,7 @@ class System:
     def node_sizes(self, size: Array) -> Array:
         """For each node of an inductor, the size of that one's row, which may give its voltage."""
         sizes = np.zeros((len(size), self.size + 1))
-        for part in (each for each in self.circuit.components if each.name[0] == "l"):
+        for part in self.circuit.components_of(Kind.INDUCTOR):
             ends, row = self.ends([part])[0], self.index[f"{part.name}#branch"]
             sizes[:, ends] = np.maximum(sizes[:, ends], size[:, row, None])
         return sizes[:, :-1]
@@ -174,7 +187,7 @@ class System:
         for column, source in enumerate(self.sources):
             assert source.drive
             drives[:, column] = swept.get(source.name, source.drive.dc)
-        resistances = {name: values for name, values in swept.items() if name[0] in "rsw"}
+        resistances = {name: values for name, values in swept.items() if Kind.of(name) in RESISTIVE}
         temp = np.broadcast_to(swept.get("temp", self.circuit.temp), points)
         return Conditions(
             temp, np.broadcast_to(swept.get("time", 0.0), points), drives, resistances
@@ -184,7 +197,7 @@ class System:
         """What the independent sources add to f."""
         rows = np.zeros((len(drives), self.size + 1), dtype=drives.dtype)
         for values, source in zip(drives.T, self.sources, strict=True):
-            if source.name[0] == "v":
+            if source.kind is Kind.VOLTAGE_SOURCE:
                 rows[:, self.index[f"{source.name}#branch"]] -= values
             else:
                 rows[:, self.index[source.nodes[0]]] += values * source.extras["m"]

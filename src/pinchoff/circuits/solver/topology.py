@@ -2,9 +2,13 @@
 
 from functools import lru_cache
 from itertools import combinations
+from typing import NamedTuple
 
-from pinchoff.circuits.parts.circuit import Circuit, Component
+from pinchoff.circuits.parts.circuit import Circuit, Component, Formula
+from pinchoff.circuits.syntax.elements import Kind
+from pinchoff.codes import Code
 from pinchoff.constants import GROUND
+from pinchoff.findings import Finding
 from pinchoff.models.definition.model import Model
 from pinchoff.models.reference.device import model_of
 
@@ -27,40 +31,60 @@ class _Islands:
         return a != b
 
 
-def find_singularity(circuit: Circuit, transient: bool, uic: bool) -> tuple[str, str] | None:
-    """An element at fault and what is wrong there. A transient may lean on `.ic` or on `uic`."""
+class Singularity(NamedTuple):
+    #: An element that is at fault, or on the node that is.
+    element: str
+    finding: Finding
+
+
+def _singular(element: str, cause: str, fix: str) -> Singularity:
+    finding = Finding(Code.SINGULAR_CIRCUIT, f"{cause}, so the circuit is singular", fix)
+    return Singularity(element, finding)
+
+
+def _kind(part: Component | Formula) -> Kind:
+    """A formula counts as a controlled source. One of a current may well be a resistance."""
+    if isinstance(part, Component):
+        return part.kind
+    return Kind.VCVS if part.branch else Kind.VCCS
+
+
+def find_singularity(circuit: Circuit, transient: bool, uic: bool) -> Singularity | None:
+    """A transient may lean on `.ic` or on `uic`."""
     joined, stiff = _Islands(), _Islands()
     users: dict[str, str] = {}
     for element in circuit.modelled:
         for node in element.nodes:
             users.setdefault(node, element.name)
-    for part in (each for each in circuit.sources_and_passives if each.nodes):
-        letter = part.name[0] if isinstance(part, Component) else "e" if part.branch else "g"
-        ends = part.nodes[:2]
-        # A formula of a current may well be a resistance.
-        fixed = not any(name.endswith("#branch") for name in part.sensed)
-        if fixed and (letter in "ve" or (letter == "l" and not uic)) and not stiff.merge(*ends):
-            return part.name, (
-                f"{part.name} closes a loop of voltage sources and inductors, so the circuit "
-                "is singular; remove one, or add a series resistance"
-            )
-        if letter in "rswlvehgf" or (letter == "c" and uic):
+    setting_voltage = {Kind.VOLTAGE_SOURCE, Kind.VCVS}
+    open_circuits = {Kind.CURRENT_SOURCE}
+    if not uic:
+        setting_voltage.add(Kind.INDUCTOR)
+        open_circuits.add(Kind.CAPACITOR)
+    for part in circuit.sources_and_passives:
+        kind, ends = _kind(part), part.nodes[:2]
+        if not ends:
+            continue
+        senses_current = any(name.endswith("#branch") for name in part.sensed)
+        if kind in setting_voltage and not senses_current and not stiff.merge(*ends):
+            cause = f"{part.name} closes a loop of voltage sources and inductors"
+            return _singular(part.name, cause, "remove one, or add a series resistance")
+        if kind not in open_circuits:
             joined.merge(*ends)
     for instance in circuit.instances:
         nodes = (*instance.nodes, GROUND)
         for a, b in _paths(model_of(type(instance.sized.device)), uic):
             joined.merge(nodes[a], nodes[b])
-    for node in circuit.flat.initial if transient else ():
-        if node in users:
+    if transient:
+        for node in circuit.flat.initial.keys() & users.keys():
             joined.merge(node, GROUND)
     for node, user in users.items():
-        if joined.find(node) != joined.find(GROUND):
-            if GROUND not in users:
-                return user, "the circuit has no ground, so it is singular; call one node 0"
-            return user, (
-                f"node {node} has no DC path to ground, so the circuit is singular; "
-                "check its spelling, or add a large resistor to node 0"
-            )
+        if joined.find(node) == joined.find(GROUND):
+            continue
+        if GROUND not in users:
+            return _singular(user, "there is no ground", "call one node 0")
+        fix = "check its spelling, or add a large resistor to node 0"
+        return _singular(user, f"node {node} has no DC path to ground", fix)
     return None
 
 

@@ -7,8 +7,6 @@ from functools import lru_cache
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ed]([+-]?\d{1,4}))?([^\W\d]*)", re.IGNORECASE)
 #: A number such as 4k7, which ngspice reads as 4k except in LTspice mode.
 INFIX_NUMBER = re.compile(r"(\d+)(meg|[tgkrmunpf])(\d+)[a-z]*", re.IGNORECASE)
-#: A number such as 1A, which ngspice reads as 1e-18.
-AMPERES = re.compile(r"(?i)([-+.\d]+(?:e[-+]?\d+)?)a(mps?)?")
 _EXPONENTS = {"t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15, "a": -18}
 _EXPONENTS |= {"µ": -6, "μ": -6}
 
@@ -50,6 +48,6 @@ def with_prefix(value: float, unit: str, digits: int = 4) -> str:
 
 def braced(value: str) -> str:
     """A parameter's value, in a form that ngspice evaluates wherever it stands."""
-    return (
-        value if value.startswith(("{", "'")) or parse_number(value) is not None else f"{{{value}}}"
-    )
+    if value.startswith(("{", "'")) or parse_number(value) is not None:
+        return value
+    return f"{{{value}}}"

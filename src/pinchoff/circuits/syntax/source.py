@@ -11,17 +11,21 @@ from pathlib import Path
 
 from pinchoff.circuits.syntax import limits
 from pinchoff.circuits.syntax.statement import Statement
+from pinchoff.codes import Code
 from pinchoff.errors import InputError
 from pinchoff.files import decoded, read_bytes
-from pinchoff.findings import Place
+from pinchoff.findings import Finding, Place
+from pinchoff.ignoring import Ignore, ignorable_codes
 
 _QUOTED = r"""("[^"]*"|'[^']*')"""
 _COMMENT = re.compile(rf"{_QUOTED}|;|(?<![^\s,])//|(?<![^\s,])\$")
 _PSPICE_COMMENT = re.compile(rf"{_QUOTED}|;")  # there, a $ may start a node's name
 _ARGUMENT = re.compile(rf"{_QUOTED}|\S+")
 _VALUE_START = r"(((dc|ac) )?[-.]?\d|(sine?|pulse|pwl|exp) *\()"
+_CIRCUIT_LINE = re.compile(r"(?i)\.(model|param|temp|opt)|[rclvi]\w*(\s+\w+){2}\s+" + _VALUE_START)
 _INCLUDES = (".include", ".inc", ".incl", ".incpslt")
 _PATH_VARIABLE = re.compile(r"(?i)\s*\.(inc\w*|lib)\s+\$(?=\w)")
+_IGNORE = re.compile(r"(?i)\W*pinchoff\s*:\s*ignore\b([^(]*)")
 #: ngspice takes a line that starts with one of these for a comment, and warns.
 _STRAY = tuple('=[]?()&%"!:,')
 #: The devices whose cards are read line by line.
@@ -53,15 +57,18 @@ class Source:
     #: The text of each file that was read.
     files: dict[Path, str] = field(default_factory=dict)
     includes: dict[Statement, Inclusion] = field(default_factory=dict)
-    #: The statements with a Greek μ for micro, which plain ngspice ignores.
+    #: The statements with a Greek μ for micro, which `convert` rewrites.
     greek_mu: list[Statement] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    #: The findings that are switched off.
+    ignores: list[Ignore] = field(default_factory=list)
     #: Where else an included file may lie.
     search: Sequence[Path] = ()
 
-    def mended(self, origin: Place, cause: str, mend: str) -> None:
-        """Say that the deck runs here only because something in it was mended."""
-        self.notes.append(f"{origin}: plain ngspice would refuse this deck, since {cause}; {mend}")
+    def repaired(self, place: Place, cause: str, fix: str, code: Code = Code.REPAIRED) -> None:
+        """Say that the deck runs here only because something in it was repaired."""
+        message = f"plain ngspice would refuse this deck, since {cause}"
+        self.findings.append(Finding(code, message, fix, place))
 
 
 def read_source(
@@ -136,11 +143,13 @@ class _Reader:
         text = decoded(data, path)
         included = path != self._source.path
         if b"\0" in data or (included and data.startswith(codecs.BOM_UTF8)):
-            self._source.mended(
+            self._source.repaired(
                 Place(path), "it cannot read this encoding", "save it as plain UTF-8"
             )
         elif re.search(rb"\r[^\r\n]", data):
-            self._source.mended(Place(path), "a CR alone ends no line", "save it with LF line ends")
+            self._source.repaired(
+                Place(path), "a CR alone ends no line", "save it with LF line ends"
+            )
         return text
 
     def read(self, text: str, titled: bool, section: str | None) -> Source:
@@ -152,12 +161,9 @@ class _Reader:
         if titled and not first.lower().startswith((*_INCLUDES, ".lib ")):
             source.title = re.sub(r"(?i)^\.title\b", "", first.strip()).lstrip("* ")
             text, source.titled = "\n" + rest, True
-            if re.match(
-                r"(?i)\.(model|param|temp|opt)|[rclvi]\w*(\s+\w+){2}\s+" + _VALUE_START, first
-            ):
-                source.notes.append(
-                    f"{source.path}:1: the first line is the title, and not part of the circuit"
-                )
+            if _CIRCUIT_LINE.match(first):
+                message = "the first line is the title, and not part of the circuit"
+                source.findings.append(Finding(Code.TITLE_LINE, message, "", Place(source.path, 1)))
         statements = list(self._split(source.path, text))
         if section is not None:
             section = section.lower()
@@ -173,23 +179,24 @@ class _Reader:
             line = line.lstrip("\ufeff")
             if line.startswith("*#") and line[2:].strip(" \t#*-="):  # a command, to ngspice
                 line = f".*# {split_comment(line[2:], pspice=True)[0]}"
-            code = split_comment(line, self._source.pspice or in_control)[0]
+            code, comment = split_comment(line, self._source.pspice or in_control)
             if in_control:
                 code = re.sub(r"\$ .*|//.*", "", code)
             code = " ".join(code.split()) if '"' not in code else code.strip()
+            if comment and (asked := _IGNORE.match(comment)):
+                beside = first if code.startswith("+") else number
+                self._ignore(asked[1], Place(path, number), beside if code else None)
             if not code:
                 continue
             if code.startswith("+") and not parts:
-                raise InputError(
-                    "this + continues nothing", "note that line 1 is the title", Place(path, number)
-                )
-            if code.startswith(_STRAY) and not (
-                in_control or (parts[-1:] and "\\" in parts[-1][-1:])
-            ):
-                self._source.notes.append(
-                    f"{path}:{number}: ngspice ignores a line that starts with {code[0]}; "
-                    "to continue the one above, start it with +"
-                )
+                fix = "note that line 1 is the title"
+                raise InputError("this + continues nothing", fix, Place(path, number))
+            is_continued = bool(parts) and parts[-1].endswith("\\")
+            if code.startswith(_STRAY) and not (in_control or is_continued):
+                message = f"ngspice ignores a line that starts with {code[0]}"
+                fix = "to continue the one above, start it with +"
+                stray = Finding(Code.STRAY_LINE, message, fix, Place(path, number))
+                self._source.findings.append(stray)
                 continue
             if parts and parts[-1].endswith("\\\\"):
                 parts[-1] = parts[-1][:-2]
@@ -204,6 +211,18 @@ class _Reader:
         if parts:
             yield self._statement(parts, path, first, last)
 
+    def _ignore(self, names: str, comment: Place, line: int | None) -> None:
+        """A comment beside a `line` is about that. Any other is about its file or its deck."""
+        codes = ignorable_codes([names], comment)
+        if not codes:
+            raise InputError(
+                "this comment names no finding", "write its code after ignore", comment
+            )
+        whole_deck = line is None and comment.file == self._source.path
+        self._source.ignores += (
+            Ignore(code, None if whole_deck else comment.file, line) for code in codes
+        )
+
     def _statement(self, parts: list[str], path: Path, first: int, last: int) -> Statement:
         text = " ".join(parts).strip() or "\\\\"
         if _NUMERICAL_CARD.match(text):
@@ -213,9 +232,9 @@ class _Reader:
         statement = Statement(re.sub(r"(?<=[\d.])[µμ]", "u", text), path, first, last)
         if re.search(r"[\d.]μ", text):
             self._source.greek_mu.append(statement)
-            self._source.notes.append(
-                f"{statement.place}: the Greek letter μ was read as micro, but plain ngspice "
-                "ignores it; write u"
+            message = "the Greek letter μ was read as micro, but plain ngspice ignores it"
+            self._source.findings.append(
+                Finding(Code.GREEK_MU, message, "write u", statement.place)
             )
         return statement
 
@@ -230,7 +249,7 @@ class _Reader:
             if keyword == ".lib" and has_sections and _opens_section(statement):
                 if section is None and self._source.titled and not noted:
                     noted = True
-                    self._source.mended(
+                    self._source.repaired(
                         statement.place,
                         "it knows a section only in a file that .lib names",
                         "here the section was left out",
@@ -266,7 +285,7 @@ class _Reader:
             try:
                 source.files[path] = self.text_of(path)
             except InputError as error:
-                raise statement.error(str(error)) from None
+                raise InputError.caused_by(error, statement.place) from None
             self._parsed[path] = list(self._split(path, source.files[path]))
         statements = self._parsed[path]
         lines = range(1, source.files[path].count("\n") + 2)
@@ -274,7 +293,7 @@ class _Reader:
             try:
                 lines = _section_lines(statements, path, section, lines.stop)
             except InputError as error:
-                raise statement.error(str(error)) from None
+                raise InputError.caused_by(error, statement.place) from None
         start = len(source.statements)
         self._expand(statements, path, section)
         taken = range(start, len(source.statements))
@@ -295,24 +314,27 @@ class _Reader:
         for parts, section in readings:
             name = " ".join(parts)
             if path := find_file(name, statement, folders):
+                place, code = statement.place, Code.INCLUDE_REPAIRED
                 if len(parts) > 1:
-                    source.mended(statement.place, "a space ends the path", "put it in quotes")
+                    source.repaired(place, "a space ends the path", "put it in quotes", code)
                 elif "$" not in name and not path.match(glob.escape(name.lstrip("~./"))):
-                    source.mended(statement.place, "it finds no such file", f"write {path}")
+                    source.repaired(place, "it finds no such file", f"write {path}", code)
                 return path, section
-        raise statement.error(missing_file(" ".join(readings[0][0]), statement, source.path))
+        raise _missing_file(" ".join(readings[0][0]), statement, source.path)
 
 
-def missing_file(name: str, statement: Statement, deck: Path) -> str:
-    """What to say of a file that was not found."""
+def _missing_file(name: str, statement: Statement, deck: Path) -> InputError:
     if unset := re.search(r"\$\{?(\w+)", os.path.expandvars(name)):
-        return f"cannot find {name}, since the environment variable {unset[1]} is not set; set it"
+        return statement.error(
+            f"cannot find {name}, since the environment variable {unset[1]} is not set", "set it"
+        )
     if re.match(r"[A-Za-z]:[\\/]", name):
-        return f"cannot find {name}; copy that file beside the deck, or paste its .model lines in"
-    hint = f"; if {start_file(deck)} says where it lies, give that with --spiceinit"
-    return f"cannot find {name}; a relative path starts from {statement.path.parent}" + hint * bool(
-        start_file(deck)
-    )
+        fix = "copy that file beside the deck, or paste its .model lines in"
+    else:
+        fix = f"a relative path starts from {statement.path.parent}"
+        if settings := start_file(deck):
+            fix += f"; if {settings} says where it lies, give that with --spiceinit"
+    return statement.error(f"cannot find {name}", fix)
 
 
 def start_file(deck: Path) -> Path | None:

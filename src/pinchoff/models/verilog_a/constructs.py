@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from pinchoff.findings import Place
 from pinchoff.models.verilog_a import arithmetic, syntax
 
 
@@ -63,15 +64,15 @@ class ConstructFinder:
                 tests = [*tests, node.condition]
             pending += [(child, tests) for child in node.children()]
 
-    def constructs(self, value: syntax.Node) -> dict[Construct, str]:
+    def constructs(self, value: syntax.Node) -> dict[Construct, Place]:
         """Each with the "file:line" of one use."""
-        found: dict[Construct, str] = {}
+        found: dict[Construct, Place] = {}
         seen, walked, pending = set[str](), {value}, [value]
         while pending:
             for node in pending.pop().walk():
                 for construct in _constructs(node):
                     if construct not in found:
-                        found[construct] = str(node.token.place)
+                        found[construct] = node.token.place
                 if isinstance(node, syntax.Name | syntax.Call) and node.token.text not in seen:
                     seen.add(node.token.text)
                     for source in self._definitions[node.token.text]:

@@ -7,11 +7,11 @@ from itertools import groupby
 import numpy as np
 
 from pinchoff.arrays import Array, Values
-from pinchoff.circuits.analyses import Frequencies
+from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.circuits.syntax.numbers import format_number
 from pinchoff.errors import SimulationError
 from pinchoff.simulator.bench.deck import BenchDeck, InstanceTemplate, Request
-from pinchoff.simulator.toolchain.ngspice import Ngspice, ignored_parameters
+from pinchoff.simulator.toolchain.ngspice import Ngspice
 
 SLOW_HERTZ = 1e3  # far below any electrical pole
 _MOST_SAVED = 2000  # outputs in one deck; ngspice's time grows as their square
@@ -178,7 +178,7 @@ class Bench:
                 templates = [biases.templates[point] for point in points]
                 if not (self._deck and self._deck.can_hold(templates, wiring)):
                     self._deck = BenchDeck(self._ngspice, templates, biases.volts[points], wiring)
-                    self.ignored.update(*ignored_parameters(self._deck.warnings).values())
+                    self.ignored.update(*self._deck.warnings.unknown_parameters.values())
                 self._deck.easing = self._easings.get(templates[0], 0)
                 self._deck.pivoting = biases.pivoting
                 self._deck.bias(biases.volts[points], temp, float(abstol[points].sum()))

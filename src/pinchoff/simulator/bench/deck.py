@@ -10,6 +10,7 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.circuits.syntax.numbers import format_number
 from pinchoff.errors import SimulationError
+from pinchoff.simulator.toolchain.messages import Message, Messages, Topic
 from pinchoff.simulator.toolchain.ngspice import NO_OPTRAN, Ngspice, RefusedError, Run
 
 _FLOATING_OHMS = 1e15
@@ -22,6 +23,9 @@ _NO_SOURCE_STEPPING = "optran 1 1 0 0 0 0"
 
 #: The floating terminals; how far each terminal follows the sweep source; and its ramp's length.
 Wiring: TypeAlias = tuple[tuple[int, ...], tuple[float, ...], float]
+_LEAKING = Messages(
+    [Message("source stepping left a conductance on every node", Topic.SOURCE_STEPPING)]
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,10 @@ class InstanceTemplate:
 
 class DeviceRefusedError(SimulationError):
     """ngspice or the model stops at the card or the bias, and not for want of convergence."""
+
+
+class NoDeviceError(SimulationError):
+    """ngspice never found the model, so its refusal says nothing about that."""
 
 
 class UnsettledError(SimulationError):
@@ -116,7 +124,9 @@ class BenchDeck:
         try:
             self.warnings = self._ngspice.load(lines, self._templates[0].behaviour)
         except RefusedError as refusal:
-            raise DeviceRefusedError(f"ngspice refuses the device: {refusal}") from None
+            is_missing = refusal.messages.first(Topic.NO_MODEL)
+            error = NoDeviceError if is_missing else DeviceRefusedError
+            raise error(f"ngspice refuses the device: {refusal}") from None
         self._title = self._ngspice.circuit
         self._pending: list[str] = []
         self._driven: int | None = None
@@ -128,9 +138,9 @@ class BenchDeck:
             try:
                 tables = self._ngspice.tables(list(self._runs(requests)))
                 if _WAYS[self.easing][2] and self._leaks(requests, tables):
-                    raise RefusedError(["source stepping left a conductance on every node"])
+                    raise RefusedError.saying(_LEAKING)
             except RefusedError as refusal:
-                if not refusal.is_about_convergence:
+                if not refusal.messages.are_about_convergence:
                     raise DeviceRefusedError(f"ngspice fails on the bench: {refusal}") from None
                 if self.easing + 1 == len(_WAYS):
                     raise UnsettledError(f"ngspice fails on the bench: {refusal}") from None

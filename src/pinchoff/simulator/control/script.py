@@ -33,6 +33,10 @@ class Script:
                 yield statement
             self.position = self.position + 1 if following is None else following
 
+    @property
+    def current(self) -> Statement:
+        return self._control.program[self.position]
+
     def endless(self, limit: str) -> Exception:
         control = self._control
         at = min(self.position, len(control.program) - 1)
@@ -53,7 +57,7 @@ class Script:
         control, here, keyword = self._control, self.position, statement.keyword
         rest = statement.text.lower().partition(" ")[2].strip()
         if keyword == "if":
-            return (here if self._shell.holds(rest) else control.ends[here]) + 1
+            return here + 1 if self._shell.holds(rest) else control.ends[here] + 1
         if keyword == "else":
             return control.ends.get(here, here) + 1
         if keyword == "goto":
@@ -74,7 +78,8 @@ class Script:
             levels = int(rest) if rest.isdecimal() else 1
             if not 0 < levels <= len(loops):
                 return here + 1
-            return control.ends[loops[-levels]] + (keyword == "break")
+            end = control.ends[loops[-levels]]
+            return end + 1 if keyword == "break" else end
         return here + 1 if keyword == "label" else None
 
     def _start(self, keyword: str, rest: str) -> None:

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from pinchoff.circuits.control.commands import (
-    KINDS,
-    Kind,
+    ACTIONS,
+    Action,
     as_ngspice_cases,
     hazard,
     reaching_out,
@@ -17,15 +17,18 @@ from pinchoff.circuits.control.commands import (
 )
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.syntax.statement import Statement
+from pinchoff.codes import Code
 from pinchoff.constants import SEED
 from pinchoff.errors import PinchoffError
+from pinchoff.findings import Finding
 from pinchoff.simulator.loader.deck_text import MARK
+from pinchoff.simulator.toolchain.messages import Topic
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.simulator.toolchain.process import Reply
 
 _VALUE = f"{MARK}value"
 _LONGEST = 1000  # characters; the library cuts a command short at 1,023
-_SENT = (Kind.ANALYSIS, Kind.ALTER, Kind.RELOAD, Kind.SETTING, Kind.CALCULATION)
+_SENT = (Action.ANALYSIS, Action.ALTER, Action.RELOAD, Action.SETTING, Action.CALCULATION)
 _NAME_CHARACTER = re.compile(r"[\w$%\-<#?@.()\[\]&]", re.ASCII)
 
 
@@ -33,34 +36,46 @@ class NotFollowedError(PinchoffError):
     """From here on, the circuit's state is not known. The message says why."""
 
 
-def start_commands(deck: Deck, notes: list[str]) -> list[str]:
+def start_commands(deck: Deck) -> list[str]:
     """What runs before the deck is read. Decks ask for the mode, and `ngspice -b` is the model."""
     commands = [f"setseed {SEED}", f"let {_VALUE} = 0", "set batchmode", "unset sharedmode"]
-    commands += early_commands(deck.spiceinit.commands, notes)
-    return [*commands, *[f"set ngbehavior={deck.behaviour}"] * bool(deck.compat)]
-
-
-def early_commands(statements: Iterable[Statement], notes: list[str]) -> list[str]:
-    """The safe forms of those that come before the circuit is built."""
-    commands: list[str] = []
-    for statement in statements:
-        kind, text = KINDS[statement.keyword], as_ngspice_cases(statement.text)
-        if kind not in (Kind.SETTING, Kind.CALCULATION) or reaching_out(text):
-            notes += [f"{statement.place}: not run: {text[:60]}"] * (kind is not Kind.OUTPUT)
-        elif reason := hazard(text):
-            raise statement.error(f"this is not run here, since {reason}", "remove it")
-        else:
-            commands.append(safe_form(text))
+    commands += early_commands(deck.spiceinit.commands)
+    if deck.compat:
+        commands.append(f"set ngbehavior={deck.behaviour}")
     return commands
+
+
+def early_commands(statements: Iterable[Statement]) -> list[str]:
+    """The safe forms of those that come before the circuit is built."""
+    commands = []
+    for statement in filter(_may_run_early, statements):
+        text = as_ngspice_cases(statement.text)
+        if reason := hazard(text):
+            raise statement.error(f"this is not run here, since {reason}", "remove it")
+        commands.append(safe_form(text))
+    return commands
+
+
+def commands_not_run(statements: Iterable[Statement]) -> Iterator[Finding]:
+    """Those that `early_commands` leaves out, unless they only show something."""
+    for statement in statements:
+        if not _may_run_early(statement) and ACTIONS[statement.keyword] is not Action.OUTPUT:
+            message = f"not run: {as_ngspice_cases(statement.text)[:60]}"
+            yield Finding(Code.COMMAND_NOT_RUN, message, "", statement.place)
+
+
+def _may_run_early(statement: Statement) -> bool:
+    is_plain = ACTIONS[statement.keyword] in (Action.SETTING, Action.CALCULATION)
+    return is_plain and not reaching_out(statement.text)
 
 
 def safe_form(command: str) -> str:
     """The command as it may be sent, if its variables are substituted."""
     keyword, _, rest = command.partition(" ")
-    if KINDS.get(keyword) not in _SENT:
+    if ACTIONS.get(keyword) not in _SENT:
         raise NotFollowedError(f"{keyword[:30]} is not on the list of commands that are followed")
     rest = with_named_comparisons(rest) if keyword == "define" else rest
-    if KINDS[keyword] is Kind.SETTING:
+    if ACTIONS[keyword] is Action.SETTING:
         if name := reaching_out(rest):
             raise NotFollowedError(f"{name} makes ngspice reach outside the deck")
         rest = with_inert_names(rest.replace("'", ""), only_first=keyword.startswith("str"))
@@ -73,13 +88,6 @@ def _harmless(text: str) -> str:
     if reason := hazard(text):
         raise NotFollowedError(reason)
     return text
-
-
-def complaint(reply: Reply) -> str:
-    """The first error that a command met, if any."""
-    lines = (" ".join(line.split()) for line in (*reply.complaints, *reply.output))
-    errors = (line for line in lines if re.search(r"(?i)^\W*error|too (few|many) args", line))
-    return re.sub(r"(?i)^\W*error\W*", "", next(errors, "")).rstrip(".")
 
 
 class Shell:
@@ -118,10 +126,10 @@ class Shell:
 
     def expect(self, reply: Reply) -> str:
         """A command's error, which must be one that plain ngspice would meet too."""
-        error = complaint(reply)
-        absent = next((line for line in reply.complaints if "not available" in line), "")
-        if (error or absent) and self.incomplete:
-            raise NotFollowedError(f"it needs something that was left out ({error or absent})")
+        error, absent = reply.messages.command_error, reply.messages.first(Topic.NO_SUCH_VECTOR)
+        cause = error or (absent.text if absent else "")
+        if cause and self.incomplete:
+            raise NotFollowedError(f"it needs something that was left out ({cause})")
         return error
 
     def _value(self, variable: str) -> str:

@@ -8,12 +8,16 @@ from pathlib import Path
 
 from pinchoff.circuits.control.blocks import Control
 from pinchoff.circuits.netlist.deck import Deck, read_deck
+from pinchoff.circuits.syntax.cards import Card
 from pinchoff.circuits.syntax.hierarchy import build_hierarchy
 from pinchoff.circuits.syntax.numbers import format_number
 from pinchoff.circuits.syntax.statement import Statement
+from pinchoff.codes import Code, Level
 from pinchoff.errors import InputError, SimulationError
 from pinchoff.files import VERILOG_A_SUFFIXES
+from pinchoff.findings import Finding, Place, distinct, listed
 from pinchoff.models.cards import ready_cards
+from pinchoff.settings import DEFAULT_SETTINGS, Settings
 
 _LISTED = 12
 #: ngspice's random functions, each with the arguments that follow its mean.
@@ -38,9 +42,9 @@ class Choice:
         return self.deck.files
 
     @property
-    def notes(self) -> list[str]:
-        """What was assumed in reading the file, and in running the device so far."""
-        return list(dict.fromkeys(self.deck.source.notes))
+    def findings(self) -> list[Finding]:
+        """What was found in reading the file, and in running the device so far."""
+        return [each for each in distinct(self.deck.findings) if each.level is not Level.SKIPPED]
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -48,12 +52,12 @@ class Choice:
         try:
             yield
         except SimulationError as error:
-            raise self.statement.error(str(error)) from None
+            raise InputError.caused_by(error, self.statement.place) from None
 
     @property
     def kind(self) -> str:
         """A card's type."""
-        return "" if self.is_subcircuit else self.statement.fields.words[2]
+        return "" if self.is_subcircuit else Card(self.statement.text).type
 
     def _needed(self) -> list[Statement]:
         """Without the subcircuits that the device never calls, which in a PDK are most."""
@@ -88,11 +92,7 @@ def random_functions(deck: Deck) -> list[str]:
 
 
 def choose(
-    cards: Path,
-    name: str | None,
-    section: str | None = None,
-    compat: str | None = None,
-    spiceinit: Path | None = None,
+    cards: Path, name: str | None, section: str | None = None, settings: Settings = DEFAULT_SETTINGS
 ) -> Choice:
     """`cards` is a file, or the name of a ready file or card. With one card, `name` may be None."""
     if cards.suffix.lower() in (*VERILOG_A_SUFFIXES, ".osdi"):
@@ -107,19 +107,18 @@ def choose(
             if str(cards) == stem or str(cards).startswith(f"{stem}_"):
                 cards, name = path, name if str(cards) == stem else str(cards)
                 break
-    deck = definitions(cards, section, compat, spiceinit)
-    offered = {key.partition(".")[0]: card for key, card in deck.top.cards.items()}
+    deck = definitions(cards, section, settings)
+    offered = {key.partition(".")[0]: card.statement for key, card in deck.top.cards.items()}
     offered |= {key: scope.header for key, scope in deck.top.subcircuits.items() if scope.header}
     name = name.lower() if name else next(iter(offered)) if len(offered) == 1 else None
     if name not in offered:
         near = sorted(offered, key=lambda key: not (name and name in key))
-        listed = ", ".join(near[:_LISTED]) + ", ..." * (len(near) > _LISTED)
-        mend = f"give --device one of: {listed}" if near else "a library may need --section"
-        raise InputError(
-            f"{cards}: has no device{f' called {name}' * bool(name)}; {mend}"
-            if name or not near
-            else f"{cards}: has several devices; {mend}"
-        )
+        fix = f"give --device one of: {listed(near, _LISTED)}"
+        if not near:
+            fix = "a library may need --section"
+        if name:
+            raise InputError(f"has no device called {name}", fix, cards)
+        raise InputError("has several devices" if near else "has no device", fix, cards)
     assert name
     return Choice(deck, offered[name], name)
 
@@ -130,25 +129,24 @@ def default_card(path: Path, modules: Sequence[str], name: str | None) -> Choice
     if name not in modules:
         raise InputError(f"give --device one of its modules: {', '.join(modules)}", place=path)
     deck = read_deck(path, f".model {name}_card {name}\n", titled=False)
-    deck.source.notes.append(f"{name} ran with its default parameters")
+    deck.source.findings.append(Finding(Code.ASSUMED, f"{name} ran with its default parameters"))
     return Choice(deck, deck.circuit[0], f"{name}_card")
 
 
-def definitions(
-    path: Path, section: str | None, compat: str | None, spiceinit: Path | None
-) -> Deck:
-    read = partial(read_deck, path, compat=compat, section=section, spiceinit=spiceinit)
+def definitions(path: Path, section: str | None, settings: Settings) -> Deck:
+    read = partial(read_deck, path, settings=settings, section=section)
     try:
         deck = read(titled=False)
     except InputError as error:
-        if not str(error).startswith(f"{path}:1:"):
+        if error.finding.place != Place(path, 1):
             raise
         deck = read()  # a deck, with a title
     for command in deck.control.program:
         if command.keyword in ("altermod", "alterparam"):
-            deck.source.notes.append(f"{command.place}: the card is taken as it is before this")
+            message = "the card is taken as it is before this"
+            deck.source.findings.append(Finding(Code.ASSUMED, message, "", command.place))
             break
-    dropped = {*deck.top.elements, *deck.analyses}
+    dropped = {*deck.top.element_lines, *deck.analyses}
     circuit = [s for s in deck.circuit if s not in dropped and not s.keyword.startswith(_FOR_A_RUN)]
     options = {name: value for name, value in deck.options.items() if name != "temp"}
     control = Control(before=deck.control.before, osdi=deck.control.osdi)

@@ -3,22 +3,26 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from pinchoff.circuits.lint.traps import glued_traps
+from pinchoff.circuits.lint.rules import lint_card
 from pinchoff.circuits.netlist.flat import FlatDeck
-from pinchoff.circuits.parts.interpret import builtin_twin, interpret
+from pinchoff.circuits.parts.interpret import interpret
+from pinchoff.circuits.parts.twins import builtin_twin
+from pinchoff.circuits.syntax.cards import Card, SourceCard
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
+from pinchoff.codes import Level
+from pinchoff.errors import MisreadError
 from pinchoff.models.devices.catalog import Catalog
 from pinchoff.models.reference.device import Device, model_of
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.simulator.dut.library import Choice
 from pinchoff.simulator.jobs.simulator import Simulator
-from pinchoff.simulator.running.loading import TrapError, load_device
+from pinchoff.simulator.running.loading import load_device
 
 
 def python_model(choice: Choice, models: Catalog) -> type[Device] | None:
     if choice.is_subcircuit:
         return None
-    return models.get(choice.kind) or builtin_twin(choice.statement.fields, models)
+    return models.get(choice.kind) or builtin_twin(Card(choice.statement.text), models)
 
 
 def card_device(
@@ -39,16 +43,17 @@ def card_device(
     deck = choice.instantiated(letter, [f"t{n}" for n in range(len(model.terminals))], {})
     texts = [*fields.pairs.values(), *(value for value, _ in deck.options.values())]
     if all(parse_number(text) is not None for text in texts):  # then ngspice is not needed
-        for trap in glued_traps(choice.statement):
-            raise TrapError([trap])
+        found = deck.marked(each.finding for each in lint_card(SourceCard(choice.statement)))
+        if misread := [each for each in found if each.level is Level.MISREAD]:
+            raise MisreadError.of_all(misread)
         options = (f".options {name}={value}" for name, (value, _) in deck.options.items())
         flat = FlatDeck.from_listing([str(fields), deck.circuit[-1].text.lower(), *options])
         circuit = interpret(flat, deck, models)
     else:
         heated = [*deck.circuit, choice.statement.with_text(f".temp {format_number(temp)}")]
-        circuit = load_device(simulator.loader, replace(deck, circuit=heated), [])[0]
-    for reason in circuit.foreign.values():
-        raise choice.statement.error(f"{choice.name} is {reason}")
+        circuit = load_device(simulator.loader, replace(deck, circuit=heated))[0]
+    if part := next(iter(circuit.unmodelled.values()), None):
+        raise choice.statement.error(f"{choice.name} is {part.description}")
     device = circuit.instances[0].sized.device
     if "tnom" in circuit.flat.options and "tnom" in model_of(model).parameters and not is_module:
         device = type(device)(**{"tnom": circuit.tnom} | device.parameters)

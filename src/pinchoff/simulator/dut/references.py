@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pinchoff.circuits.analyses import Frequencies
+from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.netlist.flat import option_lines
 from pinchoff.circuits.parts.circuit import Circuit, Instance, SizedDevice
 from pinchoff.circuits.solver.group import DeviceGroup, Surroundings
 from pinchoff.circuits.syntax.numbers import format_number
+from pinchoff.codes import Code
 from pinchoff.constants import DEFAULT_GMIN, ROOM_CELSIUS
+from pinchoff.findings import Finding
 from pinchoff.models.codegen.subcircuit_text import subcircuit_name
 from pinchoff.models.reference.device import Builtin, Device, model_of
 from pinchoff.models.verilog_a.device import ModuleDevice
@@ -64,7 +66,9 @@ class CircuitReferences:
         self._around = Surroundings(circuit.gmin, circuit.tnom)
         self._flat = circuit.flat
         self._cards: dict[str, str] = {}
-        self.notes: set[str] = set()
+        self.findings: list[Finding] = []
+        #: Whether one of the modules that pinchoff generates ran.
+        self.has_generated_module = False
         #: What stood in for each model.
         self.origins: dict[str, str] = {}
         made = {sized: self._reference(sized) for sized in {i.sized: 0 for i in circuit.instances}}
@@ -101,7 +105,8 @@ class CircuitReferences:
 
     def _card_text(self, sized: SizedDevice) -> str:
         """Without its name, since each call of a subcircuit may have a copy."""
-        return self._flat.cards[sized.card_name].split(None, 2)[2]
+        card = self._flat.cards[sized.card_name]
+        return f"{card.type} {card.body}"
 
     def _reference(self, sized: SizedDevice) -> DeviceReference:
         name = sized.device.name
@@ -114,9 +119,19 @@ class CircuitReferences:
             )
         implementation = self._implementations[name]
         if implementation.device_type:
-            self.origins[name] = implementation.origin
+            self._ran(name, implementation)
+            self.has_generated_module |= implementation.is_generated
             return self._module(sized, implementation.device_type, implementation.origin)
         return self._subcircuit(sized, implementation, self._around)
+
+    def _ran(self, name: str, module: Implementation) -> None:
+        self.origins[name] = module.origin
+        if not module.is_generated:
+            self._report(Code.WHAT_RAN, f"{name} was taken from {module.origin}")
+
+    def _report(self, code: Code, message: str) -> None:
+        if (finding := Finding(code, message)) not in self.findings:
+            self.findings.append(finding)
 
     def _options(self, *names: str) -> tuple[str, ...]:
         options = self._flat.options
@@ -134,7 +149,10 @@ class CircuitReferences:
         if "dtemp" in values and "dtemp" not in declared:
             values["dt"] = values.pop("dtemp")
         if missing := [name for name in values if name not in declared]:
-            self.notes.add(f"{origin} does not declare {', '.join(missing)}, which the deck sets")
+            self._report(
+                Code.UNUSED_PARAMETER,
+                f"{origin} does not declare {', '.join(missing)}, which the deck sets",
+            )
         around, whole = self._around, sized
         off = {
             name: parameter.absent
@@ -144,9 +162,10 @@ class CircuitReferences:
         if off:
             sized = replace(sized, device=sized.device.replace(**off))
             around = replace(around, gmin=0)
-            self.notes.add(
+            self._report(
+                Code.REFERENCE_ADAPTED,
                 f"{origin} does not declare {', '.join(off)}, so the reference has "
-                f"{_pairs(off)} and no gmin"
+                f"{_pairs(off)} and no gmin",
             )
         on_line = {k: v for k, v in values.items() if k in module.line_parameters}
         on_card = {k: v for k, v in values.items() if k in declared and k not in on_line}
@@ -161,9 +180,10 @@ class CircuitReferences:
             names = [name for name, can in reachable.items() if can and name not in declared]
             lacking = [name for name in names if name not in module.outputs]
             if others := [name for name in reachable if name not in names]:
-                self.notes.add(
+                self._report(
+                    Code.COVERAGE,
                     f"ngspice cannot give the outputs {', '.join(others[:8])}, which are integers "
-                    "or differ from another name only in case, so they were not compared"
+                    "or differ from another name only in case, so they were not compared",
                 )
         outputs = tuple(name for name in names if name in module.outputs)
         full = DeviceReference(whole, around, template) if off else None
@@ -206,7 +226,7 @@ class CircuitReferences:
         differs = any(getattr(sized.device, name) != value for name, value in changes.items())
         if differs and twin.quirk and _has_quirk(self._ngspice, sized.device):
             sized = replace(sized, device=sized.device.replace(**changes))
-            self.notes.add(twin.quirk.description)
+            self._report(Code.REFERENCE_ADAPTED, twin.quirk.description)
         gmin = self._around.gmin / (sized.device.m if twin.gmin_once else 1)
         device_ref = DeviceReference(sized, replace(self._around, gmin=gmin), template)
         if sized.temp is not None:
@@ -226,7 +246,8 @@ def _has_quirk(ngspice: Ngspice, device: Device) -> bool:
     twin = device.builtin
     assert twin and twin.quirk
     quirk = twin.quirk
-    if quirk.description not in ngspice.findings:
+    question = "quirk", twin.device
+    if question not in ngspice.trials:
         card = (
             f".model probe {next(iter(twin.polarities))} {_pairs(quirk.card)}",
             ".options gmin=0",
@@ -238,21 +259,21 @@ def _has_quirk(ngspice: Ngspice, device: Device) -> bool:
         imitation = type(device)(**values, **quirk.changes(values))
         volts = {f"v{t}": v for t, v in zip(device.terminals, quirk.volts, strict=True)}
         expected = imitation.evaluate(**volts).current[device.terminals[0]]
-        ngspice.findings[quirk.description] = math.isclose(simulated, expected, rel_tol=1e-6)
-    return ngspice.findings[quirk.description]
+        ngspice.trials[question] = math.isclose(simulated, expected, rel_tol=1e-6)
+    return ngspice.trials[question]
 
 
 def _noise_multiplies(ngspice: Ngspice, twin: Builtin) -> bool:
     """Whether m=2 doubles the built-in's flicker noise. In ngspice 44 it quadruples it."""
-    question = f"the flicker noise of {twin.device} grows as m"
-    if question not in ngspice.findings:
+    question = "noise multiplies", twin.device
+    if question not in ngspice.trials:
         card = (f".model probe {next(iter(twin.polarities))} kf=1e-20 tox=1e-8",)
         templates = [InstanceTemplate(twin.letter, f"probe m={m}", (card,)) for m in (1, 2)]
         volts = np.array([[1.0, 1.0, 0.0, 0.0]] * 2)
         biases = Biases(templates, volts, np.full(2, ROOM_CELSIUS))
         one, two = Bench(ngspice).noise(biases, Frequencies("lin", 1, 1.0, 1.0), [[0]])[1].ravel()
-        ngspice.findings[question] = math.isclose(two, 2 * one, rel_tol=1e-6)
-    return ngspice.findings[question]
+        ngspice.trials[question] = math.isclose(two, 2 * one, rel_tol=1e-6)
+    return ngspice.trials[question]
 
 
 def _pairs(values: Mapping[str, float]) -> str:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinchoff.circuits.lint.traps import idle_parameters
+from pinchoff.circuits.lint.subcircuits import dropped_parameters
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.netlist.flat import FlatDeck, option_lines
 from pinchoff.circuits.syntax.numbers import parse_number
+from pinchoff.codes import Code
 from pinchoff.constants import SMALLEST_LENGTH
+from pinchoff.findings import Finding
 from pinchoff.simulator.bench.bench import Bench, Biases
 from pinchoff.simulator.bench.deck import InstanceTemplate, UnsettledError
 from pinchoff.simulator.dut.library import Choice, random_functions
@@ -93,13 +95,16 @@ def prepare_device(
     nodes = [f"t{n}" if n < len(terminals) or not grounded else "0" for n in range(len(pins))]
     written = nodes if choice.is_subcircuit or grounded else nodes[: len(terminals)]
     deck = choice.instantiated(letter, written, _in_deck_units(choice.deck, parameters, letter))
-    notes = choice.deck.source.notes
+    findings = choice.deck.source.findings
     if choice.is_subcircuit:
-        callee = deck.top.subcircuits[choice.name]
-        notes += (cause for _, cause, _ in idle_parameters(deck.circuit[-1], callee))
+        dropped = dropped_parameters(deck.top.elements[-1], deck.top.subcircuits[choice.name])
+        findings += (Finding(Code.UNUSED_PARAMETER, each.message) for each in dropped.values())
     if drawn := random_functions(deck):
-        notes.append(f"random values ({', '.join(drawn)}) are held at their means")
-    circuit, implementations = load_device(loader, deck, notes)
+        message = f"random values ({', '.join(drawn)}) are held at their means"
+        findings.append(Finding(Code.ASSUMED, message))
+    circuit, loaded_deck = load_device(loader, deck)
+    findings[:] = loaded_deck.findings
+    implementations = loaded_deck.implementations
     loader.mark_as_run(circuit.flat)
     circuit.flat.options["gmin"] = gmin
     # A listing loses the expressions of temperature, and PSpice's functions cannot be read again.
@@ -115,7 +120,8 @@ def prepare_device(
 
 def _as_subcircuit(deck: Deck, flat: FlatDeck, terminals: int, listable: bool) -> InstanceTemplate:
     """From the listing if that will do, since a PDK's own text is slow to load."""
-    cards, body = [*flat.cards.values()], [*flat.elements.values()]
+    cards = [card.text for card in flat.cards.values()]
+    body = [element.text for element in flat.elements.values()]
     if not listable:
         *cards, line = (s.text for s in deck.circuit if not s.keyword.startswith(".opt"))
         body = [line]

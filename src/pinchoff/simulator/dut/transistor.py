@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchoff.arrays import Array
-from pinchoff.circuits.analyses import Frequencies
+from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.simulator.bench.bench import Bench, Biases, require_finite
 from pinchoff.simulator.bench.deck import InstanceTemplate
 from pinchoff.simulator.dut.anatomy import examine

@@ -8,7 +8,9 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
+from pinchoff.codes import Code
 from pinchoff.errors import CrashError, ParameterError, PinchoffError, ToolError
+from pinchoff.findings import Finding
 from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig
 from pinchoff.simulator.jobs.versions import own_version
 from pinchoff.simulator.toolchain.ngspice import Ngspice
@@ -28,7 +30,7 @@ _this_thread = threading.local()
 class Lost:
     """Stands for the result of a job whose process died."""
 
-    reason: str
+    finding: Finding
 
 
 class _Done(NamedTuple):
@@ -134,7 +136,11 @@ class Dispatcher:
         except PinchoffError:
             raise
         except Exception as error:  # each kind of executor has its own classes for a lost worker
-            value = Lost(f"its worker failed ({type(error).__name__}: {str(error)[:200]})")
+            value = Lost(
+                Finding(
+                    Code.CRASH, f"its worker failed ({type(error).__name__}: {str(error)[:200]})"
+                )
+            )
         waiting.popleft()
         return key, value
 
@@ -142,7 +148,7 @@ class Dispatcher:
         try:
             done = fetch(*arguments)
         except CrashError as error:
-            return Lost(str(error))
+            return Lost(error.finding)
         for tool, version in done.versions.items():
             self._versions.setdefault(tool, set()).add(version)
         if done.unused is not None:

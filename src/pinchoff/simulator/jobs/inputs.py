@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from pinchoff.codes import Code
 from pinchoff.errors import ParameterError
 from pinchoff.files import DECK_SUFFIXES, VERILOG_A_SUFFIXES
+from pinchoff.findings import Finding, Place
 
 #: A path, a PySpice `Circuit` or simulator, or several of them.
 Decks: TypeAlias = str | os.PathLike[str] | Iterable[Any] | Any
@@ -20,7 +22,7 @@ class DeckInput:
     path: Path
     text: str | None = None
     #: Why there is nothing to read.
-    problem: str | None = None
+    problem: Finding | None = None
     #: Its path below the folder that it was found in.
     name: str = ""
 
@@ -44,7 +46,9 @@ def deck_inputs(decks: Decks) -> Iterator[DeckInput]:
 def _from_path(name: str | os.PathLike[str]) -> Iterator[DeckInput]:
     path = Path(name)
     if not os.fspath(name):
-        yield DeckInput(path, problem="the path is empty; name a deck or a folder")
+        yield DeckInput(
+            path, problem=Finding(Code.BAD_INPUT, "the path is empty", "name a deck or a folder")
+        )
     elif not os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
         yield DeckInput(path)
     else:
@@ -57,7 +61,8 @@ def _from_path(name: str | os.PathLike[str]) -> Iterator[DeckInput]:
         ]
         yield from (DeckInput(each, name=each.relative_to(path).as_posix()) for each in found)
         if not found:
-            yield DeckInput(path, problem=f"{path}: holds no deck ({', '.join(DECK_SUFFIXES)})")
+            message = f"holds no deck ({', '.join(DECK_SUFFIXES)})"
+            yield DeckInput(path, problem=Finding(Code.BAD_INPUT, message, "", Place(path)))
 
 
 def names_in(names: str | Iterable[str]) -> list[str]:

@@ -8,17 +8,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self, TypeAlias
 
-from pinchoff.errors import ParameterError, require_numbers
-from pinchoff.files import Paths, as_paths
+from pinchoff.constants import DEFAULT_TIMEOUT
+from pinchoff.errors import ParameterError
 from pinchoff.models.devices.catalog import Catalog, ModelFile, ModelSource, catalog
 from pinchoff.models.reference.device import Device
-from pinchoff.models.verilog_a.device import Defines, existing_folders, macro_values
+from pinchoff.models.verilog_a.device import existing_folders, macro_values
 from pinchoff.models.verilog_a.preprocessor import Sources
+from pinchoff.settings import DEFAULT_SETTINGS, Backend, Settings
 from pinchoff.simulator.jobs.versions import tool_versions
-from pinchoff.simulator.loader.backend import Backend
 from pinchoff.simulator.loader.implementations import ModuleLoader
 from pinchoff.simulator.loader.user_modules import UserFile
-from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT, Ngspice
+from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.simulator.toolchain.openvaf import Binary
 
 Models: TypeAlias = ModelSource | Iterable[ModelSource]
@@ -48,31 +48,18 @@ class SimulatorConfig:
     include_dirs: tuple[Path, ...] = ()
 
     @classmethod
-    def read(
-        cls,
-        va: Paths | None = None,
-        osdi: Paths | None = None,
-        models: Models | None = None,
-        backend: str = Backend.AUTO,
-        timeout: float = DEFAULT_TIMEOUT,
-        defines: Defines | None = None,
-        include_dirs: Paths | None = None,
-        use: Use = Use.SIMULATED,
-    ) -> Self:
-        require_numbers(timeout=timeout)
-        if backend not in list(Backend):
-            raise ParameterError(f"backend must be one of {', '.join(Backend)}, not {backend!r}")
-        sources, binaries = list(dict.fromkeys(as_paths(va))), as_paths(osdi)
-        if (sources or binaries) and backend == Backend.SPICE:
+    def read(cls, settings: Settings = DEFAULT_SETTINGS, use: Use = Use.SIMULATED) -> Self:
+        """Reads the models' files, and compiles those that are to be simulated."""
+        sources, binaries = list(dict.fromkeys(settings.va)), settings.osdi
+        if (sources or binaries) and settings.backend == Backend.SPICE:
             raise ParameterError("--va and --osdi need OSDI", "leave out --backend spice")
         for paths, other in ((sources, "osdi"), (binaries, "va")):
             if wrong := [path for path in paths if path.suffix.lower() == f".{other}"]:
                 raise ParameterError(
-                    f"{wrong[0]}: is the other kind of file", f"give it with --{other}"
+                    "is the other kind of file", f"give it with --{other}", wrong[0]
                 )
-        single = isinstance(models, str | os.PathLike | type | Device)
-        read = tuple(map(_model, [models] if single else models or ()))  # type: ignore[arg-type]
-        macros, folders = macro_values(defines or ()), existing_folders(include_dirs or ())
+        read = tuple(map(_model, settings.models))
+        macros, folders = macro_values(settings.defines), existing_folders(settings.include_dirs)
         given = [Sources(path, macros, folders) for path in sources]
         if use is Use.COMPUTED:
             modules, supplied = [UserFile.read(each) for each in given], []
@@ -85,8 +72,8 @@ class SimulatorConfig:
         return cls(
             read,
             (*supplied,),
-            Backend(backend),
-            timeout,
+            settings.backend,
+            settings.timeout,
             frozenset(files),
             (*modules,),
             macros,
@@ -104,7 +91,7 @@ class Simulator:
 
     @cached_property
     def models(self) -> Catalog:
-        """A module that is named like a Python model is held against that."""
+        """A module that is named like a Python model is compared with that."""
         found = catalog(self.config.models)
         for file in self.config.verilog_a:
             found |= {name: module for name, module in file.modules.items() if name not in found}

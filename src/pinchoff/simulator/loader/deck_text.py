@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from pinchoff.circuits.netlist.deck import Deck
+from pinchoff.circuits.syntax.cards import Card
+from pinchoff.circuits.syntax.elements import Element, Kind, parse_element
 from pinchoff.circuits.syntax.numbers import braced
 from pinchoff.circuits.syntax.statement import Fields, Statement
 from pinchoff.models.codegen.subcircuit_text import subcircuit_name
@@ -34,10 +36,12 @@ def deck_text(deck: Deck, swaps: Swaps, extra: Sequence[str] = ()) -> DeckText:
     for statement in deck.circuit:
         lines = swaps[statement] if statement in swaps else statement.text.split("\n")
         if include := apart.get(statement):
-            first = include not in included
-            included.setdefault(include, []).extend(lines)
+            if include in included:
+                included[include] += lines
+                continue
+            included[include] = list(lines)
             keyword = include.keyword.replace(".lib", ".include")
-            lines = [f"{keyword} included{len(included) - 1}.inc"] * first
+            lines = [f"{keyword} included{len(included) - 1}.inc"]
         text.lines += lines
         text.origins += [statement] * len(lines)
     for number, lines in enumerate(included.values()):
@@ -65,28 +69,29 @@ def as_subcircuits(
 ) -> tuple[Swaps, list[str]]:
     """`swaps`, with a call for each N line whose model runs as a subcircuit; and their text."""
     wanted = {name: each for name, each in implementations.items() if each.subcircuit}
+    if not wanted:
+        return swaps, []
     changed = dict(swaps)
-    options = {name: value for name, (value, _) in deck.options.items()}
-    for scope in deck.top.walk() if wanted else ():
-        changed |= {card: [] for card in scope.cards.values() if card.fields.words[2] in wanted}
+    for card in deck.top.all_cards():
+        if card.type in wanted:
+            changed[card.statement] = []
+    for scope in deck.top.walk():
         for element in scope.elements:
-            named = scope.card_of(element) if element.keyword[0] == "n" else None
-            if not named or (kind := named[1].fields.words[2]) not in wanted:
-                continue
-            line, *others = swaps.get(element, [element.text])
-            fields, model = Fields.of(line.lower()), model_of(models[kind])
-            seen = [
-                name for name in options if name in {"gmin"} | {"tnom"} & model.spellings.keys()
-            ]
-            pairs = {name: options[name] for name in seen}
-            for name, value in (named[1].fields.pairs | fields.pairs).items():
-                main = model.spellings.get(name, "dtemp" if name == "dt" else name)
-                pairs[subcircuit_name(main)] = value
-            values = {name: value and braced(value) for name, value in pairs.items()}
-            words = (
-                f"x{MARK}{fields.words[0]}",
-                *fields.words[1 : named[0]],
-                wanted[kind].subcircuit,
-            )
-            changed[element] = [str(Fields(words, values)), *others]
+            named = scope.card_of(element) if element.kind is Kind.MODULE else None
+            if named and named.type in wanted:
+                line, *meters = swaps.get(element.statement, [element.text])
+                call = _as_call(parse_element(line, {named.name}), named, deck, models)
+                words = (f"x{MARK}{element.name}", *call.words, wanted[named.type].subcircuit)
+                changed[element.statement] = [str(Fields(words, call.pairs)), *meters]
     return changed, [line for each in wanted.values() for line in each.lines]
+
+
+def _as_call(element: Element, card: Card, deck: Deck, models: Catalog) -> Fields:
+    """Its nodes, and all that a subcircuit must be told: options, card and line alike."""
+    model = model_of(models[card.type])
+    passed = ("gmin", "tnom") if "tnom" in model.spellings else ("gmin",)
+    pairs = {name: value for name, (value, _) in deck.options.items() if name in passed}
+    for name, value in (card.parameters | element.parameters).items():
+        main = model.spellings.get(name, "dtemp" if name == "dt" else name)
+        pairs[subcircuit_name(main)] = value
+    return Fields(element.nodes, {name: value and braced(value) for name, value in pairs.items()})

@@ -7,16 +7,19 @@ from pathlib import Path
 
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.netlist.flat import FlatDeck
+from pinchoff.circuits.syntax.cards import SourceCard
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.source import start_file
-from pinchoff.circuits.syntax.statement import Fields, Statement
+from pinchoff.codes import Code
 from pinchoff.errors import CrashError, InputError, ToolError
+from pinchoff.findings import Finding
 from pinchoff.models.codegen.subcircuit import subcircuit
 from pinchoff.models.codegen.verilog_a import verilog_a
 from pinchoff.models.definition.model import Model
 from pinchoff.models.devices.catalog import Catalog
 from pinchoff.models.reference.device import model_of
 from pinchoff.models.verilog_a.device import ModuleDevice
-from pinchoff.simulator.loader.backend import Backend
+from pinchoff.settings import Backend
 from pinchoff.simulator.toolchain.ngspice import DeviceType, ModuleNodes, Ngspice
 from pinchoff.simulator.toolchain.openvaf import Binary, compile_text
 
@@ -32,6 +35,8 @@ class Implementation:
     #: The subcircuit's name and its lines.
     subcircuit: str = ""
     lines: tuple[str, ...] = ()
+    #: Whether pinchoff made it from the Python model, and the user did not bring it.
+    is_generated: bool = False
 
 
 @cache
@@ -45,7 +50,9 @@ def as_subcircuit(model: Model) -> Implementation:
     name = f"pinchoff_{model.name}"
     header, *body = subcircuit(model)
     lines = (header.replace(model.name, name, 1), *body)
-    return Implementation("the generated subcircuit", subcircuit=name, lines=lines)
+    return Implementation(
+        "the generated subcircuit", subcircuit=name, lines=lines, is_generated=True
+    )
 
 
 class ModuleLoader:
@@ -59,8 +66,8 @@ class ModuleLoader:
         supplied: Sequence[Binary] = (),
     ) -> None:
         self.ngspice, self.models, self.backend = ngspice, models, backend
-        #: If `auto` fell back on subcircuits: why, and the mend.
-        self.fallback: str | None = None
+        #: Why `auto` fell back on subcircuits, if it did.
+        self.fallback: Finding | None = None
         self._modules = cache(ngspice.modules_in)
         self._type = cache(lambda name, binary: ngspice.device_type(name))
         self._generated: dict[str, Binary] = {}
@@ -75,7 +82,7 @@ class ModuleLoader:
                 for name in self._modules(binary):
                     if found.setdefault(name, binary) != binary:
                         raise InputError(
-                            f"{binary.origin}: module {name} is given twice", "give it once"
+                            f"module {name} is given twice", "give it once", Path(binary.origin)
                         )
             self._supplied |= found
         self._source_names = {Path(each.origin).stem.lower() for each in supplied if each.source}
@@ -94,24 +101,20 @@ class ModuleLoader:
 
     def mark_as_run(self, flat: FlatDeck) -> None:
         if self._supplied.keys() - self._run:
-            named = {
-                word for n, line in flat.elements.items() if n[0] == "n" for word in line.split()
-            }
-            self._run |= {
-                Fields.of(flat.cards[name]).words[2] for name in named & flat.cards.keys()
-            }
+            named = {each.model for each in flat.elements.values() if each.kind is Kind.MODULE}
+            self._run |= {flat.cards[name].type for name in named & flat.cards.keys()}
 
     def modules_for(self, deck: Deck) -> dict[str, ModuleNodes]:
         """Those in the supplied files and in the deck's."""
-        binaries = [*self._supplied.values(), *self._named_by(deck, [])]
+        binaries = [*self._supplied.values(), *self._named_by(deck)]
         return {name: nodes for b in binaries[::-1] for name, nodes in self._modules(b).items()}
 
-    def provide(self, deck: Deck, notes: list[str]) -> dict[str, Implementation]:
+    def provide(self, deck: Deck) -> dict[str, Implementation]:
         """Load what the deck's cards need. Returns what stands for each of our models in it."""
-        types = {card.fields.words[2] for s in deck.top.walk() for card in s.cards.values()}
+        types = {card.type for card in deck.top.all_cards()}
         wanted = [name for name in self.models if name in types]
         chosen = dict(self._supplied)
-        for binary in self._named_by(deck, notes):
+        for binary in self._named_by(deck):
             modules = self._modules(binary)
             taken = chosen.keys() & modules.keys()
             if all(self._is_source_of(name, chosen) for name in taken) and self._is_wanted(modules):
@@ -126,7 +129,13 @@ class ModuleLoader:
         }
         for name in chosen.keys() & wanted:
             binary = chosen[name]
-            found[name] = Implementation(binary.origin, self._type(name, binary), binary.source)
+            device_type, is_generated = (
+                self._type(name, binary),
+                binary == self._generated.get(name),
+            )
+            found[name] = Implementation(
+                binary.origin, device_type, binary.source, is_generated=is_generated
+            )
         return found
 
     def _is_source_of(self, name: str, chosen: dict[str, Binary]) -> bool:
@@ -136,11 +145,11 @@ class ModuleLoader:
     def require_modules(self, deck: Deck) -> None:
         """Raise for a card of the deck last provided for, whose module is not loaded."""
         beside = None if deck.spiceinit.path else start_file(deck.path)
-        hint = f"; if {beside} loads it, give that with --spiceinit" * bool(beside)
+        hint = f"; if {beside} loads it, give that with --spiceinit" if beside else ""
         for card in _module_cards(deck):
-            if card.fields.words[2] not in self._known:
-                raise card.error(
-                    f"no loaded module is called {card.fields.words[2]}",
+            if card.type not in self._known:
+                raise card.statement.error(
+                    f"no loaded module is called {card.type}",
                     f"write one of {', '.join(self.models)}, or load it with --model, --va, "
                     f"--osdi or pre_osdi{hint}",
                 )
@@ -156,8 +165,8 @@ class ModuleLoader:
             *(Path(file.name).stem.lower() for file in files if file.content is None),
         }
         for card in _module_cards(deck):
-            if (kind := card.fields.words[2]) in self.models and kind not in loaded:
-                raise card.error(
+            if (kind := card.type) in self.models and kind not in loaded:
+                raise card.statement.error(
                     f"{', '.join(file.name for file in built)} holds no module {kind}, so "
                     "ngspice cannot find this model",
                     f"correct the module's name, or add pre_osdi {kind}.osdi",
@@ -180,8 +189,10 @@ class ModuleLoader:
             except ToolError as error:
                 if self.backend == Backend.OSDI or self._supplied or isinstance(error, CrashError):
                     raise
-                mend = "; run `pinchoff setup`" * ("pinchoff setup" not in str(error))
-                self.fallback = f"subcircuits ran instead, since {error}{mend}"
+                cause = error.finding
+                message = f"the Verilog-A: subcircuits ran instead, since {cause.message}"
+                fix = cause.fix or "run `pinchoff setup`"
+                self.fallback = Finding(Code.VERILOG_A_SKIPPED, message, fix)
                 for name in self.models:
                     chosen.pop(name, None)
             else:
@@ -189,27 +200,37 @@ class ModuleLoader:
                 return
         self.ngspice.use_modules(_builds_first(chosen.values()))
 
-    def _named_by(self, deck: Deck, notes: list[str]) -> list[Binary]:
-        binaries = []
+    def file_warnings(self, deck: Deck) -> Iterator[Finding]:
+        """For the files that plain ngspice could not load. Raises if the deck itself needs one."""
         for file in deck.modules:
-            path = Path(file.name.replace("\\", "/").lower())
-            # Only the very name that `export` writes stands for the generated module.
-            is_ours = path.stem in self.models and file.name.lower() == f"{path.stem}.osdi"
-            unwanted = path.stem in self.models and self.backend == Backend.SPICE
-            if file.content is not None:
-                binaries.append(Binary(file.content, str(file.path)))
-            elif not (is_ours or unwanted or path.stem in {*self._supplied, *self._source_names}):
-                mend = f" (just {path.stem}.osdi runs ours)" * (path.stem in self.models)
-                problem = f"cannot find {file.name}; compile it, or correct the path{mend}"
+            place = file.statement.place
+            if file.content is None and not self._has_stand_in(file.name):
+                stem, fix = _stem(file.name), "compile it, or correct the path"
+                if stem in self.models:
+                    fix += f" (just {stem}.osdi runs ours)"
                 if file.statement in deck.control.osdi:
-                    raise file.statement.error(problem)
-                notes.append(f"{file.statement.place}: {problem}")
+                    raise file.statement.error(f"cannot find {file.name}", fix)
+                yield Finding(Code.MODULE_FILE, f"cannot find {file.name}", fix, place)
             if " " in file.name:
-                notes.append(
-                    f"{file.statement.place}: plain ngspice cannot load a path with a space; "
-                    "move the file"
-                )
-        return binaries
+                message = "plain ngspice cannot load a path with a space"
+                yield Finding(Code.MODULE_FILE, message, "move the file", place)
+
+    def _has_stand_in(self, name: str) -> bool:
+        """Whether something else takes the place of a compiled file that is missing."""
+        stem = _stem(name)
+        if stem in self._supplied or stem in self._source_names:
+            return True
+        # Only the very name that `export` writes stands for the generated module.
+        is_exported_name = name.lower() == f"{stem}.osdi"
+        return stem in self.models and (is_exported_name or self.backend == Backend.SPICE)
+
+    def _named_by(self, deck: Deck) -> list[Binary]:
+        found = (file for file in deck.modules if file.content is not None)
+        return [Binary(file.content or b"", str(file.path)) for file in found]
+
+
+def _stem(name: str) -> str:
+    return Path(name.replace("\\", "/").lower()).stem
 
 
 def _builds_first(binaries: Iterable[Binary]) -> list[Binary]:
@@ -217,8 +238,8 @@ def _builds_first(binaries: Iterable[Binary]) -> list[Binary]:
     return sorted(dict.fromkeys(binaries), key=lambda each: bool(each.source))
 
 
-def _module_cards(deck: Deck) -> Iterator[Statement]:
+def _module_cards(deck: Deck) -> Iterator[SourceCard]:
     """The card of each N line that is in use."""
-    for scope in deck.top.used():
-        named = (scope.card_of(each) for each in scope.elements if each.keyword[0] == "n")
-        yield from (card for _, card in filter(None, named))
+    for scope, element in deck.top.used_elements():
+        if element.kind is Kind.MODULE and (card := scope.card_of(element)):
+            yield card

@@ -1,23 +1,26 @@
-"""Loads a deck into ngspice as it was typed, and reads back the circuit that it has become."""
+"""Loads a deck into ngspice as it was typed, and reads back the circuit that it has become.
 
-from collections.abc import Collection, Sequence
+The deck is linted first, and a line that ngspice would misread ends the job before any simulation.
+ngspice then expands the deck, and its listing describes the circuit to the reference. Where our
+models run as subcircuits, that listing shows their insides, so a second one is made from stand-ins.
+"""
 
-from pinchoff.circuits.lint.doubts import doubts
-from pinchoff.circuits.lint.traps import (
-    Trap,
-    default_area_trap,
-    find_traps,
-    lost_formula_traps,
-    scale_trap,
-)
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from pinchoff.circuits.lint.rules import lint_circuit, lint_deck
+from pinchoff.circuits.lint.subjects import Violation
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.netlist.flat import FlatDeck, circuit_options
-from pinchoff.circuits.parts.circuit import OTHER_TYPE, UNREAD_MODULE, Circuit
+from pinchoff.circuits.parts.circuit import Cause, Circuit
+from pinchoff.circuits.parts.instances import unread_module
 from pinchoff.circuits.parts.interpret import interpret
 from pinchoff.circuits.parts.stand_ins import StandIns
 from pinchoff.circuits.syntax.numbers import parse_number
-from pinchoff.errors import InputError
-from pinchoff.simulator.control.shell import early_commands, start_commands
+from pinchoff.codes import Code, Level
+from pinchoff.errors import InputError, MisreadError, PinchoffError
+from pinchoff.findings import Finding, distinct
+from pinchoff.simulator.control.shell import commands_not_run, early_commands, start_commands
 from pinchoff.simulator.loader.deck_text import MARK, DeckText, Swaps, as_subcircuits, deck_text
 from pinchoff.simulator.loader.implementations import Implementation, ModuleLoader
 from pinchoff.simulator.running.read_back import (
@@ -28,58 +31,84 @@ from pinchoff.simulator.running.read_back import (
     without_older_laws,
 )
 from pinchoff.simulator.running.refusals import explained, refused_line, require_definitions
+from pinchoff.simulator.toolchain.messages import Messages
 from pinchoff.simulator.toolchain.ngspice import Ngspice, RefusedError
 
 
-class TrapError(InputError):
-    """ngspice does not take the deck the way that it was typed."""
+def load_deck(loader: ModuleLoader, deck: Deck, left_out: Swaps | None = None) -> "LoadedDeck":
+    """Into `loader`'s ngspice, with the statements in `left_out` removed."""
+    loaded = LoadedDeck(loader, deck)
+    try:
+        loaded.load(left_out or {})
+    except PinchoffError as error:
+        error.related += loaded.findings
+        raise
+    return loaded
 
-    def __init__(self, traps: Sequence[Trap]) -> None:
-        super().__init__(str(traps[0]))
-        self.traps = traps
 
-    def __reduce__(self) -> tuple[type["TrapError"], tuple[Sequence[Trap]]]:
-        return TrapError, (self.traps,)
+def load_device(loader: ModuleLoader, deck: Deck) -> tuple[Circuit, "LoadedDeck"]:
+    """For a deck that holds one device, and is not meant to run."""
+    loaded = load_deck(loader, deck)
+    if loaded.has_temper:
+        loader.ngspice.execute("op")  # it may well fail, but first it works out those expressions
+    return loaded.circuit(loaded.flat), loaded
 
 
 class LoadedDeck:
-    """A deck in `loader`'s ngspice, with the statements in `left_out` removed."""
+    """`load_deck` makes one."""
 
-    def __init__(
-        self, loader: ModuleLoader, deck: Deck, notes: list[str], left_out: Swaps | None = None
-    ) -> None:
-        self.loader, self.ngspice, self.deck, self.notes = loader, loader.ngspice, deck, notes
-        self.start = start_commands(deck, notes)
-        early = [f"pre_{command}" for command in early_commands(deck.control.before, notes)]
+    def __init__(self, loader: ModuleLoader, deck: Deck) -> None:
+        self.loader, self.ngspice, self.deck = loader, loader.ngspice, deck
+        #: What reading and loading the deck have found, short of ending the job.
+        self.findings = deck.findings
+        #: The commands that run before the deck is read.
+        self.start = start_commands(deck)
+        early = [f"pre_{command}" for command in early_commands(deck.control.before)]
         self._early = [".control", *early, ".endc"] if early else []
-        _raise_any(self._sprung(find_traps(deck, loader.models)))
-        self.implementations = loader.provide(deck, notes)
         self.has_temper = bool(deck.mention(TEMPER))
+        #: What stands for each of our models in it.
+        self.implementations: dict[str, Implementation] = {}
+        self._stand_ins: StandIns | None = None
+        #: The circuit as ngspice lists it, and the same with each of our models on one line.
+        self.listing = self.flat = FlatDeck()
+
+    def load(self, left_out: Swaps) -> None:
+        deck, loader = self.deck, self.loader
+        self.report(commands_not_run([*deck.spiceinit.commands, *deck.control.before]))
+        self.report(self._active_findings(lint_deck(deck, loader.models)))
+        self.report(loader.file_warnings(deck))
+        self.implementations = loader.provide(deck)
         hidden = [name for name, each in self.implementations.items() if each.subcircuit]
-        self._stand_ins = StandIns(deck, loader.models, hidden)
-        described = (
-            self._described(self.ngspice, self._stand_ins) if self._stand_ins.swaps else None
-        )
-        if described:
+        stand_ins, described = StandIns(deck, loader.models, hidden), None
+        if stand_ins.swaps:
+            self._stand_ins, described = stand_ins, self._described(self.ngspice, stand_ins)
             interpret(described, deck, loader.models)  # for its messages
-        text = self.text(left_out or {})
+        text = self.text(left_out)
         try:
             warnings = self.ngspice.load_deck(text.lines, self.start, text.files)
-            self._take_stock(warnings, described)
+            self._read_listing(warnings, described)
         except RefusedError as refusal:
             raise self._refused(refusal, text) from None
+
+    def report(self, findings: Iterable[Finding]) -> None:
+        """Raises `MisreadError` for those of them that fail the deck, and keeps the others."""
+        found = distinct(self.deck.marked(findings))
+        misread = [each for each in found if each.level is Level.MISREAD]
+        self.findings = distinct([*self.findings, *(x for x in found if x not in misread)])
+        if misread:
+            raise MisreadError.of_all(misread)
 
     def text(self, swaps: Swaps, extra: Sequence[str] = ()) -> DeckText:
         swaps, bodies = as_subcircuits(self.deck, self.loader.models, self.implementations, swaps)
         return deck_text(self.deck, swaps, [*bodies, *extra, *self._early])
 
-    def reloaded(self, warnings: list[str], history: Sequence[str]) -> None:
+    def reloaded(self, warnings: Messages, history: Sequence[str]) -> None:
         """Call this when the commands in `history` have had the circuit built again."""
         described = None
-        if self._stand_ins.swaps:
+        if self._stand_ins:
             with self.ngspice.another() as other:
                 described = self._described(other, self._stand_ins, history)
-        self._take_stock(warnings, described)
+        self._read_listing(warnings, described)
 
     def circuit(self, flat: FlatDeck, sweeps_temp: bool = False) -> Circuit:
         """From `flat`, which must describe what ngspice holds now, after an analysis."""
@@ -88,58 +117,56 @@ class LoadedDeck:
         release = parse_number(self.ngspice.version.rstrip("+")) or 0
         circuit = interpret(flat, self.deck, self.loader.models, signed_powers=release >= 47)
         without_older_laws(self.ngspice, circuit)
-        self.notes += doubts(self.deck, circuit)
-        for name, reason in circuit.foreign.items() if self.loader.unread else ():
-            if why := self.loader.why_unread(reason.removeprefix(OTHER_TYPE).split()[0]):
-                circuit.foreign[name] = f"{UNREAD_MODULE}: {why}"
-        _raise_any(
-            [
-                *scale_trap(self.deck, circuit),
-                *lost_formula_traps(self.deck, circuit),
-                *default_area_trap(self.deck, circuit),
-                *not_taken_as_typed(self.ngspice, self.deck, circuit, self.notes),
-            ]
-        )
+        for name, part in circuit.unmodelled.items():
+            if part.cause is not Cause.OTHER_TYPE:
+                continue
+            if why := self.loader.why_unread(flat.cards[flat.elements[name].model].type):
+                unread = replace(part, cause=Cause.UNREAD_MODULE, description=unread_module(why))
+                circuit.unmodelled[name] = unread
+        read_back = not_taken_as_typed(self.ngspice, self.deck, circuit)
+        self.report([*lint_circuit(self.deck, circuit), *read_back])
         return circuit
 
-    def _sprung(self, traps: list[Trap]) -> list[Trap]:
-        """Without those in an `.if` that is not taken, or about an m that comes out as 1.
+    def _active_findings(self, violations: list[Violation]) -> list[Finding]:
+        """Without the misreadings in an `.if` that is not taken, or of an m that comes out as 1.
 
         To find out, a source that has the value in question is put beside each line.
         """
-        deck = self.deck
-        asked = list({each: None for trap in traps for each in trap.unless_all_1})
-        in_doubt = deck.has_conditions or any(parse_number(value) is None for _, value in asked)
-        if not (asked and in_doubt) or deck.mention("^alterparam"):
-            return traps
+        deck, every = self.deck, [each.finding for each in violations]
+        misread = (each for each in violations if each.finding.level is Level.MISREAD)
+        asked = list({condition: None for each in misread for condition in each.unless_all_1})
+        is_open = deck.has_conditions or any(parse_number(value) is None for _, value in asked)
+        if not (asked and is_open) or deck.mention("^alterparam"):
+            return every
         models = self.loader.models
         swaps = {s: list(lines) for s, lines in StandIns(deck, models, models).swaps.items()}
         for n, (line, value) in enumerate(asked):
             bare = value.strip("{}'")
-            source = f"v{MARK}{n} {MARK}{n} 0 {{{bare}}}"
-            swaps.setdefault(line, line.text.split("\n")).append(source)
+            swaps.setdefault(line, line.text.split("\n")).append(
+                f"v{MARK}{n} {MARK}{n} 0 {{{bare}}}"
+            )
         text = deck_text(deck, swaps, self._early)
         try:
             warnings = self.ngspice.load_deck(text.lines, self.start, text.files)
-            listed = FlatDeck.from_listing(self.ngspice.listing(warned=bool(warnings))).elements
+            listed = FlatDeck.from_listing(self.ngspice.listing(warned=bool(warnings)))
         except RefusedError:
-            return traps
-        other = {
-            asked[int(name.rpartition(MARK)[2])]
-            for name, line in listed.items()
-            if MARK in name and parse_number(line.split()[-1]) != 1
-        }
-        return [trap for trap in traps if other & set(trap.unless_all_1) or not trap.unless_all_1]
+            return every
+        harmless = set(asked)
+        for name, source in listed.elements.items():
+            if MARK in name and parse_number(source.rest) != 1:
+                harmless.discard(asked[int(name.rpartition(MARK)[2])])
+        return [
+            each.finding
+            for each in violations
+            if not (each.unless_all_1 and harmless.issuperset(each.unless_all_1))
+        ]
 
-    def _take_stock(self, warnings: list[str], described: FlatDeck | None) -> None:
-        #: The circuit as ngspice lists it, and the same with each of our models on one line.
+    def _read_listing(self, warnings: Messages, described: FlatDeck | None) -> None:
         self.listing = FlatDeck.from_listing(self.ngspice.listing(warned=bool(warnings)))
         flat = described or self.listing
-        self.flat = flat.with_options(
-            circuit_options(" ".join(self.start + self._early)) | flat.options
-        )
-        models = self.loader.models
-        _raise_any(list(misspelt_on_cards(self.deck, flat, models, warnings, self.notes)))
+        set_before = circuit_options(" ".join(self.start + self._early))
+        self.flat = flat.with_options(set_before | flat.options)
+        self.report(misspelt_on_cards(self.deck, flat, self.loader.models, warnings))
 
     def _described(
         self, ngspice: Ngspice, stand_ins: StandIns, history: Sequence[str] = ()
@@ -148,7 +175,7 @@ class LoadedDeck:
         text = deck_text(self.deck, {**analyses, **stand_ins.swaps}, self._early)
         try:
             warnings = ngspice.load_deck(text.lines, self.start, text.files)
-            warnings += ngspice.execute(*history).complaints
+            warnings += ngspice.execute(*history).messages
             flat = FlatDeck.from_listing(ngspice.listing(warned=bool(warnings)))
         except RefusedError as refusal:
             raise self._explained(refusal, text) from None
@@ -161,7 +188,8 @@ class LoadedDeck:
             self.loader.require_modules(self.deck)
         except InputError as error:
             return error
-        return explained(refusal, self.deck, text)
+        finding = explained(refusal.messages, self.deck, text)
+        return InputError.of(finding)
 
     def _refused(self, refusal: RefusedError, text: DeckText) -> InputError:
         deck, models, error = self.deck, self.loader.models, self._explained(refusal, text)
@@ -169,26 +197,13 @@ class LoadedDeck:
             return error
         # If the mistake is on a line of ours, `interpret` has a better message for it.
         flat = self._described(self.ngspice, StandIns(deck, models, models))
-        line, cause = refused_line(refusal, deck, text)
+        line, cause = refused_line(refusal.messages, deck, text)
         for instance in interpret(flat, deck, models).instances:
             module = self.implementations.get(instance.sized.device.name)
-            here = line and deck.place(instance.name) == line.place
-            if line and here and module and not instance.sized.builtin:
-                mend = f'declare it in {module.origin}, with (* type="instance" *)'
-                return TrapError([Trap(line.place, f"ngspice refuses this line: {cause}", mend)])
+            if not (line and module) or instance.sized.builtin:
+                continue
+            if deck.place(instance.name) == line.place:
+                message = f"ngspice refuses this line: {cause}"
+                fix = f'declare it in {module.origin}, with (* type="instance" *)'
+                return MisreadError(message, fix, line.place, Code.PARAMETER_REFUSED)
         return error
-
-
-def load_device(
-    loader: ModuleLoader, deck: Deck, notes: list[str]
-) -> tuple[Circuit, dict[str, Implementation]]:
-    """The circuit of a deck that is not meant to run, and what stands for our models in it."""
-    loaded = LoadedDeck(loader, deck, notes)
-    if loaded.has_temper:
-        loader.ngspice.execute("op")  # it may well fail, but first it works out those expressions
-    return loaded.circuit(loaded.flat), loaded.implementations
-
-
-def _raise_any(traps: Collection[Trap]) -> None:
-    if traps:
-        raise TrapError(list({str(trap): trap for trap in traps}.values()))

@@ -4,25 +4,22 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from pinchoff.circuits.lint.traps import Trap
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.netlist.flat import FlatDeck
 from pinchoff.circuits.parts.circuit import Circuit
-from pinchoff.circuits.parts.interpret import (
-    CARD_LABELS,
-    builtin_twin,
-    effective_pairs,
-    make_foreign,
-    scale_power,
-)
+from pinchoff.circuits.parts.twins import builtin_twin, effective_pairs, scale_power
+from pinchoff.circuits.syntax.cards import CARD_LABELS, Card
+from pinchoff.circuits.syntax.elements import PASSIVES, SEMICONDUCTORS, Element
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
-from pinchoff.circuits.syntax.statement import Fields, Statement
+from pinchoff.circuits.syntax.statement import Fields
+from pinchoff.codes import Code
 from pinchoff.constants import ZERO_CELSIUS
-from pinchoff.findings import Place
+from pinchoff.findings import Finding, Place
 from pinchoff.models.devices.catalog import Catalog
 from pinchoff.models.reference.device import model_of
 from pinchoff.models.verilog_a.device import ModuleDevice, ModuleParameter
-from pinchoff.simulator.toolchain.ngspice import Ngspice, ignored_parameters
+from pinchoff.simulator.toolchain.messages import Messages
+from pinchoff.simulator.toolchain.ngspice import Ngspice
 
 TEMPER = r"\btemper\b"
 
@@ -41,53 +38,56 @@ def with_temper(ngspice: Ngspice, deck: Deck, flat: FlatDeck, swept: bool) -> Fl
 
     Each gets its present value; or, if there is no one value, a word that no reference takes.
     """
-    scale = flat.options.get("scale", 1.0)
+    is_scaled = flat.options.get("scale", 1.0) != 1
 
-    def completed(name: str, text: str, typed: Statement | None) -> str:
-        listed = Fields.of(text).pairs
-        pairs = typed.fields.pairs.items() if typed else ()
-        lost = [key for key, value in pairs if key not in listed and parse_number(value) is None]
-        for key in (key for key in lost if key not in CARD_LABELS):
-            value = ngspice.ask([f"@{name}[{key}]"]).get(f"@{name}[{key}]")
-            unsure = swept or (scale != 1 and not text.startswith(".model"))
-            text += f" {key}={'temper' if value is None or unsure else format_number(value)}"
-        return text
+    def lost(listed: Element | Card, typed: Element | Card, known: bool) -> dict[str, str]:
+        values = {}
+        for key, text in typed.parameters.items():
+            if key in listed.parameters or key in CARD_LABELS or parse_number(text) is not None:
+                continue
+            query = f"@{listed.name}[{key}]"
+            value = ngspice.ask([query]).get(query)
+            values[key] = format_number(value) if known and value is not None else "temper"
+        return values
 
-    elements = dict(flat.elements)
-    for name, text in flat.elements.items():
-        is_call = not flat.called_cards.isdisjoint(text.split())
-        if name[0] in "rclmnqdj" and not is_call and (found := deck.top.locate(name)):
-            elements[name] = completed(name, text, found[1])
-    cards = {
-        name: completed(name, text, deck.card_named(name)) for name, text in flat.cards.items()
-    }
+    elements, cards = dict(flat.elements), dict(flat.cards)
+    for name, element in flat.elements.items():
+        if element.kind not in PASSIVES | SEMICONDUCTORS or element.model in flat.called_cards:
+            continue
+        found = deck.top.locate(name)
+        if found and (values := lost(element, found[1], known=not (swept or is_scaled))):
+            elements[name] = element.with_values(element.arguments, element.parameters | values)
+    for name, card in flat.cards.items():
+        typed_card = deck.card_named(name)
+        if typed_card and (values := lost(card, typed_card, known=not swept)):
+            cards[name] = Card(f"{card.text} {Fields((), values)}")
     return replace(flat, elements=elements, cards=cards)
 
 
 def misspelt_on_cards(
-    deck: Deck, flat: FlatDeck, models: Catalog, warnings: list[str], notes: list[str]
-) -> Iterator[Trap]:
-    """A trap on a card that has a reference; a note on any other."""
-    for name, parameters in ignored_parameters(warnings).items():
-        typed, text = deck.card_named(name), flat.cards.get(name)
-        twin = builtin_twin(Fields.of(text), models) if text else None
-        known = {"type", *twin.builtin.ignored, *twin.builtin.idle} if twin and twin.builtin else ()
-        ignored = ", ".join(x for x in parameters if x not in CARD_LABELS and x not in known)
-        if not (text and ignored):
+    deck: Deck, flat: FlatDeck, models: Catalog, warnings: Messages
+) -> Iterator[Finding]:
+    """It fails a card that has a reference. On any other of the deck's own, it is a warning."""
+    for name, parameters in warnings.unknown_parameters.items():
+        if name not in flat.cards:
             continue
-        origin = typed.place if typed else Place(deck.path)
-        cause = f"ngspice does not know the parameter {ignored[:200]}, and ignores it"
+        typed, twin = deck.card_named(name), builtin_twin(flat.cards[name], models)
+        known = set(CARD_LABELS)
+        if twin and twin.builtin:
+            known |= {"type", *twin.builtin.ignored, *twin.builtin.idle}
+        if not (ignored := ", ".join(each for each in parameters if each not in known)):
+            continue
+        place = typed.statement.place if typed else Place(deck.path)
+        message = f"ngspice does not know the parameter {ignored[:200]}, and ignores it"
         if twin:
-            lt_diode = twin.name == "junction_diode" and {"ron", "roff", "vfwd"} & {*parameters}
-            mend = "use --compat ltspice" if lt_diode else "correct its spelling, or remove it"
-            yield Trap(origin, cause, mend)
-        elif typed and typed.path == deck.path:
-            notes.append(f"{origin}: {cause}")
+            is_ltspice = twin.name == "junction_diode" and {"ron", "roff", "vfwd"} & {*parameters}
+            fix = "use --compat ltspice" if is_ltspice else "correct its spelling, or remove it"
+            yield Finding(Code.CARD_PARAMETER, message, fix, place)
+        elif typed and place.file == deck.path:
+            yield Finding(Code.UNUSED_PARAMETER, message, "", place)
 
 
-def not_taken_as_typed(
-    ngspice: Ngspice, deck: Deck, circuit: Circuit, notes: list[str]
-) -> Iterator[Trap]:
+def not_taken_as_typed(ngspice: Ngspice, deck: Deck, circuit: Circuit) -> Iterator[Finding]:
     """Compares the parameters of each reference with those that ngspice holds."""
     typed: dict[str, tuple[float, str, bool]] = {}
     scale = circuit.flat.options.get("scale", 1.0)
@@ -111,40 +111,44 @@ def not_taken_as_typed(
             typed[f"@{holder}[{name}]"] = value, instance.name, name in sized.line_values
     answers = ngspice.ask(list(typed))
     if silent := [query for query in typed if query not in answers]:
-        notes.append(
+        yield Finding(
+            Code.NOT_READ_BACK,
             f"ngspice {ngspice.version} does not report {len(silent)} of the typed parameters, "
-            f"such as {silent[0]}, so they were not read back"
+            f"such as {silent[0]}, so they were not read back",
         )
     for query, taken in answers.items():
         value, name, on_line = typed[query]
-        if not math.isclose(taken, value, rel_tol=1e-12, abs_tol=1e-12 * ("tnom" in query)):
-            yield Trap(
-                deck.place(name) if on_line else deck.card_place(name),
+        rounding = 1e-12 if query.endswith("[tnom]") else 0.0  # it is stored in kelvin
+        if not math.isclose(taken, value, rel_tol=1e-12, abs_tol=rounding):
+            yield Finding(
+                Code.VALUE_NOT_TAKEN,
                 f"ngspice did not take {query} = {value:g} as it was typed",
                 "write it as a plain name=value",
+                deck.place(name) if on_line else deck.card_place(name),
             )
 
 
-def left_out_of_cards(deck: Deck, circuit: Circuit) -> Iterator[str]:
+def left_out_of_cards(deck: Deck, circuit: Circuit) -> Iterator[Finding]:
     """What a vendor's card asks of another simulator, and ngspice does not do."""
     for name, sized in {i.sized.card_name: i.sized for i in circuit.instances}.items():
         if sized.builtin and (twin := sized.device.builtin):
-            pairs = effective_pairs(Fields.of(circuit.flat.cards[name]), twin)
+            pairs = effective_pairs(circuit.flat.cards[name], twin)
             if ignored := ", ".join(each for each in pairs if each in twin.ignored):
-                origin = (typed := deck.card_named(name)) and typed.place
-                yield f"{origin or deck.path}: {ignored}, which ngspice's {twin.device} ignores"
+                typed = deck.card_named(name)
+                place = typed.statement.place if typed else Place(deck.path)
+                message = f"{ignored}, which ngspice's {twin.device} ignores"
+                yield Finding(Code.VENDOR_PARAMETER, message, "", place)
 
 
 def without_older_laws(ngspice: Ngspice, circuit: Circuit) -> None:
     """Takes the reference away from each built-in whose laws in this ngspice are not its twin's."""
-    reasons = {}
     for instance in circuit.instances:
-        twin, given = instance.sized.device.builtin, instance.sized.card_values
-        marker, changed = twin.newer_laws if twin and instance.sized.builtin else ("", ())
-        used = [name for name in changed if given.get(name)]
-        if twin and used and marker not in ngspice.builtin_type(twin.device).card_parameters:
-            reasons[instance.name] = (
-                f"a {twin.device} whose {used[0]} has an older law in this ngspice"
-            )
-    make_foreign(circuit, reasons)
-    circuit.instances = [each for each in circuit.instances if each.name not in reasons]
+        twin = instance.sized.device.builtin
+        if not (twin and instance.sized.builtin):
+            continue
+        marker, changed = twin.newer_laws
+        used = [name for name in changed if instance.sized.card_values.get(name)]
+        if used and marker not in ngspice.builtin_type(twin.device).card_parameters:
+            description = f"a {twin.device} whose {used[0]} has an older law in this ngspice"
+            circuit.set_unmodelled(instance.name, description)
+    circuit.instances = [x for x in circuit.instances if x.name not in circuit.unmodelled]

@@ -1,4 +1,10 @@
-"""Runs a step again, tightened or metered, and shows that it is the same circuit."""
+"""Runs a step again, tightened or metered, and shows that it is the same circuit.
+
+A deck's own tolerances are far too loose to compare with, so each analysis is run a second time.
+The deck is loaded afresh without its analyses, and the history of commands is replayed up to the
+step. ngspice's listing must then be that of the original run, apart from our meters. The tolerances
+are tried from the tightest on, until ngspice converges.
+"""
 
 import contextlib
 import math
@@ -6,24 +12,22 @@ import re
 import time
 from collections.abc import Iterator
 
-from pinchoff.circuits.analyses import Ac, Noise, Tf, Tran
+from pinchoff.circuits.analyses.base import Analysis
+from pinchoff.circuits.analyses.small_signal import Noise, Tf
 from pinchoff.circuits.netlist.deck import is_analysis
 from pinchoff.circuits.netlist.flat import FlatDeck
-from pinchoff.errors import PinchoffError, ToolError
+from pinchoff.circuits.syntax.elements import SWITCHES, Kind
+from pinchoff.errors import PinchoffError, SimulationError, ToolError
 from pinchoff.simulator.control.shell import NotFollowedError, safe_form
 from pinchoff.simulator.loader.deck_text import Swaps
 from pinchoff.simulator.running.meters import Meters, difference
 from pinchoff.simulator.running.read_back import options_in_force
-from pinchoff.simulator.running.simulation import (
-    AS_TYPED,
-    Precision,
-    Simulation,
-    explained_failure,
-    require_complete,
-)
-from pinchoff.simulator.running.typed_run import Step, TypedRun
+from pinchoff.simulator.running.simulation import AS_TYPED, Precision, Simulation, explained_failure
+from pinchoff.simulator.running.step import Step
+from pinchoff.simulator.running.typed_run import TypedRun
 from pinchoff.simulator.running.wiring import singular_only_at_dc
-from pinchoff.simulator.toolchain.ngspice import NO_OPTRAN, UNWATCHED, RefusedError, failures
+from pinchoff.simulator.toolchain.messages import Messages, Topic
+from pinchoff.simulator.toolchain.ngspice import NO_OPTRAN, UNWATCHED, RefusedError
 from pinchoff.simulator.toolchain.process import Reply
 
 _STATIC = (
@@ -75,30 +79,24 @@ class Rerun:
 
         With `format_1`, the steps are those that a baseline of that format has, whatever its deck.
         """
-        transient = step.analysis if isinstance(step.analysis, Tran) else None
-        own = {} if format_1 else step.options
-        least = {"itl1": 500, "itl2": 200, "itl4": 50}
-        options = " ".join(f"{k}={max(v, own.get(k, 0)):.0f}" for k, v in least.items())
-        options += (
-            " method=trap xmu=0.5 pivtol=1e-300 bypass=0" + " maxord=2 chgtol=1e-14" * format_1
-        )
-        no_start = transient and singular_only_at_dc(self._typed.deck, step.circuit, transient)
+        assert step.analysis
+        precisions = _DYNAMIC if step.analysis.is_transient else _STATIC
+        no_start = singular_only_at_dc(self._typed.deck, step.circuit, step.analysis)
+        optran = _ONLY_OPTRAN if no_start and not format_1 else NO_OPTRAN
+        most_steps = None if format_1 else _step_budget(step)
         leaking: Simulation | None = None
-        for precision in (_DYNAMIC if transient else _STATIC)[: 3 if format_1 else None]:
-            # trtol makes up for reltol, so that the time steps stay as ngspice would choose them.
-            trtol = own.get("trtol", 7.0) * own.get("reltol", 1e-3) / precision.reltol
-            commands = [_ONLY_OPTRAN if no_start and not format_1 else NO_OPTRAN]
-            commands += [f"option {precision} trtol={trtol:g} {options}"]
-            commands.append("unset xtrtol" if format_1 else f"set xtrtol={round(trtol)}")
+        for precision in precisions[:3] if format_1 else precisions:
+            commands = [optran, *_tight_options(step, precision, format_1)]
             try:
-                most_steps = None if format_1 else _step_budget(step)
                 simulation = self._run(step, commands, precision, meters, most_steps)
-                if not simulation.leaks or format_1:
-                    return simulation
-                leaking = leaking or simulation
             except RefusedError as refusal:
-                if not (refusal.is_about_convergence or "interrupted" in " ".join(refusal.lines)):
-                    raise explained_failure(refusal, step.circuit) from None
+                said = refusal.messages
+                if said.are_about_convergence or said.first(Topic.INTERRUPTED):
+                    continue
+                raise SimulationError.of(explained_failure(said, step.circuit)) from None
+            if not simulation.leaks or format_1:
+                return simulation
+            leaking = leaking or simulation
         return leaking or self.unchanged(step)
 
     def unchanged(self, step: Step) -> Simulation:
@@ -106,7 +104,7 @@ class Rerun:
         try:
             return self._run(step, [], AS_TYPED, None, None)
         except RefusedError as refusal:
-            raise explained_failure(refusal, step.circuit) from None
+            raise SimulationError.of(explained_failure(refusal.messages, step.circuit)) from None
 
     def in_stages(self, step: Step, options: str) -> Iterator[Simulation]:
         """A transient as it would run with these options added, further on each time.
@@ -131,7 +129,7 @@ class Rerun:
                 steps += steps // 3
                 with ngspice.within(left):
                     reply = ngspice.execute("delete all", f"stop after {steps}", "resume")
-                if failures(reply) and not _has_stopped(reply):
+                if reply.messages.failed and not _has_stopped(reply):
                     return
                 points = ngspice.results("tran")
                 yield Simulation(AS_TYPED, points, {"time": points["time"]}, {})
@@ -148,53 +146,43 @@ class Rerun:
         ngspice, analysis = self._ngspice, step.analysis
         assert analysis
         # XSPICE's events, and the time in a formula, carry over from one analysis to the next.
-        events = any(name[0] == "a" for name in step.circuit.foreign) or bool(step.circuit.timed)
-        self._reach(step, meters, fresh=events or not commands)
-        if most_steps and isinstance(analysis, Tran):
-            commands = [*commands, f"stop after {most_steps}"]
-        try:
-            # In quotes, a name such as out<1> is one word.
-            words = [f"'{word}'" for word in str(analysis)[1:].split()[1:]]
-            safe_form(
-                f"{analysis.kind} "
-                + " ".join(w[:2] + w[2:].replace("<", "").replace(">", "") for w in words)
-            )
-        except NotFollowedError as reason:
-            raise OtherCircuitError(f"its names cannot be put into a command: {reason}") from None
-        command = " ".join([analysis.kind, *words])
-        switches = [each.name for each in step.circuit.components if each.name[0] in "sw"]
-        commands = [*commands, *(f"save all @{n}[i]" for n in switches if _PLAIN_NAME.fullmatch(n))]
-        commands += ["op"] * isinstance(analysis, Tf)  # which keeps no point of its own
+        has_events = any(Kind.of(name) is Kind.CODE_MODEL for name in step.circuit.unmodelled)
+        self._reach(step, meters, fresh=has_events or bool(step.circuit.timed) or not commands)
+        commands, command = list(commands), _command(analysis)
+        if most_steps and analysis.is_transient:
+            commands.append(f"stop after {most_steps}")
+        for switch in step.circuit.components_of(*SWITCHES):
+            if _PLAIN_NAME.fullmatch(switch.name):
+                commands.append(f"save all @{switch.name}[i]")
+        if isinstance(analysis, Tf):  # which keeps no operating point of its own
+            commands.append("op")
         held, self._held = self._held, None
         commands = ["destroy all", "delete all", UNWATCHED, *_PLAIN_RESULTS, *commands, command]
-        if meters and meters.foreign:
+        if meters and meters.on_unmodelled:
             reply = self._in_good_time(step, commands)
         else:
             reply = ngspice.execute(*commands)
         stopped = _has_stopped(reply)
-        if (stopped or failures(reply)) and not (stopped and may_stop):
-            raise RefusedError(reply.complaints)
+        if (stopped or reply.messages.failed) and not (stopped and may_stop):
+            raise RefusedError.saying(reply.messages)
         options = options_in_force(ngspice)[0]
         # Stepping can leave a conductance from every node to ground, for all later analyses.
         leaks = options.get("diaggmin") != step.options.get("gshunt")
         self._held = None if leaks or stopped else held
         # A later point's gmin stepping takes it away again.
-        leaks |= any("source stepping" in line.lower() for line in reply.complaints)
+        leaks |= bool(reply.messages.first(Topic.SOURCE_STEPPING))
         for name in step.options.keys() & {"temp", "tnom", "gmin"}:
             if not math.isclose(options[name], step.options[name], rel_tol=1e-9):
-                raise OtherCircuitError(f"a second run of the deck has another {name}")
-        small_signal = isinstance(analysis, Ac | Noise | Tf)
-        spectra = ngspice.results(analysis.kind) if small_signal else {}
-        if isinstance(analysis, Noise) and not ngspice.has_results("op"):
+                raise _differs(name)
+        results = ngspice.results(analysis.kind)
+        axes = {"time": results["time"]} if stopped else analysis.axes(results)
+        vectors = meters.vectors if meters else {}
+        if not analysis.is_small_signal:
+            return Simulation(precision, results, axes, {}, vectors, leaks and bool(axes))
+        if not ngspice.has_results("op"):
             ngspice.execute("op")  # ngspice 39 ignores keepopinfo in a noise analysis
         # The very point that is linearised. A separate .op after .ac is wrong for bipolars.
-        points = ngspice.results("op" if small_signal else analysis.kind)
-        axes = (
-            {"time": points["time"]} if stopped else require_complete(analysis, spectra or points)
-        )
-        return Simulation(
-            precision, points, axes, spectra, meters.vectors if meters else {}, leaks and bool(axes)
-        )
+        return Simulation(precision, ngspice.results("op"), {}, results, vectors)
 
     def _in_good_time(self, step: Step, commands: list[str]) -> Reply:
         """For a run that can earn no more than a partial verdict."""
@@ -214,7 +202,7 @@ class Rerun:
         refused = isinstance(step.analysis, Noise) or step.listing.start
         if len(step.listing.elements) >= _LARGE and not refused:
             extra.append(".options klu")
-        warnings: list[str] = []
+        warnings = Messages()
         try:
             if (
                 fresh
@@ -226,22 +214,50 @@ class Rerun:
                 self._held, self._history, self._proven = (ngspice.circuit, swaps, extra), 0, None
             commands = self._typed.history[self._history : step.history]
             self._history = step.history
-            warnings += ngspice.execute(*commands).complaints
+            warnings += ngspice.execute(*commands).messages
             if self._proven is step.listing:
                 return
             listing = FlatDeck.from_listing(ngspice.listing(warned=bool(warnings)))
         except RefusedError as refusal:
             self._held = None
-            raise OtherCircuitError(
-                f"ngspice refuses a second run of the deck: {refusal}"
-            ) from None
+            raise OtherCircuitError(f"ngspice refuses the rerun: {refusal}") from None
         if name := difference(step.listing, listing):
-            raise OtherCircuitError(f"a second run of the deck has another {name}")
+            raise _differs(name)
         self._proven = step.listing
 
 
+def _tight_options(step: Step, precision: Precision, format_1: bool) -> list[str]:
+    own = {} if format_1 else step.options
+    least = {"itl1": 500, "itl2": 200, "itl4": 50}
+    iterations = " ".join(f"{k}={max(v, own.get(k, 0)):.0f}" for k, v in least.items())
+    # trtol makes up for reltol, so that the time steps stay as ngspice would choose them.
+    trtol = own.get("trtol", 7.0) * own.get("reltol", 1e-3) / precision.reltol
+    options = (
+        f"option {precision} trtol={trtol:g} {iterations} "
+        "method=trap xmu=0.5 pivtol=1e-300 bypass=0"
+    )
+    if format_1:
+        return [f"{options} maxord=2 chgtol=1e-14", "unset xtrtol"]
+    return [options, f"set xtrtol={round(trtol)}"]
+
+
+def _command(analysis: Analysis) -> str:
+    """In quotes, a name such as out<1> is one word, and its brackets redirect nothing."""
+    words = [f"'{word}'" for word in str(analysis).split()[1:]]
+    without_brackets = (word[:2] + re.sub("[<>]", "", word[2:]) for word in words)
+    try:
+        safe_form(" ".join([analysis.kind, *without_brackets]))
+    except NotFollowedError as reason:
+        raise OtherCircuitError(f"its names cannot be put into a command: {reason}") from None
+    return " ".join([analysis.kind, *words])
+
+
+def _differs(name: str) -> OtherCircuitError:
+    return OtherCircuitError(f"{name} differs between the original run and the rerun")
+
+
 def _has_stopped(reply: Reply) -> bool:
-    return any("interrupted" in line for line in reply.complaints)
+    return bool(reply.messages.first(Topic.INTERRUPTED))
 
 
 def _step_budget(step: Step) -> int:

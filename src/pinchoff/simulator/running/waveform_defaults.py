@@ -2,42 +2,48 @@
 
 import numpy as np
 
-from pinchoff.circuits.analyses import Tran
+from pinchoff.circuits.analyses.transient import Tran
 from pinchoff.circuits.parts.circuit import Circuit
 from pinchoff.circuits.parts.waveforms import Waveform
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.numbers import format_number
+from pinchoff.codes import Code
+from pinchoff.findings import Finding
 from pinchoff.simulator.toolchain.ngspice import Ngspice, Run
 
 
 def waveforms_in_force(
-    ngspice: Ngspice, circuit: Circuit, analysis: Tran, notes: list[str]
-) -> dict[str, Waveform]:
+    ngspice: Ngspice, circuit: Circuit, analysis: Tran
+) -> tuple[dict[str, Waveform], list[Finding]]:
     """For each source, the one of its known readings that the source alone follows."""
     chosen: dict[str, Waveform] = {}
-    known: dict[tuple[str, Waveform], Waveform] = {}
+    known: dict[tuple[Kind, Waveform], Waveform] = {}
+    findings = []
     for source in circuit.components:
         if not (typed := source.drive and source.drive.waveform):
             continue
-        key = source.name[0], typed
+        key = source.kind, typed
         if key not in known:
             readings = typed.readings(analysis.step, analysis.stop)
-            known[key] = readings[0]
+            known[key], matters = readings[0], False
             if len(readings) > 1:
                 known[key], matters = _tried(ngspice, *key, readings, analysis)
-                notes += [
+            if matters:
+                message = (
                     f"{source.name}: versions of ngspice differ on this {typed.shape.upper()}; "
                     f"this one takes it as {_text(known[key])}"
-                ] * matters
+                )
+                findings.append(Finding(Code.WAVEFORM_DEFAULTS, message))
         chosen[source.name] = known[key]
-    return chosen
+    return chosen, findings
 
 
 def _tried(
-    ngspice: Ngspice, letter: str, typed: Waveform, readings: list[Waveform], analysis: Tran
+    ngspice: Ngspice, kind: Kind, typed: Waveform, readings: list[Waveform], analysis: Tran
 ) -> tuple[Waveform, bool]:
     """The nearest reading, and whether any other differs from it."""
-    nodes = "a 0" if letter == "v" else "0 a"
-    ngspice.load([f"{letter}1 {nodes} {_text(typed)}", "r1 a 0 1"])
+    nodes = "a 0" if kind is Kind.VOLTAGE_SOURCE else "0 a"
+    ngspice.load([f"{kind}1 {nodes} {_text(typed)}", "r1 a 0 1"])
     times = f"{format_number(analysis.step)} {format_number(analysis.stop)}"
     command = f"tran {times} 0 {format_number(analysis.stop / 997)}"
     time, value = ngspice.tables([Run([command], "tran", ["time", "a"])])[0].T

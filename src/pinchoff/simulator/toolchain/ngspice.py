@@ -6,13 +6,17 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.errors import InputError, ParameterError, SimulationError, ToolError
+from pinchoff.constants import DEFAULT_TIMEOUT
+from pinchoff.errors import InputError, SimulationError, ToolError
+from pinchoff.settings import require_timeout
 from pinchoff.simulator.toolchain.locations import ngspice_library
+from pinchoff.simulator.toolchain.messages import Messages, Topic
 from pinchoff.simulator.toolchain.openvaf import Binary
 from pinchoff.simulator.toolchain.process import Reply, WorkerProcess
 
@@ -20,58 +24,19 @@ from pinchoff.simulator.toolchain.process import Reply, WorkerProcess
 NO_OPTRAN = "optran 1 1 1 0 0 0"
 #: For a run whose size is known. Else ngspice reads /proc at every point, to see what is left.
 UNWATCHED = "set no_mem_check"
-DEFAULT_TIMEOUT = 600.0
 _AFRESH = ("destroy all", NO_OPTRAN)
-_FAILURE = re.compile(
-    r"(?i)^\W*(fatal\b|error\b|mif-error|doanalyses|netlist line no)|simulation\(s\) aborted"
-    r"|is out of bounds|^OSDI.*(error|fatal)"
-)
-_FATAL = r"(?i)(osdi\W*)?(error|fatal)|.*is out of bounds"
-_REFUSAL = re.compile(rf"{_FAILURE.pattern}|^too (few|many) parameters")
 
 
 class RefusedError(SimulationError):
-    """ngspice would not load or finish a circuit. `lines` is all that it said."""
+    """ngspice would not load or finish a circuit. `messages` is all that it said."""
 
-    def __init__(self, lines: Sequence[str]) -> None:
-        self.lines = [" ".join(line.split()) for line in lines if line.strip()]
-        start = next((n for n, line in enumerate(self.lines) if _FAILURE.search(line)), 0)
-        super().__init__(" ".join(self.lines[start : start + 4])[:400] or "no reason given")
+    messages = Messages()
 
-    @property
-    def is_about_convergence(self) -> bool:
-        """Whether looser tolerances might help."""
-        return bool(
-            re.search("(?i)converge|iteration|too small|stepping|singular", " ".join(self.lines))
-        )
-
-
-def failures(reply: Reply) -> list[str]:
-    """All that ngspice said of an analysis that failed; nothing if it did not."""
-    failed = [line for line in reply.output if re.match(_FATAL, line)]
-    # A value out of range spoils one Newton iteration, and ngspice goes on to try again.
-    complaints = [line for line in reply.complaints if " out of range for " not in line]
-    if not (failed or any(map(_FAILURE.search, complaints))):
-        return []
-    by_model = [x for x in reply.output if re.match(r"(?i)OSDI.*(error|fatal)", x)]
-    return [*failed, *by_model[: not failed], *complaints]
-
-
-def require_timeout(seconds: float) -> None:
-    if not 0 < seconds < 1e9:
-        raise ParameterError(f"timeout must be a positive number of seconds, not {seconds:g}")
-
-
-def ignored_parameters(warnings: Sequence[str]) -> dict[str, list[str]]:
-    """For each card, the parameters that ngspice said it does not know, on loading a circuit."""
-    ignored: dict[str, list[str]] = {}
-    card = ""
-    for line in warnings:
-        if named := re.match(r"\s*\.model\s+(\S+)", line):
-            card = named[1]
-        elif unknown := re.search(r"unrecognized parameter \((\w+)\)", line):
-            ignored.setdefault(card, []).append(unknown[1])
-    return ignored
+    @classmethod
+    def saying(cls, messages: Messages) -> Self:
+        error = cls(messages.summary)
+        error.messages = messages
+        return error
 
 
 @dataclass(frozen=True)
@@ -118,7 +83,7 @@ class Ngspice:
         self._titles = (f"pinchoff{number}" for number in itertools.count())
         self._title = ""
         #: What callers have found out about this library by trying it.
-        self.findings: dict[str, bool] = {}
+        self.trials: dict[object, bool] = {}
         self._version: str | None = None
         self._builtin_types: dict[str, DeviceType] = {}
 
@@ -194,8 +159,9 @@ class Ngspice:
             found = self._call("modules", self._place(binary)).value
         except ToolError:
             raise InputError(
-                f"{binary.origin}: is not an OSDI file that this machine can load",
+                "is not an OSDI file that this machine can load",
                 "compile it again",
+                Path(binary.origin),
             ) from None
         return {
             module: ModuleNodes(
@@ -235,17 +201,18 @@ class Ngspice:
             self._builtin_types[name] = self.device_type(name)
         return self._builtin_types[name]
 
-    def load(self, lines: Iterable[str], behaviour: str | None = None) -> list[str]:
+    def load(self, lines: Iterable[str], behaviour: str | None = None) -> Messages:
         """Load a circuit of our own making, without title or end. Returns the warnings."""
         if self._holds_a_deck:
             self.restart()
         mode = f"set ngbehavior={behaviour}" if behaviour else "unset ngbehavior"
-        self._call("commands", ["destroy all", *["remcirc"] * self._has_circuit, mode, UNWATCHED])
+        removal = ["remcirc"] if self._has_circuit else []
+        self._call("commands", ["destroy all", *removal, mode, UNWATCHED])
         return self._load(lines)
 
     def load_deck(
         self, lines: Iterable[str], before: Sequence[str], files: Mapping[str, bytes]
-    ) -> list[str]:
+    ) -> Messages:
         """The same for a user's deck, into a fresh ngspice that first runs `before`."""
         if self._continuing and self._has_circuit:
             before = ["destroy all", "remcirc", *before]
@@ -258,22 +225,24 @@ class Ngspice:
         self._holds_a_deck = True
         return self._load(lines)
 
-    def _load(self, lines: Iterable[str]) -> list[str]:
+    def _load(self, lines: Iterable[str]) -> Messages:
         title = self._title = next(self._titles)
         self._has_circuit = True
         reply = self._call("load", "\n".join([title, *lines, ".end"]))
         loaded = any(line.strip() == f"Circuit: {title}" for line in reply.output)
-        if reply.gave_up or not loaded or any(map(_REFUSAL.search, reply.complaints)):
+        complaints = Messages(each for each in reply.messages if each.is_complaint)
+        refused = complaints.failed or complaints.first(Topic.WRONG_PIN_COUNT, Topic.OUT_OF_RANGE)
+        if reply.gave_up or not loaded or refused:
             self.restart()
-            raise RefusedError([*filter(_FAILURE.search, reply.output), *reply.complaints])
-        return reply.complaints
+            raise RefusedError.saying(reply.messages)
+        return complaints
 
     def execute(self, *commands: str) -> Reply:
         """Run commands, and leave it to the caller to judge what ngspice says short of exiting."""
         reply = self._call("commands", commands)
         if reply.gave_up:
             self.restart()
-            raise RefusedError(reply.complaints)
+            raise RefusedError.saying(reply.messages)
         return reply
 
     def options(self) -> tuple[dict[str, str], str]:
@@ -295,7 +264,7 @@ class Ngspice:
         """The loaded circuit, expanded."""
         reply = self._call("commands", ["listing runnable"])
         if not reply.output:
-            raise RefusedError(reply.complaints)
+            raise RefusedError.saying(reply.messages)
         lines = [line for line in reply.output if line.strip() != self._title]
         if warned:
             # Warnings are mixed into the text. This other listing cuts long lines short, but
@@ -323,9 +292,9 @@ class Ngspice:
 
     def _running(self, name: str, argument: Any) -> Reply:
         reply = self._call(name, argument)
-        if reply.gave_up or failures(reply):
+        if reply.gave_up or reply.messages.failed:
             self.restart()
-            raise RefusedError(failures(reply) or reply.complaints)
+            raise RefusedError.saying(reply.messages)
         return reply
 
     def has_results(self, kind: str) -> bool:
@@ -374,11 +343,12 @@ class Ngspice:
 
     def _register(self, binary: Binary) -> None:
         # ngspice crashes on removing a circuit that was loaded before the module was.
-        removal, self._has_circuit = ["destroy all", "remcirc"] * self._has_circuit, False
+        removal = ["destroy all", "remcirc"] if self._has_circuit else []
+        self._has_circuit = False
         reply = self._call("commands", [*removal, f"osdi {self._place(binary)}"])
-        if reply.gave_up or any("no such command" in line for line in reply.complaints):
+        if reply.gave_up or reply.messages.first(Topic.NO_SUCH_COMMAND):
             reason = "it was built without OSDI"
-        elif any(re.search(r"(?i)error|couldn't", line) for line in reply.complaints):
+        elif reply.messages.failed:
             reason = " ".join(" ".join([*reply.output, *reply.complaints]).split())[:200]
         else:
             return

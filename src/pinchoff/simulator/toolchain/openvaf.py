@@ -13,6 +13,7 @@ from pathlib import Path
 
 from pinchoff.errors import InputError, ToolError
 from pinchoff.files import read_bytes, read_text, write_atomically
+from pinchoff.findings import Place
 from pinchoff.simulator.toolchain.locations import cache_folder, openvaf_program
 
 _TIMEOUT = 1800  # s; the largest standard models take minutes
@@ -120,15 +121,16 @@ def _compile(source: Path, flags: Sequence[str] = ()) -> bytes:
 
 def _refusal(source: Path, result: subprocess.CompletedProcess[str]) -> Exception:
     text = re.sub(r"\x1b\[[\d;]*m", "", result.stderr + result.stdout)
-    if located := re.search(r"error[^:\n]*: (.*?)\n\s*--> (.+?:\d+(?::\d+)?)", text, re.DOTALL):
+    if located := re.search(r"error[^:\n]*: (.*?)\n\s*--> (.+?):(\d+)(?::(\d+))?", text, re.DOTALL):
         cause = " ".join(located[1].split())
-        return InputError(f"{located[2]}: OpenVAF cannot compile this: {cause}")
+        place = Place(Path(located[2]), int(located[3]), int(located[4]) if located[4] else None)
+        return InputError(f"OpenVAF cannot compile this: {cause}", place=place)
     if re.search(r"link", text, re.IGNORECASE):
         return ToolError(
             "OpenVAF could not link a model", "install a C toolchain (gcc or binutils)"
         )
     first = next((line.strip() for line in text.splitlines() if line.strip()), "no message")
-    return ToolError(f"{source.name}: OpenVAF failed with status {result.returncode}: {first}")
+    return ToolError(f"OpenVAF failed on {source.name} with status {result.returncode}: {first}")
 
 
 def _run(arguments: list[str]) -> subprocess.CompletedProcess[str]:

@@ -1,23 +1,33 @@
 """Starts the ngspice worker in a scratch folder, calls it, and words its crashes and hangs."""
 
 import os
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from pinchoff.codes import Code
 from pinchoff.constants import NATIVE_CODE_MODELS
 from pinchoff.errors import CrashError, ToolError
 from pinchoff.simulator.toolchain.child import RENEW, Child, scratch_folder
 from pinchoff.simulator.toolchain.locations import code_models
+from pinchoff.simulator.toolchain.messages import Messages
 
 _START_SECONDS = 120  # a short timeout is meant for simulations, not for Python's start
 
 
-class Reply(NamedTuple):
+@dataclass
+class Reply:
     value: Any
+    #: The lines of standard output, and of standard error.
     output: list[str]
     complaints: list[str]
     #: ngspice asked to exit. Whatever it answers afterwards may be from an earlier circuit.
     gave_up: bool
+
+    @cached_property
+    def messages(self) -> Messages:
+        return Messages.read(self.output, self.complaints)
 
 
 class WorkerProcess(Child):
@@ -47,7 +57,7 @@ class WorkerProcess(Child):
             except ToolError as error:
                 raise type(error)(
                     f"ngspice's shared library could not be loaded from {self._library} "
-                    f"({str(error).partition('.  ')[0]}); run `pinchoff setup`, or set "
+                    f"({error.finding.message}); run `pinchoff setup`, or set "
                     "PINCHOFF_NGSPICE to a good one"
                 ) from None
             self._started = True
@@ -70,11 +80,14 @@ class WorkerProcess(Child):
             raise CrashError(f"ngspice crashed ({cause})") from None
         except TimeoutError:
             raise ToolError(
-                f"ngspice did not finish within {seconds:g} s", "allow more with --timeout"
+                f"ngspice did not finish within {seconds:g} s",
+                "allow more with --timeout",
+                code=Code.TIMEOUT,
             ) from None
         if isinstance(reply, str):
             self.close()
-            raise ToolError(reply)
+            # After its first sentence, cffi's message goes on about where else it has looked.
+            raise ToolError(reply.partition(".  ")[0])
         return Reply(*reply)
 
     def _write_start_files(self) -> None:

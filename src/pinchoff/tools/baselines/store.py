@@ -9,9 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.codes import Code
 from pinchoff.errors import InputError, ParameterError
 from pinchoff.files import read_bytes, write_atomically
+from pinchoff.findings import Finding, listed
 from pinchoff.results.comparison import compare, make_curve
+from pinchoff.results.quantity import Quantity
 from pinchoff.results.verdicts import DeckResult, Result
 from pinchoff.simulator.jobs.inputs import DeckInput
 from pinchoff.tools.baselines.file_format import (
@@ -88,12 +91,18 @@ class Baselines:
                     tolerance,
                 )
             else:
-                result.differ("the baseline does not have this analysis")
+                result.add(_differs("the baseline does not have this analysis"))
         if stored and incomplete:
-            outcome.not_checked.append(f"{stored[0].analysis}, which the baseline holds")
-        for old in () if incomplete else stored:
+            message = f"{stored[0].analysis}, which the baseline holds"
+            outcome.add(Finding(Code.BASELINE_SKIPPED, message))
+            return
+        for old in stored:
             outcome.results.append(Result(old.analysis))
-            outcome.results[-1].differ("the deck no longer has this analysis")
+            outcome.results[-1].add(_differs("the deck no longer has this analysis"))
+
+
+def _differs(message: str) -> Finding:
+    return Finding(Code.BASELINE_DIFFERS, message)
 
 
 def _body(content: bytes) -> bytes:
@@ -118,9 +127,8 @@ def _as_format_1(new: Table, old: Table, result: Result) -> Table:
     """Format 1 lacks the nodes whose names looked like those of a meter or of a device's own."""
     lacked = [n for n in new.columns if n not in old.columns and re.search(_LACKED_IN_FORMAT_1, n)]
     if lacked:
-        result.note(
-            f"the baseline lacks {lacked[0]}, as format 1 may; record it again with --force"
-        )
+        message = f"the baseline lacks {lacked[0]}, as format 1 may"
+        result.add(Finding(Code.LEFT_OUT, message, "record it again with --force"))
     kept = [number for number, name in enumerate(new.columns) if name not in lacked]
     return replace(new, columns=[new.columns[number] for number in kept], rows=new.rows[:, kept])
 
@@ -128,7 +136,7 @@ def _as_format_1(new: Table, old: Table, result: Result) -> Table:
 def _compare_table(old: Table, new: Table, result: Result, tolerance: float) -> None:
     for names, others, what in ((old, new, "gone from"), (new, old, "new in")):
         if lone := [name for name in names.columns if name not in others.columns]:
-            result.differ(f"{', '.join(lone[:6])}: {what} the circuit")
+            result.add(_differs(f"{listed(lone, 6)}: {what} the circuit"))
     shared = [name for name in old.columns[old.axes :] if name in new.columns]
     places = old.rows[:, : old.axes]
     before = old.rows[:, [old.columns.index(name) for name in shared]]
@@ -138,9 +146,10 @@ def _compare_table(old: Table, new: Table, result: Result, tolerance: float) -> 
     )
     if not same_places:
         if new.columns[:1] != ["time"] or old.columns[:1] != ["time"]:
-            result.differ("the points are not those of the baseline")
+            result.add(_differs("the points are not those of the baseline"))
             return
-        result.note("the time steps differ from the baseline's, so values were interpolated")
+        message = "the time steps differ from the baseline's, so values were interpolated"
+        result.add(Finding(Code.BASELINE, message))
         # At the times of both, since either may have a glitch between the other's points.
         times = np.union1d(places[:, 0], new.rows[:, 0])
         before, now = (
@@ -151,10 +160,10 @@ def _compare_table(old: Table, new: Table, result: Result, tolerance: float) -> 
     if not shared:
         return
 
-    def describe(row: int, column: int) -> tuple[str, str, dict[str, float]]:
+    def describe(row: int, column: int) -> tuple[str, Quantity, dict[str, float]]:
         return (
             "against the baseline,",
-            shared[column],
+            Quantity.of_column(shared[column]),
             dict(zip(old.columns, places[row].tolist(), strict=False)),
         )
 
@@ -163,9 +172,11 @@ def _compare_table(old: Table, new: Table, result: Result, tolerance: float) -> 
     if old.axes and len(error) > 1:
         values = now[:, worst], before[:, worst], error[:, worst]
         axis = old.columns[0], places[:, 0]
-        result.curves.append(
-            make_curve(f"{shared[worst]}, against the baseline", axis, values, tolerance)
+        title, unit = (
+            f"{shared[worst]}, against the baseline",
+            Quantity.of_column(shared[worst]).unit,
         )
+        result.curves.append(make_curve(title, unit, axis, values, tolerance))
 
 
 def _floor(names: list[str], values: Array) -> Array:

@@ -1,13 +1,17 @@
 """Which of an analysis's results a baseline holds."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from pinchoff.circuits.analyses import Ac, Analysis, Noise, Tf
+from pinchoff.arrays import Array
+from pinchoff.circuits.analyses.base import Analysis
 from pinchoff.circuits.netlist.flat import MEASURING
 from pinchoff.circuits.parts.circuit import Circuit
 from pinchoff.errors import SimulationError
+from pinchoff.results.quantity import Quantity
 from pinchoff.simulator.loader.deck_text import MARK
-from pinchoff.simulator.running.simulation import Simulation, label
+from pinchoff.simulator.running.simulation import Simulation
 from pinchoff.tools.baselines.file_format import Table
 
 
@@ -15,7 +19,7 @@ def tabulate(analysis: Analysis, simulation: Simulation, circuit: Circuit) -> Ta
     """Every node's voltage and every branch's current: nothing from inside a device, no meter."""
     called = (i for i in circuit.instances if i.sized.card_name in circuit.flat.called_cards)
     inside = tuple(f"{instance.name.removeprefix('n.')}." for instance in called)
-    nodes = {word for line in circuit.flat.elements.values() for word in line.split()[1:]}
+    nodes = circuit.flat.nodes
 
     def shown(vector: str) -> bool:
         path = vector[2:] if vector.endswith("#branch") else vector
@@ -24,21 +28,19 @@ def tabulate(analysis: Analysis, simulation: Simulation, circuit: Circuit) -> Ta
         own |= bool(MEASURING.fullmatch(vector)) and vector not in nodes
         return not (MARK in vector or path.startswith(inside) or scale or own or vector[0] == "@")
 
-    axes = simulation.axes
-    if isinstance(analysis, Ac | Noise):
-        axes = {"frequency": simulation.spectra["frequency"].real}
-    if isinstance(analysis, Tf):
-        names = ("transfer_function", "input_impedance", "output_impedance")
-        values = dict(zip(names, simulation.transfer_function().T, strict=True))
-    elif isinstance(analysis, Noise):
-        values = {key: simulation.spectra[key] for key in ("onoise_spectrum", "inoise_spectrum")}
-    elif isinstance(analysis, Ac):
-        spectra = sorted((label(key), v) for key, v in simulation.spectra.items() if shown(key))
-        values = {
-            f"{part}:{key}": getattr(v, part) for key, v in spectra for part in ("real", "imag")
-        }
+    def by_label(vectors: Mapping[str, Array]) -> dict[str, Array]:
+        labelled = {Quantity.of_vector(name).label: v for name, v in vectors.items() if shown(name)}
+        return dict(sorted(labelled.items()))
+
+    axes = analysis.axes(simulation.spectra) if analysis.is_small_signal else simulation.axes
+    if analysis.outputs:
+        values = dict(zip(analysis.outputs, simulation.outputs(analysis).T, strict=True))
+    elif analysis.is_small_signal:
+        values = {}
+        for name, phasors in by_label(simulation.spectra).items():
+            values |= {f"real:{name}": phasors.real, f"imag:{name}": phasors.imag}
     else:
-        values = dict(sorted((label(key), v) for key, v in simulation.points.items() if shown(key)))
+        values = by_label(simulation.points)
     rows = np.column_stack([*axes.values(), *values.values()])
     if not values or not np.isfinite(rows).all():
         raise SimulationError("ngspice gave no node's voltage, or values that are not finite")

@@ -1,22 +1,26 @@
 """`check`: reads decks, has each one checked, and keeps or compares its baseline."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from pinchoff.circuits.netlist.deck import read_deck
-from pinchoff.constants import DEFAULT_VDD
+from pinchoff.codes import Code, Level
+from pinchoff.constants import DEFAULT_TIMEOUT, DEFAULT_VDD
 from pinchoff.errors import ParameterError, require_numbers
-from pinchoff.files import Paths, as_paths
+from pinchoff.files import Paths
+from pinchoff.findings import Finding, Place
+from pinchoff.ignoring import Ignore
 from pinchoff.models.verilog_a.device import Defines
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Report, Verdict
+from pinchoff.settings import DEFAULT_SETTINGS, Settings
 from pinchoff.simulator.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.simulator.jobs.inputs import DeckInput, Decks, deck_inputs
 from pinchoff.simulator.jobs.simulator import Models, SimulatorConfig, Use
-from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.tools.baselines.store import Baselines, baselines
 from pinchoff.tools.checking.deck_check import Checked, check_deck, reporting_errors, unread
 from pinchoff.tools.checking.module_check import GridSettings, check_module
@@ -42,6 +46,7 @@ def check(
     section: str | None = None,
     parameters: Mapping[str, float] | None = None,
     vdd: float = DEFAULT_VDD,
+    ignore: str | Iterable[str] = (),
 ) -> Report:
     """Check a deck, a folder of decks, a PySpice `Circuit`, a .va file, or a list of those.
 
@@ -50,17 +55,29 @@ def check(
     is raised if no deck could be.
     """
     require_numbers(**{"rtol": rtol, "vdd": vdd, **(parameters or {})})
-    inputs = list(deck_inputs(path))
-    sources = [*as_paths(va), *(each.path for each in inputs if each.is_verilog_a)]
-    config = SimulatorConfig.read(
-        sources, osdi, models, backend, timeout, defines, include_dirs, Use.BOTH
+    settings = Settings.given(
+        va=va,
+        osdi=osdi,
+        models=models,
+        defines=defines,
+        include_dirs=include_dirs,
+        backend=backend,
+        timeout=timeout,
+        compat=compat,
+        spiceinit=spiceinit,
+        ignore=ignore,
     )
+    inputs = list(deck_inputs(path))
     grid = GridSettings(Path(card) if card else None, section, parameters or {}, vdd)
-    with Dispatcher(config, executor) as dispatcher:
-        stored = baselines(None, baseline)
-        return Checker(dispatcher, rtol, compat, stored, spiceinit=spiceinit, grid=grid).report(
-            inputs, strict
-        )
+    with Dispatcher(config_for(inputs, settings), executor) as dispatcher:
+        checker = Checker(dispatcher, settings, rtol, baselines(None, baseline), grid=grid)
+        return checker.report(inputs, strict)
+
+
+def config_for(inputs: Sequence[DeckInput], settings: Settings) -> SimulatorConfig:
+    """A .va file that is checked by itself is compiled and read like one of the options'."""
+    sources = (each.path for each in inputs if each.is_verilog_a)
+    return SimulatorConfig.read(replace(settings, va=(*settings.va, *sources)), Use.BOTH)
 
 
 class Checker:
@@ -69,17 +86,15 @@ class Checker:
     def __init__(
         self,
         dispatcher: Dispatcher,
+        settings: Settings = DEFAULT_SETTINGS,
         rtol: float | None = None,
-        compat: str | None = None,
         stored: Baselines | None = None,
         curves: bool = False,
-        spiceinit: str | os.PathLike[str] | None = None,
         grid: GridSettings | None = None,
     ) -> None:
         """`curves` keeps what the plots need, which over many decks is much."""
-        self._dispatcher, self._compat, self._stored = dispatcher, compat, stored
+        self._dispatcher, self._settings, self._stored = dispatcher, settings, stored
         self._tolerances, self._curves = Tolerances.from_rtol(rtol), curves
-        self._spiceinit = Path(spiceinit) if spiceinit else None
         self._grid = grid or GridSettings()
         #: Every file that has been read, which no output may replace.
         self.inputs = set(dispatcher.config.files)
@@ -98,38 +113,42 @@ class Checker:
             outcomes.append(self._concluded(given, checked))
             if progress:
                 progress(len(outcomes), len(decks), str(given.path))
-        errors = [
-            f"{origin}: its module {name} ran in no deck, so it was not checked"
-            for name, origin in self._dispatcher.unused.items()
-            if not any(each.traps for each in outcomes)  # which is then why
-        ]
-        errors += ["nothing was given to check"] * (not decks)
+        errors = []
+        if not any(each.is_misread for each in outcomes):  # which would be why
+            for name, origin in self._dispatcher.unused.items():
+                errors.append(f"{origin}: its module {name} ran in no deck, so it was not checked")
+        if not decks:
+            errors.append("nothing was given to check")
         return Report(outcomes, self._dispatcher.versions, strict, errors)
 
     def _job(self, given: DeckInput) -> Job[Checked]:
         self.inputs.add(given.path)
-        outcome = DeckResult(str(given.path), error=given.problem)
-        if not given.problem:
-            with reporting_errors(outcome):
-                if given.is_verilog_a:
-                    cards = self._grid.cards(self._compat, self._spiceinit)
-                    self.inputs.update(cards.files if cards else ())
-                    return partial(check_module, given.path, cards, self._grid, self._tolerances)
-                deck = read_deck(given.path, given.text, self._compat, spiceinit=self._spiceinit)
-                self.inputs.update(deck.files)
-                wanted = self._stored.format_for(given) if self._stored else None
-                return partial(check_deck, deck, self._tolerances, wanted)
+        outcome = DeckResult(str(given.path))
+        if given.problem:
+            outcome.add(given.problem)
+            return partial(unread, outcome)
+        with reporting_errors(outcome):
+            if given.is_verilog_a:
+                cards = self._grid.cards(self._settings)
+                self.inputs.update(cards.files if cards else ())
+                return partial(check_module, given.path, cards, self._grid, self._tolerances)
+            deck = read_deck(given.path, given.text, self._settings)
+            self.inputs.update(deck.files)
+            wanted = self._stored.format_for(given) if self._stored else None
+            return partial(check_deck, deck, self._tolerances, wanted)
         return partial(unread, outcome)
 
     def _concluded(self, given: DeckInput, checked: Checked | Lost) -> DeckResult:
         if isinstance(checked, Lost):
-            return DeckResult(str(given.path), error=f"{given.path}: {checked.reason}")
+            return DeckResult(str(given.path), findings=[checked.finding.at(Place(given.path))])
         outcome = checked.outcome
-        if self._stored and not outcome.traps and not outcome.error:
+        if self._stored and not outcome.is_misread and not outcome.at_level(Level.ERROR):
             with reporting_errors(outcome):
                 self._use_baseline(self._stored, given, checked)
-        for result in () if self._curves else outcome.results:
-            result.curves.clear()
+        outcome.switch_off([Ignore(code) for code in self._settings.ignore])
+        if not self._curves:
+            for result in outcome.results:
+                result.curves.clear()
         return outcome
 
     def _use_baseline(self, stored: Baselines, given: DeckInput, checked: Checked) -> None:
@@ -140,7 +159,7 @@ class Checker:
                 path, checked.tables, outcome, self._tolerances.circuit, checked.incomplete
             )
         elif outcome.verdict in (Verdict.FAIL, Verdict.ERROR) or not checked.tables:
-            outcome.notes.append("no baseline was recorded")
+            outcome.add(Finding(Code.LEFT_OUT, "no baseline was recorded"))
         else:
             stored.record(path, checked.tables, checked.ngspice)
-            outcome.notes.append(f"recorded in {path}")
+            outcome.add(Finding(Code.BASELINE, f"recorded in {path}"))

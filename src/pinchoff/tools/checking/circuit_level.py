@@ -1,4 +1,9 @@
-"""The circuit level: ngspice's DC, AC and noise results against our own solution."""
+"""The circuit level: ngspice's operating points against our own solution.
+
+The reference solves the circuit from a cold start. Where that ends elsewhere than ngspice did, it
+starts again from ngspice's point. If ngspice is just in another of several states, Newton's method
+stays there, and if ngspice is wrong, it leaves.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,26 +11,22 @@ from dataclasses import replace
 import numpy as np
 
 from pinchoff.arrays import Array, Mask
-from pinchoff.circuits.analyses import Ac, Noise, Tf
 from pinchoff.circuits.solver.conditions import Boundary, Conditions
 from pinchoff.circuits.solver.dc import DcProblem
-from pinchoff.circuits.solver.small_signal import SmallSignal
 from pinchoff.circuits.solver.system import System
-from pinchoff.circuits.syntax.numbers import with_prefix
+from pinchoff.codes import Code
 from pinchoff.errors import ConvergenceError
-from pinchoff.models.definition.model import Slopes
-from pinchoff.models.reference.operating_point import quotient
+from pinchoff.findings import Finding
 from pinchoff.results.comparison import compare, make_curve, relative_error
+from pinchoff.results.quantity import Quantity
 from pinchoff.results.verdicts import Result
-from pinchoff.simulator.running.simulation import Precision, Simulation, label
-from pinchoff.tools.checking.observed import boundary
+from pinchoff.simulator.running.simulation import Precision
 
 _BATCH_ENTRIES = 2_000_000
 _UNDETERMINED_VOLTS = 1e-4
 _DISTINCT_VOLTS = 1e-3
 _LARGEST_SEARCHED = 300  # unknowns
 _PLOTTED = 2
-_OPEN_OHMS = 1e20  # the most that ngspice gives for an impedance
 
 
 def batches(count: int, system: System) -> list[slice]:
@@ -41,7 +42,7 @@ class CircuitCheck:
         self.system, self.result, self.tolerance = system, result, tolerance
         self.visible = len(system.names)
         self.is_voltage = system.is_voltage[: self.visible]
-        self.labels = [label(name) for name in system.names]
+        self.quantities = [Quantity.of_vector(name) for name in system.names]
         #: An unknown whose equation was made to hold confirms nothing.
         self.is_confirmed = np.ones(self.visible, dtype=bool)
         if outside:
@@ -73,11 +74,12 @@ class CircuitCheck:
         ]
         reference, floor, other_state = map(np.concatenate, zip(*parts, strict=True))
         if other_state.any() or (len(simulated) == 1 and self._has_others(problem, reference)):
-            where = f" at {other_state.sum()} of {len(simulated)} points" * (len(simulated) > 1)
-            self.result.note(
+            where = f" at {other_state.sum()} of {len(floor)} points" if len(floor) > 1 else ""
+            message = (
                 f"the circuit has several DC states{where}; ngspice's was confirmed as one of them"
             )
-        self.compare(self.labels, simulated, reference[:, : self.visible], floor, axes, dc=True)
+            self.result.add(Finding(Code.SEVERAL_STATES, message))
+        self.compare(self.quantities, simulated, reference[:, : self.visible], floor, axes, dc=True)
 
     def _solve(
         self, problem: DcProblem, simulated: Array, precision: Precision
@@ -91,7 +93,6 @@ class CircuitCheck:
         other_state = np.zeros(len(x), dtype=bool)
         again = np.flatnonzero(~solved | (error > self.tolerance).any(axis=1))
         if len(again):
-            # If ngspice is in another state, Newton stays there; if it is wrong, Newton leaves.
             warm = problem[again]
             near, confirmed = warm.solve_from(
                 self.system.settled(simulated[again], warm.conditions)
@@ -102,7 +103,8 @@ class CircuitCheck:
                     "look for a node whose voltage nothing sets",
                 )
             if not solved.all():
-                self.result.note("the cold start did not converge everywhere; ngspice's was used")
+                message = "the cold start did not converge everywhere; ngspice's was used"
+                self.result.add(Finding(Code.TAKEN_FROM_NGSPICE, message))
             apart = abs(near - x[again])[:, self.system.is_voltage].max(axis=1) > _DISTINCT_VOLTS
             stayed = relative_error(
                 simulated[again], near[:, : self.visible], floor[again], self.tolerance
@@ -122,59 +124,9 @@ class CircuitCheck:
         apart = abs(problem.other_solutions(x) - x) - 100 * problem.uncertainty(x)
         return bool((apart[:, self.system.is_voltage] > _DISTINCT_VOLTS).any())
 
-    def small_signal(
-        self, simulation: Simulation, conditions: Conditions, analysis: Ac | Noise
-    ) -> None:
-        """About ngspice's operating point, once `dc` has compared that with ours."""
-        system, noise = self.system, analysis if isinstance(analysis, Noise) else None
-        x = system.settled(simulation.table(system.names), conditions)
-        frequency = simulation.spectra["frequency"].real
-        names = ["onoise_spectrum", "inoise_spectrum"] if noise else system.names
-        simulated = simulation.table(names, spectra=True)
-        outside = None if noise else boundary(system, simulation, spectra=True)
-        parts = []
-        for rows in batches(len(frequency), system):
-            solver = SmallSignal(system, x, conditions, frequency[rows])
-            if noise:
-                pair = solver.noise(noise.output, noise.source)
-                parts.append([np.stack(each, axis=1) for each in zip(*pair, strict=True)])
-            else:
-                found = solver.ac(outside[rows] if outside else None, simulated[rows])
-                parts.append([array[:, : self.visible] for array in found])
-        reference, floor = map(np.concatenate, zip(*parts, strict=True))
-        labels = (
-            ["output noise", "input noise"] if noise else [f"ac {name}" for name in self.labels]
-        )
-        self.compare(labels, simulated, reference, floor, {"frequency": frequency})
-
-    def transfer(self, simulation: Simulation, conditions: Conditions, analysis: Tf) -> None:
-        """The same for a transfer function."""
-        x = self.system.settled(simulation.table(self.system.names), conditions)
-        solver = SmallSignal(self.system, x, conditions, np.zeros(1), Slopes.BUILTIN_DC)
-        reference, floor = solver.transfer(analysis)
-        simulated = simulation.transfer_function()
-        by_admittance = np.array([False, analysis.source[0] == "v", analysis.probe == "i"])
-        labels = ["gain", "input impedance", "output impedance"]
-        labels = [
-            x.replace("impedance", "admittance") if y else x
-            for x, y in zip(labels, by_admittance, strict=True)
-        ]
-        count = 3
-        if by_admittance[2] and simulated[0, 2] == _OPEN_OHMS and reference[0, 2] * _OPEN_OHMS > 1:
-            count = 2
-            self.result.leave_out(
-                f"the output impedance at a current, which ngspice gives as {_OPEN_OHMS:g}; it is "
-                f"{with_prefix(1 / reference[0, 2], 'Ohm')}"
-            )
-        simulated = np.where(by_admittance, quotient(1.0, simulated), simulated)
-        floor = floor + by_admittance / _OPEN_OHMS
-        self.compare(
-            labels[:count], simulated[:, :count], reference[:, :count], floor[:, :count], {}
-        )
-
     def compare(
         self,
-        labels: Sequence[str],
+        quantities: Sequence[Quantity],
         simulated: Array,
         reference: Array,
         floor: Array,
@@ -182,22 +134,26 @@ class CircuitCheck:
         dc: bool = False,
         base: Array | None = None,
     ) -> None:
-        """`base` is added to both sides for plots, where changes were compared."""
+        """With a `base`, the values are steps from that, and plots show their ends."""
 
-        def describe(row: int, column: int) -> tuple[str, str, dict[str, float]]:
-            return "circuit", labels[column], {name: float(v[row]) for name, v in axes.items()}
+        def describe(row: int, column: int) -> tuple[str, Quantity, dict[str, float]]:
+            what = quantities[column]
+            if base is not None:
+                what = replace(what, label=f"step of {what}")
+            return "circuit", what, {name: float(v[row]) for name, v in axes.items()}
 
         counted = self.is_confirmed if self.system.boundary else None
         if dc or base is not None:
             determined = ~(self.is_voltage & (floor > _UNDETERMINED_VOLTS))
             counted = determined & self.is_confirmed
-            # There is nothing to mend in a node that floats, as in a gate's stack.
+            # There is nothing to fix in a node that floats, as in a gate's stack.
             for column in np.flatnonzero(~determined.all(axis=0))[:3]:
                 share = f"at {(~determined[:, column]).sum():,} of {len(floor):,} points, "
-                self.result.note(
-                    f"{labels[column]} was not compared {share * (len(floor) > 1)}where rounding "
-                    "alone decides its value"
+                message = (
+                    f"{quantities[column]} was not compared {share if len(floor) > 1 else ''}"
+                    "where rounding alone decides its value"
                 )
+                self.result.add(Finding(Code.ROUNDING, message))
         error = compare(
             self.result, "circuit", simulated, reference, floor, self.tolerance, describe, counted
         )
@@ -212,5 +168,6 @@ class CircuitCheck:
             for column in np.argsort(-interest)[:_PLOTTED]:
                 sides = [(side + offset)[:, column] for side in (simulated, reference)]
                 axis, values = next(iter(axes.items())), (sides[0], sides[1], error[:, column])
-                title = labels[column].removeprefix("step of ")
-                self.result.curves.append(make_curve(title, axis, values, self.tolerance))
+                what = quantities[column]
+                curve = make_curve(what.label, what.unit, axis, values, self.tolerance)
+                self.result.curves.append(curve)

@@ -7,12 +7,15 @@ from itertools import product
 import numpy as np
 
 from pinchoff.arrays import Array, Indices, Mask
-from pinchoff.circuits.analyses import Frequencies
+from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.circuits.solver.group import DeviceGroup
 from pinchoff.circuits.solver.small_signal import Estimate
 from pinchoff.circuits.syntax.numbers import with_prefix
+from pinchoff.codes import Code
 from pinchoff.errors import CrashError, NegativeNoiseError
+from pinchoff.findings import Finding, listed
 from pinchoff.results.comparison import Tolerances, compare, make_curve
+from pinchoff.results.quantity import Measure, Quantity
 from pinchoff.results.verdicts import Result
 from pinchoff.simulator.bench.bench import Bench, Biases
 from pinchoff.simulator.dut.references import CircuitReferences, DeviceReference
@@ -57,50 +60,58 @@ class DeviceCheck:
         group: DeviceGroup,
         volts: Array,
         temp: Array,
-        heard: set[object] | None,
+        noise_checked: set[object] | None,
     ) -> None:
         """`volts` is (points, instances, terminals); `temp` has a value for each point.
 
-        Noise is compared at every point; or, given `heard`, at a few for each card not yet in it.
+        Noise is compared at every point; or, given `noise_checked`, at a few for each other card.
         """
         self._terminals, self._varying = group.model.terminals, group.varying
-        self._pairs = list(product(self._terminals, self._terminals))
         points = _distinct(references, group, volts, temp)
         for start in range(0, len(points.temp), _BATCH):
             batch = points[np.arange(start, min(start + _BATCH, len(points.temp)))]
-            self._check(batch, heard)
+            self._check(batch, noise_checked)
 
-    def _check(self, points: _Points, heard: set[object] | None) -> None:
+    def _check(self, points: _Points, noise_checked: set[object] | None) -> None:
         first = points.references[0]
         expected = Expectation(points.references, points.volts, points.temp, self._varying)
         biases = _biases(points, expected)
         measured = self._bench.measure(biases, _AC, first.outputs)
-        names = [f"current into {t}" for t in self._terminals]
-        self._compare(points, names, measured.current, expected.current, plot=True)
+        currents = [
+            Quantity(Measure.CURRENT, f"current into {t}", "A", (t,)) for t in self._terminals
+        ]
+        self._compare(points, currents, measured.current, expected.current, plot=True)
         if first.outputs:
             self._check_outputs(points, measured.outputs, expected)
         if first.lacking:
-            self._result.leave_out(
-                f"the outputs {', '.join(first.lacking[:8])}: the build lacks them"
-            )
+            self._skip(f"the outputs {listed(first.lacking, 8)}: the build lacks them")
         self._check_shorts(points, expected)
         self._check_inexact(points, expected)
-        names = [f"conductance g[{a},{b}]" for a, b in self._pairs]
+        names = self._matrix(Measure.CONDUCTANCE, "conductance g", "S")
         self._compare(points, names, measured.admittance[:, 0].real, expected.conductance())
         frequency = float(measured.frequency[1])
         farads = measured.admittance[:, 1].imag / (2 * np.pi * frequency)
-        names = [f"capacitance c[{a},{b}]" for a, b in self._pairs]
+        names = self._matrix(Measure.CAPACITANCE, "capacitance c", "F")
         self._compare(points, names, farads, expected.capacitance(frequency))
         self._name_missing_parts(points, expected)
-        if heard is None and first.no_noise:
-            self._result.leave_out(f"noise: {first.no_noise}")
+        if noise_checked is None and first.no_noise:
+            self._skip(f"noise: {first.no_noise}")
         elif first.no_noise:
-            self._result.note(f"noise was not compared: {first.no_noise}")
+            self._result.add(Finding(Code.COVERAGE, f"noise was not compared: {first.no_noise}"))
         else:
             rows = np.arange(len(points.temp))
-            rows = rows if heard is None else _samples(points, rows, expected, heard)
+            rows = (
+                rows if noise_checked is None else _samples(points, rows, expected, noise_checked)
+            )
             if len(rows):
-                self._check_noise(points[rows], asked_for=heard is None)
+                self._check_noise(points[rows], asked_for=noise_checked is None)
+
+    def _skip(self, message: str) -> None:
+        self._result.add(Finding(Code.DEVICE_SKIPPED, message))
+
+    def _matrix(self, measure: Measure, name: str, unit: str) -> list[Quantity]:
+        pairs = product(self._terminals, self._terminals)
+        return [Quantity(measure, f"{name}[{a},{b}]", unit, (a, b)) for a, b in pairs]
 
     def _check_outputs(self, points: _Points, simulated: Array, expected: Expectation) -> None:
         """A source may leave one undefined at some bias, as gm/Id is where no current flows."""
@@ -109,23 +120,25 @@ class DeviceCheck:
         defined = np.isfinite(estimate.value) & np.isfinite(estimate.uncertainty)
         defined |= not expected.kernel.model.statements
         if undefined := [names[n] for n in np.flatnonzero(~defined.all(axis=0))]:
-            listed = ", ".join(undefined[:5]) + ", ..." * (len(undefined) > 5)
-            self._result.note(
-                f"some outputs were not compared at those biases where they are undefined or all "
-                f"rounding: {listed}"
+            message = (
+                "some outputs were not compared at those biases where they are undefined or all "
+                f"rounding: {listed(undefined, 5)}"
             )
-        self._compare(points, [f"output {name}" for name in names], simulated, estimate, defined)
+            self._result.add(Finding(Code.ROUNDING, message))
+        outputs = [Quantity(Measure.OUTPUT, f"output {name}", "", (name,)) for name in names]
+        self._compare(points, outputs, simulated, estimate, defined)
 
     def _check_shorts(self, points: _Points, expected: Expectation) -> None:
         volts = dict(zip(self._terminals, points.volts.T, strict=True))
         for short in expected.kernel.layout.dropped_shorts:
             apart = abs(volts[short.minus] - volts.get(short.plus, 0.0))
             if apart.max() > _SHORTED_VOLTS:
-                self._result.differ(
+                message = (
                     f"{points.names[apart.argmax()]}: the source shorts terminal {short.minus} to "
                     f"{short.plus if short.plus in volts else 'ground'}, but ngspice leaves them "
-                    f"{apart.max():.3g} V apart; join them in the deck"
+                    f"{apart.max():.3g} V apart"
                 )
+                self._result.add(Finding(Code.SHORT_NOT_MADE, message, "join them in the deck"))
 
     def _check_noise(self, points: _Points, asked_for: bool) -> None:
         first = points.references[0]
@@ -134,7 +147,8 @@ class DeviceCheck:
         try:
             estimate = expected.noise(_NOISE.values())
         except NegativeNoiseError as error:
-            self._result.differ(f"{points.names[0]}: {error}")
+            message = f"{points.names[0]}: {error.finding.message}"
+            self._result.add(Finding(Code.NEGATIVE_NOISE, message, error.finding.fix))
             return
         try:
             hertz, densities = self._bench.noise(
@@ -143,14 +157,18 @@ class DeviceCheck:
         except CrashError as error:
             if asked_for:
                 raise
-            self._result.leave_out(f"the noise of {points.names[0]}: {error}")
+            self._skip(f"the noise of {points.names[0]}: {error}")
             return
         ours = not (first.sized.builtin or expected.kernel.model.statements)
         silent = ours and not (asked_for or densities.any())
         if silent and estimate.value.any():
-            self._result.leave_out(f"noise: the module for {first.sized.device.name} has none")
+            self._skip(f"noise: the module for {first.sized.device.name} has none")
             return
-        names = [f"noise into {t} at {f:g} Hz" for f in hertz for t in self._terminals]
+        names = [
+            Quantity(Measure.NOISE, f"noise into {t} at {f:g} Hz", "A²/Hz", (t,))
+            for f in hertz
+            for t in self._terminals
+        ]
         self._compare(points, names, densities, estimate)
 
     def _name_missing_parts(self, points: _Points, expected: Expectation) -> None:
@@ -165,7 +183,7 @@ class DeviceCheck:
         )
         row = int((gap - allowed).max(axis=1).argmax())
         if not (gap[row] <= allowed[row]).all():
-            self._result.leave_out(
+            self._skip(
                 f"{points.names[row]}: the module lacks a part of {wholes[row].sized.device.name} "
                 f"that carries {with_prefix(gap[row].max(), 'A')} here"
             )
@@ -176,10 +194,11 @@ class DeviceCheck:
         faults = expected.builtin_faults() if points.references[0].sized.builtin else {}
         for cause, mask in faults.items():
             if mask.any():
-                self._result.note(
+                message = (
                     f"{cause}; the reference was made to do the same, and differences of the "
                     "currents were compared too"
                 )
+                self._result.add(Finding(Code.REFERENCE_ADAPTED, message))
                 inexact |= mask
         if inexact.any():
             chosen = points[np.flatnonzero(inexact)]
@@ -195,19 +214,19 @@ class DeviceCheck:
                 return np.asarray((sides[:, 0] + sign * sides[:, 1]) / (2 * _DIFFERENCE))
 
             estimate = Estimate(slopes(nearby.current.value), slopes(nearby.current.uncertainty, 1))
-            names = [f"difference quotient g[{a},{b}]" for a, b in self._pairs]
+            names = self._matrix(Measure.CONDUCTANCE, "difference quotient g", "S")
             self._compare(chosen, names, slopes(measured), estimate)
 
     def _compare(
         self,
         points: _Points,
-        quantities: Sequence[str],
+        quantities: Sequence[Quantity],
         simulated: Array,
         expected: Estimate,
         chosen: Mask | None = None,
         plot: bool = False,
     ) -> None:
-        def describe(row: int, column: int) -> tuple[str, str, dict[str, float]]:
+        def describe(row: int, column: int) -> tuple[str, Quantity, dict[str, float]]:
             where = {name: float(values[points.rows[row]]) for name, values in self._axes.items()}
             volts = zip(self._terminals, points.volts[row], strict=True)
             where |= {f"V({terminal})": float(v) for terminal, v in volts}
@@ -215,9 +234,9 @@ class DeviceCheck:
 
         shape = len(points.temp), len(quantities)
         simulated, reference, floor = (array.reshape(shape) for array in (simulated, *expected))
-        counted = points.repeats[:, None] * (
-            True if chosen is None else chosen.reshape(shape[0], -1)
-        )
+        counted = points.repeats[:, None]
+        if chosen is not None:
+            counted = counted * chosen.reshape(shape[0], -1)
         error = compare(
             self._result, "device", simulated, reference, floor, self._tolerance, describe, counted
         )
@@ -230,18 +249,21 @@ class DeviceCheck:
             title = f"{points.names[row]}: {quantities[column]}"
             columns = simulated[own, column], reference[own, column], error[own, column]
             axis = label, values[points.rows[own]]
-            self._result.curves.append(make_curve(title, axis, columns, self._tolerance))
+            unit = quantities[column].unit
+            self._result.curves.append(make_curve(title, unit, axis, columns, self._tolerance))
 
 
-def _samples(points: _Points, rows: Indices, expected: Expectation, heard: set[object]) -> Indices:
-    """For each card that is not in `heard`: its points of the most, middling and least current."""
+def _samples(
+    points: _Points, rows: Indices, expected: Expectation, noise_checked: set[object]
+) -> Indices:
+    """For each card not in `noise_checked`: the points of highest, middle and lowest current."""
     by_card: dict[object, list[int]] = {}
     for row in rows[np.argsort(abs(expected.current.value[rows]).max(axis=1))].tolist():
         each = points.references[row]
         if not each.noise_fault:
             by_card.setdefault(each.template.preamble, []).append(row)
-    fresh = [own for card, own in by_card.items() if card not in heard]
-    heard.update(by_card)
+    fresh = [own for card, own in by_card.items() if card not in noise_checked]
+    noise_checked.update(by_card)
     return np.unique([own[n] for own in fresh for n in (0, len(own) // 2, -1)]).astype(np.intp)
 
 

@@ -175,8 +175,8 @@ class Expectation:
             steps = np.eye(self.unknowns.shape[1])[self._count :, None]
             g, count = self._state.static[1][0], self._count
             terms = abs(inverse(g[:, count:, count:])) @ abs(g[:, count:]) @ self._reach[..., None]
-            doubt = np.pad(terms[..., 0], ((0, 0), (count, 0)))
-            nudged = self.unknowns + _NUDGE * np.maximum(self._reach, doubt) * steps
+            uncertainty = np.pad(terms[..., 0], ((0, 0), (count, 0)))
+            nudged = self.unknowns + _NUDGE * np.maximum(self._reach, uncertainty) * steps
             moved = self.kernel.values(wanted, list(np.moveaxis(nudged, -1, 0))) - values
             return np.asarray(alike + abs(moved).sum(axis=0) / ROUNDING)
 

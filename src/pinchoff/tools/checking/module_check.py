@@ -10,23 +10,26 @@ import numpy as np
 from pinchoff.arrays import Array, Indices
 from pinchoff.circuits.netlist.deck import Deck, read_deck
 from pinchoff.circuits.solver.group import DeviceGroup
+from pinchoff.codes import Code, Level
 from pinchoff.constants import DEFAULT_VDD, GROUND
 from pinchoff.errors import ParameterError, SimulationError
+from pinchoff.findings import Finding
 from pinchoff.models.reference.interior import try_interior
 from pinchoff.models.reference.kernel import Kernel
 from pinchoff.models.verilog_a.coverage import coverage_note
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Result
+from pinchoff.settings import Settings
 from pinchoff.simulator.bench.bench import Bench
 from pinchoff.simulator.dut.library import Choice, definitions
 from pinchoff.simulator.dut.references import CircuitReferences
 from pinchoff.simulator.jobs.simulator import Simulator
 from pinchoff.simulator.loader.implementations import ModuleLoader
 from pinchoff.simulator.running.loading import load_device
-from pinchoff.tools.checking.deck_check import Checked, concluding
+from pinchoff.tools.checking.deck_check import Checked, reporting_errors
 from pinchoff.tools.checking.device_level import DeviceCheck
-from pinchoff.tools.checking.hints import add_hints
+from pinchoff.tools.checking.hints import likely_causes
 
 _TEMPERATURES = (-40.0, 27.0, 125.0)
 _RANDOM_POINTS = 30  # at each temperature
@@ -42,12 +45,10 @@ class GridSettings:
     parameters: Mapping[str, float] = field(default_factory=dict)
     vdd: float = DEFAULT_VDD
 
-    def cards(self, compat: str | None, spiceinit: Path | None) -> Deck | None:
+    def cards(self, settings: Settings) -> Deck | None:
         if not self.vdd > 0:
             raise ParameterError("--vdd must be above 0, also for a p-type device")
-        return (
-            definitions(self.card_file, self.section, compat, spiceinit) if self.card_file else None
-        )
+        return definitions(self.card_file, self.section, settings) if self.card_file else None
 
 
 def check_module(
@@ -59,13 +60,16 @@ def check_module(
 ) -> Checked:
     loader, outcome = simulator.loader, DeckResult(str(path), path.name)
     file = next(each for each in simulator.config.verilog_a if each.sources.path == path)
-    outcome.not_checked += [file.unread] * bool(file.unread)
-    with concluding(outcome):
+    if file.unread:
+        outcome.add(Finding(Code.VERILOG_A_SKIPPED, file.unread))
+    with reporting_errors(outcome):
         for name, module in file.modules.items():
             choices = _choices(name, path, cards)
             if cards and not choices:
-                mend = "a library may need --section"
-                outcome.not_checked.append(f"{name}: {cards.path} has no card for it; {mend}")
+                message = f"{name}: {cards.path} has no card for it"
+                outcome.add(
+                    Finding(Code.VERILOG_A_SKIPPED, message, "a library may need --section")
+                )
             for choice in choices:
                 outcome.results.append(Result(f"grid, {name}, {choice.name}"))
                 _GridCheck(loader, outcome, tolerances).run(module, choice, settings)
@@ -74,8 +78,8 @@ def check_module(
 
 def _choices(module: str, path: Path, cards: Deck | None) -> list[Choice]:
     deck = cards or read_deck(path, f".model defaults {module}", titled=False)
-    own = {name: card for name, card in deck.top.cards.items() if card.fields.words[2] == module}
-    return [Choice(deck, card, name) for name, card in own.items()]
+    own = {name: card for name, card in deck.top.cards.items() if card.type == module}
+    return [Choice(deck, card.statement, name) for name, card in own.items()]
 
 
 class _GridCheck:
@@ -88,34 +92,41 @@ class _GridCheck:
         has_twin = loader.models[module.name] is not module
         count = len(module.terminals) if has_twin else module.electrical_count()
         if not (count and module.module.targets):
-            return result.leave_out(f"{module.name}: it has no terminal, or no contribution")
+            self._skip(f"{module.name}: it has no terminal, or no contribution")
+            return
         deck = choice.instantiated("n", [f"t{n}" for n in range(count)], settings.parameters)
-        circuit, implementations = load_device(loader, deck, outcome.notes)
+        circuit, loaded = load_device(loader, deck)
+        outcome.add(*(each for each in loaded.findings if each.level is not Level.SKIPPED))
         loader.mark_as_run(circuit.flat)
-        for reason in circuit.foreign.values():
-            return result.leave_out(reason)
+        if part := next(iter(circuit.unmodelled.values()), None):
+            self._skip(part.description)
+            return
+        implementations = loaded.implementations
         references = CircuitReferences(loader.ngspice, deck, circuit, implementations)
         outcome.implementations |= references.origins
-        outcome.notes += sorted(references.notes)
+        outcome.add(*(each for each in references.findings if each.code is not Code.WHAT_RAN))
         [group] = references.groups()
-        volts, temp = _tamed(group, *_grid(count, settings.vdd))
+        volts, temp = _limit_biases(group, *_grid(count, settings.vdd))
         result.devices = 1
         for short in group.layout.dropped_shorts:
             other = "ground" if short.plus == GROUND else short.plus
-            result.leave_out(f"the short from {short.minus} to {other}, which ngspice cannot make")
+            self._skip(f"the short from {short.minus} to {other}, which ngspice cannot make")
         self._compare(references, group, volts, temp, np.arange(len(temp)))
-        add_hints(references, implementations, result, loader.ngspice)
+        result.add(*likely_causes(references, implementations, result.mismatches, loader.ngspice))
         if has_twin:
-            result.note(f"{module.name} was held against the Python model of that name")
-            return None
+            message = f"{module.name} was compared with the Python model of that name"
+            result.add(Finding(Code.WHAT_RAN, message))
+            return
         sized = circuit.instances[0].sized
         assert isinstance(sized.device, ModuleDevice)
         equations = sized.device.equations_for(sized.device.parameters, coverage=True)
         kernel = Kernel(*equations, temp, group.around[0].gmin, group.around[0].tnom)
         unknowns = group.settle(volts[:, None], temp[:, None])[:, 0]
-        return result.note(
-            f"{module.name}: {coverage_note(module.module, kernel, list(unknowns.T))}"
-        )
+        coverage = coverage_note(module.module, kernel, list(unknowns.T))
+        result.add(Finding(Code.SOURCE_COVERAGE, f"{module.name}: {coverage}"))
+
+    def _skip(self, message: str) -> None:
+        self._result.add(Finding(Code.DEVICE_SKIPPED, message))
 
     def _compare(
         self,
@@ -129,13 +140,14 @@ class _GridCheck:
         try:
             self._check.run(references, group, volts[rows, None], temp[rows], None)
         except SimulationError as error:
-            if len(self._result.not_checked) > 2:
+            if len(self._result.at_level(Level.SKIPPED)) > 2:
                 raise
             if len(rows) == 1:
                 pairs = zip(group.model.terminals, volts[rows[0]], strict=True)
                 bias = ", ".join(f"V({terminal})={v:g}" for terminal, v in pairs)
-                self._result.leave_out(f"{bias} at {temp[rows[0]]:g} °C: {error}")
-            for part in np.array_split(rows, min(len(rows), 4)) if len(rows) > 1 else ():
+                self._skip(f"{bias} at {temp[rows[0]]:g} °C: {error}")
+                return
+            for part in np.array_split(rows, min(len(rows), 4)):
                 self._compare(references, group, volts, temp, part)
 
 
@@ -149,7 +161,7 @@ def _grid(terminals: int, vdd: float) -> tuple[Array, Array]:
     return vdd * np.vstack(volts), np.repeat(_TEMPERATURES, len(volts[0]))
 
 
-def _tamed(group: DeviceGroup, volts: Array, temp: Array) -> tuple[Array, Array]:
+def _limit_biases(group: DeviceGroup, volts: Array, temp: Array) -> tuple[Array, Array]:
     """Scales down each bias that would destroy the device, or at which it has no solution."""
     kernel, layout = group.kernel(temp[:, None]), group.layout
     for short in layout.dropped_shorts:
@@ -159,10 +171,10 @@ def _tamed(group: DeviceGroup, volts: Array, temp: Array) -> tuple[Array, Array]
         state, settled = try_interior(kernel, list(volts.T[..., None]))
         currents = kernel.values(layout.currents[: volts.shape[1]], state.volts)
         heat = abs(state.table[..., layout.is_thermal]).max(axis=-1, initial=0)
-        tame = (settled & (abs(currents).max(axis=-1) <= _MOST_AMPERES) & (heat <= _MOST_KELVIN))[
-            :, 0
-        ]
-        if tame.all():
+        is_safe = (
+            settled & (abs(currents).max(axis=-1) <= _MOST_AMPERES) & (heat <= _MOST_KELVIN)
+        )[:, 0]
+        if is_safe.all():
             break
-        volts = np.where(tame[:, None], volts, (0.7 * volts).round(4))
+        volts = np.where(is_safe[:, None], volts, (0.7 * volts).round(4))
     return volts, temp

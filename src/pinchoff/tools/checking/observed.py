@@ -9,6 +9,9 @@ from pinchoff.arrays import Array, Mask
 from pinchoff.circuits.parts.circuit import Component
 from pinchoff.circuits.solver.conditions import Boundary, Conditions
 from pinchoff.circuits.solver.system import System
+from pinchoff.circuits.syntax.elements import SWITCHES
+from pinchoff.codes import Code
+from pinchoff.findings import Finding
 from pinchoff.results.verdicts import Result
 from pinchoff.simulator.running.simulation import Simulation
 
@@ -24,7 +27,7 @@ def observed_conditions(
     aligned: Callable[[Array], Array] = lambda rows: rows,
 ) -> Conditions:
     """`aligned` turns a table with a row for each of ngspice's points into one for each of ours."""
-    switches = (each for each in system.resistors.parts if each.name[0] != "r")
+    switches = (each for each in system.resistors.parts if each.kind in SWITCHES)
     ohms = {
         each.name: aligned(
             np.where(_closed(each, simulation, result), each.value, each.extras["roff"])
@@ -45,7 +48,8 @@ def boundary(system: System, simulation: Simulation, spectra: bool = False) -> B
     current, total = np.zeros_like(volts), np.zeros(volts.shape)
     columns = {name: n for n, name in enumerate(system.boundary)}
     inferred = np.array([name.endswith("#branch") for name in system.boundary])
-    for name, nodes in system.circuit.pins.items():
+    for name, part in system.circuit.unmodelled.items():
+        nodes = part.pins
         meters = simulation.meters.get(name, [""] * len(nodes))
         for node, meter in zip(nodes, meters, strict=True):
             if node in columns and meter:
@@ -64,8 +68,10 @@ def _closed(switch: Component, simulation: Simulation, result: Result) -> Mask:
     sensed = simulation.table([*switch.sensed, "0"][:2])
     over = sensed[:, 0] - sensed[:, 1] - switch.extras.get("threshold", 0.0)
     # ngspice judges by the iterate before its last.
-    doubt = 4 * (simulation.precision.vntol + simulation.precision.reltol * abs(sensed).max(axis=1))
-    within = abs(over) <= abs(switch.extras.get("hysteresis", 0.0)) + doubt
+    margin = 4 * (
+        simulation.precision.vntol + simulation.precision.reltol * abs(sensed).max(axis=1)
+    )
+    within = abs(over) <= abs(switch.extras.get("hysteresis", 0.0)) + margin
     if not within.any():
         return np.asarray(over > 0)
     plus, minus, current = simulation.table([*switch.nodes[:2], f"@{switch.name}[i]"]).T
@@ -74,5 +80,6 @@ def _closed(switch: Component, simulation: Simulation, result: Result) -> Mask:
     )
     closed: Mask = np.where(within, on < off, over > 0)
     if switch.extras.get("hysteresis") and (within & (on != off))[1:][np.diff(closed)].any():
-        result.note(f"{switch.name} changes state within its hysteresis, where ngspice's was taken")
+        message = f"{switch.name} changes state within its hysteresis, where ngspice's was taken"
+        result.add(Finding(Code.TAKEN_FROM_NGSPICE, message))
     return closed

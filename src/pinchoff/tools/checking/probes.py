@@ -1,16 +1,18 @@
 """Tries a construct of Verilog-A alone, to see whether this compiler gets it right."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from pinchoff.circuits.analyses import Frequencies
+from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.errors import PinchoffError
 from pinchoff.models.reference.operating_point import OperatingPoint
 from pinchoff.models.verilog_a import arithmetic
+from pinchoff.models.verilog_a.constructs import CANCELLING_FACTOR, PORT_FLOW, Construct
 from pinchoff.models.verilog_a.device import read_modules
-from pinchoff.models.verilog_a.feeding import CANCELLING_FACTOR, PORT_FLOW, Construct
 from pinchoff.models.verilog_a.preprocessor import Sources
 from pinchoff.simulator.bench.bench import Bench, Biases
 from pinchoff.simulator.bench.deck import InstanceTemplate
@@ -20,23 +22,31 @@ from pinchoff.simulator.toolchain.openvaf import compile_text
 _VOLTS = 0.3
 _ON_INTEGERS = {"&", "|", "^", "~", "^~", "~^", "<<", ">>", "<<<", ">>>"}
 _TOGETHER = 30
-_findings: dict[Construct, str] = {}
+_INPUTS = {"x": f"at x = {_VOLTS}, ", "k": "k = 5, "}
 
 
-def compiler_faults(constructs: Sequence[Construct], ngspice: Ngspice) -> dict[Construct, str]:
+class Fault(NamedTuple):
+    #: What the compiler's build finds, and what is right.
+    text: str
+    only_in_slope: bool = False
+
+
+#: For each construct that has been tried, what goes wrong.
+_tried_before: dict[Construct, Fault | None] = {}
+
+
+def compiler_faults(constructs: Sequence[Construct], ngspice: Ngspice) -> dict[Construct, Fault]:
     """What goes wrong, for each construct that does."""
-    fresh = [each for each in constructs if each not in _findings]
+    fresh = [each for each in constructs if each not in _tried_before]
     forms = [(each, form) for each in fresh for form in _forms(each)]
+    faults = []
     with Ngspice(library=ngspice.library) as apart:
-        faults = [
-            fault
-            for start in range(0, len(forms), _TOGETHER)
-            for fault in _tried([form for _, form in forms[start : start + _TOGETHER]], apart)
-        ]
-    _findings.update(dict.fromkeys(fresh, ""))
+        for start in range(0, len(forms), _TOGETHER):
+            faults += _tried([form for _, form in forms[start : start + _TOGETHER]], apart)
+    _tried_before.update(dict.fromkeys(fresh))
     for (construct, _), fault in zip(forms, faults, strict=True):
-        _findings[construct] = _findings[construct] or fault
-    return {each: _findings[each] for each in constructs if _findings[each]}
+        _tried_before[construct] = _tried_before[construct] or fault
+    return {each: fault for each in constructs if (fault := _tried_before[each])}
 
 
 def _forms(construct: Construct) -> list[str]:
@@ -64,7 +74,7 @@ def _forms(construct: Construct) -> list[str]:
     return whole if first in _ON_INTEGERS else [*real, *whole]
 
 
-def _tried(forms: Sequence[str], ngspice: Ngspice) -> list[str]:
+def _tried(forms: Sequence[str], ngspice: Ngspice) -> list[Fault | None]:
     """Each form is the current of a terminal. One that cannot be tried has no fault."""
     ports = [f"t{n}" for n in range(len(forms))]
     lines = [
@@ -76,27 +86,35 @@ def _tried(forms: Sequence[str], ngspice: Ngspice) -> list[str]:
         found = Bench(ngspice).measure(biases, Frequencies("lin", 1, 1, 1))
     except PinchoffError:
         half = len(forms) // 2
-        return [*_tried(forms[:half], ngspice), *_tried(forms[half:], ngspice)] if half else [""]
-    return [
-        _fault(f"{form} is", found.current[0, n], right.current[t])
-        or _fault(f"the slope of {form} is", found.admittance[0, 0, n, n].real, right.g[t, t])
-        for n, (t, form) in enumerate(zip(ports, forms, strict=True))
-    ]
+        return [*_tried(forms[:half], ngspice), *_tried(forms[half:], ngspice)] if half else [None]
+    faults: list[Fault | None] = []
+    for n, (t, form) in enumerate(zip(ports, forms, strict=True)):
+        inputs = "".join(text for name, text in _INPUTS.items() if re.search(rf"\b{name}\b", form))
+        slope = found.admittance[0, 0, n, n].real
+        if text := _difference(form, found.current[0, n], right.current[t]):
+            faults.append(Fault(inputs + text))
+        elif text := _difference(f"the slope of {form}", slope, right.g[t, t]):
+            faults.append(Fault(inputs + text, only_in_slope=True))
+        else:
+            faults.append(None)
+    return faults
 
 
 def noise_lag_fault(ngspice: Ngspice) -> str:
     """What goes wrong with a `ddt` of a node that only noise drives, if anything."""
     lines = ["I(t0) <+ V(t0) + V(own);", 'I(own) <+ V(own) + ddt(V(own)) + white_noise(1, "x");']
     with Ngspice(library=ngspice.library) as apart:
-        right, biases = _built(["t0"], lines, apart)
+        right, biases = _built(["t0"], lines, apart, ["own"])
         found = Bench(apart).noise(biases, Frequencies("lin", 1, 1, 1), [[0]])[1].item()
-    return _fault("the noise behind a 1 s lag at 1 Hz is", found, right.noise(1)["t0"])
+    return _difference("the noise behind a 1 s lag at 1 Hz", found, right.noise(1)["t0"])
 
 
-def _built(ports: list[str], lines: list[str], ngspice: Ngspice) -> tuple[OperatingPoint, Biases]:
+def _built(
+    ports: list[str], lines: list[str], ngspice: Ngspice, inner: Sequence[str] = ()
+) -> tuple[OperatingPoint, Biases]:
     """Loads a module of these lines. Gives its reference, and the same bias for the bench."""
     listed, path = ", ".join(ports), Path("probe.va")
-    nets = listed + ", own" * ("own" in lines[0])
+    nets = ", ".join([*ports, *inner])
     header = f'`include "disciplines.vams"\nmodule probe({listed}); inout {listed};'
     declarations = f"electrical {nets}; parameter integer k = 5; real x;"
     text = "\n".join([header, declarations, "analog begin", *lines, "end", "endmodule", ""])
@@ -107,8 +125,8 @@ def _built(ports: list[str], lines: list[str], ngspice: Ngspice) -> tuple[Operat
     return right, Biases.of(template, np.full((1, len(ports)), _VOLTS), 27.0)
 
 
-def _fault(claim: str, found: float, right: np.typing.ArrayLike) -> str:
+def _difference(what: str, found: float, right: np.typing.ArrayLike) -> str:
+    """Empty if the two agree."""
     if np.isclose(found, right, rtol=1e-10, atol=1e-12) or not np.isfinite(right):
         return ""
-    inputs = f"at x = {_VOLTS}, " * ("x" in claim) + "k = 5, " * ("k" in claim)
-    return f"{inputs}it finds that {claim} {found + 0:.6g}, not {np.asarray(right) + 0:.6g}"
+    return f"it finds that {what} is {found + 0:.6g}, not {np.asarray(right) + 0:.6g}"

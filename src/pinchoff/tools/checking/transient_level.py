@@ -12,16 +12,20 @@ from functools import cached_property
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.circuits.analyses import Tran
+from pinchoff.circuits.analyses.transient import Tran
 from pinchoff.circuits.parts.circuit import Instance
 from pinchoff.circuits.parts.waveforms import Waveform
 from pinchoff.circuits.solver.group import DeviceGroup, Stamps
 from pinchoff.circuits.solver.newton import ROUNDING
 from pinchoff.circuits.solver.system import System
 from pinchoff.circuits.solver.transient import Start, Steps, follow_interior
+from pinchoff.circuits.syntax.elements import Kind
+from pinchoff.codes import Code
 from pinchoff.constants import GROUND
 from pinchoff.errors import ConvergenceError
+from pinchoff.findings import Finding
 from pinchoff.results.comparison import compare
+from pinchoff.results.quantity import Measure, Quantity
 from pinchoff.results.verdicts import Result
 from pinchoff.simulator.dut.references import CircuitReferences
 from pinchoff.simulator.running.simulation import Simulation
@@ -66,9 +70,10 @@ class TransientCheck:
     def _farads(self) -> Mapping[str, float]:
         """The capacitors on each node."""
         farads: dict[str, float] = defaultdict(float)
-        for each in self._circuit.components:
-            for node in each.nodes if each.name[0] == "c" else ():
-                farads[node] += abs(each.value) * each.extras.get("m", 1.0) * (node != GROUND)
+        for capacitor in self._circuit.components_of(Kind.CAPACITOR):
+            for node in capacitor.nodes:
+                if node != GROUND:
+                    farads[node] += abs(capacitor.value) * capacitor.extras.get("m", 1.0)
         return farads
 
     @cached_property
@@ -109,7 +114,8 @@ class TransientCheck:
         first_charge = group.dynamic(first, temp).value[0]
         if self._analysis.uic and device_ref.is_subcircuit:
             first_charge = 0 * first_charge
-            self._result.note("under uic, the subcircuits start uncharged whatever .ic says")
+            message = "under uic, the subcircuits start uncharged whatever .ic says"
+            self._result.add(Finding(Code.REFERENCE_ADAPTED, message))
         begun = Start(first_charge, [first[0]])
         metered = self._simulation.terminal_currents(group.instances)
         metered = self._from_zero(metered, 0 * metered[0])
@@ -164,18 +170,20 @@ class TransientCheck:
         if self._simulation.leaks:  # also from the nodes behind the ammeters
             unsettled += 4 * self._circuit.gmin * largest_volts
         floor = floor @ into_terminals + unsettled
-        # A terminal without an ammeter has what the others leave, and so all their doubt.
+        # A terminal without an ammeter has what the others leave, and so all their uncertainty.
         inferred = [len(self._simulation.meters[i.name]) < len(i.nodes) for i in group.instances]
         floor[..., -1] = np.where(inferred, floor.sum(axis=-1), floor[..., -1])
         simulated = over_step(metered)
         reference = (moved + over_step(current)) @ into_terminals
         terminals = group.model.terminals
 
-        def describe(row: int, column: int) -> tuple[str, str, dict[str, float]]:
+        def describe(row: int, column: int) -> tuple[str, Quantity, dict[str, float]]:
             number, terminal = divmod(column, len(terminals))
             pins = zip(terminals, volts[row + 1, number], strict=False)
             where = {"time": float(grid.time[row + 1])} | {f"V({t})": float(v) for t, v in pins}
-            return group.instances[number].name, f"mean current into {terminals[terminal]}", where
+            name = terminals[terminal]
+            what = Quantity(Measure.MEAN_CURRENT, f"mean current into {name}", "A", (name,))
+            return group.instances[number].name, what, where
 
         sides = [(x / (1 + carry)).reshape(len(x), -1) for x in (simulated, reference, floor)]
         counted = (grid.jitter < _SLIVER)[:, None]
@@ -208,11 +216,11 @@ class TransientCheck:
             check.dc(conditions[:1], visible[:1], precision, {"time": grid.time[:1]}, initial)
         # A source's value is no more certain than the time at which it is taken.
         later = system.conditions(len(grid.time), driven(grid.time * (1 + ROUNDING)))
-        doubt = abs(system.excitation(later.drives - conditions.drives))
-        doubt += ROUNDING * abs(
+        uncertainty = abs(system.excitation(later.drives - conditions.drives))
+        uncertainty += ROUNDING * abs(
             system.excitation(abs(conditions.drives).max(axis=0, keepdims=True))
         )
-        slack = doubt[1:] + doubt[:-1]
+        slack = uncertainty[1:] + uncertainty[:-1]
         inside = ROUNDING * _INSIDE_FARADS * self._largest_volts / np.diff(grid.time)
         slack[:, system.boundary_rows] += (inside + np.append(0.0, inside[:-1]))[:, None]
         parts = []
@@ -228,7 +236,7 @@ class TransientCheck:
         floor += self._unfinished * np.maximum(abs(visible[1:]), abs(visible[:-1]))
         kept, solved = solved & (grid.jitter < _SLIVER), solved | (grid.jitter >= _SLIVER)
         check.compare(
-            [f"step of {name}" for name in check.labels],
+            check.quantities,
             np.diff(visible, axis=0)[kept],
             (ends[:, : check.visible] - visible[:-1])[kept],
             floor[kept],
@@ -243,12 +251,12 @@ class TransientCheck:
     def _start(self, system: System, x: Array) -> Start:
         given = [c for c in self._circuit.components if self._analysis.uic and "ic" in c.extras]
         first = np.append(x[0], 0.0)
-        for inductor in (each for each in given if each.name[0] == "l"):
+        for inductor in (each for each in given if each.kind is Kind.INDUCTOR):
             first[system.index[f"{inductor.name}#branch"]] = inductor.extras["ic"]
         starts = [self._paths[group].start for group in system.groups]
         charge = system.linear_charges(first[None, :-1])
         rows = np.append(charge + system.gathered([each.charge[None] for each in starts]), 0.0)
-        for capacitor in (each for each in given if each.name[0] == "c"):
+        for capacitor in (each for each in given if each.kind is Kind.CAPACITOR):
             plus, minus = (system.index[node] for node in capacitor.nodes)
             lacking = capacitor.extras["ic"] - (first[plus] - first[minus])
             extra = capacitor.value * capacitor.extras.get("m", 1.0) * lacking

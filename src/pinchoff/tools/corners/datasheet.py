@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.codes import Code
+from pinchoff.findings import Finding
 from pinchoff.results.panel import Panel, Trace
 from pinchoff.results.verdicts import Report, Result, Verdict
 from pinchoff.tools.corners.limits import Limit, shown
@@ -34,7 +36,7 @@ class Runs:
 
     def label(self, number: int) -> str:
         parts = (v if isinstance(v, str) else f"{k}={v:g}" for k, v in self.corner(number).items())
-        return f"run {number}" + f" ({', '.join(parts)})" * bool(self.corner(number))
+        return f"run {number} ({', '.join(parts)})" if self.corner(number) else f"run {number}"
 
 
 @dataclass(repr=False)
@@ -76,13 +78,16 @@ def summarise(name: str, runs: Runs, limit: Limit | None, typical: float) -> Cor
         result.mean, result.deviation = float(found.mean()), float(found.std(ddof=1))
         result.typical = float(np.median(found))
         result.text += (
-            f", with the mean {shown(result.mean)} and the deviation {shown(result.deviation)}"
+            f", with the mean {shown(result.mean)} "
+            f"and the standard deviation {shown(result.deviation)}"
         )
     result.text += f"; typically {shown(result.typical)}"
     if limit:
         _judge(result, runs, limit)
     elif len(found) < len(values):
-        result.note(f"{name} has no value in {len(values) - len(found)} runs")
+        result.add(
+            Finding(Code.NO_VALUE, f"{name} has no value in {len(values) - len(found)} runs")
+        )
     result.panels = _panels(name, runs, limit) if len(found) else []
     return result
 
@@ -97,24 +102,31 @@ def _judge(result: CornerResult, runs: Runs, limit: Limit) -> None:
     result.text += (
         f". The limit is {limit}, and the margin {shown(result.margin)} in {result.worst_run}"
     )
-    if runs.draws:  # Clopper and Pearson's interval
-        from scipy.special import betaincinv
-
+    if runs.draws:
         result.share = within / count
-        result.share_low = float(betaincinv(within, count - within + 1, _TAIL)) if within else 0.0
-        result.share_high = (
-            float(betaincinv(within + 1, count - within, 1 - _TAIL)) if within < count else 1.0
-        )
+        result.share_low, result.share_high = yield_interval(within, count)
         result.text += (
             f". The yield is {result.share:.1%} ({result.share_low:.1%} to {result.share_high:.1%})"
         )
     if within < count:
-        what = "failed" if worst + 1 in runs.errors else "did not give it"
-        what = f"gives {shown(values[worst])}" if np.isfinite(values[worst]) else what
-        result.differ(
+        if np.isfinite(values[worst]):
+            what = f"gives {shown(values[worst])}"
+        else:
+            what = "failed" if worst + 1 in runs.errors else "did not give it"
+        message = (
             f"{name} is not {limit} in {count - within} of {count} runs; {result.worst_run} {what}"
         )
+        result.add(Finding(Code.SPEC_MISSED, message))
         result.failures = count - within
+
+
+def yield_interval(passed: int, runs: int) -> tuple[float, float]:
+    """Clopper and Pearson's 95 % interval for the share of runs that pass."""
+    from scipy.special import betaincinv
+
+    low = float(betaincinv(passed, runs - passed + 1, _TAIL)) if passed else 0.0
+    high = float(betaincinv(passed + 1, runs - passed, 1 - _TAIL)) if passed < runs else 1.0
+    return low, high
 
 
 def _panels(name: str, runs: Runs, limit: Limit | None) -> list[Panel]:

@@ -6,11 +6,13 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
-from pinchoff.circuits.control.commands import KINDS, Kind
+from pinchoff.circuits.control.commands import ACTIONS, Action
 from pinchoff.circuits.netlist.deck import Deck
+from pinchoff.codes import Code
 from pinchoff.errors import CrashError, PinchoffError
+from pinchoff.findings import Finding, Place
 from pinchoff.simulator.jobs.simulator import Simulator
-from pinchoff.simulator.running.typed_run import TypedRun
+from pinchoff.simulator.running.typed_run import run_as_typed
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 
 _TARGET = re.compile(r"(?i)(?:let\s+|meas\s+\w+\s+)([^\s=\[]+)")
@@ -24,46 +26,48 @@ class Measured:
     #: NaN for a measurement that did not trigger.
     values: dict[str, float] = field(default_factory=dict)
     #: Why the run failed, if it did.
-    error: str = ""
-    notes: list[str] = field(default_factory=list)
+    error: Finding | None = None
+    findings: list[Finding] = field(default_factory=list)
 
 
 def measure(deck: Deck, temp: float | None, simulator: Simulator) -> Measured:
     """`temp` is the corner's, which the deck must not override."""
-    measured, ngspice = Measured(), simulator.loader.ngspice
+    ngspice = simulator.loader.ngspice
+    listener, text = _Listener(deck, ngspice), deck.source.files.get(deck.path)
     try:
-        listener, text = _Listener(deck, ngspice), deck.source.files.get(deck.path)
         goes_on = _UNTOUCHED.pop(ngspice, None) == (ngspice.circuit, text)
         with ngspice.continuing() if goes_on else nullcontext():
-            run = TypedRun(simulator.loader, deck, measured.notes, listener=listener)
+            run = run_as_typed(simulator.loader, deck, listener=listener)
     except CrashError:
         raise
     except PinchoffError as error:
-        return Measured(error=str(error))
+        return Measured(error=error.finding)
     for step in run.steps:
         simulator.loader.mark_as_run(step.circuit.flat)
-    problems = [f"{step.place}: {step.error}" for step in run.steps if step.error]
+    problems = [step.error for step in run.steps if step.error]
     problems += [*run.not_followed, *listener.problems]
     temps = [step.options["temp"] for step in run.steps if "temp" in step.options]
     if temp is not None and any(abs(each - temp) > 0.01 for each in temps):
-        problems.append(f"{deck.path}: it sets a temperature of its own; remove that, or --temp")
+        message, fix = "it sets a temperature of its own", "remove that, or --temp"
+        problems.append(Finding(Code.BAD_INPUT, message, fix, Place(deck.path)))
+    remarks = [each for each in run.findings if each not in problems]
     if problems:
-        return Measured(dict.fromkeys(listener.values, math.nan), problems[0], measured.notes)
+        return Measured(dict.fromkeys(listener.values, math.nan), problems[0], remarks)
     if not run.history and _calculates_in_plots_alone(deck):
         _UNTOUCHED[ngspice] = ngspice.circuit, text
-    return Measured(listener.values, "", measured.notes)
+    return Measured(listener.values, None, remarks)
 
 
 def _calculates_in_plots_alone(deck: Deck) -> bool:
     """A vector that is made before any analysis, or among the constants, outlives the run."""
     program = deck.control.program
-    kinds = [KINDS.get(each.keyword) for each in program]
-    first = kinds.index(Kind.ANALYSIS) if Kind.ANALYSIS in kinds else len(kinds)
-    plain = {Kind.ANALYSIS, Kind.CALCULATION, Kind.OUTPUT, Kind.QUIT}.issuperset(kinds)
+    kinds = [ACTIONS.get(each.keyword) for each in program]
+    first = kinds.index(Action.ANALYSIS) if Action.ANALYSIS in kinds else len(kinds)
+    plain = {Action.ANALYSIS, Action.CALCULATION, Action.OUTPUT, Action.QUIT}.issuperset(kinds)
     moves = any(
         each.keyword in ("setplot", "destroy") or "const" in each.text.lower() for each in program
     )
-    return plain and not moves and Kind.CALCULATION not in kinds[:first]
+    return plain and not moves and Action.CALCULATION not in kinds[:first]
 
 
 class _Listener:
@@ -74,14 +78,12 @@ class _Listener:
         self._cards = {words[2]: words[1] for words in cards if len(words) > 2}
         self._ngspice = ngspice
         self.values = dict.fromkeys(self._cards, math.nan)
-        self.problems: list[str] = []
+        self.problems: list[Finding] = []
 
     def __call__(self, command: str, output: list[str], failed: bool) -> None:
         if target := _TARGET.match(command):
-            self._read(
-                target[1].lower(),
-                failed or (command.startswith("meas") and not any(map(_PRINTED.match, output))),
-            )
+            is_silent = command.startswith("meas") and not any(map(_PRINTED.match, output))
+            self._read(target[1].lower(), failed or is_silent)
             return
         kind = command.partition(" ")[0]
         self.values |= {name: math.nan for name, own in self._cards.items() if kind in ("run", own)}
@@ -94,9 +96,8 @@ class _Listener:
         if failed:
             self.values[name] = math.nan
             if vector is not None:  # what follows would compute with the older value
-                self.problems.append(
-                    f"{name} could not be found, and an older value was left in it"
-                )
+                message = f"{name} could not be found, and an older value was left in it"
+                self.problems.append(Finding(Code.SIMULATION_FAILED, message))
         elif vector is not None and len(vector) == 1 and not vector.imag.any():
             self.values[name] = float(vector.real[0])
         else:

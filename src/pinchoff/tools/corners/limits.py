@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchoff.arrays import Array, Mask
-from pinchoff.circuits.syntax.numbers import AMPERES, parse_number, with_prefix
+from pinchoff.circuits.lint.rules import lint_option
+from pinchoff.circuits.syntax.numbers import parse_number, with_prefix
 from pinchoff.errors import ParameterError
+from pinchoff.findings import Place
 
 _NAME = re.compile(r"[a-z_][\w.]*")
 _RANGE = re.compile(r"(\S+?)\s*(?:=|\sin\s)\s*(\S+?)\s*(?:\.\.|:|\sto\s)\s*(\S+)")
@@ -31,8 +33,10 @@ class Limit:
         if math.ulp(0) in (self.low, -self.high) and math.isinf(self.high - self.low):
             return "> 0" if self.low > 0 else "< 0"
         ends = (0.0 if abs(end) == math.ulp(0) else end for end in (self.low, self.high))
-        low, high = (shown(end) * math.isfinite(end) for end in ends)
-        return f"{low} to {high}" if low and high else f">= {low}" if low else f"<= {high}"
+        low, high = map(shown, ends)
+        if math.isinf(self.high):
+            return f">= {low}"
+        return f"<= {high}" if math.isinf(self.low) else f"{low} to {high}"
 
 
 def shown(value: float) -> str:
@@ -44,29 +48,23 @@ def shown(value: float) -> str:
     return with_prefix(value, "V")[:-1].replace(" M", "meg").replace(" ", "")
 
 
-def read_limits(specs: Iterable[tuple[str, str]]) -> dict[str, Limit]:
-    """From each text and its origin. All the limits on one measurement must hold."""
+def read_limits(specs: Iterable[tuple[str, Place | None]]) -> dict[str, Limit]:
+    """From each text and its place in the deck. All the limits on one measurement must hold."""
     limits: dict[str, Limit] = {}
-    for text, origin in specs:
+    for text, place in specs:
+        # A warning is enough to refuse one, since a wrong limit would pass anything.
         for word in re.findall(r"(?<![\w.])\d[\w.+-]*", text.replace("..", " ")):
-            if parse_number(word) and (
-                AMPERES.fullmatch(word) or re.search(r"\dM(Hz|[Oo]hm|$)", word)
-            ):
-                raise ParameterError(
-                    f"{origin}: SPICE reads {word} as {parse_number(word):g}",
-                    "write meg for mega, m for milli, and amperes with no unit",
-                )
+            if findings := lint_option(word, place):
+                raise ParameterError.of(findings[0])
         try:
             name, low, high = _read(text.strip().lower())
         except ValueError:
-            raise ParameterError(
-                f"{origin}: cannot read the limit {text!r}",
-                "write gain >= 40, or 1.1 <= vref <= 1.3",
-            ) from None
+            fix = "write gain >= 40, or 1.1 <= vref <= 1.3"
+            raise ParameterError(f"cannot read the limit {text!r}", fix, place) from None
         before = limits.get(name, Limit())
         limits[name] = Limit(max(low, before.low), min(high, before.high))
         if limits[name].low > limits[name].high:
-            raise ParameterError(f"{origin}: nothing is within the limits on {name}", "widen them")
+            raise ParameterError(f"nothing is within the limits on {name}", "widen them", place)
     return limits
 
 

@@ -12,9 +12,11 @@ import numpy as np
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
 from pinchoff.circuits.syntax.statement import Statement
+from pinchoff.codes import Code
 from pinchoff.constants import ZERO_CELSIUS
 from pinchoff.errors import InputError, ParameterError
-from pinchoff.simulator.running.typed_run import RANDOM
+from pinchoff.findings import Finding, Place
+from pinchoff.simulator.control.randomness import RANDOM
 
 MOST_RUNS = 100_000
 TEMP, SECTION = "temp", "section"
@@ -44,12 +46,14 @@ class Plan:
     def __len__(self) -> int:
         return math.prod(map(len, self.axes.values())) * max(self.draws, 1)
 
-    def doubts(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[Finding]:
         for number, line in enumerate(self.text.split("\n"), 1):
             if _NEAR_MISS.match(line):
-                yield f"{self.deck.path}:{number}: this is a plain comment; write spec: or corners:"
+                message, fix = "this is a plain comment", "write spec: or corners:"
+                yield Finding(Code.PLAIN_COMMENT, message, fix, Place(self.deck.path, number))
         if not self.draws and self.deck.mention(RANDOM):
-            yield "the deck has random values, and each corner has one draw; --runs gives more"
+            message = "the deck has random values, and each corner has one draw"
+            yield Finding(Code.ASSUMED, message, "--runs gives more")
 
     def seed_line(self, draw: int) -> str:
         """Each corner gets the same draws, so that corners differ by the corner alone."""
@@ -71,8 +75,9 @@ class Plan:
             if isinstance(value, str):
                 put(self.libraries[name], f"{self.libraries[name].text.rsplit(None, 1)[0]} {value}")
             elif name == TEMP:
-                for each in (each for each in own if each.keyword == ".temp"):
-                    put(each, "*")
+                for each in own:
+                    if each.keyword == ".temp":
+                        put(each, "*")
                 added.append(f".temp {format_number(value)}")
             else:  # of two definitions, ngspice takes the last
                 added.append(f".param {name}={format_number(value)}")
@@ -81,11 +86,11 @@ class Plan:
         return "\n".join([*lines[:at], *added, *more, *(lines[at:] or [""])])
 
 
-def comment_lines(path: Path, text: str, key: str) -> Iterator[tuple[str, str]]:
-    """What follows `* key:` on each such line, and the line's origin."""
+def comment_lines(path: Path, text: str, key: str) -> Iterator[tuple[str, Place]]:
+    """What follows `* key:` on each such line, and the line's place."""
     for number, line in enumerate(text.split("\n"), 1):
         if found := re.fullmatch(rf"(?i)\s*\*+\s*{key}\s*:(.*)", line):
-            yield found[1].strip(), f"{path}:{number}"
+            yield found[1].strip(), Place(path, number)
 
 
 def make_plan(
@@ -112,7 +117,7 @@ def make_plan(
         k: v for k, v in own_sections.items() if not given or (k and _library(deck, k) not in given)
     }
     for which, names in (*kept.items(), *sections.items()):
-        line, axis = _library(deck, which), f"{SECTION}{f' of {which}' * bool(which)}"
+        line, axis = _library(deck, which), f"{SECTION} of {which}" if which else SECTION
         if not all(re.fullmatch(r"[\w.+-]+", name) for name in names) or line in libraries.values():
             raise ParameterError("give each library one list of sections, such as tt,ff,ss")
         axes[axis], libraries[axis] = list(dict.fromkeys(names)), line
@@ -129,7 +134,7 @@ def _from_comments(path: Path, text: str) -> tuple[dict[str, list[str]], dict[st
     """A name that comes again gets more values, as on the command line."""
     sections: dict[str, list[str]] = {}
     numbers: dict[str, list[float]] = {}
-    for line, origin in comment_lines(path, text, "corners"):
+    for line, place in comment_lines(path, text, "corners"):
         for word in re.sub(r"\s*([=,])\s*", r"\1", line.lower()).split():
             name, _, listed = word.partition("=")
             values = [x for x in map(parse_number, listed.split(",")) if x is not None]
@@ -140,7 +145,7 @@ def _from_comments(path: Path, text: str) -> tuple[dict[str, list[str]], dict[st
                 numbers.setdefault(name, []).extend(values)
             else:
                 raise InputError(
-                    f"{origin}: cannot read {word!r}", "write temp=-40,27 vdd=1.6,2 section=tt,ff"
+                    f"cannot read {word!r}", "write temp=-40,27 vdd=1.6,2 section=tt,ff", place
                 )
     return sections, numbers
 
@@ -176,12 +181,14 @@ def _require_variable(deck: Deck, name: str, values: Sequence[float]) -> None:
     word = re.compile(rf"(?i)(?<![\w.]){re.escape(name)}(?![\w.])(\s*=(?!=))?")
     depth, defined, used = 0, False, False
     for statement in deck.circuit:
-        depth += (statement.keyword == ".subckt") - (statement.keyword == ".ends")
+        depth += {".subckt": 1, ".ends": -1}.get(statement.keyword, 0)
         for found in word.finditer(statement.text, len(statement.keyword)):
             defined |= bool(found[1]) and statement.keyword == ".param" and not depth
             used |= not found[1]
     if not defined:
-        raise InputError(f"has no `.param {name}` to vary", "add one, or mend the name", deck.path)
+        raise InputError(
+            f"has no `.param {name}` to vary", "add one, or correct the name", deck.path
+        )
     if not used:
         raise InputError(
             f"nothing uses the parameter {name}", f"write {{{name}}} where it belongs", deck.path

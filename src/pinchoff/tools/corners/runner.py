@@ -1,4 +1,4 @@
-"""`corners`: runs a deck at every corner, and holds its measurements against their limits."""
+"""`corners`: runs a deck at every corner, and compares its measurements with their limits."""
 
 import math
 import os
@@ -12,20 +12,23 @@ import numpy as np
 
 from pinchoff.circuits.netlist.deck import Deck, read_deck
 from pinchoff.circuits.syntax.statement import Statement
+from pinchoff.codes import Code
+from pinchoff.constants import DEFAULT_TIMEOUT
 from pinchoff.errors import InputError, ParameterError, require_numbers
 from pinchoff.files import Paths, read_text
+from pinchoff.findings import Finding, Place
 from pinchoff.models.verilog_a.device import Defines
 from pinchoff.results.verdicts import DeckResult
+from pinchoff.settings import DEFAULT_SETTINGS, Settings
 from pinchoff.simulator.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.simulator.jobs.inputs import names_in
 from pinchoff.simulator.jobs.simulator import Models, SimulatorConfig
-from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.tools.corners.datasheet import CornersReport, Runs, summarise
 from pinchoff.tools.corners.job import Measured, measure
 from pinchoff.tools.corners.limits import read_limits
 from pinchoff.tools.corners.plan import TEMP, Corner, comment_lines, make_plan
 
-_MOST_NOTES = 10
+_MOST_FINDINGS = 10
 
 
 def run_corners(
@@ -46,6 +49,7 @@ def run_corners(
     spiceinit: str | os.PathLike[str] | None = None,
     defines: Defines = (),
     include_dirs: Paths = (),
+    ignore: str | Iterable[str] = (),
 ) -> CornersReport:
     """Verify a deck's measurements against limits, at every corner and over random draws.
 
@@ -58,14 +62,22 @@ def run_corners(
         for value in values:
             require_numbers(**{name: value})
     require_numbers(runs=runs, seed=seed)
-    by_library = sections if isinstance(sections, Mapping) else {"": sections} if sections else {}
-    listed = {which: list(names_in(names)) for which, names in by_library.items()}
-    limits, start = (
-        [specs] if isinstance(specs, str) else [*specs],
-        Path(spiceinit) if spiceinit else None,
+    if not isinstance(sections, Mapping):
+        sections = {"": sections} if sections else {}
+    by_library = {which: names_in(names) for which, names in sections.items()}
+    settings = Settings.given(
+        va=va,
+        osdi=osdi,
+        models=models,
+        defines=defines,
+        include_dirs=include_dirs,
+        timeout=timeout,
+        compat=compat,
+        spiceinit=spiceinit,
+        ignore=ignore,
     )
-    run = CornersRun(Path(deck), limits, listed, numbers, runs, seed, compat, start)
-    config = SimulatorConfig.read(va, osdi, models, "auto", timeout, defines, include_dirs)
+    run = CornersRun(Path(deck), names_in(specs), by_library, numbers, runs, seed, settings)
+    config = SimulatorConfig.read(settings)
     with Dispatcher(config, executor) as dispatcher:
         return run.report(dispatcher)
 
@@ -80,14 +92,13 @@ class CornersRun:
     numbers: Mapping[str, Sequence[float]] = field(default_factory=dict)
     runs: int | None = None
     seed: int = 1
-    compat: str | None = None
-    spiceinit: Path | None = None
+    settings: Settings = DEFAULT_SETTINGS
 
     def __post_init__(self) -> None:
         text = read_text(self.path)
-        deck = read_deck(self.path, None, self.compat, spiceinit=self.spiceinit)
+        deck = read_deck(self.path, None, self.settings)
         self.plan = make_plan(deck, text, self.sections, self.numbers, self.runs, self.seed)
-        given = ((spec, "--spec") for spec in self.specs)
+        given = ((spec, None) for spec in self.specs)
         self.limits = read_limits([*comment_lines(self.path, text, "spec"), *given])
         #: The files that no output may replace.
         self.inputs = set(deck.files)
@@ -105,46 +116,47 @@ class CornersRun:
 
     def report(self, dispatcher: Dispatcher, progress: Progress | None = None) -> CornersReport:
         plan, typical = self.plan, self._as_typed(dispatcher)
-        runs, notes = Runs(plan.corners, plan.draws), dict.fromkeys(plan.deck.source.notes)
+        runs, outcome = Runs(plan.corners, plan.draws), DeckResult(str(self.path))
+        outcome.title = plan.deck.source.title
         runs.values = {name: np.full(len(plan), np.nan) for name in typical.values}
         for number, measured in dispatcher.results(self._jobs()):
             if isinstance(measured, Lost):
-                measured = Measured(error=measured.reason)
+                measured = Measured(error=measured.finding)
             if measured.error:
-                runs.errors[number] = measured.error
+                runs.errors[number] = str(measured.error)
             for name in measured.values.keys() & runs.values.keys():
                 runs.values[name][number - 1] = measured.values[name]
-            notes |= dict.fromkeys(measured.notes[: max(_MOST_NOTES - len(notes), 0)])
+            if len(outcome.findings) < _MOST_FINDINGS:
+                outcome.add(*measured.findings)
             if progress:
                 progress(number, len(plan), runs.label(number))
-        outcome = DeckResult(
-            str(self.path), plan.deck.source.title, notes=[*notes, *_sameness(runs), *plan.doubts()]
-        )
+        outcome.add(*_sameness(runs), *plan.warnings())
         for name, value in typical.values.items():
             outcome.results.append(summarise(name, runs, self.limits.get(name), value))
-        for number, error in list(runs.errors.items())[:1]:
-            outcome.error = f"{len(runs.errors)} of {len(runs)} runs failed, "
-            outcome.error += f"first {runs.label(number)}: {error}"
-        outcome.notes += (
-            f"{origin}: the deck does not use its module {name}"
-            for name, origin in dispatcher.unused.items()
-        )
+        if runs.errors:
+            number, error = next(iter(runs.errors.items()))
+            count = f"{len(runs.errors)} of {len(runs)} runs failed"
+            outcome.add(Finding(Code.NOT_DONE, f"{count}, first {runs.label(number)}: {error}"))
+        for name, origin in dispatcher.unused.items():
+            message = f"the deck does not use its module {name}"
+            outcome.add(Finding(Code.NO_EFFECT, message, "", Place(Path(origin))))
+        outcome.switch_off(plan.deck.source.ignores)
         return CornersReport([outcome], dispatcher.versions, job="corners", runs=runs)
 
     def _as_typed(self, dispatcher: Dispatcher) -> Measured:
         """This run says which measurements there are."""
         [(_, typed)] = dispatcher.results([(0, self._job(self.plan.deck, {}, 0))])
-        if error := typed.reason if isinstance(typed, Lost) else typed.error:
-            raise InputError(error if error.startswith(str(self.path)) else f"{self.path}: {error}")
-        assert isinstance(typed, Measured)
+        if isinstance(typed, Lost):
+            typed = Measured(error=typed.finding)
+        if error := typed.error:
+            raise InputError(error.message, error.fix, error.place or self.path, error.code)
         if not typed.values:
+            fix = "add .meas, or meas or let in a control block"
+            raise InputError("measures nothing", fix, self.path)
+        if missing := [name for name in self.limits if name not in typed.values]:
             raise InputError(
-                "measures nothing", "add .meas, or meas or let in a control block", self.path
-            )
-        for name in (name for name in self.limits if name not in typed.values):
-            raise InputError(
-                f"has no measurement {name}",
-                f"it has {', '.join(typed.values)} (a vector is none)",
+                f"has no measurement {missing[0]}",
+                f"it has {', '.join(typed.values)} (only scalar results count as measurements)",
                 self.path,
             )
         return typed
@@ -156,9 +168,7 @@ class CornersRun:
             yield from ((at * draws + n + 1, self._job(deck, corner, n)) for n in range(draws))
 
     def _deck(self, corner: Corner) -> Deck:
-        return read_deck(
-            self.path, self.plan.text_at(corner), self.compat, spiceinit=self.spiceinit
-        )
+        return read_deck(self.path, self.plan.text_at(corner), self.settings)
 
     def _job(self, deck: Deck, corner: Corner, draw: int) -> Job[Measured]:
         seed, temp = Statement(self.plan.seed_line(draw), self.path, 1, 1), corner.get(TEMP)
@@ -167,7 +177,7 @@ class CornersRun:
         return partial(measure, seeded, None if temp is None else float(temp))
 
 
-def _sameness(runs: Runs) -> Iterator[str]:
+def _sameness(runs: Runs) -> Iterator[Finding]:
     """A variation that moves nothing verifies nothing."""
     if runs.errors:
         return
@@ -175,7 +185,8 @@ def _sameness(runs: Runs) -> Iterator[str]:
         -1, len(runs.corners), max(runs.draws, 1)
     )
     if runs.draws > 1 and not np.ptp(table, axis=2).any():
-        yield "all random runs came out the same; switch on mismatch, and drop any setseed"
+        fix = "switch on mismatch, and drop any setseed"
+        yield Finding(Code.NO_EFFECT, "all random runs came out the same", fix)
     for axis in runs.corners[0]:
         groups: dict[object, list[int]] = {}
         for at, corner in enumerate(runs.corners):
@@ -183,4 +194,4 @@ def _sameness(runs: Runs) -> Iterator[str]:
         if len(groups) < len(runs.corners) and not any(
             np.ptp(table[:, g], axis=1).any() for g in groups.values()
         ):
-            yield f"{axis} changes no measurement"
+            yield Finding(Code.NO_EFFECT, f"{axis} changes no measurement")

@@ -8,6 +8,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.circuits.netlist.flat import FlatDeck, option_lines
+from pinchoff.circuits.syntax.cards import Card, bin_stem
 from pinchoff.constants import GROUND
 from pinchoff.simulator.bench.bench import Bench, Biases
 from pinchoff.simulator.bench.deck import InstanceTemplate
@@ -29,30 +30,36 @@ class Line:
 class Extractor:
     def __init__(self, flat: FlatDeck) -> None:
         self._flat = flat
-        self._cards: dict[str, list[str]] = {}
-        for name, text in flat.cards.items():
-            stem, _, number = name.rpartition(".")
-            for key in {name, stem if number.isdigit() else name}:  # a bin goes by its stem too
-                self._cards.setdefault(key, []).append(text)
+        self._cards: dict[str, list[Card]] = {}
+        for name, card in flat.cards.items():
+            for key in {name, bin_stem(name)}:
+                self._cards.setdefault(key, []).append(card)
 
     @cached_property
     def _mentions(self) -> Counter[str]:
-        return Counter(word for text in self._flat.elements.values() for word in text.split()[1:])
+        return Counter(node for element in self._flat.elements.values() for node in element.nodes)
 
     def line(self, name: str) -> Line | None:
-        words = self._flat.elements[name].split()
-        at = next((n for n in range(len(words) - 1, 2, -1) if words[n] in self._cards), None)
-        return Line(name, tuple(words[1:at]), words[at], " ".join(words[at + 1 :])) if at else None
+        element = self._flat.elements[name]
+        if element.model not in self._cards:
+            return None
+        return Line(name, element.nodes, element.model, element.rest)
 
     def kind(self, line: Line) -> str:
-        return self._cards[line.card][0].replace("(", " ").split()[2]
+        return self._cards[line.card][0].type
 
     def benched(self, bench: Bench, line: Line, volts: Array, temp: float) -> "Benched":
         """A later pin that nothing else is connected to, as a thermal one may be, stays open."""
         pins = " ".join(f"t{n}" for n in range(len(line.nodes)))
         options = option_lines(self._flat.options)
         body = f"{line.name[0]}1 {pins} {line.card} {line.rest}"
-        lines = (*options, *self._cards[line.card], f".subckt {MARK}dut {pins}", body, ".ends")
+        lines = (
+            *options,
+            *(card.text for card in self._cards[line.card]),
+            f".subckt {MARK}dut {pins}",
+            body,
+            ".ends",
+        )
         loose = [node != GROUND and self._mentions[node] == 1 for node in line.nodes]
         floating = tuple(n for n in range(3, len(loose)) if loose[n])
         return Benched(bench, InstanceTemplate("x", f"{MARK}dut", (lines,)), volts, temp, floating)

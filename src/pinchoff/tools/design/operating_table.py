@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchoff.arrays import Array
-from pinchoff.circuits.analyses import Op
+from pinchoff.circuits.analyses.dc import Op
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.parts.circuit import Instance
+from pinchoff.circuits.syntax.elements import TRANSISTORS, Kind
+from pinchoff.codes import Code
 from pinchoff.errors import ConvergenceError, InputError, SimulationError
+from pinchoff.findings import Finding, distinct
 from pinchoff.models.devices.bipolar_point import BipolarPoint
 from pinchoff.models.devices.mosfet import Mosfet
 from pinchoff.models.devices.mosfet_point import MosfetPoint
@@ -22,10 +25,10 @@ from pinchoff.simulator.bench.bench import Bench, Biases
 from pinchoff.simulator.dut.anatomy import DRAIN, GATE, SOURCE
 from pinchoff.simulator.dut.references import CircuitReferences
 from pinchoff.simulator.loader.implementations import ModuleLoader
-from pinchoff.simulator.running.accuracy import static_note
+from pinchoff.simulator.running.accuracy import static_warning
 from pinchoff.simulator.running.rerun import Rerun
 from pinchoff.simulator.running.simulation import Simulation
-from pinchoff.simulator.running.typed_run import TypedRun
+from pinchoff.simulator.running.typed_run import run_as_typed
 from pinchoff.simulator.running.wiring import require_solvable
 from pinchoff.tools.design.benched import Benched, Extractor, Line
 from pinchoff.tools.design.threshold import saturation_voltage, threshold
@@ -40,37 +43,48 @@ Row = dict[str, str | tuple[float | Array, str]]
 class OperatingTable:
     #: Rows by kind of device, since each kind has its own columns.
     kinds: dict[str, list[Row]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
 
 def operating_table(loader: ModuleLoader, deck: Deck) -> OperatingTable:
     """The voltages are ngspice's. The rest is the reference's, or else measured on the bench."""
-    table = OperatingTable(notes=list(deck.source.notes))
-    typed = TypedRun(loader, deck, table.notes, only_op=True)
+    typed = run_as_typed(loader, deck, only_op=True)
+    table = OperatingTable(findings=list(typed.findings))
     step = typed.steps[-1] if typed.steps else None
-    if not step or step.label.split()[0] != ".op" or step.obstacle:
-        raise InputError(
-            typed.not_followed[-1] if typed.not_followed else f"{deck.path}: no op ran"
-        )
+    if not step or step.label.split()[0] != ".op" or step.skipped:
+        if typed.not_followed:
+            raise InputError.of(typed.not_followed[-1])
+        raise InputError("no op ran", place=deck.path)
     if step.error or step.singular:
         require_solvable(deck, step.circuit, Op())
     if step.error:
-        raise InputError(f"{step.error}", place=step.place)
-    table.notes += typed.not_followed
-    if "line" in step.label:
-        table.notes.append(f"{step.place}: the circuit is as the control block has it here")
+        raise InputError.of(step.error)
+    if step.follows_changes:
+        message = "the circuit is as the control block has it here"
+        table.findings.append(Finding(Code.ASSUMED, message, "", step.place))
     rerun = Rerun(typed)
     simulation = rerun.tight(step)
-    foreign = {name: reason for name, reason in step.circuit.foreign.items() if name[0] in "mnqjz"}
-    table.notes += filter(None, [static_note(step, simulation, rerun)])
+    foreign = {
+        name: part.description
+        for name, part in step.circuit.unmodelled.items()
+        if Kind.of(name) in TRANSISTORS
+    }
+    if warning := static_warning(step, simulation, rerun):
+        table.findings.append(warning)
     references = CircuitReferences(loader.ngspice, deck, step.circuit, typed.loaded.implementations)
     extractor, bench = Extractor(step.circuit.flat), Bench(loader.ngspice)
     rows = [_row(instance, references, simulation) for instance in references.circuit.instances]
-    table.notes += _disagreements(references, simulation, bench)
+    table.findings += (
+        Finding(Code.DOUBTFUL_RESULT, x) for x in _disagreements(references, simulation, bench)
+    )
     modules = loader.modules_for(deck)
     for name, reason in foreign.items():
         if not (line := extractor.line(name)):
-            table.notes.append(f"{name} is left out: it is {reason}, and its card is not listed")
+            table.findings.append(
+                Finding(
+                    Code.LEFT_OUT, f"{name} is left out: it is {reason}, and its card is not listed"
+                )
+            )
             continue
         volts = simulation.table(line.nodes)[0]
         device = extractor.benched(bench, line, volts, step.circuit.temp)
@@ -79,12 +93,12 @@ def operating_table(loader: ModuleLoader, deck: Deck) -> OperatingTable:
         try:
             rows.append(_bench_row(line, device, is_mosfet))
         except SimulationError as error:
-            table.notes.append(f"{line.name} is left out: {error}")
+            table.findings.append(Finding(Code.LEFT_OUT, f"{line.name} is left out: {error}"))
     for kind, row in rows:
         table.kinds.setdefault(kind, []).append(row)
     if not table.kinds:
         raise InputError("has no transistor", place=deck.path)
-    table.notes = list(dict.fromkeys(table.notes))
+    table.findings = deck.marked(distinct(table.findings))
     return table
 
 
@@ -102,7 +116,7 @@ def _disagreements(
         try:
             built, settled = bench.measure(biases).current, group.settle(volts[None], temp)
         except (SimulationError, ConvergenceError) as error:
-            yield f"the build of {first.sized.device.name} was not held against its source: {error}"
+            yield f"the build of {first.sized.device.name} was not compared: {error}"
             continue
         written = group.static(settled, temp).value[0] @ group.nominal.spread
         if not np.allclose(built, written, rtol=1e-4, atol=_LEAKAGE):

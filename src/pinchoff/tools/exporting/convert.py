@@ -1,17 +1,21 @@
-"""Rewrites a deck so that our models stand in it, and mends ngspice's traps on the way."""
+"""Rewrites a deck so that our models stand in it, and repairs what ngspice would misread."""
 
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pinchoff.circuits.lint.traps import loses_own_m, multiplied_scopes, uses_m
+from pinchoff.circuits.lint.subcircuits import loses_own_m, multiplied_scopes, passes_m_on
 from pinchoff.circuits.netlist.deck import Deck
-from pinchoff.circuits.parts.interpret import builtin_twin, effective_pairs, scale_power
+from pinchoff.circuits.parts.twins import builtin_twin, effective_pairs, scale_power
+from pinchoff.circuits.syntax.cards import SourceCard
+from pinchoff.circuits.syntax.elements import SEMICONDUCTORS, Kind, SourceElement
 from pinchoff.circuits.syntax.hierarchy import Scope
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
 from pinchoff.circuits.syntax.statement import Statement
+from pinchoff.codes import Code
 from pinchoff.constants import ROOM_CELSIUS, SMALLEST_LENGTH
 from pinchoff.errors import InputError, ParameterError
+from pinchoff.findings import Finding
 from pinchoff.models.codegen.subcircuit import LIBRARY_NAME
 from pinchoff.models.codegen.subcircuit_text import subcircuit_name
 from pinchoff.models.definition.model import Model
@@ -19,15 +23,15 @@ from pinchoff.models.devices.catalog import Catalog
 from pinchoff.models.reference.device import Builtin, model_of
 from pinchoff.tools.exporting.editing import Edit, Editor
 from pinchoff.tools.exporting.ekv_mapping import bracketed, ekv_card
-from pinchoff.tools.exporting.mending import mend_loading, mend_numbers
+from pinchoff.tools.exporting.repairs import repair_loading, repair_numbers
 
 #: ngspice stops in the first, and takes no account of such a device in the second.
 _NOT_ON_MODULES = ("sens", "disto")
 
 
-@dataclass
+@dataclass(eq=False)
 class _Card:
-    statement: Statement
+    typed: SourceCard
     #: The model whose parameters the card has now, and the one that it will have.
     old: Model
     new: Model
@@ -48,59 +52,67 @@ class Converter:
             if command.keyword in ("option", "options", "set") and "$" not in command.text:
                 self._options |= command.fields.pairs
         self._multiplied = multiplied_scopes(deck.top)
-        self.notices: list[str] = []
+        self.findings: list[Finding] = []
         self.inputs = set(deck.files)
         self.used: dict[str, None] = {}
 
     def text(self, folder: Path) -> str:
         """The new deck, for a file in `folder`."""
         deck = self._deck
-        scopes = list(deck.top.walk())
-        cards = {
-            s: card for scope in scopes for s in scope.cards.values() if (card := self._read(s))
-        }
-        others = False
-        users: dict[Statement, list[tuple[Scope, Statement, int]]] = {}
-        for scope in scopes:
-            for element in scope.elements:
-                named = scope.card_of(element) if element.keyword[0] in "mnqdj" else None
-                if named and named[1] in cards:
-                    users.setdefault(named[1], []).append((scope, element, named[0]))
-                else:
-                    others |= element.keyword[0] in "md" or (
-                        element.keyword[0] in "rc" and bool(scope.card_of(element))
-                    )
+        users, has_other_sizes = self._users()
         if not users:
-            reasons = "".join(f" ({notice})" for notice in self.notices[:1])
-            raise InputError(f"has no level-1 device to convert{reasons}", place=deck.path)
-        for statement, instances in users.items():
-            for scope, element, at in instances:
-                self._convert_instance(scope, element, at, cards[statement])
-            self._convert_card(cards[statement])
-        asks = (s for s in (*deck.analyses, *deck.control.program) if not self._subcircuits)
-        for statement in (s for s in asks if s.keyword.lstrip(".") in _NOT_ON_MODULES):
-            self.notices.append(
-                f"{statement.place}: ngspice cannot run {statement.keyword} on Verilog-A devices; "
-                "keep the original deck for it"
-            )
-        if deck.behaviour:
-            self.notices.append(
-                "the new deck keeps its dialect, for which plain ngspice needs "
-                f"`set ngbehavior={deck.behaviour}` in a .spiceinit beside it"
-            )
-        # An include's path is mended in the new deck. Any other slip stays as it was typed.
-        included = tuple(f"{statement.place}:" for statement in deck.source.includes)
-        slips = (note for note in deck.source.notes if "plain ngspice would refuse" in note)
-        self.notices += (note for note in slips if not note.startswith(included))
-        if "scale" in deck.options and not others:
+            reason = f" ({self.findings[0]})" if self.findings else ""
+            raise InputError(f"has no level-1 device to convert{reason}", place=deck.path)
+        for card, instances in users.items():
+            for scope, element in instances:
+                self._convert_instance(scope, element, card)
+            self._convert_card(card)
+        self._warn_of_the_rest()
+        if "scale" in deck.options and not has_other_sizes:
             self._editor[deck.options["scale"][1]].remove("scale")
-        self.notices += mend_numbers(deck, self._editor)
-        self.inputs |= mend_loading(deck, self._editor, self._models, folder, self._subcircuits)
+        self.findings += repair_numbers(deck, self._editor)
+        self.inputs |= repair_loading(deck, self._editor, self._models, folder, self._subcircuits)
         lines = self._editor.lines(folder)
         if not deck.source.titled:
             lines.insert(0, f"* {deck.path.name}")
-        ended = any(line.strip().lower() == ".end" for line in lines)
-        return "\n".join([lines[0], *self._loading(), *lines[1:], *[".end"] * (not ended), ""])
+        if not any(line.strip().lower() == ".end" for line in lines):
+            lines.append(".end")
+        return "\n".join([lines[0], *self._loading(), *lines[1:], ""])
+
+    def _users(self) -> tuple[dict[_Card, list[tuple[Scope, SourceElement]]], bool]:
+        """The elements on each card that can be converted; and whether others take a scale."""
+        cards = {typed: self._read(typed) for typed in self._deck.top.all_cards()}
+        users: dict[_Card, list[tuple[Scope, SourceElement]]] = {}
+        has_other_sizes = False
+        for scope in self._deck.top.walk():
+            for element in scope.elements:
+                typed = scope.card_of(element)
+                if typed and element.kind in SEMICONDUCTORS and (card := cards[typed]):
+                    users.setdefault(card, []).append((scope, element))
+                elif element.kind in (Kind.MOSFET, Kind.DIODE) or (
+                    typed and element.kind in (Kind.RESISTOR, Kind.CAPACITOR)
+                ):
+                    has_other_sizes = True
+        return users, has_other_sizes
+
+    def _warn_of_the_rest(self) -> None:
+        """What plain ngspice will not do with the new deck."""
+        deck = self._deck
+        for line in (*deck.analyses, *deck.control.program):
+            if line.keyword.lstrip(".") in _NOT_ON_MODULES and not self._subcircuits:
+                message = f"ngspice cannot run {line.keyword} on Verilog-A devices"
+                self._warn(line, message, "keep the original deck for it")
+        if deck.behaviour:
+            message = (
+                "the new deck keeps its dialect, for which plain ngspice needs "
+                f"`set ngbehavior={deck.behaviour}` in a .spiceinit beside it"
+            )
+            self.findings.append(Finding(Code.CONVERTED, message))
+        # An include is repaired in the new deck. Anything else stays as it was typed.
+        self.findings += (each for each in deck.source.findings if each.code is Code.REPAIRED)
+
+    def _warn(self, line: Statement, message: str, fix: str = "") -> None:
+        self.findings.append(Finding(Code.CONVERTED, message, fix, line.place))
 
     def _loading(self) -> list[str]:
         if self._subcircuits:
@@ -108,38 +120,28 @@ class Converter:
         loads = [f"pre_osdi {name}.osdi" for name in self.used]
         return [".control", *loads, "set num_threads=1", ".endc"]
 
-    def _read(self, statement: Statement) -> _Card | None:
-        fields = statement.fields
-        ours = self._models.get(fields.words[2])
-        device = ours or builtin_twin(fields, self._models)
+    def _read(self, typed: SourceCard) -> _Card | None:
+        ours, line = self._models.get(typed.type), typed.statement
+        device = ours or builtin_twin(typed, self._models)
         if not device:
             return None
         old, builtin = model_of(device), None if ours else device.builtin
-        values = effective_pairs(fields, builtin) if builtin else dict(fields.pairs)
+        values = effective_pairs(typed, builtin) if builtin else dict(typed.parameters)
         for name in [name for name in values if name not in old.spellings]:
             if not builtin:
-                self._require_known(old, name, statement)
+                self._validate(old, {name: values[name]}, line)
             elif not builtin.complete and name not in builtin.ignored:
-                self.notices.append(
-                    f"{statement.place}: left as it is, since {old.name} lacks {name}"
-                )
+                self._warn(line, f"left as it is, since {old.name} lacks {name}")
                 return None
-            self.notices.append(f"{statement.place}: dropped {name}, which ngspice ignores too")
+            self._warn(line, f"dropped {name}, which ngspice ignores too")
             del values[name]
         new = model_of(self._models[self._target]) if old.name == "square_law" else old
-        return _Card(statement, old, new, builtin, {old.spellings[k]: v for k, v in values.items()})
-
-    def _require_known(self, model: Model, name: str, statement: Statement) -> None:
-        try:
-            model.parameter(name)
-        except ParameterError as error:
-            raise statement.error(str(error)) from None
+        return _Card(typed, old, new, builtin, {old.spellings[k]: v for k, v in values.items()})
 
     def _convert_card(self, card: _Card) -> None:
-        statement, values = card.statement, dict(card.values)
+        statement, values, kind = card.typed.statement, dict(card.values), card.typed.type
         edit = self._editor[statement]
         self.used[card.new.name] = None
-        kind = statement.fields.words[2]
         if card.builtin and card.builtin.polarities[kind] == -1:
             values = {"type": str(card.builtin.polarities[kind])} | values
         for name, text in card.values.items():
@@ -150,9 +152,10 @@ class Converter:
             if unlike := [
                 name for name in card.builtin.unlike_charges if numbers.get(name, name in values)
             ]:
-                self.notices.append(
-                    f"{statement.place}: with {unlike[0]}, AC and transient results change, since "
-                    f"conserved charges take the place of the {card.builtin.unlike_charges_name}"
+                self._warn(
+                    statement,
+                    f"with {unlike[0]}, AC and transient results change, since conserved charges "
+                    f"take the place of the {card.builtin.unlike_charges_name}",
                 )
         self._validate(card.old, values, statement)
         if card.new is not card.old:
@@ -160,43 +163,47 @@ class Converter:
             try:
                 values = ekv_card({k: v for k, v in values.items() if k != "type"}, polarity)
             except ParameterError as error:
-                raise statement.error(str(error)) from None
+                raise InputError.caused_by(error, statement.place) from None
             values = ({"type": "-1"} if polarity < 0 else {}) | values
         if self._subcircuits:
             edit.replace_with(self._wrapper(card, edit.word(1), values))
         elif card.new is not card.old:
             edit.replace_with([f".model {edit.word(1)} {card.new.name} {_pairs(values)}"])
         else:
-            for name, text in statement.fields.pairs.items():
-                respelt = card.builtin.card_spellings.get(name) if card.builtin else None
-                main = respelt or card.old.spellings.get(name)
-                if main not in values or (card.builtin and name == "type"):
-                    edit.remove(name)
-                elif respelt:
-                    edit.substitute(rf"(?i)\b{name}(?=\s*=)", respelt)
-                elif values[main] != text:
-                    edit.set(name, values[main])
-            polarity_text = f" type={values['type']}" if card.builtin and "type" in values else ""
-            edit.substitute(
-                rf"(?i)^(\S+\s+\S+\s+){kind}\b( *)(\(?)",
-                lambda m: (
-                    f"{m[1]}{card.new.name}{m[2] or ' ' * bool(m[3])}{m[3]}"
-                    + (
-                        f"{polarity_text[1:]} "
-                        if polarity_text and (m[2] or m[3])
-                        else polarity_text
-                    )
-                ),
-            )
+            self._edit_card(card, edit, values)
+
+    def _edit_card(self, card: _Card, edit: Edit, values: dict[str, str]) -> None:
+        """In place, so that its layout and its comments stay."""
+        for name, text in card.typed.parameters.items():
+            respelt = card.builtin.card_spellings.get(name) if card.builtin else None
+            main = respelt or card.old.spellings.get(name)
+            if main not in values or (card.builtin and name == "type"):
+                edit.remove(name)
+            elif respelt:
+                edit.substitute(rf"(?i)\b{name}(?=\s*=)", respelt)
+            elif values[main] != text:
+                edit.set(name, values[main])
+
+        def retyped(found: re.Match[str]) -> str:
+            """A module's bracket must not touch its type."""
+            lead, space, bracket = found.groups()
+            opening = (space or " ") + bracket if space or bracket else ""
+            if not (card.builtin and "type" in values):
+                return f"{lead}{card.new.name}{opening}"
+            if opening:
+                return f"{lead}{card.new.name}{opening}type={values['type']} "
+            return f"{lead}{card.new.name} type={values['type']}"
+
+        edit.substitute(rf"(?i)^(\S+\s+\S+\s+){card.typed.type}\b( *)(\(?)", retyped)
 
     def _validate(self, model: Model, values: dict[str, str], statement: Statement) -> None:
         for name, text in values.items():
-            self._require_known(model, name, statement)
             try:
+                parameter = model.parameter(name)
                 if (value := parse_number(text)) is not None:
-                    model.parameter(name).validate(value)
+                    parameter.validate(value)
             except ParameterError as error:
-                raise statement.error(str(error)) from None
+                raise InputError.caused_by(error, statement.place) from None
 
     def _wrapper(self, card: _Card, name: str, values: dict[str, str]) -> list[str]:
         """A subcircuit that plays the card's part, so that its values still stand in one place."""
@@ -221,8 +228,8 @@ class Converter:
         taken = {name for scope in self._deck.top.walk() for name in scope.subcircuits}
         return f"{card}_card" if card.lower() in taken | self._models.keys() else card
 
-    def _convert_instance(self, scope: Scope, element: Statement, at: int, card: _Card) -> None:
-        edit = self._editor[element]
+    def _convert_instance(self, scope: Scope, element: SourceElement, card: _Card) -> None:
+        edit, at = self._editor[element.statement], 1 + len(element.nodes)
         if card.builtin:
             self._drop_builtin_syntax(edit, element, at, card)
         self._move_temperature(edit, element)
@@ -232,7 +239,7 @@ class Converter:
                 edit.set(name, value)
         for name, parameter in card.old.parameters.items():
             text = edit.value(name) if parameter.instance else None
-            default = self._options.get(f"def{name}") if element.keyword[0] == "m" else None
+            default = self._options.get(f"def{name}") if element.kind is Kind.MOSFET else None
             if text is not None:
                 edit.set(name, self._scaled(card, name, text))
             elif default and name not in card.values:
@@ -240,7 +247,7 @@ class Converter:
         if card.new is not card.old and "ld" in card.values:
             drawn = edit.value("l") or self._scaled(card, "l", card.values.get("l", "100u"))
             edit.set("l", _combined(drawn, "-", _combined("2", "*", card.values["ld"])))
-        self._validate(card.new, edit.pairs(), element)
+        self._validate(card.new, edit.pairs(), element.statement)
         card.on_lines |= {name: None for name in edit.pairs() if name != "m"}
         if scope in self._multiplied:
             self._multiply(edit, element, card)
@@ -249,29 +256,31 @@ class Converter:
         edit.set_word(at, f"{padding} {name}".lstrip())
         self._rename(scope, element, edit)
 
-    def _multiply(self, edit: Edit, element: Statement, card: _Card) -> None:
+    def _multiply(self, edit: Edit, element: SourceElement, card: _Card) -> None:
         """ngspice leaves an N line out of its subcircuit's m, and overwrites an X line's own."""
         own = edit.value("m")
         if loses_own_m(element, self._deck):
-            self.notices.append(f"{element.place}: m={own} now counts; ngspice had ignored it")
-        if not self._subcircuits and not uses_m(element):
+            self._warn(element.statement, f"m={own} now counts, though ngspice had ignored it")
+        if not self._subcircuits and not passes_m_on(element):
             edit.set("m", f"{{m*{bracketed(own)}}}" if own else "{m}")
         elif self._subcircuits and own:
             edit.remove("m")
             edit.set("copies", re.sub(r"(?i)\bm\b", "1", own))
             card.has_copies = True
 
-    def _drop_builtin_syntax(self, edit: Edit, element: Statement, at: int, card: _Card) -> None:
+    def _drop_builtin_syntax(
+        self, edit: Edit, element: SourceElement, at: int, card: _Card
+    ) -> None:
         assert card.builtin
-        if "ic" in element.fields.pairs:
-            self.notices.append(f"{element.place}: dropped ic, which our models lack; use .ic")
+        if "ic" in element.parameters:
+            self._warn(element.statement, "dropped ic, which our models lack", "use .ic")
         edit.remove("ic")
         edit.substitute(r"(?i)(?<=\S) +off(?=\s*$|\s+\w+\s*=)", " off=1")
         for name in card.builtin.positional:
             if edit.word_count() > at + 1:
                 edit.set_word(at + 1, f"{name}={edit.word(at + 1)}")
 
-    def _move_temperature(self, edit: Edit, element: Statement) -> None:
+    def _move_temperature(self, edit: Edit, element: SourceElement) -> None:
         if (offset := edit.value("dt")) is not None:
             edit.remove("dt")
             edit.set("dtemp", offset)
@@ -279,8 +288,8 @@ class Converter:
             circuit = self._options.get("temp", repr(ROOM_CELSIUS))
             edit.remove("temp")
             edit.set("dtemp", _combined(own, "-", circuit))
-            self.notices.append(
-                f"{element.place}: temp={own} became a dtemp, and now moves with the circuit's"
+            self._warn(
+                element.statement, f"temp={own} became a dtemp, and now moves with the circuit's"
             )
 
     def _scaled(self, card: _Card, name: str, text: str) -> str:
@@ -293,11 +302,11 @@ class Converter:
             return text  # in metres already
         return _combined(text, "*", _combined(scale, "*", scale) if power == 2 else scale)
 
-    def _rename(self, scope: Scope, element: Statement, edit: Edit) -> None:
+    def _rename(self, scope: Scope, element: SourceElement, edit: Edit) -> None:
         letter, old = "X" if self._subcircuits else "N", edit.word(0)
         if old[0].upper() == letter:
             return
-        taken = {each.keyword for each in scope.elements}
+        taken = {each.name for each in scope.elements}
         new = (letter if old[0].isupper() else letter.lower()) + old
         while new.lower() in taken:
             new += "_"
@@ -311,7 +320,7 @@ class Converter:
             if not self._subcircuits:
                 self._editor[statement].substitute(mention, new)
                 continue
-            self.notices.append(f"{statement.place}: dropped {old}, which is now a subcircuit")
+            self._warn(statement, f"dropped {old}, which is now a subcircuit")
             if statement.keyword.lstrip(".") in ("print", "plot", "save", "wrdata"):
                 self._editor[statement].substitute(rf"(?i) +@{re.escape(old)}\[\w+\]", "")
             else:

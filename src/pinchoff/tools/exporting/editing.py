@@ -115,7 +115,7 @@ class Editor:
                 continue
             if statement is None:
                 inside_end = path != source.path and lines[number - 1].strip().lower() == ".end"
-                yield "* " * inside_end + lines[number - 1]
+                yield f"* {lines[number - 1]}" if inside_end else lines[number - 1]
                 continue
             skip_to = statement.last_line
             if statement in self._edits:

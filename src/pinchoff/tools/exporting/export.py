@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pinchoff.circuits.netlist.deck import Deck
+from pinchoff.codes import Code
 from pinchoff.errors import InputError
 from pinchoff.files import read_bytes, read_text, refuse_overwrite, write_atomically
+from pinchoff.findings import Finding
 from pinchoff.models.cards import ready_cards
 from pinchoff.models.codegen.subcircuit import LIBRARY_NAME, library
 from pinchoff.models.codegen.verilog_a import verilog_a
@@ -31,23 +33,25 @@ def _library_text(models: Catalog) -> str:
     return sealed(library(map(model_of, models.values())), "*")
 
 
-def export(folder: Path, models: Catalog, notify: Callable[[str], None]) -> Iterator[Path]:
+def export(folder: Path, models: Catalog, notify: Callable[[Finding], None]) -> Iterator[Path]:
     """Write each file, and yield its path. Those that need no compiler come first."""
     if folder.exists() and not folder.is_dir():
         raise InputError("is a file", "name a folder to write into", folder)
     symbols = {f"{name}.sym": sealed(symbol(model_of(d)), "#") for name, d in models.items()}
     for name, text in (text_files(models) | symbols).items():
-        if notice := keep_if_edited(folder / name):
-            notify(notice)
+        if warning := keep_if_edited(folder / name):
+            notify(warning)
         write_atomically(folder / name, text)
         yield folder / name
     for ready in ready_cards().values():
         path = folder / ready.name
         if path.is_file() and b"pinchoff card" not in read_bytes(path):  # a PDK's own sky130.lib
-            notify(f"{path} was left alone, since pinchoff did not write it")
+            notify(
+                Finding(Code.FILE_KEPT, f"{path} was left alone, since pinchoff did not write it")
+            )
             continue
-        if notice := keep_if_edited(path, read_text(ready)):
-            notify(notice)
+        if warning := keep_if_edited(path, read_text(ready)):
+            notify(warning)
         write_atomically(path, sealed(read_text(ready), "*"))
         yield path
     for name, device in models.items():
@@ -57,16 +61,17 @@ def export(folder: Path, models: Catalog, notify: Callable[[str], None]) -> Iter
 
 def convert(
     deck: Deck, output: Path, models: Catalog, target: str, subcircuits: bool
-) -> tuple[list[Path], list[str]]:
-    """Write the converted deck and the files that it loads. Returns their paths, and notices."""
+) -> tuple[list[Path], list[Finding]]:
+    """Write the converted deck and the files that it loads. Returns their paths, and findings."""
     converter = Converter(deck, models, target, subcircuits)
     text = converter.text(output.parent)
     files: dict[Path, bytes] = {}
     if subcircuits:
         files[output.parent / LIBRARY_NAME] = _library_text(models).encode()
-    for name in () if subcircuits else converter.used:
-        files[output.parent / f"{name}.va"] = _module_text(models[name]).encode()
-        files[output.parent / f"{name}.osdi"] = compiled(model_of(models[name])).content
+    else:
+        for name in converter.used:
+            files[output.parent / f"{name}.va"] = _module_text(models[name]).encode()
+            files[output.parent / f"{name}.osdi"] = compiled(model_of(models[name])).content
     if output in files:
         raise InputError("the deck needs a file of that name beside it", "choose another", output)
     changed = {p: data for p, data in files.items() if not p.is_file() or read_bytes(p) != data}
@@ -74,7 +79,7 @@ def convert(
     for each in changed:
         refuse_overwrite(each, converter.inputs)
     for each, data in changed.items():
-        if each != output and each.suffix != ".osdi" and (notice := keep_if_edited(each)):
-            converter.notices.append(notice)
+        if each != output and each.suffix != ".osdi" and (warning := keep_if_edited(each)):
+            converter.findings.append(warning)
         write_atomically(each, data)
-    return [output, *files], converter.notices
+    return [output, *files], deck.marked(converter.findings)

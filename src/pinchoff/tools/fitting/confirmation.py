@@ -26,7 +26,7 @@ def confirm(loader: ModuleLoader, fit: Fit) -> Fit:
     if (single := fit._single if fit.lengths else fit) is not None:
         _run(loader, "N", single.card, single)
     if loader.fallback:
-        fit.notes.append(f"the Verilog-A was not exercised: {loader.fallback}")
+        fit.notes.append(str(loader.fallback))
     return fit
 
 
@@ -45,8 +45,8 @@ def _run(loader: ModuleLoader, letter: str, text: str, fit: Fit) -> None:
             ]
         )
         deck = read_deck(Path(fit.name), f"\n{text}{line}\n.options gmin=0\n")
-        loaded = load_device(loader, deck, [])
-        read, meant = loaded[0].instances[0].sized.device, fit.device.replace(**own)
+        circuit, loaded = load_device(loader, deck)
+        read, meant = circuit.instances[0].sized.device, fit.device.replace(**own)
         if not all(
             np.isclose(
                 read.parameters.get(name, np.nan), value, rtol=_DIGITS, atol=1e-12 * (not value)
@@ -55,7 +55,7 @@ def _run(loader: ModuleLoader, letter: str, text: str, fit: Fit) -> None:
             if name != "m"
         ):
             raise SimulationError("ngspice does not read the fitted card as it was written")
-        references = CircuitReferences(loader.ngspice, deck, *loaded)
+        references = CircuitReferences(loader.ngspice, deck, circuit, loaded.implementations)
         points = data[(sizes == size).all(axis=1)]
         if loader.fallback:
             points = points[np.arange(0, len(points), -(-len(points) // _SUBCIRCUIT_POINTS))]

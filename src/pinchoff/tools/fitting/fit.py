@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.constants import ROOM_CELSIUS
+from pinchoff.constants import DEFAULT_TIMEOUT, ROOM_CELSIUS
 from pinchoff.errors import InputError, ParameterError, require_numbers
 from pinchoff.files import Paths, as_paths
 from pinchoff.models.definition.parameter import Parameter, python_name
@@ -21,12 +21,12 @@ from pinchoff.models.devices.ekv_point import EkvPoint
 from pinchoff.models.devices.mosfet_point import MosfetPoint
 from pinchoff.models.reference.device import Device, model_of
 from pinchoff.models.verilog_a.device import Defines, ModuleDevice
+from pinchoff.settings import Settings
 from pinchoff.simulator.dut.library import choose
 from pinchoff.simulator.dut.python_device import card_device
 from pinchoff.simulator.jobs.inputs import names_in
 from pinchoff.simulator.jobs.simulator import Models, Simulator, SimulatorConfig, Use
 from pinchoff.simulator.loader.implementations import ModuleLoader
-from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.tools.fitting.confirmation import confirm
 from pinchoff.tools.fitting.diagnosis import diagnose
 from pinchoff.tools.fitting.drive import evaluate
@@ -78,7 +78,10 @@ def fit(
         for value in values if isinstance(values, Sequence | np.ndarray) else [values]:
             require_numbers(**{key: value})
     paths = as_paths(files)
-    config = SimulatorConfig.read(va, (), models, "auto", timeout, defines, include_dirs, Use.BOTH)
+    settings = Settings.given(
+        va=va, models=models, defines=defines, include_dirs=include_dirs, timeout=timeout
+    )
+    config = SimulatorConfig.read(settings, Use.BOTH)
     with closing(Simulator(config)) as simulator:
         model = model_to_fit(simulator.models, to)
         first = starting_values(start, model, simulator)

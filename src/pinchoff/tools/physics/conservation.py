@@ -7,7 +7,7 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.results.panel import Panel, Trace
 from pinchoff.simulator.dut.anatomy import DRAIN, GATE, SOURCE
-from pinchoff.tools.physics.probe import HEATED, Finding, NotApplicableError, Probe
+from pinchoff.tools.physics.probe import HEATED, NotApplicableError, Outcome, Probe
 
 _LOOP_STEPS = 300
 _CHARGE_LIMIT = 5e-3
@@ -15,7 +15,7 @@ _CHANNEL_ALLOWANCE = 20
 COPIES = 3
 
 
-def charge_conservation(probe: Probe) -> Finding:
+def charge_conservation(probe: Probe) -> Outcome:
     """Round a closed loop of two terminals' voltages, C·dV must add up to nothing."""
     fet = probe.is_fet
     top = probe.vdd if fet else 0.4
@@ -49,10 +49,10 @@ def charge_conservation(probe: Probe) -> Finding:
     figure = float(max(left.max(), lost))
     if figure > _CHARGE_LIMIT and probe.heats:
         raise NotApplicableError(HEATED)
-    return Finding(figure, _CHARGE_LIMIT, text, moved.size, [panel])
+    return Outcome(figure, _CHARGE_LIMIT, text, moved.size, [panel])
 
 
-def passivity(probe: Probe) -> Finding:
+def passivity(probe: Probe) -> Outcome:
     """No current at zero bias, and never any power given out."""
     top = probe.vdd if probe.is_fet else 0.7
     levels = top * np.array([0, 1e-3, 0.02, 0.5, 1])
@@ -79,10 +79,10 @@ def passivity(probe: Probe) -> Finding:
     panel = Panel(
         "Power taken in", ("sum of |V·I|", "W"), ("net over that sum", ""), [trace], log_x=True
     )
-    return Finding(max(at_rest, float(given_out.max())), 1e-18, text, len(volts), [panel])
+    return Outcome(max(at_rest, float(given_out.max())), 1e-18, text, len(volts), [panel])
 
 
-def nyquist(probe: Probe) -> Finding:
+def nyquist(probe: Probe) -> Outcome:
     """In equilibrium the noise is that of the conductance: 4kT·g."""
     fet = probe.is_fet
     gates = np.linspace(probe.gate_levels[0], probe.on, 25) if fet else np.zeros(1)
@@ -101,10 +101,10 @@ def nyquist(probe: Probe) -> Finding:
         ("noise over 4kT·g", ""),
         [Trace(gates, ratio, dots=True)],
     )
-    return Finding(float(abs(ratio[worst] - 1)), 0.05, text, len(ratio), [panel])
+    return Outcome(float(abs(ratio[worst] - 1)), 0.05, text, len(ratio), [panel])
 
 
-def multiplicity(probe: Probe, several: Probe) -> Finding:
+def multiplicity(probe: Probe, several: Probe) -> Outcome:
     """`several` is the same device with m three times as large."""
     shares = np.linspace(0.4, 1, 7)
     volts = probe.bias * shares[:, None]
@@ -136,7 +136,7 @@ def multiplicity(probe: Probe, several: Probe) -> Finding:
         traces,
     )
     count = sum(one[name].size for name in errors)
-    return Finding(
+    return Outcome(
         float(errors[worst].max()),
         1e-6,
         f"the {worst} of m = {COPIES} against {COPIES} devices",

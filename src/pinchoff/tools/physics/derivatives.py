@@ -7,7 +7,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.results.panel import Panel, Trace
-from pinchoff.tools.physics.probe import HEATED, Finding, Probe, Sweep
+from pinchoff.tools.physics.probe import HEATED, Outcome, Probe, Sweep
 
 _RAMP_SECONDS = 2e-6, 2e-4, 2e-2
 _JACOBIAN_LIMIT = 2e-3
@@ -81,7 +81,7 @@ def _ramped(probe: Probe, sweep: Sweep, seconds: float) -> _Slopes:
     return _Slopes("c", "F", static, static.capacitance, quotients, floor)
 
 
-def jacobian(probe: Probe) -> Finding:
+def jacobian(probe: Probe) -> Outcome:
     cases = [_conductances(probe, sweep) for sweep in probe.fine_sweeps]
     largest, left_out = max(abs(sweep.capacitance).max() for sweep in probe.fine_sweeps), ""
     if largest > _LEAST_FARADS:
@@ -100,7 +100,7 @@ def jacobian(probe: Probe) -> Finding:
         Trace(sweep.x, worst.stamped[:, row], "stamped"),
         Trace((sweep.x[1:] + sweep.x[:-1]) / 2, worst.quotients[:, row], "differences"),
     ]
-    return Finding(
+    return Outcome(
         float(worst.excess.max()),
         _JACOBIAN_LIMIT,
         f"{name} against differences, at {axis[0]} = {sweep.x[point + 2]:.3f} V",
@@ -136,7 +136,7 @@ def _jump(probe: Probe, sweep: Sweep, column: int, at: int) -> float:
     return sizes[-1]
 
 
-def continuity(probe: Probe) -> Finding:
+def continuity(probe: Probe) -> Outcome:
     limit, count = 1e-4, 0
     worst: tuple[float, Sweep, int, int] = (0.0, probe.fine_sweeps[0], 1, 0)
     for sweep in probe.fine_sweeps:
@@ -176,4 +176,4 @@ def continuity(probe: Probe) -> Finding:
     panel = Panel(
         names[column][0], axis, names[column], [Trace(sweep.x, _quantities(sweep)[:, column])]
     )
-    return Finding(float(size), limit, text, count, [panel])
+    return Outcome(float(size), limit, text, count, [panel])

@@ -5,7 +5,7 @@ import numpy as np
 from pinchoff.arrays import Array, Mask
 from pinchoff.results.panel import Panel, Trace
 from pinchoff.simulator.dut.anatomy import BULK, GATE, SOURCE
-from pinchoff.tools.physics.probe import Finding, NotApplicableError, Probe
+from pinchoff.tools.physics.probe import NotApplicableError, Outcome, Probe
 
 _LIMIT = 0.05
 _PLATEAU = 0.5  # of the slopes on either side
@@ -41,7 +41,7 @@ def _second_fall(efficiency: Array) -> float:
     return float(np.minimum(tail[0] - level, level - tail[-1]).max(initial=0) / tail[0])
 
 
-def slope_ratio(probe: Probe) -> Finding:
+def slope_ratio(probe: Probe) -> Outcome:
     """From its diffusion limit in weak inversion, the ratio falls steadily to 1."""
     probe.require_fet()
     gates, low, clear = _transfer(probe, 0.01)
@@ -62,10 +62,10 @@ def slope_ratio(probe: Probe) -> Finding:
         Trace(gates[clear], 0 * ratio + limit, "diffusion"),
     ]
     panel = Panel("Slope ratio", probe.label(GATE), ("ratio", ""), traces)
-    return Finding(float(faults[text]), _LIMIT, text, len(ratio), [panel])
+    return Outcome(float(faults[text]), _LIMIT, text, len(ratio), [panel])
 
 
-def tree_top(probe: Probe) -> Finding:
+def tree_top(probe: Probe) -> Outcome:
     """gm/Id has a flat top below q/kT, and falls from there."""
     probe.require_fet()
     gates, channel, clear = _transfer(probe, probe.vdd / 2)
@@ -93,4 +93,4 @@ def tree_top(probe: Probe) -> Finding:
     panel = Panel(
         "Tree top", ("channel current", "A"), ("gm/Id over q/kT", ""), [trace], log_x=True
     )
-    return Finding(figure, _LIMIT, text, len(efficiency), [panel])
+    return Outcome(figure, _LIMIT, text, len(efficiency), [panel])

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.circuits.analyses import Frequencies
+from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
 from pinchoff.results.panel import Panel
 from pinchoff.simulator.bench.bench import SLOW_HERTZ, Bench, Biases, require_finite
@@ -27,7 +27,7 @@ class NotApplicableError(Exception):
 
 
 @dataclass(frozen=True)
-class Finding:
+class Outcome:
     """It passes if `figure` is a number no larger than `limit`."""
 
     figure: float

@@ -7,7 +7,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from pinchoff.constants import DEFAULT_GMIN, DEFAULT_VDD, ROOM_CELSIUS, ZERO_CELSIUS
+from pinchoff.codes import Code
+from pinchoff.constants import (
+    DEFAULT_GMIN,
+    DEFAULT_TIMEOUT,
+    DEFAULT_VDD,
+    ROOM_CELSIUS,
+    ZERO_CELSIUS,
+)
 from pinchoff.errors import (
     CrashError,
     InputError,
@@ -15,9 +22,11 @@ from pinchoff.errors import (
     PinchoffError,
     require_numbers,
 )
-from pinchoff.files import VERILOG_A_SUFFIXES, Paths, as_paths
+from pinchoff.files import VERILOG_A_SUFFIXES, Paths
+from pinchoff.findings import Finding, Place
 from pinchoff.models.verilog_a.device import Defines
 from pinchoff.results.verdicts import DeckResult, Report, Result
+from pinchoff.settings import Settings
 from pinchoff.simulator.bench.bench import Bench
 from pinchoff.simulator.bench.deck import UnsettledError
 from pinchoff.simulator.dut.anatomy import Anatomy, examine
@@ -27,11 +36,10 @@ from pinchoff.simulator.jobs.dispatch import Dispatcher, Lost, Progress
 from pinchoff.simulator.jobs.inputs import chosen_names, names_in
 from pinchoff.simulator.jobs.simulator import Models, Simulator, SimulatorConfig
 from pinchoff.simulator.loader.implementations import ModuleLoader
-from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.tools.physics import conservation, derivatives, inversion, symmetry
-from pinchoff.tools.physics.probe import Finding, NotApplicableError, Probe
+from pinchoff.tools.physics.probe import NotApplicableError, Outcome, Probe
 
-_TESTS: dict[str, Callable[..., Finding]] = {
+_TESTS: dict[str, Callable[..., Outcome]] = {
     "gummel": symmetry.gummel,
     "ac-symmetry": symmetry.ac_symmetry,
     "slope-ratio": inversion.slope_ratio,
@@ -72,6 +80,7 @@ def run_physics(
     spiceinit: str | os.PathLike[str] | None = None,
     defines: Defines = (),
     include_dirs: Paths = (),
+    ignore: str | Iterable[str] = (),
 ) -> Report:
     """Run the standard physical tests on a card, a subcircuit, or a Verilog-A or OSDI file.
 
@@ -83,13 +92,21 @@ def run_physics(
         raise ParameterError(
             "run_physics takes a file of cards", "write device.card(name) into one"
         )
-    path, start = Path(cards), Path(spiceinit) if spiceinit else None
-    va, osdi = with_module_file(path, va, osdi)
+    settings = Settings.given(
+        va=va,
+        osdi=osdi,
+        models=models,
+        defines=defines,
+        include_dirs=include_dirs,
+        timeout=timeout,
+        compat=compat,
+        spiceinit=spiceinit,
+        ignore=ignore,
+    )
+    path = Path(cards)
     values = {name.lower(): value for name, value in (parameters or {}).items()}
-    run = PhysicsRun(subject(path, device, section, compat, start), values, vdd, temp)
-    with Dispatcher(
-        SimulatorConfig.read(va, osdi, models, "auto", timeout, defines, include_dirs), executor
-    ) as dispatcher:
+    run = PhysicsRun(subject(path, device, section, settings), values, vdd, temp)
+    with Dispatcher(SimulatorConfig.read(with_module_file(path, settings)), executor) as dispatcher:
         return run.report(dispatcher, names_in(tests), strict)
 
 
@@ -107,20 +124,20 @@ class BareModule:
 
 
 def subject(
-    path: Path, device: str | None, section: str | None, compat: str | None, spiceinit: Path | None
+    path: Path, device: str | None, section: str | None, settings: Settings
 ) -> Choice | BareModule:
     if path.suffix.lower() in (*VERILOG_A_SUFFIXES, ".osdi"):
         return BareModule(path, device)
-    return choose(path, device, section, compat, spiceinit)
+    return choose(path, device, section, settings)
 
 
-def with_module_file(path: Path, va: Paths | None, osdi: Paths | None) -> tuple[Paths, Paths]:
-    """--va and --osdi, with `path` among them if it is such a file."""
-    suffix = path.suffix.lower()
-    return (
-        [*as_paths(va), *[path] * (suffix in VERILOG_A_SUFFIXES)],
-        [*dict.fromkeys([*as_paths(osdi), *[path] * (suffix == ".osdi")])],
-    )
+def with_module_file(path: Path, settings: Settings) -> Settings:
+    """With `path` among the modules' files, if it is such a file."""
+    if path.suffix.lower() in VERILOG_A_SUFFIXES:
+        return replace(settings, va=(*settings.va, path))
+    if path.suffix.lower() == ".osdi" and path not in settings.osdi:
+        return replace(settings, osdi=(*settings.osdi, path))
+    return settings
 
 
 @dataclass(frozen=True)
@@ -144,13 +161,15 @@ class PhysicsRun:
         [(_, prepared)] = dispatcher.results([(None, self._prepare)])
         if isinstance(prepared, Lost):
             path = self.subject.deck.path if isinstance(self.subject, Choice) else self.subject.path
-            raise CrashError(f"{prepared.reason}", place=path)
-        choice, device, anatomy, notes = prepared
-        outcome = DeckResult(str(choice.deck.path), choice.name, notes=notes)
+            raise CrashError.of(prepared.finding.at(Place(path)))
+        choice, device, anatomy, findings = prepared
+        outcome = DeckResult(
+            str(choice.deck.path), choice.name, findings=choice.deck.marked(findings)
+        )
         jobs = ((name, partial(self._run, name, choice, device, anatomy)) for name in names)
         for name, result in dispatcher.results(jobs):
             outcome.results.append(
-                _failed(name, device, result.reason) if isinstance(result, Lost) else result
+                _failed(name, device, result.finding) if isinstance(result, Lost) else result
             )
             if progress:
                 progress(len(outcome.results), len(names), name)
@@ -161,7 +180,9 @@ class PhysicsRun:
         ]
         return Report([outcome], dispatcher.versions, strict, errors, "physics")
 
-    def _prepare(self, simulator: Simulator) -> tuple[Choice, DeviceUnderTest, Anatomy, list[str]]:
+    def _prepare(
+        self, simulator: Simulator
+    ) -> tuple[Choice, DeviceUnderTest, Anatomy, list[Finding]]:
         given = self.subject
         choice = given if isinstance(given, Choice) else given.choice(simulator)
         loader = simulator.loader
@@ -172,10 +193,10 @@ class PhysicsRun:
             except UnsettledError:  # a thermal pin may be the heat sink
                 device = prepare_device(loader, choice, self.parameters, grounded=True)
                 anatomy = examine(Bench(loader.ngspice), device, self.vdd, self.temp)
-        notes = [anatomy.describe(device), *choice.notes]
+        findings = [Finding(Code.ASSUMED, anatomy.describe(device)), *choice.findings]
         if loader.fallback:
-            notes.append(f"the Verilog-A was not exercised: {loader.fallback}")
-        return choice, device, anatomy, notes
+            findings.append(replace(loader.fallback, code=Code.LEFT_OUT))
+        return choice, device, anatomy, findings
 
     def _run(
         self,
@@ -190,30 +211,32 @@ class PhysicsRun:
         try:
             loader.ngspice.use_modules(device.modules)
             try:
-                finding = self._find(name, choice, device, anatomy, loader)
+                found = self._find(name, choice, device, anatomy, loader)
             except UnsettledError:
                 device = prepare_device(
                     loader, choice, self.parameters, DEFAULT_GMIN, device.grounded
                 )
-                finding = self._find(name, choice, device, anatomy, loader, DEFAULT_GMIN)
-                finding = replace(finding, text=f"{finding.text}; it converges only with gmin")
+                found = self._find(name, choice, device, anatomy, loader, DEFAULT_GMIN)
+                found = replace(found, text=f"{found.text}; it converges only with gmin")
         except UnsettledError:
             result.text = "ngspice finds no solution at some of its biases, even with gmin"
-            result.text += "; a step in a current can cause that" * (name == "continuity")
-            result.leave_out(f"{name}: {result.text}")
+            if name == "continuity":
+                result.text += "; a step in a current can cause that"
+            result.add(Finding(Code.TEST_SKIPPED, f"{name}: {result.text}"))
         except NotApplicableError as reason:
             result.text = f"does not apply: {reason}"
-            result.leave_out(f"{name} {result.text}")
+            result.add(Finding(Code.TEST_SKIPPED, f"{name} {result.text}"))
         except PinchoffError as error:
-            return _failed(name, device, str(error))
+            return _failed(name, device, error.finding)
         else:
-            result.figure, result.limit, result.text = finding.figure, finding.limit, finding.text
-            result.comparisons, result.panels = finding.points, finding.panels
-            if finding.left_out:
-                result.leave_out(finding.left_out)
-                result.text += f"; left out {finding.left_out}"
-            if not finding.figure <= finding.limit:
-                result.differ(f"{finding.text} ({finding.figure:.2g}, allowed {finding.limit:g})")
+            result.figure, result.limit, result.text = found.figure, found.limit, found.text
+            result.comparisons, result.panels = found.points, found.panels
+            if found.left_out:
+                result.add(Finding(Code.TEST_SKIPPED, found.left_out))
+                result.text += f"; left out {found.left_out}"
+            if not found.figure <= found.limit:
+                message = f"{found.text} ({found.figure:.2g}, allowed {found.limit:g})"
+                result.add(Finding(Code.TEST_FAILED, message))
         return result
 
     def _find(
@@ -224,7 +247,7 @@ class PhysicsRun:
         anatomy: Anatomy,
         loader: ModuleLoader,
         gmin: float = 0.0,
-    ) -> Finding:
+    ) -> Outcome:
         devices = [device]
         if name == "multiplicity":
             copies = conservation.COPIES * self.parameters.get("m", 1.0)
@@ -240,5 +263,7 @@ class PhysicsRun:
         return _TESTS[name](*(Probe(*each, anatomy, self.vdd, self.temp) for each in benches))
 
 
-def _failed(name: str, device: DeviceUnderTest, cause: str) -> PhysicsResult:
-    return PhysicsResult(name, devices=1, error=f"{device.name}: {name}: {cause}", text=cause)
+def _failed(name: str, device: DeviceUnderTest, cause: Finding) -> PhysicsResult:
+    return PhysicsResult(
+        name, devices=1, findings=[cause.about(f"{device.name}: {name}")], text=str(cause)
+    )

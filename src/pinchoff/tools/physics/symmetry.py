@@ -9,7 +9,7 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.results.panel import Panel, Trace
 from pinchoff.simulator.dut.anatomy import DRAIN, GATE, SOURCE
-from pinchoff.tools.physics.probe import Finding, NotApplicableError, Probe
+from pinchoff.tools.physics.probe import NotApplicableError, Outcome, Probe
 
 _STEPS = 2e-3 / 2.0 ** np.arange(9)  # V
 _MULTIPLES = np.arange(5)
@@ -54,7 +54,7 @@ def _smoothness(f: Callable[[Array], Array], ut: float, least_size: float) -> _S
     return _Smoothness(float(oddness), steps)
 
 
-def _finding(results: list[_Smoothness], points: int, panels: list[Panel]) -> Finding:
+def _finding(results: list[_Smoothness], points: int, panels: list[Panel]) -> Outcome:
     kinks = [order for order in (0, 2, 4) if any(r.steps[order] > _LIMIT for r in results)]
     if any(result.oddness > _LIMIT for result in results):
         text = "it is not odd in Vx"
@@ -64,7 +64,7 @@ def _finding(results: list[_Smoothness], points: int, panels: list[Panel]) -> Fi
         text = f"smooth to derivative {kinks[0] - 1}; derivative {kinks[0]} steps at Vx = 0"
     else:
         text = "it steps at Vx = 0"
-    return Finding(max(result.figure for result in results), _LIMIT, text, points, panels)
+    return Outcome(max(result.figure for result in results), _LIMIT, text, points, panels)
 
 
 def _biases(probe: Probe, gate: float, x: Array) -> Array:
@@ -76,7 +76,7 @@ def _gates(probe: Probe) -> Array:
     return np.asarray(np.minimum(probe.gate_levels + 0.05 * probe.vdd, probe.on))
 
 
-def gummel(probe: Probe) -> Finding:
+def gummel(probe: Probe) -> Outcome:
     probe.require_fet()
     results, traces = [], []
     for gate in _gates(probe):
@@ -96,7 +96,7 @@ def gummel(probe: Probe) -> Finding:
     return _finding(results, len(results) * 2 * _STEPS.size * _MULTIPLES.size, [panel])
 
 
-def ac_symmetry(probe: Probe) -> Finding:
+def ac_symmetry(probe: Probe) -> Outcome:
     probe.require_fet()
     results, traces = [], []
     for gate in _gates(probe)[-2:]:
@@ -125,7 +125,7 @@ def ac_symmetry(probe: Probe) -> Finding:
     return _finding(results, len(results) * 2 * _STEPS.size * _MULTIPLES.size, [panel])
 
 
-def reciprocity(probe: Probe) -> Finding:
+def reciprocity(probe: Probe) -> Outcome:
     """In equilibrium a capacitance matrix is symmetric."""
     fet = probe.is_fet
     gates = np.linspace(probe.deepest, probe.on, 73) + 0.01 / np.pi if fet else np.zeros(1)
@@ -144,4 +144,4 @@ def reciprocity(probe: Probe) -> Finding:
         + f", at Vg = {gates[point]:.2f} V" * fet
     )
     panel = Panel("The least reciprocal pair", probe.label(GATE), ("dQ/dV", "F"), traces)
-    return Finding(float(gaps.max()), 0.01, text, gaps.size, [panel])
+    return Outcome(float(gaps.max()), 0.01, text, gaps.size, [panel])

@@ -9,7 +9,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.circuits.analyses import Frequencies
+from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.circuits.netlist.flat import option_lines
 from pinchoff.circuits.syntax.numbers import parse_number
 from pinchoff.circuits.syntax.statement import Fields

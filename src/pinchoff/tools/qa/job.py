@@ -1,6 +1,5 @@
 """The job for one test of a suite: measures each of its variants."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.errors import PinchoffError, SimulationError
+from pinchoff.findings import Finding
 from pinchoff.models.reference.device import model_of
 from pinchoff.simulator.bench.bench import Bench
 from pinchoff.simulator.bench.deck import DeviceRefusedError
@@ -20,9 +20,6 @@ from pinchoff.tools.qa.result_file import ResultFile
 from pinchoff.tools.qa.scaling import SCALINGS, scaled
 from pinchoff.tools.qa.spec import Test
 
-#: A refusal that says nothing of the model, since ngspice never found it.
-_NO_SUCH_DEVICE = re.compile(r"(?i)valid modelname|unknown (model|device) type|definition of model")
-
 
 @dataclass
 class Measured:
@@ -31,9 +28,9 @@ class Measured:
     #: The results, and where each row lies.
     results: dict[str, tuple[ResultFile, dict[str, Array]]] = field(default_factory=dict)
     obstacles: dict[str, str] = field(default_factory=dict)
-    errors: dict[str, str] = field(default_factory=dict)
+    errors: dict[str, Finding] = field(default_factory=dict)
     #: What ngspice said when it stopped, as the test expects it to.
-    stopped: dict[str, str] = field(default_factory=dict)
+    stopped: dict[str, Finding] = field(default_factory=dict)
     #: The card parameters that ngspice ignores.
     ignored: set[str] = field(default_factory=set)
 
@@ -109,7 +106,8 @@ def _measure(
                 raise SimulationError("some results are not finite")
             measured.results[variant] = table, where
         except PinchoffError as error:
-            expected = test.expects_error and isinstance(error, DeviceRefusedError)
-            expected &= not _NO_SUCH_DEVICE.search(str(error))
-            (measured.stopped if expected else measured.errors)[variant] = str(error)
+            if test.expects_error and isinstance(error, DeviceRefusedError):
+                measured.stopped[variant] = error.finding
+            else:
+                measured.errors[variant] = error.finding
     return measured

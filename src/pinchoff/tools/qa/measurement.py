@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from pinchoff.arrays import Array
-from pinchoff.circuits.analyses import Frequencies
+from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
 from pinchoff.simulator.toolchain.ngspice import THERMAL_NAMES
 from pinchoff.tools.qa.instruments import Instrument, Setting

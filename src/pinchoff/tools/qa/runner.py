@@ -12,15 +12,19 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.circuits.syntax.source import find_file
 from pinchoff.circuits.syntax.statement import Statement
+from pinchoff.codes import Code, Level
+from pinchoff.constants import DEFAULT_TIMEOUT
 from pinchoff.errors import InputError, ParameterError, PinchoffError, require_numbers
 from pinchoff.files import Paths, refuse_overwrite, write_atomically
+from pinchoff.findings import Finding
 from pinchoff.models.verilog_a.device import Defines
 from pinchoff.results.comparison import make_curve
+from pinchoff.results.quantity import Quantity
 from pinchoff.results.verdicts import DeckResult, Mismatch, Report, Result, Verdict
+from pinchoff.settings import Settings
 from pinchoff.simulator.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.simulator.jobs.inputs import chosen_names, names_in
 from pinchoff.simulator.jobs.simulator import Models, SimulatorConfig
-from pinchoff.simulator.toolchain.ngspice import DEFAULT_TIMEOUT
 from pinchoff.simulator.toolchain.openvaf import Binary, compile_file
 from pinchoff.tools.qa.job import Measured, compute_test, simulate_test
 from pinchoff.tools.qa.result_file import LIMITS, ResultFile, differences, read_result
@@ -39,6 +43,8 @@ _WORDS = {
 class QaResult(Result):
     test: str = ""
     variant: str = ""
+    #: Why it was not run.
+    obstacle: str = field(default="", repr=False)
 
     @property
     def word(self) -> str:
@@ -69,9 +75,10 @@ def run_qa(
     """
     require_numbers(gmin=gmin)
     spec = read_suite(Path(suite), names_in(defines))
-    with Dispatcher(
-        SimulatorConfig.read(va, osdi, models, "auto", timeout, macros, include_dirs), executor
-    ) as dispatcher:
+    settings = Settings.given(
+        va=va, osdi=osdi, models=models, defines=macros, include_dirs=include_dirs, timeout=timeout
+    )
+    with Dispatcher(SimulatorConfig.read(settings), executor) as dispatcher:
         run = QaRun(spec, dispatcher, gmin, references=Path(reference) if reference else None)
         return run.report(names_in(tests), names_in(variants), strict)
 
@@ -119,16 +126,20 @@ class QaRun:
             if path.exists():
                 raise InputError("exists already", "add --force to replace the references", path)
         outcome = DeckResult(str(self.suite.path))
-        outcome.notes += ["the Python reference ran in ngspice's place"] * self.python
+        if self.python:
+            outcome.add(Finding(Code.WHAT_RAN, "the Python reference ran in ngspice's place"))
         jobs = [(test, self._job(test, variants)) for test in chosen]
         for done, (test, measured) in enumerate(self.dispatcher.results(jobs), 1):
             if isinstance(measured, Lost):
-                measured = Measured(errors=dict.fromkeys(test.variants, measured.reason))
+                measured = Measured(errors=dict.fromkeys(test.variants, measured.finding))
             for variant in _measured_variants(test, variants):
                 result = self._result(test, variant, measured, variant in variants)
-                outcome.results += [result] * bool(variant in variants or result.error)
+                if variant in variants or result.at_level(Level.ERROR):
+                    outcome.results.append(result)
             if ignored := ", ".join(sorted(measured.ignored)):
-                outcome.notes.append(f"{test.name}: ngspice ignores {ignored}")
+                outcome.add(
+                    Finding(Code.UNUSED_PARAMETER, f"{test.name}: ngspice ignores {ignored}")
+                )
             if progress:
                 progress(done, len(chosen), test.name)
         return Report([outcome], self.dispatcher.versions, strict, job="qa")
@@ -147,12 +158,17 @@ class QaRun:
         result = QaResult(f"{test.name} {variant}", test=test.name, variant=variant)
         cause = measured.errors.get(variant)
         if variant in measured.obstacles:
-            result.leave_out(f"{variant}: {measured.obstacles[variant]}")
+            result.obstacle = measured.obstacles[variant]
+            result.add(Finding(Code.TEST_SKIPPED, f"{variant}: {result.obstacle}"))
         elif variant in measured.stopped:
             result.comparisons = 1
-            result.note(f"it stopped, as expected: {measured.stopped[variant]}")
+            result.add(
+                Finding(Code.WHAT_RAN, f"it stopped, as expected: {measured.stopped[variant]}")
+            )
         elif variant in measured.results and test.expects_error:
-            result.differ("the test has expectError, but the simulation ran")
+            result.add(
+                Finding(Code.TEST_FAILED, "the test has expectError, but the simulation ran")
+            )
         elif variant in measured.results:
             table, where = measured.results[variant]
             standard = None if variant == "standard" else measured.results["standard"][0]
@@ -161,9 +177,12 @@ class QaRun:
                 if wanted or self.record:
                     self._judge(test, table, standard, where, result)
             except PinchoffError as error:
-                cause = str(error)
+                cause = error.finding
         if cause is not None:
-            result.error = f"{test.origin.place}: {result.analysis}: {cause}"
+            message = f"{cause.place}: {cause.message}" if cause.place else cause.message
+            result.add(
+                Finding(cause.code, f"{result.analysis}: {message}", cause.fix, test.origin.place)
+            )
         return result
 
     def _binary(self, line: Statement) -> Binary:
@@ -215,24 +234,27 @@ class QaRun:
             rounded = differs & ~differences(table.printed, wanted, test.kind)[1]
             differs &= ~rounded
             if rounded.any():
-                result.note(f"{rounded.sum()} values match only when rounded as ngspice prints")
+                message = f"{rounded.sum()} values match only when rounded as ngspice prints"
+                result.add(Finding(Code.ROUNDING, message))
         tolerance = LIMITS[test.kind][2]
         result.comparisons, result.failures = error.size, int(differs.sum())
         ranked = np.where(differs, error, 0) if result.failures else error
         row, column = divmod(int(ranked.argmax()), error.shape[1])
         result.worst["qa"] = worst = float(error[row, column])
-        name = table.headings[column + 1]
+        what = Quantity.of_column(table.headings[column + 1])
         if result.failures:
             place = {key: round(float(values[row]), 12) for key, values in where.items()}
             values = float(got[row, column]), float(wanted[row, column])
             device_ref = f"row {row + 1}{', against standard' * (standard is not None)}:"
             result.mismatches.append(
-                Mismatch("qa", device_ref, name, place, *values, worst, tolerance)
+                Mismatch("qa", device_ref, what, place, *values, worst, tolerance)
             )
         if result.failures or standard is None:
             columns = got[:, column], wanted[:, column], error[:, column]
             result.curves.append(
-                make_curve(name, (table.headings[0], table.rows[:, 0]), columns, tolerance)
+                make_curve(
+                    what.label, what.unit, (table.headings[0], table.rows[:, 0]), columns, tolerance
+                )
             )
 
 

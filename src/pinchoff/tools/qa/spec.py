@@ -7,7 +7,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pinchoff.circuits.analyses import Frequencies
+from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.circuits.syntax import limits
 from pinchoff.circuits.syntax.source import find_file
 from pinchoff.circuits.syntax.statement import Statement

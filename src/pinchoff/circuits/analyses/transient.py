@@ -1,0 +1,55 @@
+"""The transient analysis."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from pinchoff.arrays import Array
+from pinchoff.circuits.analyses.base import Analysis, card_text, number, vector_ending
+from pinchoff.errors import InputError, SimulationError
+
+
+@dataclass(frozen=True)
+class Tran(Analysis):
+    """There is no start time: every step from 0 is kept."""
+
+    kind = "tran"
+    form = "tran TSTEP TSTOP [TSTART [TMAX]] [uic]"
+    is_transient = True
+
+    step: float
+    stop: float
+    max_step: float
+    uic: bool
+
+    @classmethod
+    def parse(cls, words: Sequence[str]) -> Self:
+        times = [number(word) for word in words if word != "uic"]
+        if not 1 <= len(times) <= 4:
+            raise ValueError(words)
+        if len(times) == 1:  # LTspice's short form
+            times.insert(0, 0.0)
+        step, stop, start, max_step = [*times, 0.0, 0.0][:4]
+        if min(step, start, max_step) < 0 or stop <= start:
+            raise InputError("times must be positive, and TSTOP after TSTART", "change them")
+        step = step or stop / 1000
+        return cls(step, stop, max_step or min(step, (stop - start) / 50), "uic" in words)
+
+    @property
+    def points(self) -> float:
+        return self.stop / self.max_step
+
+    @property
+    def starts_from_dc(self) -> bool:
+        return not self.uic
+
+    def axes(self, vectors: Mapping[str, Array]) -> dict[str, Array]:
+        time = vector_ending("time", vectors)
+        if not math.isclose(time[-1], self.stop, rel_tol=1e-6):
+            raise SimulationError(f"ngspice stopped early, at {time[-1]:g} s")
+        return {"time": time}
+
+    def __str__(self) -> str:
+        text = card_text(".tran", self.step, self.stop, 0, self.max_step)
+        return f"{text} uic" if self.uic else text

@@ -1,0 +1,35 @@
+"""Keeps track of the commands that draw random numbers, since each draw moves all later ones."""
+
+import re
+
+from pinchoff.circuits.netlist.deck import Deck
+from pinchoff.codes import Code
+from pinchoff.constants import SEED
+from pinchoff.findings import Finding
+
+RANDOM = r"\b(a?gauss|a?unif|sgauss|sunif|rnd|poisson|exponential|trrandom|trnoise)\s*\(.{0,200}"
+_OWN_SEED = re.compile(r"(?i)\b(rnd)?seed\s*=\s*\d|^setseed \S")
+
+
+class Draws:
+    def __init__(self) -> None:
+        #: Whether a command that was left out would have drawn a number since the last seed.
+        self.missed_one = False
+        self._has_random_function = False
+
+    def may_draw(self, command: str) -> bool:
+        """Once the deck has defined a random function, any expression may."""
+        if re.search(RANDOM, command):
+            self._has_random_function |= command.startswith("define")
+            return True
+        return self._has_random_function and command.startswith(("let", "alter"))
+
+
+def seeding_note(deck: Deck) -> Finding | None:
+    """For a random deck that has no seed of its own."""
+    user = deck.mention(RANDOM)
+    statements = (*deck.source.statements, *deck.control.program)
+    if not user or any(_OWN_SEED.search(each.text) for each in statements):
+        return None
+    fix = f"`.options seed={SEED}` gives plain ngspice the same first draw"
+    return Finding(Code.SEEDED, "the deck is random, and was seeded", fix, user.place)
