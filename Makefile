@@ -4,13 +4,16 @@ LOCK := .ci/versions.txt
 INSTALL := pip install --quiet --disable-pip-version-check
 BUILDERS := hatchling editables
 
-.PHONY: run test lint bench generated setup lock
+.PHONY: run test quick lint bench generated setup lock
 
 run: setup  ## Check the example netlists
 	$(BIN)/pinchoff check netlists
 
 test: setup
 	$(BIN)/pytest -n 2
+
+quick: .venv/installed  ## Run the tests that need no ngspice
+	$(BIN)/pytest -m quick
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -9,6 +9,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def no_tools_in_quick_tests(request, monkeypatch):
+    """So that `make quick` keeps working on a machine that lacks them."""
+    if request.node.get_closest_marker("quick"):
+        for variable in ("PINCHOFF_NGSPICE", "PINCHOFF_OPENVAF"):
+            monkeypatch.setenv(variable, "not-for-quick-tests")
+
+
 @pytest.fixture(scope="session")
 def checker():
     """One ngspice for many tests, as one run of the command has for many decks."""

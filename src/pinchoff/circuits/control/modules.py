@@ -20,10 +20,15 @@ class ModuleFile:
     content: bytes | None
 
 
+def file_names(statement: Statement) -> list[str]:
+    """One for each word, unless the words together name a file."""
+    words = arguments(statement)
+    return [" ".join(words)] if find_file(" ".join(words), statement) else words
+
+
 def read_modules(statements: Iterable[Statement]) -> Iterator[ModuleFile]:
     for statement in statements:
-        words = arguments(statement)
-        for name in [" ".join(words)] if find_file(" ".join(words), statement) else words:
+        for name in file_names(statement):
             # Plain ngspice looks in the folder that it runs in.
             here = Statement("", Path(statement.path.name), 1, 1)
             path = find_file(name, statement) or find_file(name, here)

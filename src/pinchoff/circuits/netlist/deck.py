@@ -59,8 +59,11 @@ class Deck:
     @property
     def files(self) -> list[Path]:
         """All that were read."""
-        others = [*(m.path for m in self.modules), *(path for path, _ in self.data.values())]
-        return [*self.source.files, *others, *filter(None, [self.spiceinit.path])]
+        files = [*self.source.files, *(module.path for module in self.modules)]
+        files += (path for path, _ in self.data.values())
+        if self.spiceinit.path:
+            files.append(self.spiceinit.path)
+        return files
 
     @property
     def findings(self) -> list[Finding]:

@@ -37,9 +37,10 @@ class Waveform:
 
         if self.shape == "pulse":
             rise, fall = (time if time > 0 else step for time in given[3:5])
+            widths = [given[5]] if given[5] > 0 else [0.0, stop]
             choices = [
                 [*given[:3], rise, fall, width, given[6] if given[6] > 0 else period, given[7]]
-                for width in ([given[5]] if given[5] > 0 else [0.0, stop])
+                for width in widths
                 for period in (rise + fall + width, stop)
             ]
         elif self.shape == "sin":

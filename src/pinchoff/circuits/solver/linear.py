@@ -61,8 +61,11 @@ class Factors:
         self._factor_all(np.flatnonzero(sound))
 
     def _factor_all(self, chosen: Indices) -> None:
-        for batch in chosen[:, None] if self._pattern.size >= _FACTORED_ALONE else [chosen]:
-            self._factor(batch)
+        if self._pattern.size < _FACTORED_ALONE:
+            self._factor(chosen)
+            return
+        for one in chosen[:, None]:
+            self._factor(one)
 
     def _factor(self, chosen: Indices) -> None:
         if not len(chosen):

@@ -16,7 +16,7 @@ class Parameter:
     The range is given by `above` or `at_least`, and `below` or `at_most`; or by `choices`, which
     makes it a whole number. An `instance` parameter may be set on an instance line. `aliases`
     are other spellings. `absent` is the value that switches an effect off, where the default does
-    not: it is assumed of a foreign module that lacks the parameter.
+    not: it is assumed of a user's module that lacks the parameter.
     """
 
     def __init__(

@@ -44,7 +44,8 @@ class _Loops:
         pending = list(users)
         while pending:
             node = pending.pop()
-            for need in (expanded(node),) if node.op == "ddv" else node.needs():
+            needs = (expanded(node),) if node.op == "ddv" else node.needs()
+            for need in needs:
                 if need not in users:
                     users[need] = []
                     pending.append(need)

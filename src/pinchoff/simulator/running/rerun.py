@@ -10,7 +10,7 @@ import contextlib
 import math
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from pinchoff.circuits.analyses.base import Analysis
 from pinchoff.circuits.analyses.small_signal import Noise, Tf
@@ -80,12 +80,14 @@ class Rerun:
         With `format_1`, the steps are those that a baseline of that format has, whatever its deck.
         """
         assert step.analysis
-        precisions = _DYNAMIC if step.analysis.is_transient else _STATIC
+        precisions: Sequence[Precision] = _DYNAMIC if step.analysis.is_transient else _STATIC
+        if format_1:
+            precisions = precisions[:3]
         no_start = singular_only_at_dc(self._typed.deck, step.circuit, step.analysis)
         optran = _ONLY_OPTRAN if no_start and not format_1 else NO_OPTRAN
         most_steps = None if format_1 else _step_budget(step)
         leaking: Simulation | None = None
-        for precision in precisions[:3] if format_1 else precisions:
+        for precision in precisions:
             commands = [optran, *_tight_options(step, precision, format_1)]
             try:
                 simulation = self._run(step, commands, precision, meters, most_steps)

@@ -121,7 +121,7 @@ class Library(NgSpiceShared):  # type: ignore[misc]
 
     def call_columns(self, plot: str, names: Sequence[str]) -> list[tuple[str, bytes] | None]:
         """Each vector's type and content, if it has any. No `plot` reads @device[parameter]."""
-        find, prefix = self._ngspice_shared.ngGet_Vec_Info, f"{plot}." * bool(plot)
+        find, prefix = self._ngspice_shared.ngGet_Vec_Info, f"{plot}." if plot else ""
         columns: list[tuple[str, bytes] | None] = []
         for name in names:
             info = find((prefix + name).encode())

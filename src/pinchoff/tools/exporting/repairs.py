@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from pinchoff.circuits.control.modules import file_names
 from pinchoff.circuits.lint.rules import lint, numbers_on
 from pinchoff.circuits.lint.subjects import Violation
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.syntax.elements import SourceElement
-from pinchoff.circuits.syntax.source import arguments, find_file
+from pinchoff.circuits.syntax.source import find_file
 from pinchoff.circuits.syntax.statement import Statement
 from pinchoff.circuits.syntax.tokens import Token
 from pinchoff.codes import Code
@@ -66,9 +67,8 @@ def repair_loading(
     """Drop the old loading of our models, and point the rest at `folder`. Returns files named."""
     named = set()
     for statement in deck.control.osdi:
-        whole = " ".join(arguments(statement))
         kept = []
-        for name in [whole] if find_file(whole, statement) else arguments(statement):
+        for name in file_names(statement):
             path = find_file(name, statement) or statement.path.parent / name
             named.add(path)
             if Path(name.replace("\\", "/")).stem.lower() not in models:
