@@ -23,8 +23,9 @@ from pinchoff.report.terminal import table
 from pinchoff.simulator.loader.implementations import ModuleLoader
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.tools.fitting.drive import evaluate
-from pinchoff.tools.fitting.fit import Request, fit_data
+from pinchoff.tools.fitting.from_files import fit_data
 from pinchoff.tools.fitting.outcome import Fit
+from pinchoff.tools.fitting.request import Request
 from pinchoff.tools.measurements.data import Data, read_data
 
 SECOND_ORDER = (

@@ -1,6 +1,7 @@
 """The files that are made from the models. Run this to rewrite them; a test fails when stale."""
 
 import re
+from functools import partial
 
 import numpy as np
 from support import ROOT
@@ -8,9 +9,9 @@ from support import ROOT
 from pinchoff.models.devices.catalog import catalog
 from pinchoff.models.reference.device import model_of
 from pinchoff.tools.exporting.export import text_files
-from pinchoff.tools.qa.instruments import Computed
 from pinchoff.tools.qa.measurement import measure
 from pinchoff.tools.qa.result_file import ResultFile
+from pinchoff.tools.qa.setting import computed_device
 from pinchoff.tools.qa.spec import read_suite
 
 _TABLE = re.compile(r"(<!-- table: (\w+)( without (\w+))? -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -33,7 +34,7 @@ def expected_files():
     files = {ROOT / "verilog-a" / name: text for name, text in text_files(catalog()).items()}
     for spec in sorted((ROOT / "qa").glob("*/qaSpec")):
         for test in read_suite(spec).tests:
-            table = measure(Computed(catalog()), test, "standard", None)[0]
+            table = measure(partial(computed_device, catalog()), test, "standard", None)[0]
             # Fewer digits than a result file has, so that no machine rounds them differently.
             rows = np.array([[float(f"{x:.8g}") for x in row] for row in table.rows])
             files[spec.parent / f"reference/{test.name}.standard"] = str(

@@ -2,22 +2,15 @@
 
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
 from pinchoff.cli import options
 from pinchoff.cli.console import print_findings, progress_bar
-from pinchoff.codes import Code
 from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
 from pinchoff.errors import ParameterError
-from pinchoff.findings import Finding
 from pinchoff.simulator.toolchain.ngspice import Ngspice
-
-if TYPE_CHECKING:
-    from pinchoff.simulator.dut.transistor import Transistor
-
-_FIRST_WIDTH, _NARROWEST = 10e-6, 100e-9
 
 
 def _values(flag: str, about: str) -> Any:
@@ -53,7 +46,7 @@ def size(
     efficiency: Annotated[float, options.number("--gm-id", "gm/Id, in 1/V.")],
     length: Annotated[float | None, options.number("--l", "The length, else the card's.")] = None,
     device: options.DeviceName = None,
-    vds: Annotated[float, options.number("--vds", "The size of Vds.")] = 1.0,
+    vds: Annotated[float, options.number("--vds", "The magnitude of Vds.")] = 1.0,
     vsb: Annotated[float, options.number("--vsb", "The reverse body bias.")] = 0.0,
     temp: options.Temp = ROOM_CELSIUS,
     section: options.Section = None,
@@ -63,46 +56,15 @@ def size(
     verbose: options.Verbose = False,
 ) -> None:
     """Find the width and bias that give a MOSFET a current at a gm/Id."""
-    from pinchoff.models.devices.mosfet import Mosfet
     from pinchoff.report.design_text import sizing_text
     from pinchoff.simulator.dut.library import choose
-    from pinchoff.simulator.dut.python_device import card_device, python_model
-    from pinchoff.simulator.dut.transistor import transistor
-    from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig
-    from pinchoff.tools.design import sizing
+    from pinchoff.tools.design.sizing import Target, size_device
 
     choice, values = choose(cards, device, section, settings), options.assignments(param)
-    target = sizing.Target(current, efficiency, vds, vsb, temp)
-    config = SimulatorConfig.read(settings)
-    with closing(Simulator(config)) as simulator:
-        known = None if config.supplied else python_model(choice, simulator.models)
-        chosen = card_device(choice, simulator, values, temp) if known else None
-        if chosen is not None and not isinstance(chosen, Mosfet):
-            raise ParameterError(f"only a MOSFET can be sized, and this is a {chosen.name}")
-        own = values.get("l") if chosen is None else chosen.parameters.get("l")
-        if (length := own if length is None else length) is None:  # type: ignore[assignment]
-            raise ParameterError("the card gives no length", "add --l, such as --l 1u")
-        if isinstance(chosen, Mosfet):
-            found = sizing.size(chosen.replace(l=length), target)
-        else:
-
-            def sized(width: float) -> "Transistor":
-                given = {**values, "w": width, "l": length}
-                return transistor(simulator.loader, choice, given, max(vds, DEFAULT_VDD), temp)
-
-            found = sizing.size_on_bench(sized, values.get("w", _FIRST_WIDTH), length, target)
+    target = Target(current, efficiency, vds, vsb, temp)
+    found = size_device(choice, target, length, values, settings)
     print(sizing_text(found))
-    warnings = []
-    if own and not 0.8 < length / own < 1.25:
-        warnings.append((f"the card was made for L = {own * 1e6:g} um, and may not hold here", ""))
-    if found.width < _NARROWEST:
-        warnings.append(
-            ("W is too small for a planar process, and its model", "raise --l or --gm-id")
-        )
-    if vds < found.vdsat:
-        warnings.append(("the transistor is not saturated there", "raise --vds or --gm-id"))
-    findings = choice.deck.marked(Finding(Code.DOUBTFUL_RESULT, *each) for each in warnings)
-    print_findings([*choice.findings, *findings], verbose)
+    print_findings(found.findings, verbose)
 
 
 def plot(
@@ -120,34 +82,19 @@ def plot(
     verbose: options.Verbose = False,
 ) -> None:
     """Draw the curves of any transistor, or of a model of your own."""
-    from pinchoff.circuits.syntax.numbers import with_prefix
     from pinchoff.files import refuse_overwrite, write_atomically
+    from pinchoff.report.design_text import curves_title
     from pinchoff.report.plots import draw, image_format
     from pinchoff.simulator.dut.library import choose
-    from pinchoff.simulator.dut.python_device import card_device, python_model
-    from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig, Use
-    from pinchoff.tools.design.bench_curves import bench_characteristics
-    from pinchoff.tools.design.characteristics import characteristics
+    from pinchoff.tools.design.plot import device_curves, plot_config
 
     file_format, values = image_format(output), options.instance_values(param, width, length)
-    if not vdd > 0:
-        raise ParameterError("--vdd must be above 0, also for a p-type device")
     choice = choose(cards, device, section, settings)
-    # A module is drawn from its source, with no compiler, unless it sits in a subcircuit.
-    config = SimulatorConfig.read(settings, Use.SIMULATED if choice.is_subcircuit else Use.COMPUTED)
+    config = plot_config(choice, settings)
     refuse_overwrite(output, [*choice.files, *config.files])
-    with closing(Simulator(config)) as simulator:
-        if python_model(choice, simulator.models):
-            chosen = card_device(choice, simulator, values, temp)
-            panels, title = characteristics(chosen, vdd, temp), f"{choice.name} ({chosen.name})"
-            values = {name: getattr(chosen, name) for name in "wl" if hasattr(chosen, name)}
-        else:
-            panels = bench_characteristics(simulator.loader, choice, values, vdd, temp)
-            title = choice.name
-    print_findings(choice.findings, verbose)
-    sizes = [f"{n.upper()} = {with_prefix(values[n], 'm')}" for n in "wl" if n in values]
-    title = ", ".join([title, *sizes, f"{temp:g} °C"]).replace(" um", " µm")
-    write_atomically(output, draw(panels, title, file_format))
+    curves = device_curves(config, choice, values, vdd, temp)
+    print_findings(curves.findings, verbose)
+    write_atomically(output, draw(curves.panels, curves_title(curves), file_format))
     print(output)
 
 
@@ -174,27 +121,20 @@ def table(
 
     from pinchoff.files import refuse_overwrite, write_atomically
     from pinchoff.simulator.dut.library import choose
-    from pinchoff.simulator.dut.transistor import transistor
     from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig
-    from pinchoff.tools.design.lookup import Grid, lookup_table
+    from pinchoff.tools.design.lookup import Grid, TableRequest, lookup_table
 
     if output.suffix != ".mat":
         raise ParameterError("pygmid goes by the suffix", "end the name in .mat", output)
     axes = lengths, vgs or [f"0:{vdd}:10m"], vds or [f"0:{vdd}:50m"], vsb or ["0:0.6:0.1"]
     grid = Grid(*(np.array(options.value_list(each)) for each in axes))
     choice = choose(cards, device, section, settings)
-    values = {"w": _FIRST_WIDTH} | options.instance_values(param, width)
+    values = options.instance_values(param, width)
+    request = TableRequest(choice, cards.name, section, values, grid, vdd, temp, noise)
     config = SimulatorConfig.read(settings)
     refuse_overwrite(output, [*choice.files, *config.files])
     with closing(Simulator(config)) as simulator, progress_bar() as progress:
-        loader = simulator.loader
-
-        def sized(length: float) -> "Transistor":
-            return transistor(loader, choice, values | {"l": length}, vdd, temp)
-
-        info = f"{choice.name} of {cards.name}, by pinchoff and ngspice {loader.ngspice.version}"
-        about = {"INFO": info, "CORNER": section or "NOM", "W": round(1e6 * values["w"], 9)}
-        content = lookup_table(sized, grid, about, noise, progress)
-    print_findings(choice.findings, verbose)
+        content, findings = lookup_table(simulator.loader, request, progress)
+    print_findings(findings, verbose)
     write_atomically(output, content)
     print(output)

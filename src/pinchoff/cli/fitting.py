@@ -1,15 +1,18 @@
 """The command that fits."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Context, Exit, Option
 
 from pinchoff.cli import options
-from pinchoff.cli.console import complain, print_findings
-from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
+from pinchoff.cli.console import print_findings
+from pinchoff.constants import DEFAULT_VDD
 from pinchoff.errors import ParameterError
 from pinchoff.simulator.toolchain.ngspice import Ngspice
+
+if TYPE_CHECKING:
+    from pinchoff.tools.fitting.outcome import Fit
 
 
 def fit(
@@ -53,7 +56,7 @@ def fit(
         float | None, options.number("--floor", "The noise floor in A, else estimated.")
     ] = None,
     fix: Annotated[
-        list[str] | None, Option(metavar="NAME[=VALUE]", help="Hold a parameter. Repeatable.")
+        list[str] | None, Option(metavar="NAME[=VALUE]", help="Keep a parameter fixed. Repeatable.")
     ] = None,
     free: Annotated[
         list[str] | None, Option(metavar="NAME", help="Fit a parameter too. Repeatable.")
@@ -79,87 +82,85 @@ def fit(
     verbose: options.Verbose = False,
 ) -> None:
     """Fit a model to measurements, or to a simulated device."""
-    with Ngspice(settings.timeout) as ngspice:
-        from pinchoff.files import (
-            DATA_SUFFIXES,
-            refuse_other_kind,
-            refuse_overwrite,
-            write_atomically,
-        )
-        from pinchoff.models.devices.catalog import catalog
-        from pinchoff.report.fit_text import fit_text
+    if repeated := options.repeated(context):
+        raise BadParameter(f"{repeated[0]} is given twice; give it once")
+    if device and (len(files) > 1 or len(width or ()) > 1 or bias or columns):
+        raise ParameterError("--device takes one file and one --w, and no --bias or --columns")
+    with Ngspice(settings.timeout) as ngspice:  # it starts up while the imports run
         from pinchoff.simulator.dut.library import choose
-        from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig, Use
-        from pinchoff.tools.fitting.fit import (
-            Request,
-            fit_data,
-            model_to_fit,
-            read_files,
-            starting_values,
-        )
-        from pinchoff.tools.fitting.from_device import fit_device
-        from pinchoff.tools.fitting.simulated import Source
+        from pinchoff.simulator.jobs.simulator import Simulator
+        from pinchoff.tools.fitting.from_device import DeviceSweep
+        from pinchoff.tools.fitting.from_files import DataFiles
+        from pinchoff.tools.fitting.job import FitJob, FitOptions
 
-        for flag in options.repeated(context):
-            raise BadParameter(f"{flag} is given twice; give it once")
-        use = Use.SIMULATED if device and to in catalog() else Use.BOTH
-        config = SimulatorConfig.read(settings, use)
-        simulator = Simulator(config, ngspice)
-        loader, target = simulator.loader, model_to_fit(simulator.models, to)
-        items = [item for text in fix or () for item in text.lower().split(",")]
-        held: dict[str, float | None] = {item: None for item in items if "=" not in item}
-        held |= _once("--fix", [item for item in items if "=" in item])
-        freed = tuple(item for text in free or () for item in text.lower().split(","))
-        ranges = _each(
-            [
-                f"{x.partition('=')[0]}={end}"
-                for x in limits or ()
-                for end in x.partition("=")[2].split(":")
-            ]
-        )
-        request = Request(
-            target, name, floor, held, freed, starting_values(start, target, simulator), ranges
-        )
-        inputs = [*files, *config.files, *(choose(start, None).files if start else ())]
-        if device and (len(files) > 1 or len(width or ()) > 1 or bias or columns):
-            raise ParameterError("--device takes one file and one --w, and no --bias or --columns")
-        choice = choose(files[0], device, section, settings) if device else None
-        inputs += choice.files if choice else ()
-        if plot:
-            from pinchoff.report.plots import draw, image_format
+        asked = FitOptions(to, name, floor, _fixed(fix), _items(free), start, _ranges(limits))
+        source: DataFiles | DeviceSweep
+        if device:
+            values = _once("--param", param)
+            if width:
+                values["w"] = width[0]
+            choice = choose(files[0], device, section, settings)
+            source = DeviceSweep(choice, values, vdd, length or (), temp or ())
+        else:
+            conditions = {"w": width or None, "l": length or None, "temp": temp or None}
+            source = DataFiles(files, conditions, _each(bias), columns)
+        job = FitJob(asked, source, settings)
+        config = job.config()
+        _require_writable(output, plot, [*files, *job.files(), *config.files])
+        outcome = job.run(Simulator(config, ngspice))
+    print_findings(outcome.findings, verbose)
+    _write(outcome, output, plot)
+    raise Exit(int(not outcome.good))
 
-            file_format = image_format(plot)
-        if output and plot and output.resolve() == plot.resolve():
-            raise ParameterError("the card and the plot need a file each")
-        for path in filter(None, (output, plot)):
+
+def _require_writable(output: Path | None, plot: Path | None, inputs: list[Path]) -> None:
+    from pinchoff.files import DATA_SUFFIXES, refuse_other_kind, refuse_overwrite
+
+    if plot:
+        from pinchoff.report.plots import image_format
+
+        image_format(plot)
+    if output and plot and output.resolve() == plot.resolve():
+        raise ParameterError("the card and the plot need a file each")
+    for path in (output, plot):
+        if path:
             refuse_overwrite(path, inputs)
             refuse_other_kind(path, DATA_SUFFIXES)
-        if choice:
-            values = _once("--param", param) | ({"w": width[0]} if width else {})
-            lengths = length or [values[key] for key in values.keys() & {"l"}]
-            source = Source(loader, choice, values, vdd, temp or [ROOM_CELSIUS])
-            outcome = fit_device(source, request, lengths)
-        else:
-            given = {"w": width or None, "l": length or None, "temp": temp or None}
-            outcome = fit_data(
-                loader, request, read_files(files, target, given, _each(bias), columns)
-            )
-    print_findings(choice.findings if choice else (), verbose)
-    for note in outcome.notes:
-        complain(f"note: {note}")
+
+
+def _write(outcome: "Fit", output: Path | None, plot: Path | None) -> None:
+    from pinchoff.files import write_atomically
+    from pinchoff.report.fit_text import fit_text, fit_title
+
     print(fit_text(outcome))
     if output:
         write_atomically(output, outcome.card)
     else:
         print(f"\n{outcome.card}", end="")
     if plot:
+        from pinchoff.report.plots import draw, image_format
         from pinchoff.tools.fitting.curves import fit_panels
 
-        title = (
-            f"{name} ({target.name}): {100 * outcome.error.rms:.1f} % RMS error. Dots are measured."
-        )
-        write_atomically(plot, draw(fit_panels(outcome), title, file_format))
-    raise Exit(int(not outcome.good))
+        write_atomically(plot, draw(fit_panels(outcome), fit_title(outcome), image_format(plot)))
+
+
+def _items(texts: list[str] | None) -> tuple[str, ...]:
+    return tuple(item for text in texts or () for item in text.lower().split(","))
+
+
+def _fixed(texts: list[str] | None) -> dict[str, float | None]:
+    """None for a parameter that is given no value."""
+    items = _items(texts)
+    names = dict.fromkeys(item for item in items if "=" not in item)
+    return {**names, **_once("--fix", [item for item in items if "=" in item])}
+
+
+def _ranges(texts: list[str] | None) -> dict[str, list[float]]:
+    ends = []
+    for text in texts or ():
+        name, _, limits = text.partition("=")
+        ends += [f"{name}={end}" for end in limits.split(":")]
+    return _each(ends)
 
 
 def _each(texts: list[str] | None) -> dict[str, list[float]]:
@@ -172,6 +173,7 @@ def _each(texts: list[str] | None) -> dict[str, list[float]]:
 
 
 def _once(flag: str, texts: list[str] | None) -> dict[str, float]:
-    for name in (name for name, values in _each(texts).items() if len(set(values)) > 1):
-        raise BadParameter(f"{flag} gives {name} two values; give one")
+    for name, values in _each(texts).items():
+        if len(set(values)) > 1:
+            raise BadParameter(f"{flag} gives {name} two values; give one")
     return options.assignments(texts)

@@ -37,3 +37,8 @@ def fit_text(fit: Fit) -> str:
     if fit.lengths:
         return "\n\n".join([table(errors, (1, 2, 3)), summary])
     return "\n\n".join([table(parameters, (1, 2)), table(errors, (1, 2, 3)), summary])
+
+
+def fit_title(fit: Fit) -> str:
+    error = f"{100 * fit.error.rms:.1f} % RMS error"
+    return f"{fit.name} ({fit.device.name}): {error}. Dots are measured."

@@ -34,7 +34,7 @@ def physics_text(report: Report, colour: bool = False, verbose: bool = False) ->
 
 
 def _closed(text: str, report: Report, verbose: bool) -> str:
-    """The table holds what was found of each result, so only the deck's own remarks follow."""
+    """The table has what was found of each result, so only the deck's own remarks follow."""
     [deck] = report.decks
     counts = ", ".join(f"{n} {word}" for word, n in Counter(r.word for r in deck.results).items())
     own = replace(deck, results=[])

@@ -127,4 +127,5 @@ def test_op_keeps_its_table_if_the_bench_cannot_confirm_the_build(monkeypatch):
     with closing(Simulator(SimulatorConfig())) as simulator:
         table = operating_table(simulator.loader, read_deck(ROOT / "netlists/current_mirror.cir"))
     assert len(table.kinds["mosfet"]) == 2
-    assert "was not held against its source: no solution" in str(table.notes)
+    [warning] = [each for each in table.findings if each.code == "doubtful-result"]
+    assert warning.message == "the build of simple_ekv was not compared: no solution"

@@ -16,7 +16,8 @@ from pinchoff.simulator.dut.python_device import card_device
 from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig
 from pinchoff.simulator.loader.implementations import ModuleLoader
 from pinchoff.simulator.toolchain.ngspice import Ngspice
-from pinchoff.tools.fitting.fit import Request, fit_data
+from pinchoff.tools.fitting.from_files import fit_data
+from pinchoff.tools.fitting.request import Request
 from pinchoff.tools.measurements.data import read_data
 
 SIZE = {"w": 1e-5, "l": 5e-7}

@@ -110,10 +110,11 @@ def test_a_bias_for_each_file(write):
 
 def test_nothing_is_passed_over_in_silence(write):
     path = write(lines("Time,Vd,Vg,Id,Ig,Vsub", ((0, *row, 0, -1) for row in ROWS)), "d.csv")
-    assert read(path).notes[0] == (
+    assert str(read(path).findings[0]) == (
         "d.csv: read vd, vg, vb from Vsub, id; left out Ig, Time; assumed vs = 0"
     )
-    assert "the sheets Settings were not read" in " ".join(read(write(LAYOUTS["xls"], "b")).notes)
+    left_out = read(write(LAYOUTS["xls"], "b")).findings[0]
+    assert (left_out.code, left_out.message) == ("left-out", "the sheets Settings were not read")
     with pytest.raises(PinchoffError, match="gives its own vb"):
         read(path, vb=0)
     assert "--to is given twice" in run_pinchoff("fit", path, "--to", "a", "--to=b").stderr

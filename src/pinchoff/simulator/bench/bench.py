@@ -1,4 +1,10 @@
-"""The test bench: biases any device, and returns currents, admittances and noise for grids."""
+"""The test bench: biases any device, and returns currents, admittances and noise for grids.
+
+Loading a deck costs far more than solving it. So the points are sorted by temperature and device,
+and cut into batches. A deck has a copy of the device for each point of a batch, and the next batch
+only alters its sources, unless it needs other devices. Tools reach the bench through
+`dut.simulated.SimulatedDevice`.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,10 +16,9 @@ from pinchoff.arrays import Array, Values
 from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.circuits.syntax.numbers import format_number
 from pinchoff.errors import SimulationError
-from pinchoff.simulator.bench.deck import BenchDeck, InstanceTemplate, Request
+from pinchoff.simulator.bench.deck import BenchDeck, InstanceTemplate, Request, Wiring
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 
-SLOW_HERTZ = 1e3  # far below any electrical pole
 _MOST_SAVED = 2000  # outputs in one deck; ngspice's time grows as their square
 
 
@@ -25,20 +30,11 @@ class Biases:
     volts: Array
     temp: Array
     #: How closely ngspice must settle a current, which cannot be finer than its rounding.
-    abstol: Values = 1e-30
+    abstol: Values
     #: The terminals that are left open.
     floating: tuple[int, ...] = ()
     #: Without it, each node keeps its own row, and a tiny current all its digits.
     pivoting: bool = False
-
-    @classmethod
-    def of(
-        cls, template: InstanceTemplate, volts: Array, temp: Values, floating: tuple[int, ...] = ()
-    ) -> "Biases":
-        """For one device that has no reference to say how fine its rounding is."""
-        return cls(
-            [template] * len(volts), volts, np.broadcast_to(temp, len(volts)), 1e-17, floating
-        )
 
 
 @dataclass(frozen=True)
@@ -76,16 +72,23 @@ class Bench:
         admittance, frequency = np.empty((count, 0, terminals, terminals), complex), np.empty(0)
         # Saving a large model's outputs takes longer than running it, so they get a pass of their
         # own, in which they stay saved from batch to batch.
-        passes = ((True, ()), (False, driven)) if outputs and frequencies else ((True, driven),)
+        passes: list[tuple[bool, Sequence[int]]] = [(True, ())]
+        if frequencies and outputs:
+            passes.append((False, driven))
+        elif frequencies:
+            passes = [(True, driven)]
         easings, most = self._easings, max(1, _MOST_SAVED // (1 + len(outputs)))
         for with_dc, drives in passes:
             self._easings = dict(easings)
             for points, deck in self._decks(biases, most=most if with_dc else _MOST_SAVED):
-                # A second point goes on from the first, which takes Newton down to rounding.
-                dc = Request("dc vsweep 0 1 1", [*deck.meters, *deck.output_names(outputs)])
+                requests = []
+                if with_dc:
+                    # A second point goes on from the first, which takes Newton down to rounding.
+                    saved = deck.output_names(outputs)
+                    requests.append(Request("dc", "vsweep 0 1 1", deck.meters, outputs=saved))
                 names = [*deck.meters, "frequency"]
-                ac = [Request(f"ac {frequencies}", names, t) for t in drives if frequencies]
-                tables = deck.run([dc] * with_dc + ac)
+                requests += [Request("ac", str(frequencies), names, t) for t in drives]
+                tables = deck.run(requests)
                 if with_dc:
                     static = tables.pop(0)
                     current[points] = deck.readings(static)[-1]
@@ -97,17 +100,6 @@ class Bench:
                         admittance = np.full(shape, complex(np.nan, np.nan))
                     admittance[points, :, :, terminal] = deck.readings(response).swapaxes(0, 1)
         return Measurement(current, values, admittance, frequency)
-
-    def slopes(
-        self, biases: Biases, driven: Sequence[int] | None = None
-    ) -> tuple[Array, Array, Array]:
-        """Currents; and conductances and capacitances as (points, terminals, terminals).
-
-        The conductances are those at 0 Hz, free of the loss in charging and of any thermal lag.
-        """
-        measured = self.measure(biases, Frequencies("lin", 3, 0, 2 * SLOW_HERTZ), driven=driven)
-        y = measured.admittance
-        return measured.current, y[:, 0].real, y[:, 1].imag / (2 * np.pi * SLOW_HERTZ)
 
     def inner_values(self, biases: Biases, nodes: Collection[str]) -> list[float]:
         """At one point, the value of each of the device's own nodes that has such a name."""
@@ -122,7 +114,7 @@ class Bench:
         """
         currents = np.empty((len(biases.volts), count, len(step)))
         for points, deck in self._decks(biases, tuple(step)):
-            [table] = deck.run([Request(f"dc vsweep 0 {count - 0.5} 1", deck.meters)])
+            [table] = deck.run([Request("dc", f"vsweep 0 {count - 0.5} 1", deck.meters)])
             rows = deck.readings(table)
             if len(rows) != count:
                 raise SimulationError(f"ngspice swept {len(rows)} of {count} points")
@@ -133,8 +125,8 @@ class Bench:
         """Times and currents as one point's voltages move by `swing`, in backward Euler steps."""
         [(_, deck)] = self._decks(biases, tuple(swing), seconds)
         step = format_number(seconds / steps)
-        analysis = f"tran {step} {format_number(seconds)} 0 {step}"
-        [table] = deck.run([Request(analysis, [*deck.meters, "time"])])
+        times = f"{step} {format_number(seconds)} 0 {step}"
+        [table] = deck.run([Request("tran", times, [*deck.meters, "time"])])
         return table[:, -1], deck.readings(table)[:, 0]
 
     def noise(
@@ -148,7 +140,7 @@ class Bench:
         spectra = {}
         for (point,), deck in self._decks(biases, most=1):
             requests = [
-                Request(f"noise {deck.noise_output(each)} vsweep {frequencies}", names)
+                Request("noise", f"{deck.noise_output(each)} vsweep {frequencies}", names)
                 for each in outputs
             ]
             tables = np.stack(deck.run(requests), axis=-1)
@@ -162,13 +154,13 @@ class Bench:
         seconds: float = 0.0,
         most: int = _MOST_SAVED,
     ) -> Iterator[tuple[list[int], BenchDeck]]:
-        """Each batch of at `most` so many points, with a deck that is biased for it."""
+        """Each batch of up to `most` points, with a deck that is biased for it."""
         ranks: dict[InstanceTemplate, int] = {}
         kinds = [ranks.setdefault(template, len(ranks)) for template in biases.templates]
         temps: list[float] = biases.temp.tolist()
         order = sorted(range(len(temps)), key=lambda point: (temps[point], kinds[point]))
         abstol = np.broadcast_to(biases.abstol, biases.temp.shape)
-        wiring = biases.floating, gains, seconds
+        wiring = Wiring(biases.floating, gains, seconds)
         for temp, same in groupby(order, key=temps.__getitem__):
             rest = list(same)
             size = min(most, biases.templates[rest[0]].copies)
@@ -176,9 +168,10 @@ class Bench:
             batches = -(-len(rest) // size)
             for points in (rest[start::batches] for start in range(batches)):
                 templates = [biases.templates[point] for point in points]
-                if not (self._deck and self._deck.can_hold(templates, wiring)):
-                    self._deck = BenchDeck(self._ngspice, templates, biases.volts[points], wiring)
-                    self.ignored.update(*self._deck.warnings.unknown_parameters.values())
+                if not (self._deck and self._deck.can_serve(templates, wiring)):
+                    deck = BenchDeck(self._ngspice, templates, biases.volts[points], wiring)
+                    self.ignored.update(*deck.load().unknown_parameters.values())
+                    self._deck = deck
                 self._deck.easing = self._easings.get(templates[0], 0)
                 self._deck.pivoting = biases.pivoting
                 self._deck.bias(biases.volts[points], temp, float(abstol[points].sum()))

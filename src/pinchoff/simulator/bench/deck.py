@@ -1,13 +1,20 @@
-"""One deck of the test bench: copies of devices, with a voltage source on every terminal."""
+"""One deck of the test bench: copies of devices, with a voltage source on every terminal.
+
+Each source sets a bias and measures a current. The sources on one terminal of all copies stand on
+one more source, which gives them all the AC drive, and that in turn may follow a swept source.
+An analysis starts at the tightest tolerances. Whenever ngspice does not converge, the deck is
+loaded again and the next of `_STRATEGIES` is tried.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.numbers import format_number
 from pinchoff.errors import SimulationError
 from pinchoff.simulator.toolchain.messages import Message, Messages, Topic
@@ -16,27 +23,44 @@ from pinchoff.simulator.toolchain.ngspice import NO_OPTRAN, Ngspice, RefusedErro
 _FLOATING_OHMS = 1e15
 # reltol and the least abstol to try in turn, for devices whose rounding keeps Newton from settling.
 _EASING = ((1e-12, 1e-30), (1e-11, 1e-18), (1e-9, 1e-14), (1e-8, 1e-11), (1e-6, 1e-9))
-# Source stepping can leave gmin from every node to ground, so each is tried without it first.
-# Pivoting costs a tiny current its digits, so that comes last, unless it is asked for.
-_WAYS = tuple(product((False, True), _EASING, (False, True)))
 _NO_SOURCE_STEPPING = "optran 1 1 0 0 0 0"
-
-#: The floating terminals; how far each terminal follows the sweep source; and its ramp's length.
-Wiring: TypeAlias = tuple[tuple[int, ...], tuple[float, ...], float]
 _LEAKING = Messages(
     [Message("source stepping left a conductance on every node", Topic.SOURCE_STEPPING)]
 )
 
 
+class _Strategy(NamedTuple):
+    pivoting: bool
+    reltol: float
+    least_abstol: float
+    source_stepping: bool
+
+
+# Source stepping can leave gmin from every node to ground, so each is tried without it first.
+# Pivoting costs a tiny current its digits, so that comes last, unless it is asked for.
+_STRATEGIES = tuple(
+    _Strategy(pivoting, *tolerances, stepping)
+    for pivoting, tolerances, stepping in product((False, True), _EASING, (False, True))
+)
+
+
+class Wiring(NamedTuple):
+    floating: tuple[int, ...]
+    #: How far each terminal follows the swept source.
+    gains: tuple[float, ...]
+    #: The length of that source's ramp, or 0.
+    seconds: float
+
+
 @dataclass(frozen=True)
 class InstanceTemplate:
-    """How a device is written in a deck: `letter` + name, its nodes, and `tail`."""
+    """How a device is written in a deck: a name of this `kind`, its nodes, and `tail`."""
 
-    letter: str
+    kind: Kind
     tail: str
     #: Cards, subcircuits and options. Devices in one deck share the blocks that are equal.
     preamble: tuple[tuple[str, ...], ...]
-    #: How many copies one deck should hold. ngspice's time for a run grows as their square.
+    #: How many copies one deck should have. ngspice's time for a run grows as their square.
     copies: int = 36
     behaviour: str | None = None
     #: The bench's terminal at each of the device's, if not in order.
@@ -56,21 +80,25 @@ class UnsettledError(SimulationError):
 
 
 class Request(NamedTuple):
-    """An analysis, the vectors to read after it, and the terminal that gets the AC drive."""
+    """An analysis, such as "dc", and the vectors to read after it."""
 
     analysis: str
+    arguments: str
     names: Sequence[str]
+    #: The terminal that gets the AC drive.
     driven: int | None = None
+    #: Devices' output variables, which must be saved. They are read after `names`.
+    outputs: Sequence[str] = ()
 
 
 class BenchDeck:
-    """The sources on one terminal of all copies stand on one source, which drives them all."""
+    """Nothing reaches ngspice until `load` is called."""
 
     def __init__(
         self, ngspice: Ngspice, templates: list[InstanceTemplate], volts: Array, wiring: Wiring
     ) -> None:
         self._ngspice, self._templates, self._wiring = ngspice, templates, wiring
-        self._floating = wiring[0]
+        self._floating = wiring.floating
         self._volts = volts.copy()
         self._temp, self._abstol, self.easing = 27.0, 0.0, 0
         self.pivoting = False
@@ -82,9 +110,12 @@ class BenchDeck:
             for t in self._terminals
         ]
         self._signs = np.array([1 if t in self._floating else -1 for t in self._terminals])
-        self._load()
+        self._title: str | None = None
+        self._pending: list[str] = []
+        self._driven: int | None = None
+        self._saved: tuple[str, ...] = ()
 
-    def can_hold(self, templates: list[InstanceTemplate], wiring: Wiring) -> bool:
+    def can_serve(self, templates: list[InstanceTemplate], wiring: Wiring) -> bool:
         """Whether new voltages will do, in place of loading another deck."""
         loaded = self._ngspice.circuit == self._title and wiring == self._wiring
         return loaded and self._templates == templates
@@ -98,7 +129,19 @@ class BenchDeck:
         ]
         self._volts, self._temp, self._abstol = volts.copy(), temp, abstol
 
-    def _load(self) -> None:
+    def load(self) -> Messages:
+        """Returns ngspice's warnings."""
+        try:
+            warnings = self._ngspice.load(self._lines(), self._templates[0].behaviour)
+        except RefusedError as refusal:
+            is_missing = refusal.messages.first(Topic.NO_MODEL)
+            error = NoDeviceError if is_missing else DeviceRefusedError
+            raise error(f"ngspice refuses the device: {refusal}") from None
+        self._title = self._ngspice.circuit
+        self._pending, self._driven, self._saved = [], None, ()
+        return warnings
+
+    def _lines(self) -> list[str]:
         _, gains, seconds = self._wiring
         blocks = dict.fromkeys(block for each in self._templates for block in each.preamble)
         lines = [line for block in blocks for line in block]
@@ -112,40 +155,31 @@ class BenchDeck:
         for copy, (template, volts) in enumerate(zip(self._templates, self._volts, strict=True)):
             # ngspice saves no vector for a node that is named like a device's own. A behavioural
             # source, which a subcircuit may hold, could not refer to it.
-            mark = "#internal" * (template.letter != "x")
-            nodes = [f"t{copy}_{t}{mark * (t not in self._floating)}" for t in self._terminals]
+            mark = "" if template.kind is Kind.CALL else "#internal"
+            nodes = [f"t{copy}_{t}{'' if t in self._floating else mark}" for t in self._terminals]
             wired = " ".join(nodes[t] for t in template.order or self._terminals)
-            lines.append(f"{template.letter}copy{copy} {wired} {template.tail}")
+            lines.append(f"{template.kind}copy{copy} {wired} {template.tail}")
             for t, node in enumerate(nodes):
                 if t in self._floating:
                     lines.append(f"r{node} {node} 0 {_FLOATING_OHMS:g} noisy=0")
                 else:
                     lines.append(f"vt{copy}_{t} {node} drive{t} {format_number(volts[t])}")
-        try:
-            self.warnings = self._ngspice.load(lines, self._templates[0].behaviour)
-        except RefusedError as refusal:
-            is_missing = refusal.messages.first(Topic.NO_MODEL)
-            error = NoDeviceError if is_missing else DeviceRefusedError
-            raise error(f"ngspice refuses the device: {refusal}") from None
-        self._title = self._ngspice.circuit
-        self._pending: list[str] = []
-        self._driven: int | None = None
-        self._saved: list[str] = []
+        return lines
 
     def run(self, requests: Sequence[Request]) -> list[Array]:
         """For each request, a row for each point of its analysis and a column for each name."""
         while True:
             try:
                 tables = self._ngspice.tables(list(self._runs(requests)))
-                if _WAYS[self.easing][2] and self._leaks(requests, tables):
+                if _STRATEGIES[self.easing].source_stepping and self._leaks(requests, tables):
                     raise RefusedError.saying(_LEAKING)
             except RefusedError as refusal:
                 if not refusal.messages.are_about_convergence:
                     raise DeviceRefusedError(f"ngspice fails on the bench: {refusal}") from None
-                if self.easing + 1 == len(_WAYS):
+                if self.easing + 1 == len(_STRATEGIES):
                     raise UnsettledError(f"ngspice fails on the bench: {refusal}") from None
                 self.easing += 1
-                self._load()
+                self.load()
             else:
                 self._pending, self._driven = [], requests[-1].driven
                 return tables
@@ -162,23 +196,23 @@ class BenchDeck:
 
     def _runs(self, requests: Sequence[Request]) -> Iterator[Run]:
         biasing, before = self._pending, self._driven
-        stepping = NO_OPTRAN if _WAYS[self.easing][2] else _NO_SOURCE_STEPPING
-        for analysis, names, driven in requests:
-            switched = () if driven == before else {driven, before} - {None}
-            drives = [f"alter @vdrive{t}[acmag]={int(t == driven)}" for t in switched]
-            outputs, saves = [name for name in names if name[0] == "@"], []
-            if outputs != self._saved:
-                saves = ["delete all", *(f"save all {part}" for part in _command_sized(outputs))]
-            self._saved = outputs
-            kind = analysis.split()[0]
-            yield Run(
-                [*biasing, *drives, stepping, self._options(kind), *saves, analysis], kind, names
-            )
+        stepping = NO_OPTRAN if _STRATEGIES[self.easing].source_stepping else _NO_SOURCE_STEPPING
+        for analysis, arguments, names, driven, outputs in requests:
+            commands = list(biasing)
+            if driven != before:
+                switched = {driven, before} - {None}
+                commands += [f"alter @vdrive{t}[acmag]={int(t == driven)}" for t in switched]
+            commands += [stepping, self._options(analysis)]
+            if tuple(outputs) != self._saved:
+                commands.append("delete all")
+                commands += [f"save all {part}" for part in _command_sized(outputs)]
+                self._saved = tuple(outputs)
+            yield Run([*commands, f"{analysis} {arguments}"], analysis, [*names, *outputs])
             biasing, before = [], driven
 
-    def _options(self, kind: str) -> str:
-        pivots, (reltol, least), _ = _WAYS[self.easing]
-        if kind == "tran":
+    def _options(self, analysis: str) -> str:
+        pivots, reltol, least, _ = _STRATEGIES[self.easing]
+        if analysis == "tran":
             reltol, least = max(reltol, 1e-9), max(least, 1e-15)
         return (
             f"option temp={format_number(self._temp)} reltol={reltol:g} vntol={reltol / 10:g} "
@@ -195,7 +229,7 @@ class BenchDeck:
     def output_names(self, outputs: Sequence[str]) -> list[str]:
         """The vectors of these output variables, copy after copy."""
         copies = enumerate(self._templates)
-        return [f"@{each.letter}copy{copy}[{name}]" for copy, each in copies for name in outputs]
+        return [f"@{each.kind}copy{copy}[{name}]" for copy, each in copies for name in outputs]
 
     def readings(self, table: Array) -> Array:
         """(points of the analysis, copies, terminals), from a table that starts with `meters`."""

@@ -1,6 +1,6 @@
 """A file of cards and subcircuits, from which one device is picked."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,8 +9,8 @@ from pathlib import Path
 from pinchoff.circuits.control.blocks import Control
 from pinchoff.circuits.netlist.deck import Deck, read_deck
 from pinchoff.circuits.syntax.cards import Card
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.hierarchy import build_hierarchy
-from pinchoff.circuits.syntax.numbers import format_number
 from pinchoff.circuits.syntax.statement import Statement
 from pinchoff.codes import Code, Level
 from pinchoff.errors import InputError, SimulationError
@@ -18,6 +18,7 @@ from pinchoff.files import VERILOG_A_SUFFIXES
 from pinchoff.findings import Finding, Place, distinct, listed
 from pinchoff.models.cards import ready_cards
 from pinchoff.settings import DEFAULT_SETTINGS, Settings
+from pinchoff.simulator.dut.templates import instance_line
 
 _LISTED = 12
 #: ngspice's random functions, each with the arguments that follow its mean.
@@ -43,8 +44,8 @@ class Choice:
 
     @property
     def findings(self) -> list[Finding]:
-        """What was found in reading the file, and in running the device so far."""
-        return [each for each in distinct(self.deck.findings) if each.level is not Level.SKIPPED]
+        """What was found in reading the file."""
+        return about_device(self.deck.findings)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -55,8 +56,8 @@ class Choice:
             raise InputError.caused_by(error, self.statement.place) from None
 
     @property
-    def kind(self) -> str:
-        """A card's type."""
+    def card_type(self) -> str:
+        """Empty for a subcircuit."""
         return "" if self.is_subcircuit else Card(self.statement.text).type
 
     def _needed(self) -> list[Statement]:
@@ -67,27 +68,38 @@ class Choice:
         kept, depth, skipping = [], 0, False
         for statement in self.deck.circuit:
             if statement.keyword == ".subckt":
-                skipping = skipping if depth else statement not in wanted
+                if not depth:
+                    skipping = statement not in wanted
                 depth += 1
             if not (depth and skipping):
                 kept.append(statement)
-            depth -= statement.keyword == ".ends"
+            if statement.keyword == ".ends":
+                depth -= 1
         return kept
 
     def instantiated(
-        self, letter: str, nodes: Sequence[str], parameters: Mapping[str, float]
+        self, kind: Kind, nodes: Sequence[str], parameters: Mapping[str, float]
     ) -> Deck:
-        """The definitions and one instance, called `letter` + "dut"."""
-        pairs = (f"{name}={format_number(value)}" for name, value in parameters.items())
-        words = [f"{letter}dut", *nodes, self.name, *pairs]
-        circuit = [*self._needed(), self.statement.with_text(" ".join(words))]
+        """The definitions, and one instance of this kind."""
+        line = instance_line(kind, nodes, self.name, parameters)
+        circuit = [*self._needed(), self.statement.with_text(line)]
         deck = replace(self.deck, circuit=circuit, top=build_hierarchy(circuit))
         means = (f".func {name}(mean,{_RANDOM[name]}) {{mean}}" for name in random_functions(deck))
         return replace(deck, circuit=[*map(self.statement.with_text, means), *circuit])
 
 
+def about_device(findings: Iterable[Finding]) -> list[Finding]:
+    """Without those that say what a check of the deck would skip, since the deck is not run."""
+    return [each for each in distinct(findings) if each.level is not Level.SKIPPED]
+
+
+def with_findings(deck: Deck, findings: Iterable[Finding]) -> Deck:
+    """A copy of the deck, whose reading has found these too."""
+    return replace(deck, source=replace(deck.source, findings=[*deck.source.findings, *findings]))
+
+
 def random_functions(deck: Deck) -> list[str]:
-    """Those that the deck calls. A device on the bench has each held at its mean."""
+    """Those that the deck calls. A device on the bench has each fixed at its mean."""
     return [name for name in _RANDOM if deck.mention(rf"\b{name}\s*\(")]
 
 
@@ -110,7 +122,7 @@ def choose(
     deck = definitions(cards, section, settings)
     offered = {key.partition(".")[0]: card.statement for key, card in deck.top.cards.items()}
     offered |= {key: scope.header for key, scope in deck.top.subcircuits.items() if scope.header}
-    name = name.lower() if name else next(iter(offered)) if len(offered) == 1 else None
+    name = _named_or_only(name, offered)
     if name not in offered:
         near = sorted(offered, key=lambda key: not (name and name in key))
         fix = f"give --device one of: {listed(near, _LISTED)}"
@@ -123,13 +135,19 @@ def choose(
     return Choice(deck, offered[name], name)
 
 
+def _named_or_only(name: str | None, offered: Collection[str]) -> str | None:
+    if name:
+        return name.lower()
+    return next(iter(offered)) if len(offered) == 1 else None
+
+
 def default_card(path: Path, modules: Sequence[str], name: str | None) -> Choice:
     """A card that gives no parameter, for one of the `modules` of a Verilog-A or OSDI file."""
-    name = name.lower() if name else modules[0] if len(modules) == 1 else None
+    name = _named_or_only(name, modules)
     if name not in modules:
         raise InputError(f"give --device one of its modules: {', '.join(modules)}", place=path)
     deck = read_deck(path, f".model {name}_card {name}\n", titled=False)
-    deck.source.findings.append(Finding(Code.ASSUMED, f"{name} ran with its default parameters"))
+    deck = with_findings(deck, [Finding(Code.ASSUMED, f"{name} ran with its default parameters")])
     return Choice(deck, deck.circuit[0], f"{name}_card")
 
 
@@ -144,7 +162,7 @@ def definitions(path: Path, section: str | None, settings: Settings) -> Deck:
     for command in deck.control.program:
         if command.keyword in ("altermod", "alterparam"):
             message = "the card is taken as it is before this"
-            deck.source.findings.append(Finding(Code.ASSUMED, message, "", command.place))
+            deck = with_findings(deck, [Finding(Code.ASSUMED, message, "", command.place)])
             break
     dropped = {*deck.top.element_lines, *deck.analyses}
     circuit = [s for s in deck.circuit if s not in dropped and not s.keyword.startswith(_FOR_A_RUN)]

@@ -8,6 +8,7 @@ from pinchoff.circuits.netlist.flat import FlatDeck
 from pinchoff.circuits.parts.interpret import interpret
 from pinchoff.circuits.parts.twins import builtin_twin
 from pinchoff.circuits.syntax.cards import Card, SourceCard
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
 from pinchoff.codes import Level
 from pinchoff.errors import MisreadError
@@ -15,6 +16,7 @@ from pinchoff.models.devices.catalog import Catalog
 from pinchoff.models.reference.device import Device, model_of
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.simulator.dut.library import Choice
+from pinchoff.simulator.dut.templates import pin_nodes
 from pinchoff.simulator.jobs.simulator import Simulator
 from pinchoff.simulator.running.loading import load_device
 
@@ -22,7 +24,7 @@ from pinchoff.simulator.running.loading import load_device
 def python_model(choice: Choice, models: Catalog) -> type[Device] | None:
     if choice.is_subcircuit:
         return None
-    return models.get(choice.kind) or builtin_twin(Card(choice.statement.text), models)
+    return models.get(choice.card_type) or builtin_twin(Card(choice.statement.text), models)
 
 
 def card_device(
@@ -31,16 +33,16 @@ def card_device(
     """For a card of ours or of a level-1 built-in. Sizes in `parameters` are in metres."""
     models = simulator.models
     fields = choice.statement.fields
-    ours = models.get(choice.kind)
+    ours = models.get(choice.card_type)
     model = python_model(choice, models)
     if model is None:
         raise choice.statement.error(
             f"{choice.name} has no Python model",
             f"use a card of {', '.join(models)} or of level 1, or make one with `pinchoff fit`",
         )
-    letter = model.builtin.letter if model.builtin and not ours else "n"
+    kind = Kind(model.builtin.letter) if model.builtin and not ours else Kind.MODULE
     is_module = issubclass(model, ModuleDevice)
-    deck = choice.instantiated(letter, [f"t{n}" for n in range(len(model.terminals))], {})
+    deck = choice.instantiated(kind, pin_nodes(len(model.terminals)), {})
     texts = [*fields.pairs.values(), *(value for value, _ in deck.options.values())]
     if all(parse_number(text) is not None for text in texts):  # then ngspice is not needed
         found = deck.marked(each.finding for each in lint_card(SourceCard(choice.statement)))

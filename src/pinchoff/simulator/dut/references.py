@@ -1,25 +1,30 @@
-"""Pairs each instance's reference with the text that puts it into ngspice."""
+"""Pairs each instance's reference with the lines that put it on the bench.
 
-import math
-from collections.abc import Iterable, Mapping
+A model may run as a built-in device, a compiled module or a subcircuit, and each of those differs
+a little from the Python model: a module may lack a parameter, and a built-in may have a known
+fault. `circuit_references` adapts each reference to what really runs, and reports every change.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from pinchoff.circuits.analyses.small_signal import Frequencies
+from pinchoff.arrays import Values
 from pinchoff.circuits.netlist.deck import Deck
-from pinchoff.circuits.netlist.flat import option_lines
+from pinchoff.circuits.netlist.flat import FlatDeck
 from pinchoff.circuits.parts.circuit import Circuit, Instance, SizedDevice
 from pinchoff.circuits.solver.group import DeviceGroup, Surroundings
-from pinchoff.circuits.syntax.numbers import format_number
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.codes import Code
 from pinchoff.constants import DEFAULT_GMIN, ROOM_CELSIUS
-from pinchoff.findings import Finding
+from pinchoff.findings import Finding, distinct
 from pinchoff.models.codegen.subcircuit_text import subcircuit_name
-from pinchoff.models.reference.device import Builtin, Device, model_of
+from pinchoff.models.reference.device import model_of
 from pinchoff.models.verilog_a.device import ModuleDevice
-from pinchoff.simulator.bench.bench import Bench, Biases
+from pinchoff.simulator.bench.bench import Bench
 from pinchoff.simulator.bench.deck import InstanceTemplate
+from pinchoff.simulator.dut.quirks import has_quirk, noise_multiplies
+from pinchoff.simulator.dut.simulated import SimulatedDevice
+from pinchoff.simulator.dut.templates import from_card, from_subcircuit, pairs_text
 from pinchoff.simulator.loader.implementations import Implementation
 from pinchoff.simulator.toolchain.ngspice import DeviceType, Ngspice
 
@@ -49,32 +54,32 @@ class DeviceReference:
 
     @property
     def is_subcircuit(self) -> bool:
-        return self.template.letter == "x"
+        return self.template.kind is Kind.CALL
+
+    @property
+    def is_module(self) -> bool:
+        return self.template.kind is Kind.MODULE
 
 
+def on_bench(
+    bench: Bench, references: Sequence[DeviceReference], temp: Values, abstol: Values
+) -> SimulatedDevice:
+    """Instances of one model, with one for each point."""
+    terminals, templates = references[0].sized.device.terminals, [x.template for x in references]
+    return SimulatedDevice(terminals, temp, bench, templates, abstol=abstol)
+
+
+@dataclass(frozen=True, eq=False)
 class CircuitReferences:
     """A circuit's instances, with each reference adapted to what is really simulated."""
 
-    def __init__(
-        self,
-        ngspice: Ngspice,
-        deck: Deck,
-        circuit: Circuit,
-        implementations: Mapping[str, Implementation],
-    ) -> None:
-        self._ngspice, self._deck, self._implementations = ngspice, deck, implementations
-        self._around = Surroundings(circuit.gmin, circuit.tnom)
-        self._flat = circuit.flat
-        self._cards: dict[str, str] = {}
-        self.findings: list[Finding] = []
-        #: Whether one of the modules that pinchoff generates ran.
-        self.has_generated_module = False
-        #: What stood in for each model.
-        self.origins: dict[str, str] = {}
-        made = {sized: self._reference(sized) for sized in {i.sized: 0 for i in circuit.instances}}
-        self._by_sized = {device_ref.sized: device_ref for device_ref in made.values()}
-        instances = [replace(each, sized=made[each.sized].sized) for each in circuit.instances]
-        self.circuit = replace(circuit, instances=instances)
+    circuit: Circuit
+    _by_sized: Mapping[SizedDevice, DeviceReference]
+    findings: list[Finding]
+    #: What stood in for each model.
+    origins: dict[str, str]
+    #: Whether one of the modules that pinchoff generates ran.
+    has_generated_module: bool
 
     def __getitem__(self, instance: Instance) -> DeviceReference:
         return self._by_sized[instance.sized]
@@ -86,15 +91,10 @@ class CircuitReferences:
         """Instances that share a model and a kind of implementation."""
         kinds: dict[tuple[object, ...], list[Instance]] = {}
         for instance in self.circuit.instances:
-            device_ref = self[instance]
-            key = (
-                type(instance.sized.device),
-                device_ref.template.letter,
-                # A module's graph is made for one card.
-                self._card_text(instance.sized)
-                if isinstance(instance.sized.device, ModuleDevice)
-                else None,
-            )
+            device, card = instance.sized.device, None
+            if isinstance(device, ModuleDevice):  # its graph is made for one card
+                card = _card_text(self.circuit.flat, instance.sized)
+            key = type(device), self[instance].template.kind, card
             kinds.setdefault(key, []).append(instance)
         size = largest or len(self.circuit.instances)
         batches = [same[n : n + size] for same in kinds.values() for n in range(0, len(same), size)]
@@ -103,12 +103,49 @@ class CircuitReferences:
             for batch in batches
         ]
 
-    def _card_text(self, sized: SizedDevice) -> str:
-        """Without its name, since each call of a subcircuit may have a copy."""
-        card = self._flat.cards[sized.card_name]
-        return f"{card.type} {card.body}"
 
-    def _reference(self, sized: SizedDevice) -> DeviceReference:
+def circuit_references(
+    ngspice: Ngspice, deck: Deck, circuit: Circuit, implementations: Mapping[str, Implementation]
+) -> CircuitReferences:
+    """This may load another circuit into `ngspice`, to try a built-in device for its quirks."""
+    adapter = _Adapter(ngspice, deck, circuit, implementations)
+    devices = dict.fromkeys(each.sized for each in circuit.instances)
+    made = {sized: adapter.reference(sized) for sized in devices}
+    instances = [replace(each, sized=made[each.sized].sized) for each in circuit.instances]
+    return CircuitReferences(
+        replace(circuit, instances=instances),
+        {each.sized: each for each in made.values()},
+        distinct(adapter.findings),
+        adapter.origins,
+        adapter.has_generated_module,
+    )
+
+
+def _card_text(flat: FlatDeck, sized: SizedDevice) -> str:
+    """Without its name, since each call of a subcircuit may have a copy."""
+    card = flat.cards[sized.card_name]
+    return f"{card.type} {card.body}"
+
+
+class _Adapter:
+    """Makes the references of one circuit, and collects what there is to say about them."""
+
+    def __init__(
+        self,
+        ngspice: Ngspice,
+        deck: Deck,
+        circuit: Circuit,
+        implementations: Mapping[str, Implementation],
+    ) -> None:
+        self._ngspice, self._deck, self._implementations = ngspice, deck, implementations
+        self._around = Surroundings(circuit.gmin, circuit.tnom)
+        self._flat = circuit.flat
+        self._card_names: dict[object, str] = {}
+        self.findings: list[Finding] = []
+        self.origins: dict[str, str] = {}
+        self.has_generated_module = False
+
+    def reference(self, sized: SizedDevice) -> DeviceReference:
         name = sized.device.name
         if sized.builtin:
             return self._builtin(sized)
@@ -130,17 +167,19 @@ class CircuitReferences:
             self._report(Code.WHAT_RAN, f"{name} was taken from {module.origin}")
 
     def _report(self, code: Code, message: str) -> None:
-        if (finding := Finding(code, message)) not in self.findings:
-            self.findings.append(finding)
+        self.findings.append(Finding(code, message))
 
-    def _options(self, *names: str) -> tuple[str, ...]:
-        options = self._flat.options
-        return option_lines({name: options[name] for name in names if name in options})
-
-    def _card(self, kind: str, values: Mapping[str, float]) -> tuple[str, tuple[str]]:
-        text = f"{kind} {_pairs(values)}"
-        name = self._cards.setdefault(text, f"pinchoff_card{len(self._cards)}")
-        return name, (f".model {name} {text}",)
+    def _template(
+        self, kind: Kind, card_type: str, on_card: Mapping[str, float], on_line: Mapping[str, float]
+    ) -> InstanceTemplate:
+        """Equal cards get one name, so that a deck on the bench has each only once."""
+        wanted = ["gmin", "tnom"]
+        if kind is not Kind.MODULE:
+            wanted += _BUILTIN_OPTIONS
+        options = {name: self._flat.options[name] for name in wanted if name in self._flat.options}
+        card = card_type, *on_card.items()
+        name = self._card_names.setdefault(card, f"pinchoff_card{len(self._card_names)}")
+        return from_card(kind, card_type, on_card, on_line, options, name)
 
     def _module(self, sized: SizedDevice, module: DeviceType, origin: str) -> DeviceReference:
         model = model_of(type(sized.device))
@@ -165,14 +204,11 @@ class CircuitReferences:
             self._report(
                 Code.REFERENCE_ADAPTED,
                 f"{origin} does not declare {', '.join(off)}, so the reference has "
-                f"{_pairs(off)} and no gmin",
+                f"{pairs_text(off)} and no gmin",
             )
         on_line = {k: v for k, v in values.items() if k in module.line_parameters}
         on_card = {k: v for k, v in values.items() if k in declared and k not in on_line}
-        card, block = self._card(model.name, on_card)
-        template = InstanceTemplate(
-            "n", f"{card} {_pairs(on_line)}", (self._options("gmin", "tnom"), block)
-        )
+        template = self._template(Kind.MODULE, model.name, on_card, on_line)
         names = [output.name for output in model.outputs]
         lacking: list[str] = []
         if isinstance(sized.device, ModuleDevice):
@@ -207,9 +243,7 @@ class CircuitReferences:
         if "tnom" in model_of(type(sized.device)).parameters:
             values.setdefault("tnom", around.tnom)
         values = {subcircuit_name(name): value for name, value in values.items()}
-        template = InstanceTemplate(
-            "x", f"{form.subcircuit} {_pairs(values)}", (form.lines,), copies=4
-        )
+        template = from_subcircuit(form.subcircuit, form.lines, values)
         return DeviceReference(sized, around, template, no_noise="the subcircuits have no noise")
 
     def _builtin(self, sized: SizedDevice) -> DeviceReference:
@@ -217,14 +251,14 @@ class CircuitReferences:
         assert twin
         self.origins[f"{sized.device.name} (built-in)"] = f"ngspice's own {twin.device}"
         polarity = sized.device.parameters.get("type")
-        kind = next(name for name, sign in twin.polarities.items() if sign == polarity)
-        card, block = self._card(kind, sized.card_values)
-        on_line = sized.line_values | ({} if sized.temp is None else {"temp": sized.temp})
-        options = self._options("gmin", "tnom", *_BUILTIN_OPTIONS)
-        template = InstanceTemplate(twin.letter, f"{card} {_pairs(on_line)}", (options, block))
+        card_type = next(name for name, sign in twin.polarities.items() if sign == polarity)
+        on_line = dict(sized.line_values)
+        if sized.temp is not None:
+            on_line["temp"] = sized.temp
+        template = self._template(Kind(twin.letter), card_type, sized.card_values, on_line)
         changes = twin.quirk.changes(sized.device.parameters) if twin.quirk else {}
         differs = any(getattr(sized.device, name) != value for name, value in changes.items())
-        if differs and twin.quirk and _has_quirk(self._ngspice, sized.device):
+        if differs and twin.quirk and has_quirk(self._ngspice, type(sized.device)):
             sized = replace(sized, device=sized.device.replace(**changes))
             self._report(Code.REFERENCE_ADAPTED, twin.quirk.description)
         gmin = self._around.gmin / (sized.device.m if twin.gmin_once else 1)
@@ -233,48 +267,9 @@ class CircuitReferences:
             device_ref = replace(device_ref, noise_fault=OWN_TEMPERATURE_FAULT)
         known = self._ngspice.builtin_type(twin.device).card_parameters
         if twin.noise_needs and (
-            twin.noise_needs not in known or not _noise_multiplies(self._ngspice, twin)
+            twin.noise_needs not in known or not noise_multiplies(self._ngspice, type(sized.device))
         ):
             device_ref = replace(
                 device_ref, no_noise=f"this ngspice's {twin.device} has older noise laws"
             )
         return device_ref
-
-
-def _has_quirk(ngspice: Ngspice, device: Device) -> bool:
-    """Tries the built-in once, on its default card."""
-    twin = device.builtin
-    assert twin and twin.quirk
-    quirk = twin.quirk
-    question = "quirk", twin.device
-    if question not in ngspice.trials:
-        card = (
-            f".model probe {next(iter(twin.polarities))} {_pairs(quirk.card)}",
-            ".options gmin=0",
-        )
-        template = InstanceTemplate(twin.letter, f"probe {_pairs(quirk.probe)}", (card,))
-        biases = Biases([template], np.array([quirk.volts]), np.array([ROOM_CELSIUS]))
-        simulated = Bench(ngspice).measure(biases).current[0, 0]
-        values = {**quirk.card, **quirk.probe}
-        imitation = type(device)(**values, **quirk.changes(values))
-        volts = {f"v{t}": v for t, v in zip(device.terminals, quirk.volts, strict=True)}
-        expected = imitation.evaluate(**volts).current[device.terminals[0]]
-        ngspice.trials[question] = math.isclose(simulated, expected, rel_tol=1e-6)
-    return ngspice.trials[question]
-
-
-def _noise_multiplies(ngspice: Ngspice, twin: Builtin) -> bool:
-    """Whether m=2 doubles the built-in's flicker noise. In ngspice 44 it quadruples it."""
-    question = "noise multiplies", twin.device
-    if question not in ngspice.trials:
-        card = (f".model probe {next(iter(twin.polarities))} kf=1e-20 tox=1e-8",)
-        templates = [InstanceTemplate(twin.letter, f"probe m={m}", (card,)) for m in (1, 2)]
-        volts = np.array([[1.0, 1.0, 0.0, 0.0]] * 2)
-        biases = Biases(templates, volts, np.full(2, ROOM_CELSIUS))
-        one, two = Bench(ngspice).noise(biases, Frequencies("lin", 1, 1.0, 1.0), [[0]])[1].ravel()
-        ngspice.trials[question] = math.isclose(two, 2 * one, rel_tol=1e-6)
-    return ngspice.trials[question]
-
-
-def _pairs(values: Mapping[str, float]) -> str:
-    return " ".join(f"{name}={format_number(value)}" for name, value in values.items())

@@ -1,4 +1,4 @@
-"""A FET on the bench, known by its terminals alone."""
+"""A transistor with its source or emitter at 0 V, mirrored so that it is always n-type."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from pinchoff.arrays import Array
 from pinchoff.circuits.analyses.small_signal import Frequencies
-from pinchoff.simulator.bench.bench import Bench, Biases, require_finite
-from pinchoff.simulator.bench.deck import InstanceTemplate
+from pinchoff.findings import Finding
+from pinchoff.simulator.bench.bench import Bench, require_finite
 from pinchoff.simulator.dut.anatomy import examine
+from pinchoff.simulator.dut.device import DeviceUnderTest, Slopes
+from pinchoff.simulator.dut.kind import DRAIN, DeviceKind
 from pinchoff.simulator.dut.library import Choice
-from pinchoff.simulator.dut.simulated import DeviceUnderTest, prepare_device
+from pinchoff.simulator.dut.prepared import prepare_device
 from pinchoff.simulator.loader.implementations import ModuleLoader
 
 _NOISE_SWEEP = Frequencies("dec", 1, 1.0, 1e6)
@@ -20,37 +22,36 @@ _NOISE_SWEEP = Frequencies("dec", 1, 1.0, 1e6)
 
 @dataclass(frozen=True, eq=False)
 class Transistor:
-    """Voltages and currents are mirrored for a p-type device. A bulk that it lacks is dropped."""
+    """The voltages broadcast together, and give the results their leading axes.
 
-    bench: Bench
-    template: InstanceTemplate
-    terminals: int
+    A bulk that the device lacks is dropped. For a bipolar, read collector for drain and base for
+    gate.
+    """
+
+    device: DeviceUnderTest
     sign: int
-    temp: float
-    #: The gate voltages at which it is off and fully on.
-    gate_range: tuple[float, float]
+    #: The gate voltages at which it is off and fully on, if they have been found.
+    gate_range: tuple[float, float] = (0.0, 0.0)
+    #: What making it ready has found.
+    findings: tuple[Finding, ...] = ()
 
-    def biases(self, vd: ArrayLike, vg: ArrayLike, vb: ArrayLike = 0.0) -> Biases:
-        """With the source at 0, and a point for each element of the broadcast arrays."""
-        columns = np.broadcast_arrays(vd, vg, 0.0, vb)[: self.terminals]
-        volts = np.stack(columns, axis=-1).reshape(-1, self.terminals)
-        return Biases.of(self.template, self.sign * volts, self.temp)
+    def currents(self, vd: ArrayLike, vg: ArrayLike, vb: ArrayLike = 0.0) -> Array:
+        """Into each terminal."""
+        found = self.sign * self.device.currents(self._rows(vd, vg, vb))
+        return found.reshape(*np.broadcast(vd, vg, vb).shape, -1)
 
     def drain_current(self, vd: ArrayLike, vg: ArrayLike, vb: ArrayLike = 0.0) -> Array:
-        current = self.bench.measure(self.biases(vd, vg, vb)).current[:, 0]
-        return require_finite(self.sign * current).reshape(np.broadcast(vd, vg, vb).shape)
+        return require_finite(self.currents(vd, vg, vb)[..., DRAIN])
 
     def slopes(
         self, vd: ArrayLike, vg: ArrayLike, vb: ArrayLike = 0.0, driven: Sequence[int] | None = None
-    ) -> tuple[Array, Array, Array]:
-        """Currents into the terminals, dI/dV and dQ/dV; NaN by a terminal that is not driven."""
-        current, g, c = self.bench.slopes(self.biases(vd, vg, vb), driven)
-        shape = *np.broadcast(vd, vg, vb).shape, self.terminals
-        square = *shape, self.terminals
-        return (
-            require_finite(self.sign * current).reshape(shape),
-            g.reshape(square),
-            c.reshape(square),
+    ) -> Slopes:
+        current, g, c = self.device.slopes(self._rows(vd, vg, vb), driven)
+        shape, count = np.broadcast(vd, vg, vb).shape, len(self.device.terminals)
+        return Slopes(
+            require_finite(self.sign * current).reshape(*shape, count),
+            g.reshape(*shape, count, count),
+            c.reshape(*shape, count, count),
         )
 
     def noise(
@@ -60,7 +61,7 @@ class Transistor:
 
         They are solved for from the densities at 1 Hz, 1 kHz and 1 MHz.
         """
-        spectra = self.bench.noise(self.biases(vd, vg, vb), _NOISE_SWEEP, [[0]])[1]
+        spectra = self.device.noise(self._rows(vd, vg, vb), _NOISE_SWEEP, [[DRAIN]]).density
         low, middle, high = require_finite(spectra[:, ::3, 0]).T
         flickers = (low - middle > 1e-6 * low) & (middle > high) & (low - middle > middle - high)
         ratio = np.where(flickers, (low - middle) / np.where(flickers, middle - high, 1), 1e3)
@@ -69,20 +70,22 @@ class Transistor:
         first, second, third = (x.reshape(np.broadcast(vd, vg, vb).shape) for x in parts)
         return first, second, third
 
+    def _rows(self, vd: ArrayLike, vg: ArrayLike, vb: ArrayLike) -> Array:
+        return self.sign * self.device.rows(vd, vg, 0.0, vb)
 
-def transistor(
+
+def simulated_fet(
     loader: ModuleLoader, choice: Choice, parameters: Mapping[str, float], vdd: float, temp: float
 ) -> Transistor:
-    device = prepare_device(loader, choice, parameters)
-    return as_transistor(Bench(loader.ngspice), device, choice, vdd, temp)
+    prepared = prepare_device(loader, choice, parameters)
+    return as_fet(prepared.on(Bench(loader.ngspice), temp), choice, vdd, prepared.findings)
 
 
-def as_transistor(
-    bench: Bench, device: DeviceUnderTest, choice: Choice, vdd: float, temp: float
+def as_fet(
+    device: DeviceUnderTest, choice: Choice, vdd: float, findings: tuple[Finding, ...] = ()
 ) -> Transistor:
     with choice.blamed():
-        anatomy = examine(bench, device, vdd, temp)
-    if not anatomy.is_fet:
+        anatomy = examine(device, vdd)
+    if anatomy.kind is not DeviceKind.FET:
         raise choice.statement.error(f"{choice.name} is not a FET", "choose one with --device")
-    count, gates = len(device.terminals), (anatomy.off, anatomy.on)
-    return Transistor(bench, device.template, count, anatomy.sign, temp, gates)
+    return Transistor(device, anatomy.sign, (anatomy.off, anatomy.on), findings)

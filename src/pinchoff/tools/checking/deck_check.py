@@ -15,7 +15,7 @@ from pinchoff.findings import Finding, Place, listed
 from pinchoff.models.verilog_a.tokens import NotCoveredError
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Result
-from pinchoff.simulator.dut.references import CircuitReferences
+from pinchoff.simulator.dut.references import CircuitReferences, circuit_references
 from pinchoff.simulator.jobs.simulator import Simulator
 from pinchoff.simulator.running.accuracy import as_typed, static_warning, transient_warning
 from pinchoff.simulator.running.meters import Meters
@@ -228,7 +228,7 @@ class _DeckCheck:
         assert step.analysis
         ngspice, implementations = self._loader.ngspice, self._typed.loaded.implementations
         if not self._last or self._last[0] is not step.circuit:
-            made = CircuitReferences(ngspice, self._deck, step.circuit, implementations)
+            made = circuit_references(ngspice, self._deck, step.circuit, implementations)
             self._last = step.circuit, made
         references, result = self._last[1], self._results[step]
         self._describe(references)

@@ -1,4 +1,10 @@
-"""The device level: each instance on the bench, at the voltages that it has in the circuit."""
+"""The device level: each instance on the bench, at the voltages that it has in the circuit.
+
+Equal pairs of a device and a bias are measured once, and counted as often as they occur. For each
+batch, the currents, outputs, conductances and capacitances are compared with the reference, within
+the floor that rounding gives each value. Noise is slow to measure, so outside a noise analysis it
+is compared at three points for each card.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,9 +23,10 @@ from pinchoff.findings import Finding, listed
 from pinchoff.results.comparison import Tolerances, compare, make_curve
 from pinchoff.results.quantity import Measure, Quantity
 from pinchoff.results.verdicts import Result
-from pinchoff.simulator.bench.bench import Bench, Biases
-from pinchoff.simulator.dut.references import CircuitReferences, DeviceReference
-from pinchoff.tools.checking.expectation import Expectation
+from pinchoff.simulator.bench.bench import Bench
+from pinchoff.simulator.dut.references import CircuitReferences, DeviceReference, on_bench
+from pinchoff.simulator.dut.simulated import SimulatedDevice
+from pinchoff.tools.checking.expectation import Expectation, expect
 
 _BATCH = 4000
 _AC = Frequencies("lin", 3, 0, 2e6)  # 0 Hz gives the conductances, and 1 MHz the capacitances
@@ -41,9 +48,14 @@ class _Points:
     repeats: Indices
 
     def __getitem__(self, chosen: Indices) -> "_Points":
-        references, names = ([items[n] for n in chosen] for items in (self.references, self.names))
-        arrays = (array[chosen] for array in (self.volts, self.temp))
-        return _Points(references, *arrays, names, self.rows[chosen], self.repeats[chosen])  # type: ignore[arg-type, call-arg]
+        return _Points(
+            [self.references[n] for n in chosen],
+            self.volts[chosen],
+            self.temp[chosen],
+            [self.names[n] for n in chosen],
+            self.rows[chosen],
+            self.repeats[chosen],
+        )
 
 
 class DeviceCheck:
@@ -74,9 +86,8 @@ class DeviceCheck:
 
     def _check(self, points: _Points, noise_checked: set[object] | None) -> None:
         first = points.references[0]
-        expected = Expectation(points.references, points.volts, points.temp, self._varying)
-        biases = _biases(points, expected)
-        measured = self._bench.measure(biases, _AC, first.outputs)
+        expected = expect(points.references, points.volts, points.temp, self._varying)
+        measured = self._device(points, expected).with_outputs(points.volts, _AC, first.outputs)
         currents = [
             Quantity(Measure.CURRENT, f"current into {t}", "A", (t,)) for t in self._terminals
         ]
@@ -93,18 +104,20 @@ class DeviceCheck:
         farads = measured.admittance[:, 1].imag / (2 * np.pi * frequency)
         names = self._matrix(Measure.CAPACITANCE, "capacitance c", "F")
         self._compare(points, names, farads, expected.capacitance(frequency))
-        self._name_missing_parts(points, expected)
+        self._report_missing_parts(points, expected)
         if noise_checked is None and first.no_noise:
             self._skip(f"noise: {first.no_noise}")
         elif first.no_noise:
             self._result.add(Finding(Code.COVERAGE, f"noise was not compared: {first.no_noise}"))
-        else:
-            rows = np.arange(len(points.temp))
-            rows = (
-                rows if noise_checked is None else _samples(points, rows, expected, noise_checked)
-            )
-            if len(rows):
-                self._check_noise(points[rows], asked_for=noise_checked is None)
+        elif noise_checked is None:
+            self._check_noise(points, asked_for=True)
+        elif len(rows := _samples(points, expected, noise_checked)):
+            self._check_noise(points[rows], asked_for=False)
+
+    def _device(self, points: _Points, expected: Expectation) -> SimulatedDevice:
+        abstol = np.nan_to_num(expected.current.uncertainty.max(axis=1), nan=0.0, posinf=0.0)
+        device = on_bench(self._bench, points.references, points.temp, abstol)
+        return replace(device, pivoting=expected.needs_pivoting)
 
     def _skip(self, message: str) -> None:
         self._result.add(Finding(Code.DEVICE_SKIPPED, message))
@@ -142,7 +155,7 @@ class DeviceCheck:
 
     def _check_noise(self, points: _Points, asked_for: bool) -> None:
         first = points.references[0]
-        expected = Expectation(points.references, points.volts, points.temp, self._varying)
+        expected = expect(points.references, points.volts, points.temp, self._varying)
         terminals = range(len(self._terminals))
         try:
             estimate = expected.noise(_NOISE.values())
@@ -151,9 +164,8 @@ class DeviceCheck:
             self._result.add(Finding(Code.NEGATIVE_NOISE, message, error.finding.fix))
             return
         try:
-            hertz, densities = self._bench.noise(
-                _biases(points, expected), _NOISE, [[t] for t in terminals]
-            )
+            device = self._device(points, expected)
+            hertz, densities = device.noise(points.volts, _NOISE, [[t] for t in terminals])
         except CrashError as error:
             if asked_for:
                 raise
@@ -171,13 +183,13 @@ class DeviceCheck:
         ]
         self._compare(points, names, densities, estimate)
 
-    def _name_missing_parts(self, points: _Points, expected: Expectation) -> None:
+    def _report_missing_parts(self, points: _Points, expected: Expectation) -> None:
         """A module may lack a part of its model only where that part carries nothing."""
         wholes = [each.whole for each in points.references if each.whole]
         if len(wholes) < len(points.references):
             return
         currents = expected.current.value
-        gap = abs(Expectation(wholes, points.volts, points.temp).current.value - currents)
+        gap = abs(expect(wholes, points.volts, points.temp).current.value - currents)
         allowed = (
             Tolerances.circuit * abs(currents).max(axis=1, keepdims=True) + _NEGLIGIBLE_AMPERES
         )
@@ -206,8 +218,8 @@ class DeviceCheck:
             around = chosen[np.repeat(np.arange(count), 2 * terminals)]
             offsets = _DIFFERENCE * np.vstack([np.eye(terminals), -np.eye(terminals)])
             around = replace(around, volts=around.volts + np.tile(offsets, (count, 1)))
-            nearby = Expectation(around.references, around.volts, around.temp)
-            measured = self._bench.measure(_biases(around, nearby)).current
+            nearby = expect(around.references, around.volts, around.temp)
+            measured = self._device(around, nearby).currents(around.volts)
 
             def slopes(currents: Array, sign: int = -1) -> Array:
                 sides = currents.reshape(count, 2, terminals, terminals).swapaxes(-1, -2)
@@ -253,29 +265,16 @@ class DeviceCheck:
             self._result.curves.append(make_curve(title, unit, axis, columns, self._tolerance))
 
 
-def _samples(
-    points: _Points, rows: Indices, expected: Expectation, noise_checked: set[object]
-) -> Indices:
+def _samples(points: _Points, expected: Expectation, noise_checked: set[object]) -> Indices:
     """For each card not in `noise_checked`: the points of highest, middle and lowest current."""
     by_card: dict[object, list[int]] = {}
-    for row in rows[np.argsort(abs(expected.current.value[rows]).max(axis=1))].tolist():
+    for row in np.argsort(abs(expected.current.value).max(axis=1)).tolist():
         each = points.references[row]
         if not each.noise_fault:
             by_card.setdefault(each.template.preamble, []).append(row)
     fresh = [own for card, own in by_card.items() if card not in noise_checked]
     noise_checked.update(by_card)
     return np.unique([own[n] for own in fresh for n in (0, len(own) // 2, -1)]).astype(np.intp)
-
-
-def _biases(points: _Points, expected: Expectation) -> Biases:
-    abstol = np.nan_to_num(expected.current.uncertainty.max(axis=1), nan=0.0, posinf=0.0)
-    return Biases(
-        [each.template for each in points.references],
-        points.volts,
-        points.temp,
-        abstol,
-        pivoting=expected.needs_pivoting,
-    )
 
 
 def _distinct(

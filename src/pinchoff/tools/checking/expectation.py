@@ -12,6 +12,7 @@ from pinchoff.circuits.solver.newton import ROUNDING
 from pinchoff.circuits.solver.small_signal import Estimate
 from pinchoff.constants import EPSILON
 from pinchoff.models.reference.interior import Interior, inverse, solve_interior
+from pinchoff.models.reference.kernel import Kernel
 from pinchoff.simulator.dut.references import DeviceReference
 
 _NUDGE = 32 * EPSILON  # of the largest terminal voltage, or of 1 V
@@ -20,6 +21,28 @@ _NUDGE = 32 * EPSILON  # of the largest terminal voltage, or of 1 V
 _SCATTER_MARGIN, _MOST_SCATTER = 16, 1e-6
 #: In amperes or siemens, or at 1e9 rad/s: the scatter may always be this large.
 _ATTO = 1e-18
+
+
+def expect(
+    references: Sequence[DeviceReference], volts: Array, temp: Array, varying: Collection[str] = ()
+) -> "Expectation":
+    """Solves each point's reference at its row of `volts`, and with each terminal nudged."""
+    common = float(temp[0]) if (temp == temp[0]).all() else temp
+    sized, around = [each.sized for each in references], [each.around for each in references]
+    kernel, count = bind(sized, around, common, varying), volts.shape[1]
+    reach = np.maximum(abs(volts).max(axis=1), 1.0)
+    unit = np.eye(count)
+    offsets = np.vstack([0 * unit[:1], unit, -unit])[:, None, :]
+    nudged = volts + _NUDGE * reach[:, None] * offsets
+    start = solve_interior(kernel, list(volts.T)).table
+    state = solve_interior(kernel, list(np.moveaxis(nudged, -1, 0)), start)
+    scatters = bool(kernel.model.statements)
+    if sized[0].builtin and (twin := sized[0].device.builtin):
+        state = state.as_builtin_stamps()
+        scatters = any(np.any(kernel.inputs["parameter", name]) for name in twin.loses_digits)
+    if kernel.model.unfinished and np.isnan(state.static[0]).any():
+        kernel.require_finished(state.volts)
+    return Expectation(kernel, state, count, scatters)
 
 
 class Expectation:
@@ -32,33 +55,12 @@ class Expectation:
     So it is for a built-in that is known to lose digits.
     """
 
-    def __init__(
-        self,
-        references: Sequence[DeviceReference],
-        volts: Array,
-        temp: Array,
-        varying: Collection[str] = (),
-    ) -> None:
-        common = float(temp[0]) if (temp == temp[0]).all() else temp
-        sized, around = [each.sized for each in references], [each.around for each in references]
-        self.kernel = bind(sized, around, common, varying)
-        self._count: int = volts.shape[1]
-        reach = np.maximum(abs(volts).max(axis=1), 1.0)
-        unit = np.eye(self._count)
-        offsets = np.vstack([0 * unit[:1], unit, -unit])[:, None, :]
-        nudged = volts + _NUDGE * reach[:, None] * offsets
-        start = solve_interior(self.kernel, list(volts.T)).table
-        self._state = solve_interior(self.kernel, list(np.moveaxis(nudged, -1, 0)), start)
-        self._scatters = bool(self.kernel.model.statements)
-        if sized[0].builtin and (twin := sized[0].device.builtin):
-            self._state = self._state.as_builtin_stamps()
-            given = (self.kernel.inputs["parameter", name] for name in twin.loses_digits)
-            self._scatters = any(map(np.any, given))
+    def __init__(self, kernel: Kernel, state: Interior, terminals: int, scatters: bool) -> None:
+        """The first axis of `state` has the points themselves, and then each nudge of them."""
+        self.kernel, self._state, self._count, self._scatters = kernel, state, terminals, scatters
         #: All unknowns at each point.
-        self.unknowns = self._state.table[0]
-        self._reach = self.kernel.reach(self.unknowns, 1.0)
-        if self.kernel.model.unfinished and np.isnan(self._state.static[0]).any():
-            self.kernel.require_finished(self._state.volts)
+        self.unknowns = state.table[0]
+        self._reach = kernel.reach(self.unknowns, 1.0)
 
     @property
     def has_interior(self) -> bool:

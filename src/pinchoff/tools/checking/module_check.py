@@ -10,6 +10,7 @@ import numpy as np
 from pinchoff.arrays import Array, Indices
 from pinchoff.circuits.netlist.deck import Deck, read_deck
 from pinchoff.circuits.solver.group import DeviceGroup
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.codes import Code, Level
 from pinchoff.constants import DEFAULT_VDD, GROUND
 from pinchoff.errors import ParameterError, SimulationError
@@ -22,8 +23,9 @@ from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Result
 from pinchoff.settings import Settings
 from pinchoff.simulator.bench.bench import Bench
-from pinchoff.simulator.dut.library import Choice, definitions
-from pinchoff.simulator.dut.references import CircuitReferences
+from pinchoff.simulator.dut.library import Choice, about_device, definitions
+from pinchoff.simulator.dut.references import CircuitReferences, circuit_references
+from pinchoff.simulator.dut.templates import pin_nodes
 from pinchoff.simulator.jobs.simulator import Simulator
 from pinchoff.simulator.loader.implementations import ModuleLoader
 from pinchoff.simulator.running.loading import load_device
@@ -94,15 +96,15 @@ class _GridCheck:
         if not (count and module.module.targets):
             self._skip(f"{module.name}: it has no terminal, or no contribution")
             return
-        deck = choice.instantiated("n", [f"t{n}" for n in range(count)], settings.parameters)
+        deck = choice.instantiated(Kind.MODULE, pin_nodes(count), settings.parameters)
         circuit, loaded = load_device(loader, deck)
-        outcome.add(*(each for each in loaded.findings if each.level is not Level.SKIPPED))
+        outcome.add(*about_device(loaded.findings))
         loader.mark_as_run(circuit.flat)
         if part := next(iter(circuit.unmodelled.values()), None):
             self._skip(part.description)
             return
         implementations = loaded.implementations
-        references = CircuitReferences(loader.ngspice, deck, circuit, implementations)
+        references = circuit_references(loader.ngspice, deck, circuit, implementations)
         outcome.implementations |= references.origins
         outcome.add(*(each for each in references.findings if each.code is not Code.WHAT_RAN))
         [group] = references.groups()

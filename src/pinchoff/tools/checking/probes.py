@@ -1,4 +1,9 @@
-"""Tries a construct of Verilog-A alone, to see whether this compiler gets it right."""
+"""Tries a construct of Verilog-A alone, to see whether this compiler gets it right.
+
+Each construct is written in a few forms, and each form becomes the current of one terminal of a
+small module. That module is compiled and put on the bench, and is also read as a reference. If it
+cannot be built, each half of its forms is tried.
+"""
 
 import re
 from collections.abc import Sequence
@@ -8,20 +13,24 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchoff.circuits.analyses.small_signal import Frequencies
+from pinchoff.circuits.syntax.elements import Kind
+from pinchoff.constants import ROOM_CELSIUS
 from pinchoff.errors import PinchoffError
-from pinchoff.models.reference.operating_point import OperatingPoint
 from pinchoff.models.verilog_a import arithmetic
 from pinchoff.models.verilog_a.constructs import CANCELLING_FACTOR, PORT_FLOW, Construct
 from pinchoff.models.verilog_a.device import read_modules
 from pinchoff.models.verilog_a.preprocessor import Sources
-from pinchoff.simulator.bench.bench import Bench, Biases
-from pinchoff.simulator.bench.deck import InstanceTemplate
+from pinchoff.simulator.bench.bench import Bench
+from pinchoff.simulator.dut.computed import ComputedDevice
+from pinchoff.simulator.dut.simulated import SimulatedDevice
+from pinchoff.simulator.dut.templates import from_card, pin_nodes
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.simulator.toolchain.openvaf import compile_text
 
 _VOLTS = 0.3
 _ON_INTEGERS = {"&", "|", "^", "~", "^~", "~^", "<<", ">>", "<<<", ">>>"}
 _TOGETHER = 30
+_ONE_HERTZ = Frequencies("lin", 1, 1, 1)
 _INPUTS = {"x": f"at x = {_VOLTS}, ", "k": "k = 5, "}
 
 
@@ -76,14 +85,15 @@ def _forms(construct: Construct) -> list[str]:
 
 def _tried(forms: Sequence[str], ngspice: Ngspice) -> list[Fault | None]:
     """Each form is the current of a terminal. One that cannot be tried has no fault."""
-    ports = [f"t{n}" for n in range(len(forms))]
+    ports = pin_nodes(len(forms))
     lines = [
         f"x = V({t}); I({t}) <+ {form.replace('port', t)};"
         for t, form in zip(ports, forms, strict=True)
     ]
+    volts = np.full((1, len(ports)), _VOLTS)
     try:
-        right, biases = _built(ports, lines, ngspice)
-        found = Bench(ngspice).measure(biases, Frequencies("lin", 1, 1, 1))
+        reference, build = _built(ports, lines, ngspice)
+        right, found = reference.evaluate(volts[0]), build.admittance(volts, _ONE_HERTZ)
     except PinchoffError:
         half = len(forms) // 2
         return [*_tried(forms[:half], ngspice), *_tried(forms[half:], ngspice)] if half else [None]
@@ -104,25 +114,26 @@ def noise_lag_fault(ngspice: Ngspice) -> str:
     """What goes wrong with a `ddt` of a node that only noise drives, if anything."""
     lines = ["I(t0) <+ V(t0) + V(own);", 'I(own) <+ V(own) + ddt(V(own)) + white_noise(1, "x");']
     with Ngspice(library=ngspice.library) as apart:
-        right, biases = _built(["t0"], lines, apart, ["own"])
-        found = Bench(apart).noise(biases, Frequencies("lin", 1, 1, 1), [[0]])[1].item()
-    return _difference("the noise behind a 1 s lag at 1 Hz", found, right.noise(1)["t0"])
+        devices = _built(["t0"], lines, apart, ["own"])
+        volts = np.array([[_VOLTS]])
+        right, found = (each.noise(volts, _ONE_HERTZ, [[0]]).density.item() for each in devices)
+    return _difference("the noise behind a 1 s lag at 1 Hz", found, right)
 
 
 def _built(
     ports: list[str], lines: list[str], ngspice: Ngspice, inner: Sequence[str] = ()
-) -> tuple[OperatingPoint, Biases]:
-    """Loads a module of these lines. Gives its reference, and the same bias for the bench."""
+) -> tuple[ComputedDevice, SimulatedDevice]:
+    """Loads a module of these lines. Gives its reference and its build."""
     listed, path = ", ".join(ports), Path("probe.va")
     nets = ", ".join([*ports, *inner])
     header = f'`include "disciplines.vams"\nmodule probe({listed}); inout {listed};'
     declarations = f"electrical {nets}; parameter integer k = 5; real x;"
     text = "\n".join([header, declarations, "analog begin", *lines, "end", "endmodule", ""])
     device = read_modules(Sources(path, texts={path: text}))["probe"]()
-    right = device.evaluate(temp=27.0, gmin=0.0, **{f"v{t}": _VOLTS for t in ports})
     ngspice.use_modules([compile_text(text, "probe")])
-    template = InstanceTemplate("n", "card", ((".model card probe",),))
-    return right, Biases.of(template, np.full((1, len(ports)), _VOLTS), 27.0)
+    template = from_card(Kind.MODULE, "probe", {}, {}, {})
+    build = SimulatedDevice(device.terminals, ROOM_CELSIUS, Bench(ngspice), template)
+    return ComputedDevice.of(device, ROOM_CELSIUS), build
 
 
 def _difference(what: str, found: float, right: np.typing.ArrayLike) -> str:

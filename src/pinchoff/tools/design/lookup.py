@@ -11,8 +11,12 @@ from scipy.io import savemat
 from pinchoff.arrays import Array
 from pinchoff.constants import ZERO_CELSIUS
 from pinchoff.errors import ParameterError
-from pinchoff.simulator.dut.anatomy import BULK, DRAIN, GATE, SOURCE
-from pinchoff.simulator.dut.transistor import Transistor
+from pinchoff.findings import Finding, distinct
+from pinchoff.simulator.dut.kind import BULK, DRAIN, GATE, SOURCE
+from pinchoff.simulator.dut.library import Choice
+from pinchoff.simulator.dut.transistor import Transistor, simulated_fet
+from pinchoff.simulator.loader.implementations import ModuleLoader
+from pinchoff.tools.design.sizing import DEFAULT_WIDTH
 from pinchoff.tools.design.threshold import threshold
 
 TABLE_FORMAT_VERSION = 1
@@ -39,23 +43,41 @@ class Grid:
             raise ParameterError(f"the table is past the limit of {_MOST_POINTS:,} points")
 
 
+@dataclass(frozen=True)
+class TableRequest:
+    choice: Choice
+    #: The library as the user named it, and its section. The table records both.
+    file_name: str
+    section: str | None
+    parameters: Mapping[str, float]
+    grid: Grid
+    vdd: float
+    temp: float
+    noise: bool = False
+
+
 def lookup_table(
-    sized: Callable[[float], Transistor],
-    grid: Grid,
-    about: Mapping[str, object],
-    noise: bool,
+    loader: ModuleLoader,
+    request: TableRequest,
     progress: Callable[[int, int, str], None] | None = None,
-) -> bytes:
-    """`sized` gives the device at a length, and `about` has the fields that describe it."""
-    blocks = []
+) -> tuple[bytes, list[Finding]]:
+    """The content of the .mat file, and what was found on the way."""
+    choice, grid = request.choice, request.grid
+    values = {"w": DEFAULT_WIDTH, **request.parameters}
+    blocks, findings = [], choice.findings
     for done, length in enumerate(grid.lengths.tolist(), 1):
-        fet = sized(length)
-        blocks.append(_block(fet, grid, noise))
+        fet = simulated_fet(loader, choice, values | {"l": length}, request.vdd, request.temp)
+        findings += fet.findings
+        blocks.append(_block(fet, grid, request.noise))
         if progress:
             progress(done, len(grid.lengths), f"L = {length:g}")
-    fields = {**about} | {
+    origin = f"{choice.name} of {request.file_name}"
+    fields = {
+        "INFO": f"{origin}, by pinchoff and ngspice {loader.ngspice.version}",
+        "CORNER": request.section or "NOM",
+        "W": round(1e6 * values["w"], 9),
         "FORMAT": TABLE_FORMAT_VERSION,
-        "TEMP": fet.temp + ZERO_CELSIUS,
+        "TEMP": request.temp + ZERO_CELSIUS,
         "NFING": 1,
     }
     axes = {"L": (1e6 * grid.lengths).round(9), "VGS": grid.vgs, "VDS": grid.vds, "VSB": grid.vsb}
@@ -67,7 +89,7 @@ def lookup_table(
         do_compression=True,
         oned_as="column",
     )
-    return content.getvalue()
+    return content.getvalue(), distinct(findings)
 
 
 def _block(fet: Transistor, grid: Grid, noise: bool) -> dict[str, Array]:

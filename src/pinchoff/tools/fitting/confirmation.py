@@ -1,15 +1,18 @@
 """Runs a fitted card's own text in ngspice, at the biases that it was fitted for."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from pinchoff.circuits.netlist.deck import read_deck
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.errors import SimulationError
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import Result, Verdict
 from pinchoff.simulator.bench.bench import Bench
-from pinchoff.simulator.dut.references import CircuitReferences
+from pinchoff.simulator.dut.references import circuit_references
+from pinchoff.simulator.dut.templates import instance_line, pin_nodes
 from pinchoff.simulator.loader.implementations import ModuleLoader
 from pinchoff.simulator.running.loading import load_device
 from pinchoff.tools.checking.device_level import DeviceCheck
@@ -22,28 +25,21 @@ _SUBCIRCUIT_POINTS = 200  # those are slow
 def confirm(loader: ModuleLoader, fit: Fit) -> Fit:
     """Raises unless ngspice gives the currents that the fit was judged by."""
     for each in fit.lengths:
-        _run(loader, "X", fit.card, each)
+        _run(loader, Kind.CALL, fit.card, each)
     if (single := fit._single if fit.lengths else fit) is not None:
-        _run(loader, "N", single.card, single)
+        _run(loader, Kind.MODULE, single.card, single)
     if loader.fallback:
-        fit.notes.append(str(loader.fallback))
+        return replace(fit, findings=[*fit.findings, loader.fallback])
     return fit
 
 
-def _run(loader: ModuleLoader, letter: str, text: str, fit: Fit) -> None:
+def _run(loader: ModuleLoader, kind: Kind, text: str, fit: Fit) -> None:
     data = fit._problem.data
     sizes = np.column_stack([np.zeros(len(data)), *data.size.values()])
     result = Result("the fitted card")
     for size in np.unique(sizes, axis=0):
         own = dict(zip(data.size, size[1:].tolist(), strict=True))
-        line = " ".join(
-            [
-                f"{letter}1",
-                *"abcd"[: len(data.terminals)],
-                fit.name,
-                *(f"{k}={v!r}" for k, v in own.items()),
-            ]
-        )
+        line = instance_line(kind, pin_nodes(len(data.terminals)), fit.name, own)
         deck = read_deck(Path(fit.name), f"\n{text}{line}\n.options gmin=0\n")
         circuit, loaded = load_device(loader, deck)
         read, meant = circuit.instances[0].sized.device, fit.device.replace(**own)
@@ -55,7 +51,7 @@ def _run(loader: ModuleLoader, letter: str, text: str, fit: Fit) -> None:
             if name != "m"
         ):
             raise SimulationError("ngspice does not read the fitted card as it was written")
-        references = CircuitReferences(loader.ngspice, deck, circuit, loaded.implementations)
+        references = circuit_references(loader.ngspice, deck, circuit, loaded.implementations)
         points = data[(sizes == size).all(axis=1)]
         if loader.fallback:
             points = points[np.arange(0, len(points), -(-len(points) // _SUBCIRCUIT_POINTS))]

@@ -1,14 +1,19 @@
 """Where a bad fit is bad, and the likely cause."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.tools.fitting.problem import Problem
 
+#: The only region of a model that names none.
+WHOLE = "all"
 _MOSTLY = 0.6  # of the squared error
 
 
-def diagnose(problem: Problem, residuals: Array, regions: Array) -> str:
+def diagnose(problem: Problem, residuals: Array, regions: Array, saturated: Container[str]) -> str:
+    """`regions` has a name for each reading. `saturated` are those of a bipolar in saturation."""
     data, squares = problem.data, residuals**2 / (residuals @ residuals)
 
     def worst(labels: Array) -> tuple[object, float]:
@@ -20,7 +25,7 @@ def diagnose(problem: Problem, residuals: Array, regions: Array) -> str:
         return bool(top.mean() < 0.4 and squares[top].sum() > _MOSTLY)
 
     region, share = worst(regions)
-    place = f"{100 * share:.0f} % of it is in {region}" if region != "all" else "It is"
+    place = "It is" if region == WHOLE else f"{100 * share:.0f} % of it is in {region}"
     size, source = abs(problem.measured), problem.per_reading(data.source)
     file, share = worst(source)
     in_file = source == file
@@ -30,7 +35,7 @@ def diagnose(problem: Problem, residuals: Array, regions: Array) -> str:
     in_order = residuals[np.argsort(problem.terminal, kind="stable")]
     if np.median(abs(np.diff(in_order))) > 0.6 * np.std(residuals):
         cause = "scatter between neighbouring readings, which no model follows"
-    elif data.is_bipolar and str(region).startswith("saturation"):
+    elif region in saturated:
         cause = "an offset or a parasitic in saturation; cut that with --range vce=LOW:HIGH"
     elif lies_at_top(-size):
         cause = "leakage or noise at the smallest currents; raise --floor"
@@ -44,4 +49,6 @@ def diagnose(problem: Problem, residuals: Array, regions: Array) -> str:
         cause = (
             "a misread column, or a model that does not suit the device; see the notes and --plot"
         )
-    return f"{place}{' spread over the data' * (region == 'all')}. The likely cause is {cause}."
+    if region == WHOLE:
+        place += " spread over the data"
+    return f"{place}. The likely cause is {cause}."

@@ -1,7 +1,7 @@
 """Fits `simple_ekv`'s capacitances, junctions and noise to a simulated transistor."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -59,104 +59,118 @@ class Dynamics:
     junction: Readings | None
 
 
+@dataclass(frozen=True)
 class DynamicsFit:
-    """Each part is fitted in turn, to a device whose currents are settled."""
+    """A device, and the parts of it that have been fitted so far."""
 
-    def __init__(self, device: SimpleEkv, data: Dynamics, held: Mapping[str, object]) -> None:
-        self.device, self._temp, self._held = device, data.temp, held
-        self.estimates: list[Estimate] = []
-        self.errors: dict[str, RegionError] = {}
-        self._capacitances(data.capacitances)
-        if data.junction:
-            self._junction(data.junction)
-        self._noise(data.noise)
+    device: SimpleEkv
+    temp: float
+    #: The parameters that the user has fixed.
+    held: Container[str]
+    estimates: tuple[Estimate, ...] = ()
+    errors: dict[str, RegionError] = field(default_factory=dict)
 
-    def _at(self, readings: Readings, values: Mapping[str, Values]) -> MosfetPoint:
+    def at(self, readings: Readings, values: Mapping[str, Values]) -> MosfetPoint:
         vd, vg, vb = self.device.type * readings.volts.T
-        return self.device.replace(**readings.size, **values).evaluate(vd, vg, 0.0, vb, self._temp)
+        return self.device.replace(**readings.size, **values).evaluate(vd, vg, 0.0, vb, self.temp)
 
-    def _fit(
+    def with_part(
         self,
-        label: str,
+        part: str,
         residuals: Residuals,
         unknowns: Sequence[Unknown],
-        tied: Callable[[Mapping[str, float]], Mapping[str, float]] = lambda _: {},
-    ) -> None:
-        free = [each for each in unknowns if each.name not in self._held]
+        tied: Callable[[Mapping[str, float]], Mapping[str, Values]] = lambda _: {},
+    ) -> "DynamicsFit":
+        """`tied` gives the parameters that follow from the fitted ones."""
+        free = [each for each in unknowns if each.name not in self.held]
         estimates = solve(residuals, free, {})[0] if free else []
         values = {each.name: each.value for each in estimates}
-        self.errors[label] = RegionError.of(residuals(values))
-        self.estimates += estimates
-        self.device = self.device.replace(**values, **tied(values))
-
-    def _capacitances(self, readings: Readings) -> None:
-        measured, device = readings.values, self.device
-        gate = abs(measured[:, 0])
-        if not gate.min() > 0:
-            return
-        scale = abs(measured) + _OF_THE_GATE * gate[:, None]
-
-        def alike(values: Mapping[str, Values]) -> dict[str, Values]:
-            both = "cgso" in values and "cgdo" not in self._held
-            return {"cgdo": values["cgso"]} if both else {}
-
-        def residuals(values: Mapping[str, Values]) -> Array:
-            c = self._at(readings, {**values, **alike(values)}).c
-            parts = [
-                (c[pair] - measured[:, n]) / scale[:, n] for n, pair in enumerate(CAPACITANCES)
-            ]
-            return np.concatenate(np.broadcast_arrays(*parts), axis=-1)
-
-        width = float(device.w * device.m)
-        tox = OXIDE_PERMITTIVITY * width * float(device.l) / gate.max()
-        overlap = max(abs(measured[:, 1]).min() / width, 1e-12)
-        unknowns = [
-            Unknown("tox", tox, tox / 3, tox * 30, "log"),
-            Unknown("kappaq", 0.75, 0.3, 0.999),
-            Unknown("dvtq", 0.01, -0.5, 0.5),
-            Unknown("cgbo", 1e-10, 1e-14, 1e-6, "log"),
-            Unknown("cgso", overlap, 1e-14, 1e-7, "log"),
-            Unknown("cgl", overlap / 10, 1e-14, 1e-7, "log"),
-        ]
-        self._fit(
-            "capacitances",
-            residuals,
-            unknowns,
-            lambda values: {name: float(v) for name, v in alike(values).items()},
+        return replace(
+            self,
+            device=self.device.replace(**values, **tied(values)),
+            estimates=(*self.estimates, *estimates),
+            errors=self.errors | {part: RegionError.of(residuals(values))},
         )
 
-    def _junction(self, readings: Readings) -> None:
-        def residuals(values: Mapping[str, Values]) -> Array:
-            return np.asarray(np.log(abs(self._at(readings, values).c["d", "b"] / readings.values)))
 
-        unknowns = [
-            Unknown("cj", 1e-3, 1e-7, 1, "log"),
-            Unknown("cjsw", 1e-10, 1e-14, 1e-7, "log"),
-            Unknown("mj", 0.4, 0.01, 0.9),
-            Unknown("mjsw", 0.3, 0.01, 0.9),
-            Unknown("pb", 0.8, 0.3, 1.5),
-        ]
-        self._fit("junctions", residuals, unknowns)
+def fit_dynamics(device: SimpleEkv, data: Dynamics, held: Container[str]) -> DynamicsFit:
+    """Each part is fitted in turn, to a device whose currents are settled."""
+    fit = _capacitances(DynamicsFit(device, data.temp, held), data.capacitances)
+    if data.junction:
+        fit = _junction(fit, data.junction)
+    return _flicker_noise(_thermal_noise(fit, data.noise), data.noise)
 
-    def _noise(self, readings: Readings) -> None:
-        thermal, flicker, exponent = readings.values.T
 
-        def density(values: Mapping[str, Values]) -> Array:
-            return self._at(readings, values).noise(1.0)["d"]
+def _capacitances(fit: DynamicsFit, readings: Readings) -> DynamicsFit:
+    measured, device = readings.values, fit.device
+    gate = abs(measured[:, 0])
+    if not gate.min() > 0:
+        return fit
+    scale = abs(measured) + _OF_THE_GATE * gate[:, None]
 
-        if thermal.min() > 0:
-            self._fit(
-                "thermal noise",
-                lambda values: np.log(density({**values, "kf": 0.0}) / thermal),
-                [Unknown("excess", 0.1, -0.9, 30), Unknown("excessw", 0.1, -0.9, 30)],
-            )
-        if flicker.min() > 0:
-            if "af" not in self._held:
-                self.device = self.device.replace(af=round(float(np.median(exponent)), 3))
-            floor = density({"kf": 0.0})
-            kf = 1e-24 * float(np.median(flicker / (density({"kf": 1e-24}) - floor)))
-            self._fit(
-                "flicker noise",
-                lambda values: np.log((density(values) - floor + 1e-9 * flicker) / flicker),
-                [Unknown("kf", kf, kf / 1e4, kf * 1e4, "log"), Unknown("kfq", 0.1, -2, 2)],
-            )
+    def alike(values: Mapping[str, Values]) -> dict[str, Values]:
+        both = "cgso" in values and "cgdo" not in fit.held
+        return {"cgdo": values["cgso"]} if both else {}
+
+    def residuals(values: Mapping[str, Values]) -> Array:
+        c = fit.at(readings, {**values, **alike(values)}).c
+        parts = [(c[pair] - measured[:, n]) / scale[:, n] for n, pair in enumerate(CAPACITANCES)]
+        return np.concatenate(np.broadcast_arrays(*parts), axis=-1)
+
+    width = float(device.w * device.m)
+    tox = OXIDE_PERMITTIVITY * width * float(device.l) / gate.max()
+    overlap = max(abs(measured[:, 1]).min() / width, 1e-12)
+    unknowns = [
+        Unknown("tox", tox, tox / 3, tox * 30, "log"),
+        Unknown("kappaq", 0.75, 0.3, 0.999),
+        Unknown("dvtq", 0.01, -0.5, 0.5),
+        Unknown("cgbo", 1e-10, 1e-14, 1e-6, "log"),
+        Unknown("cgso", overlap, 1e-14, 1e-7, "log"),
+        Unknown("cgl", overlap / 10, 1e-14, 1e-7, "log"),
+    ]
+    return fit.with_part("capacitances", residuals, unknowns, alike)
+
+
+def _junction(fit: DynamicsFit, readings: Readings) -> DynamicsFit:
+    def residuals(values: Mapping[str, Values]) -> Array:
+        return np.asarray(np.log(abs(fit.at(readings, values).c["d", "b"] / readings.values)))
+
+    unknowns = [
+        Unknown("cj", 1e-3, 1e-7, 1, "log"),
+        Unknown("cjsw", 1e-10, 1e-14, 1e-7, "log"),
+        Unknown("mj", 0.4, 0.01, 0.9),
+        Unknown("mjsw", 0.3, 0.01, 0.9),
+        Unknown("pb", 0.8, 0.3, 1.5),
+    ]
+    return fit.with_part("junctions", residuals, unknowns)
+
+
+def _thermal_noise(fit: DynamicsFit, readings: Readings) -> DynamicsFit:
+    thermal = readings.values[:, 0]
+    if not thermal.min() > 0:
+        return fit
+
+    def residuals(values: Mapping[str, Values]) -> Array:
+        return np.asarray(np.log(fit.at(readings, {**values, "kf": 0.0}).noise(1.0)["d"] / thermal))
+
+    unknowns = [Unknown("excess", 0.1, -0.9, 30), Unknown("excessw", 0.1, -0.9, 30)]
+    return fit.with_part("thermal noise", residuals, unknowns)
+
+
+def _flicker_noise(fit: DynamicsFit, readings: Readings) -> DynamicsFit:
+    _, flicker, exponent = readings.values.T
+    if not flicker.min() > 0:
+        return fit
+    if "af" not in fit.held:
+        fit = replace(fit, device=fit.device.replace(af=round(float(np.median(exponent)), 3)))
+
+    def density(values: Mapping[str, Values]) -> Array:
+        return fit.at(readings, values).noise(1.0)["d"]
+
+    floor = density({"kf": 0.0})
+    kf = 1e-24 * float(np.median(flicker / (density({"kf": 1e-24}) - floor)))
+    return fit.with_part(
+        "flicker noise",
+        lambda values: np.log((density(values) - floor + 1e-9 * flicker) / flicker),
+        [Unknown("kf", kf, kf / 1e4, kf * 1e4, "log"), Unknown("kfq", 0.1, -2, 2)],
+    )

@@ -1,4 +1,9 @@
-"""Least squares on the logarithm of the currents, with uncertainties."""
+"""Least squares on the logarithm of the currents, with uncertainties.
+
+The solver moves inner variables that are near 1 in size: a parameter's logarithm, its reciprocal,
+or its value over a scale. The Jacobian's rows are evaluated together, as arrays of parameters.
+The uncertainties come from the singular values of the last Jacobian.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -131,8 +136,12 @@ def _estimate(unknown: Unknown, x: float, spread: float) -> Estimate:
     value = float(
         np.clip(float(f"{float(unknown.outer(np.array(x))):.6g}"), unknown.low, unknown.high)
     )
-    signed = unknown.form == "linear" and low < 0
-    vague = spread > (1 if unknown.form == "log" else max(abs(x), 0.5 * signed))
+    if unknown.form == "log":
+        vague = spread > 1
+    elif unknown.form == "linear" and low < 0:  # a value near 0 may still be well known
+        vague = spread > max(abs(x), 0.5)
+    else:
+        vague = spread > abs(x)
     return Estimate(unknown.name, value, _width(unknown, x, spread), not (pinned or vague))
 
 

@@ -1,34 +1,65 @@
 """`fit --device`: a card, or one device for several lengths, from a simulated transistor."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from pinchoff.constants import ROOM_CELSIUS
 from pinchoff.errors import ParameterError
+from pinchoff.findings import Finding
 from pinchoff.models.devices.simple_ekv import SimpleEkv
 from pinchoff.models.reference.device import model_of
+from pinchoff.simulator.dut.kind import DeviceKind, named_kind
+from pinchoff.simulator.dut.library import Choice
+from pinchoff.simulator.loader.implementations import ModuleLoader
 from pinchoff.tools.fitting.confirmation import confirm
-from pinchoff.tools.fitting.dynamics import PARAMETERS, DynamicsFit
-from pinchoff.tools.fitting.fit import Request, across_lengths, terminals_of
+from pinchoff.tools.fitting.dynamics import PARAMETERS, fit_dynamics
+from pinchoff.tools.fitting.lengths import across_lengths
 from pinchoff.tools.fitting.outcome import Fit
+from pinchoff.tools.fitting.request import Request, terminals_of
 from pinchoff.tools.fitting.simulated import Simulated, Source
 
 
-def fit_device(source: Source, request: Request, lengths: Sequence[float]) -> Fit:
-    model, terminals = request.model, terminals_of(request.model)
-    if terminals[0] == "c":
-        return confirm(source.loader, fit_simulated(request, source.bipolar(terminals)))
-    if len(terminals) != 4:
-        raise ParameterError(
-            "--device fits MOSFETs and bipolars", f"give {model.name} a file of curves"
-        )
+@dataclass(frozen=True)
+class DeviceSweep:
+    """A card or a subcircuit to sweep in ngspice."""
+
+    choice: Choice
+    parameters: Mapping[str, float]
+    vdd: float
+    #: If there are none, the length in `parameters` and room temperature.
+    lengths: Sequence[float] = ()
+    temps: Sequence[float] = ()
+
+
+def fit_device(loader: ModuleLoader, request: Request, sweep: DeviceSweep) -> Fit:
+    source = Source(
+        loader, sweep.choice, sweep.parameters, sweep.vdd, sweep.temps or [ROOM_CELSIUS]
+    )
+    terminals = terminals_of(request.model)
+    findings: list[Finding] = []
+    if named_kind(terminals) is DeviceKind.BIPOLAR:
+        swept = [source.bipolar(terminals)]
+    elif terminals == DeviceKind.FET.value:
+        swept, findings = _mosfets(source, sweep.lengths, issubclass(request.model, SimpleEkv))
+    else:
+        fix = f"give {request.model.name} a file of curves"
+        raise ParameterError("--device fits MOSFETs and bipolars", fix)
+    findings += [finding for each in swept for finding in each.findings]
+    fit = fit_simulated(request, swept[0]) if len(swept) == 1 else fit_lengths(request, swept)
+    return confirm(loader, replace(fit, findings=[*findings, *fit.findings]))
+
+
+def _mosfets(
+    source: Source, lengths: Sequence[float], dynamic: bool
+) -> tuple[list[Simulated], list[Finding]]:
+    """One for each length, and what measuring the junction has found."""
+    if not lengths and "l" in source.parameters:
+        lengths = [source.parameters["l"]]
     if not (lengths and "w" in source.parameters):
         raise ParameterError("a simulated MOSFET needs its size", "add --w and --l")
-    dynamic, lengths = issubclass(model, SimpleEkv), sorted(set(lengths))
-    junction = source.junction(lengths[0]) if dynamic else None
-    swept = [source.mosfet(length, junction, dynamic) for length in lengths]
-    if len(swept) == 1:
-        return confirm(source.loader, fit_simulated(request, swept[0]))
-    return confirm(source.loader, fit_lengths(request, swept))
+    lengths = sorted(set(lengths))
+    junction, findings = source.junction(lengths[0]) if dynamic else (None, [])
+    return [source.mosfet(length, junction, dynamic) for length in lengths], findings
 
 
 def fit_lengths(request: Request, swept: Sequence[Simulated]) -> Fit:
@@ -52,10 +83,12 @@ def fit_simulated(
     )
     if not (swept.dynamics and isinstance(fit.device, SimpleEkv)):
         return fit
-    held = {known.parameter(name).name: None for name in request.fix}
-    more = DynamicsFit(fit.device.replace(m=swept.data.size["m"][0]), swept.dynamics, held)
-    for name in (name for name in later if name not in more.device.parameters):
-        raise ParameterError(f"{name} cannot be freed: the device has no such effect", "drop it")
+    held = {known.parameter(name).name for name in request.fix}
+    more = fit_dynamics(fit.device.replace(m=swept.data.size["m"][0]), swept.dynamics, held)
+    if lacking := [name for name in later if name not in more.device.parameters]:
+        raise ParameterError(
+            f"{lacking[0]} cannot be freed: the device has no such effect", "drop it"
+        )
     values = {name: value for name, value in more.device.parameters.items() if name != "m"}
     return replace(
         fit,

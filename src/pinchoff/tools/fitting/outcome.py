@@ -9,6 +9,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.circuits.syntax.numbers import with_prefix
+from pinchoff.findings import Finding
 from pinchoff.models.reference.device import Device
 from pinchoff.tools.fitting.estimation import Estimate
 from pinchoff.tools.fitting.problem import Problem
@@ -55,7 +56,8 @@ class Fit:
     #: The current below which readings were left out, and how many were, by reason.
     floor: float
     left_out: dict[str, int]
-    notes: list[str]
+    #: What was assumed or left out in reading the data, and what is in doubt.
+    findings: list[Finding]
     _problem: Problem = field(repr=False)
     #: The errors of what else was fitted, such as "gm", "capacitances" and "flicker noise".
     others: dict[str, RegionError] = field(default_factory=dict)
@@ -76,9 +78,16 @@ class Fit:
         return self.good
 
     @property
+    def notes(self) -> list[str]:
+        """The text of each finding."""
+        return [str(finding) for finding in self.findings]
+
+    @property
     def lacks(self) -> list[str]:
         """What a designer might expect of a MOSFET's card, and this one was not fitted to."""
-        return [x for x in _DESIGN_PARTS if x not in self.others and self._problem.data.is_mosfet]
+        if not self._problem.data.is_mosfet:
+            return []
+        return [part for part in _DESIGN_PARTS if part not in self.others]
 
     @property
     def card(self) -> str:
@@ -128,9 +137,10 @@ class Fit:
             if n < len(data.terminals) and n != common
         ]
         yield ", ".join([*biases, f"currents {span(lambda p: abs(p.measured), 'A')}"])
+        verdict = "" if self.good else ". THIS FIT IS BAD"
         yield (
             f"Error over {self.error.points} points: {100 * self.error.rms:.1f} % RMS, "
-            f"{100 * self.error.worst:.0f} % at worst" + ". THIS FIT IS BAD" * (not self.good)
+            f"{100 * self.error.worst:.0f} % at worst{verdict}"
         )
         if others := [f"{name} {100 * each.rms:.0f} %" for name, each in self.others.items()]:
             yield from textwrap.wrap(f"RMS errors of {', '.join(others)}", 98)

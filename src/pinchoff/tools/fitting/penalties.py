@@ -1,4 +1,4 @@
-"""Holds a fitted MOSFET within the slope-ratio and tree-top tests, which a PDK's model may fail."""
+"""Keeps a fitted MOSFET within the slope-ratio and tree-top tests, which a PDK's model may fail."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,7 @@ _STIFFNESS = 50.0
 _DRAINS = 0.01, 0.02
 
 
-def restraint(problem: Problem) -> Residuals:
+def physics_penalties(problem: Problem) -> Residuals:
     data, sign = problem.data, problem.selection.polarity
     driven = sign * data.across(1, 2)
     gates, vdd = np.linspace(driven.min() - 0.25, driven.max(), 60), abs(data.across(0, 2)).max()

@@ -11,7 +11,7 @@ from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
 from pinchoff.models.devices.simple_ekv import SimpleEkv
 from pinchoff.tools.fitting.drive import evaluate
 from pinchoff.tools.fitting.estimation import Residuals, Unknown, solve
-from pinchoff.tools.fitting.penalties import restraint
+from pinchoff.tools.fitting.penalties import physics_penalties
 from pinchoff.tools.fitting.problem import Problem
 
 
@@ -25,7 +25,7 @@ class Recipe:
     #: These join the rest only if they make the fit clearly better.
     optional: list[Unknown] = field(default_factory=list)
     #: More residuals, which keep the card physical where the data would pull it off.
-    restraint: Callable[[Problem], Residuals] | None = None
+    penalties: Callable[[Problem], Residuals] | None = None
 
     def without(self, held: Container[str]) -> "Recipe":
         core, rest, optional = (
@@ -100,15 +100,19 @@ def _simple_ekv(problem: Problem) -> Recipe:
     core = _ekv_core(problem)
     if _hot_and_cold(problem):
         core += [Unknown("tcv", sign * 1e-3, -0.02, 0.02), Unknown("bex", -1.5, -6, 6)]
-    optional = [
-        Unknown("sigmal", 0.003, -0.01 * data.is_exact, 0.2),
-        Unknown("clm", 0.03, 0, 3),
-        Unknown("vclm", 0.1, 0.005, 1, "log"),
-        Unknown("kclm", 1.0, 0.3, 2.5, "log"),
-    ]
-    # It hardly moves the currents that are fitted, but it lets them keep to the restraint.
-    rest += [Unknown("vround", 0.025, 0.01, 0.05, "log")] * data.is_exact
-    return Recipe(core, rest, {}, optional * drains, restraint if data.is_exact else None)
+    optional = []
+    if drains:
+        optional = [
+            Unknown("sigmal", 0.003, -0.01 if data.is_exact else 0.0, 0.2),
+            Unknown("clm", 0.03, 0, 3),
+            Unknown("vclm", 0.1, 0.005, 1, "log"),
+            Unknown("kclm", 1.0, 0.3, 2.5, "log"),
+        ]
+    if not data.is_exact:
+        return Recipe(core, rest, {}, optional)
+    # It hardly moves the currents that are fitted, but it lets them avoid the penalties.
+    rest.append(Unknown("vround", 0.025, 0.01, 0.05, "log"))
+    return Recipe(core, rest, {}, optional, physics_penalties)
 
 
 def _square_law(problem: Problem) -> Recipe:
@@ -200,7 +204,8 @@ def _gummel_poon(problem: Problem) -> Recipe:
     ohms = 0.01 / top
     core.append(Unknown("re", ohms, 0, 1e4 * ohms))
     rest += [Unknown("rb", 10 * ohms, 0, 1e5 * ohms)]
-    rest += [Unknown("rc", ohms, 0, 1e4 * ohms)] * bool((vbc > 0.4).any())
+    if (vbc > 0.4).any():
+        rest.append(Unknown("rc", ohms, 0, 1e4 * ohms))
     if _hot_and_cold(problem):
         core += [Unknown("eg", 1.11, 0.5, 2), Unknown("xtb", 0.5, -6, 6)]
     return Recipe(core, rest)
@@ -236,7 +241,9 @@ def _junction_fet(problem: Problem) -> Recipe:
     vto = float(gate.min()) - 0.2 or -0.01
     beta = float(current.max() / (gate[current.argmax()] - vto) ** 2)
     core = [Unknown("vto", vto, vto - 20, gate.max()), Unknown("beta", beta, 1e-12, 1e3, "log")]
-    rest = [Unknown("lambda", 0.01, 0, 5)] * (_spread(abs(data.across(0, 2))) > 0.1)
+    rest = []
+    if _spread(abs(data.across(0, 2))) > 0.1:
+        rest.append(Unknown("lambda", 0.01, 0, 5))
     every = problem.selection.data
     outside = {
         "near pinch-off": abs(every.currents[:, 0]) < 2e-3 * current.max(),

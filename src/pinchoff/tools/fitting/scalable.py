@@ -19,14 +19,15 @@ def subcircuit(name: str, devices: Sequence[Device], perimeter: float) -> Iterat
     lengths = [float(each.parameters["l"]) for each in devices]
     defaults = {"w": f"{devices[0].parameters.get('w', 1e-5):g}", "l": f"{lengths[0]:g}", "m": "1"}
     defaults |= {key: f"{declared[key].default:g}" for key in _PASSED if key in declared}
-    defaults |= dict.fromkeys(("pd", "ps"), f"{{{perimeter:g}*w}}") if perimeter else {}
+    if perimeter:
+        defaults |= dict.fromkeys(("pd", "ps"), f"{{{perimeter:g}*w}}")
     yield " ".join([".subckt", name, "d g s b", *(f"{k}={v}" for k, v in defaults.items())])
     yield "* Each k is 1 at its own length, and falls linearly in ln(l) to 0 at the next."
     for n, length in enumerate(lengths):
         beside = [*lengths[max(n - 1, 0) : n], *lengths[n + 1 : n + 2]]
         ramps = [f"ln(l/{other!r})/ln({length!r}/{other!r})" for other in beside]
         yield f".param k{n}={{max(0,min({ramps[0]},{ramps[1] if ramps[1:] else 1}))}}"
-    limits = f" lmin={lengths[0]!r} lmax={lengths[-1]!r}" * ("lmin" in declared)
+    limits = f" lmin={lengths[0]!r} lmax={lengths[-1]!r}" if "lmin" in declared else ""
     yield f".model {name}_core {devices[0].name}{limits}"
     for key in dict.fromkeys(key for each in devices for key in each.parameters):
         if not declared[key].instance:

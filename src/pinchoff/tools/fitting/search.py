@@ -22,10 +22,10 @@ def search(problem: Problem, recipe: Recipe, near: Mapping[str, float] | None) -
     if near is not None:
         # Between a value and "off" there is nothing to interpolate.
         every, optional = [_never_off(each) for each in every + optional], []
-    restraint = [recipe.restraint(problem)] if recipe.restraint else []
+    penalties = [recipe.penalties(problem)] if recipe.penalties else []
 
     def residuals(values: Mapping[str, Values]) -> Array:
-        parts = [each(values) for each in (problem.with_slopes, *restraint)]
+        parts = [each(values) for each in (problem.with_slopes, *penalties)]
         ties = [_TIE * _distance(each, values[each.name], near) for each in tied]
         return np.concatenate([*parts, *ties], axis=-1)
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pinchoff.arrays import Array, Mask
+from pinchoff.codes import Code
 from pinchoff.errors import ParameterError
+from pinchoff.findings import Finding
 from pinchoff.tools.measurements.data import Data
 
 _LEAST_VDS = 5e-3  # V; nearer 0, the instrument's offset decides the current
@@ -118,18 +120,21 @@ def _polarity(data: Data) -> int:
         return 1 if npn >= pnp else -1
     gate = data.across(1, 2)
     lean = gate[strong].mean() - gate.mean()
-    return 1 if (lean if abs(lean) > 1e-3 else data.across(0, 2).mean()) > 0 else -1
+    if not abs(lean) > 1e-3:  # the gate is not swept
+        lean = data.across(0, 2).mean()
+    return 1 if lean > 0 else -1
 
 
 def _with_current_into_drain(data: Data) -> Data:
     """Some files give a current's size alone, or count it out of the drain."""
-    currents, notes = data.currents.copy(), list(data.notes)
+    currents, findings = data.currents.copy(), list(data.findings)
     for file, name in enumerate(data.names):
         own = data.source == file
         if np.nansum(currents[own, 0] * data.across(0, 2)[own]) < 0:
             currents[own] *= -1
-            notes.append(f"{name}: Id has the opposite sign to Vds, and was negated")
-    return replace(data, currents=currents, notes=notes)
+            message = f"{name}: Id has the opposite sign to Vds, and was negated"
+            findings.append(Finding(Code.DOUBTFUL_DATA, message))
+    return replace(data, currents=currents, findings=tuple(findings))
 
 
 def _ragged(sizes: Array, top: float) -> Array:
@@ -150,8 +155,12 @@ def _noise_floor(data: Data, polarity: int) -> float:
         vds, current = data.across(0, 2), data.currents[:, 0]
         idle.append(current[(current * vds < 0) & (abs(vds) > 0.04)])
     drives = polarity * np.column_stack([data.across(1, 2), data.across(1, 0)])
-    drive = drives[:, 0] if data.is_mosfet else drives.max(axis=1)
-    drive = data.across(0, 1) if len(data.terminals) == 2 else drive
+    if len(data.terminals) == 2:
+        drive = data.across(0, 1)
+    elif data.is_mosfet:
+        drive = drives[:, 0]
+    else:
+        drive = drives.max(axis=1)
     for file in range(len(data.names)):
         own = data.source == file
         steps = np.diff(drive[own])

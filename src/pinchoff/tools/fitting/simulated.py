@@ -1,18 +1,21 @@
 """Measurements from a device that ngspice simulates, such as a PDK's transistor."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.codes import Code
 from pinchoff.constants import OXIDE_PERMITTIVITY
 from pinchoff.errors import InputError, ParameterError
-from pinchoff.simulator.bench.bench import Bench, Biases
+from pinchoff.findings import Finding
+from pinchoff.simulator.bench.bench import Bench
+from pinchoff.simulator.dut.kind import DeviceKind
 from pinchoff.simulator.dut.library import Choice
-from pinchoff.simulator.dut.simulated import prepare_device
-from pinchoff.simulator.dut.transistor import Transistor, transistor
+from pinchoff.simulator.dut.prepared import prepare_device
+from pinchoff.simulator.dut.transistor import Transistor, simulated_fet
 from pinchoff.simulator.loader.implementations import ModuleLoader
 from pinchoff.tools.fitting.dynamics import CAPACITANCES, Dynamics, Readings
 from pinchoff.tools.measurements.data import Data
@@ -32,6 +35,8 @@ class Simulated:
     dynamics: Dynamics | None = None
     #: The drain's capacitance to the bulk at rest, with no area given.
     bare_drain: float = 0.0
+    #: What making the device ready has found.
+    findings: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -49,20 +54,19 @@ class Source:
             raise ParameterError("--vdd must be above 0, also for a p-type device")
 
     def bipolar(self, terminals: tuple[str, ...]) -> Simulated:
-        device, vdd = prepare_device(self.loader, self.choice, self.parameters), self.vdd
-        if not device.is_bipolar:
+        prepared, vdd = prepare_device(self.loader, self.choice, self.parameters), self.vdd
+        device = prepared.on(Bench(self.loader.ngspice), self.temps[0])
+        if device.kind is not DeviceKind.BIPOLAR:
             raise InputError(f"{self.choice.name} is not a bipolar", "change --to")
-        bench = Bench(self.loader.ngspice)
         bases, collectors = np.linspace(0.4, 0.95, _STEPS), np.linspace(0.05, vdd, _STEPS)
         rows = [(vb + vcb, vb, 0, 0) for vcb in (0, vdd / 2) for vb in bases]
         rows += [(vc, vb, 0, 0) for vb in (0.65, 0.7, 0.75) for vc in collectors]
-        volts = device.polarity(bench, vdd, self.temps[0]) * np.array(rows * len(self.temps))
+        volts = device.polarity(vdd) * np.array(rows * len(self.temps))
         temp = np.repeat(self.temps, len(rows)).astype(float)
-        biases = Biases.of(device.template, volts[:, : len(device.terminals)], temp)
-        data = self._data(
-            terminals, volts[:, : len(terminals)], bench.measure(biases).current[:, :2], temp, {}
-        )
-        return Simulated(data, _DECADES * float(np.nanmax(abs(data.currents))))
+        currents = replace(device, temp=temp).currents(volts[:, : len(device.terminals)])
+        data = self._data(terminals, volts[:, : len(terminals)], currents[:, :2], temp, {})
+        floor = _DECADES * float(np.nanmax(abs(data.currents)))
+        return Simulated(data, floor, findings=prepared.findings)
 
     def mosfet(self, length: float, junction: Readings | None, dynamic: bool) -> Simulated:
         fet, vdd = self._transistor({"l": length}), self.vdd
@@ -75,39 +79,46 @@ class Source:
         hot = [(vd, vg, 0, 0) for vd in (0.05, vdd / 2) for vg in gates[0]]
         volts = fet.sign * np.array(rows + hot * (len(self.temps) - 1))
         temp = np.repeat(self.temps, [len(rows), *[len(hot)] * (len(self.temps) - 1)]).astype(float)
-        currents = fet.bench.measure(Biases.of(fet.template, volts, temp)).current[:, :1]
+        currents = replace(fet.device, temp=temp).currents(volts)[:, :1]
         given = {"m": 1.0, **self.parameters, "l": length}
         size = {name: np.full(len(temp), given[name]) for name in "wlm"}
         data = self._data(("d", "g", "s", "b"), volts, currents, temp, size)
         floor = _DECADES * float(abs(currents).max())
-        c = fet.slopes(0.0, np.array([0.0, vdd]))[2] / (given["w"] * given["m"])
+        c = fet.slopes(0.0, np.array([0.0, vdd])).capacitance / (given["w"] * given["m"])
         if not dynamic:
-            return Simulated(data, floor, _oxide(c[:, :, 1], length))
-        dynamics = Dynamics(fet.temp, _capacitances(fet, vdd), _noise(fet, vdd, gates[0]), junction)
-        return Simulated(data, floor, {}, dynamics, float(-c[0, 0, 3] * given["w"] * given["m"]))
+            return Simulated(data, floor, _oxide(c[:, :, 1], length), findings=fet.findings)
+        dynamics = Dynamics(
+            self.temps[0], _capacitances(fet, vdd), _noise(fet, vdd, gates[0]), junction
+        )
+        bare_drain = float(-c[0, 0, 3] * given["w"] * given["m"])
+        return Simulated(data, floor, {}, dynamics, bare_drain, fet.findings)
 
-    def junction(self, length: float) -> Readings | None:
-        """None unless the device has a junction that follows ad and pd."""
+    def junction(self, length: float) -> tuple[Readings | None, list[Finding]]:
+        """No readings unless the device has a junction that follows ad and pd."""
         width, volts = self.parameters["w"], self.vdd * np.linspace(0, 1, 10) ** 1.5
         farads, sizes = [], []
+        findings: list[Finding] = []
         for diffusion in _DIFFUSIONS:
             area, perimeter = width * diffusion, 2 * (width + diffusion)
             given = {"l": length, "ad": area, "as": area, "pd": perimeter, "ps": perimeter}
             try:
-                farads.append(-self._transistor(given).slopes(volts, 0.0, driven=[3])[2][:, 0, 3])
-            except InputError:
-                return None
+                fet = self._transistor(given)
+            except InputError as error:
+                unused = [each for each in error.related if each.code is Code.UNUSED_PARAMETER]
+                return None, findings + unused
+            findings += fet.findings
+            farads.append(-fet.slopes(volts, 0.0, driven=[3]).capacitance[:, 0, 3])
             sizes.append((area, perimeter))
         if not (farads[1] > 1.01 * farads[0]).all() or not farads[0].min() > 0:
-            return None
+            return None, findings
         ad, pd = np.repeat(sizes, len(volts), axis=0).T
         rows = np.column_stack([np.tile(volts, 2), 0 * ad, 0 * ad])
-        return Readings(rows, np.concatenate(farads), {"ad": ad, "pd": pd})
+        return Readings(rows, np.concatenate(farads), {"ad": ad, "pd": pd}), findings
 
     def _transistor(self, more: Mapping[str, float]) -> Transistor:
         given = {**self.parameters, **more}
-        fet = transistor(self.loader, self.choice, given, self.vdd, self.temps[0])
-        if fet.terminals != 4:
+        fet = simulated_fet(self.loader, self.choice, given, self.vdd, self.temps[0])
+        if len(fet.device.terminals) != 4:
             raise InputError(f"{self.choice.name} is not a MOSFET with a bulk", "change --to")
         return fet
 
@@ -144,7 +155,7 @@ def _even_gates(fet: Transistor, vdd: float, vb: float) -> Array:
 def _capacitances(fet: Transistor, vdd: float) -> Readings:
     held = [(vd * vdd, 0.0) for vd in (0.01, 0.25, 0.5, 1)] + [(vdd / 2, -vdd / 6)]
     volts = np.array([(vd, vg, vb) for (vd, vb), vg in product(held, np.linspace(0, vdd, 25))])
-    c = fet.slopes(volts[:, 0], volts[:, 1], volts[:, 2], driven=[0, 1, 2])[2]
+    c = fet.slopes(volts[:, 0], volts[:, 1], volts[:, 2], driven=[0, 1, 2]).capacitance
     columns = [c[:, "dgs".index(one), "dgs".index(other)] for one, other in CAPACITANCES]
     return Readings(volts, np.column_stack(columns))
 

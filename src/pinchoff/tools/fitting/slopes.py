@@ -16,8 +16,10 @@ _LEAST_PAIRS = 8
 
 def slope_pairs(data: Data, floor: float) -> dict[str, Indices]:
     """For each slope that the data can bear, the two ends of each difference as (2, pairs)."""
+    if not data.is_mosfet:
+        return {}
     found = {}
-    for name, (terminal, step) in _SLOPES.items() if data.is_mosfet else ():
+    for name, (terminal, step) in _SLOPES.items():
         pairs = [_pairs(data, curve, terminal, step, floor) for curve in _curves(data, terminal)]
         if sum(each.shape[1] for each in pairs) >= _LEAST_PAIRS:
             found[name] = np.hstack(pairs)

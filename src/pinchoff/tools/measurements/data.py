@@ -1,15 +1,17 @@
 """Measurements from any number of files, as one table of points."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from pinchoff.arrays import Array, Mask
+from pinchoff.codes import Code
 from pinchoff.constants import LARGEST_LENGTH, ROOM_CELSIUS
 from pinchoff.errors import InputError, ParameterError
-from pinchoff.findings import listed
+from pinchoff.findings import Finding, Place, distinct, listed
+from pinchoff.simulator.dut.kind import DeviceKind, named_kind
 from pinchoff.tools.measurements.layouts import read_file
 from pinchoff.tools.measurements.readings import Readings, size_from_name
 from pinchoff.tools.measurements.wiring import Wired, wire
@@ -41,7 +43,7 @@ class Data:
     #: Where the base's current is given, and its voltage is only a guess.
     forced: Mask
     names: tuple[str, ...]
-    notes: list[str] = field(default_factory=list)
+    findings: tuple[Finding, ...] = ()
     #: Whether a simulator gave them, so that they have no scatter.
     is_exact: bool = False
 
@@ -55,11 +57,11 @@ class Data:
 
     @property
     def is_mosfet(self) -> bool:
-        return self.terminals[0] == "d"
+        return named_kind(self.terminals) is DeviceKind.FET
 
     @property
     def is_bipolar(self) -> bool:
-        return self.terminals[0] == "c"
+        return named_kind(self.terminals) is DeviceKind.BIPOLAR
 
     @property
     def common(self) -> int:
@@ -93,17 +95,19 @@ def read_data(
     for readings, own in files:
         biases = {name: value for name, value in own.items() if name[0] in "vi"}
         wired.append(wire(readings, terminals, biases))
-    notes = _notes(files, wired)
+    findings = list(_file_findings(files, wired))
     wanted = ["temp"]
-    if len(terminals) == 4 and terminals[0] == "d":
+    if terminals == DeviceKind.FET.value:
         if any(_gives_size(readings, own) for readings, own in files):
             wanted += ["w", "l", "m"]
         else:
-            notes.append("no W or L is given, so the card is for the model's default size")
-    settings = {
-        name: np.concatenate([_setting(each, name, own, notes) for each, own in files])
-        for name in wanted
-    }
+            message = "no W or L is given, so the card is for the model's default size"
+            findings.append(Finding(Code.ASSUMED, message))
+    settings = {}
+    for name in wanted:
+        settings[name] = np.concatenate([_setting(each, name, own) for each, own in files])
+        for readings, own in files:
+            findings += _setting_findings(readings, name, own)
     counts = [len(each) for each, _ in files]
     return Data(
         terminals,
@@ -117,26 +121,26 @@ def read_data(
         ),
         np.repeat([each.forced for each in wired], counts),
         tuple(each.path.name for each, _ in files),
-        list(dict.fromkeys(notes)),
+        tuple(distinct(findings)),
     )
 
 
-def _notes(files: Sequence[_File], wired: Sequence[Wired]) -> list[str]:
-    """Each file's own notes, then one summary for each group of files that were read alike."""
-    notes = []
+def _file_findings(files: Sequence[_File], wired: Sequence[Wired]) -> Iterator[Finding]:
+    """Each file's own findings, then one summary for each group of files that were read alike."""
     names_by_summary: dict[str, list[str]] = {}
     for (readings, _), wiring in zip(files, wired, strict=True):
         names_by_summary.setdefault(wiring.summary, []).append(readings.path.name)
-        notes += readings.notes
+        yield from readings.findings
         peak = np.nan_to_num(abs(wiring.currents)).max()
         if peak > _LARGEST_USUAL_CURRENT:
-            notes.append(
-                f"{readings.path}: its currents reach {peak:.3g} A; if they are not in amperes, "
-                "give their unit, as in a heading Id (uA)"
+            yield Finding(
+                Code.DOUBTFUL_DATA,
+                f"its currents reach {peak:.3g} A",
+                "if they are not in amperes, give their unit, as in a heading Id (uA)",
+                Place(readings.path),
             )
     for summary, names in names_by_summary.items():
-        notes.append(f"{listed(names, 1)}: {summary}")
-    return notes
+        yield Finding(Code.ASSUMED, f"{listed(names, 1)}: {summary}")
 
 
 def _gives_size(readings: Readings, given: Mapping[str, float]) -> bool:
@@ -154,22 +158,27 @@ def _for_file(name: str, given: float | Sequence[float], number: int, count: int
     return float(values[number % len(values)])
 
 
-def _setting(readings: Readings, name: str, given: Mapping[str, float], notes: list[str]) -> Array:
+def _setting_findings(
+    readings: Readings, name: str, given: Mapping[str, float]
+) -> Iterator[Finding]:
+    own = readings.columns.get(name, readings.settings.get(name))
+    if own is None and name == "temp" and name not in given:
+        yield Finding(
+            Code.ASSUMED, f"where no temperature is given, {ROOM_CELSIUS:g} °C was assumed"
+        )
+    if own is not None and name in given and not np.allclose(own, given[name], rtol=1e-6, atol=0):
+        message = f"{readings.path} gives its own {name}, which was used in place of --{name}"
+        yield Finding(Code.NO_EFFECT, message)
+
+
+def _setting(readings: Readings, name: str, given: Mapping[str, float]) -> Array:
     values = readings.columns.get(name, readings.settings.get(name))
-    if (
-        values is not None
-        and name in given
-        and not np.allclose(values, given[name], rtol=1e-6, atol=0)
-    ):
-        notes.append(f"{readings.path} gives its own {name}, which was used in place of --{name}")
     if values is None:
         values = given.get(name, size_from_name(readings.path).get(name))
     if values is None and name in ("w", "l"):
         raise InputError(
             f"does not give {name.upper()}", f"add --{name}, such as --{name} 1u", readings.path
         )
-    if values is None and name == "temp":
-        notes.append(f"where no temperature is given, {ROOM_CELSIUS:g} °C was assumed")
     if values is None:
         values = _DEFAULTS[name]
     values = np.broadcast_to(values, len(readings))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pinchoff.arrays import Array
 from pinchoff.circuits.syntax.numbers import parse_number
+from pinchoff.findings import Finding
 
 #: A source of voltage has its compliance limit on the current, and the other way round.
 LIMITED_QUANTITY = {"v": "i", "i": "v"}
@@ -24,7 +25,7 @@ class Readings:
     origins: dict[str, str] = field(default_factory=dict)
     #: The headings that mean nothing here.
     ignored: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

@@ -14,8 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
+from pinchoff.codes import Code
 from pinchoff.errors import InputError, ParameterError
-from pinchoff.findings import Place
+from pinchoff.findings import Finding, Place
 from pinchoff.tools.measurements.column_names import Column, column_of, plain, scaling
 from pinchoff.tools.measurements.curve_columns import stacked
 from pinchoff.tools.measurements.readings import Readings
@@ -49,7 +50,7 @@ def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
         headings, columns, rows = _with_names(path, lines, names)
     else:
         headings, columns, rows = _with_heading(path, lines)
-    rows, notes = _data_rows(path, rows, columns)
+    rows, findings = _data_rows(path, rows, columns)
     if not rows:
         raise InputError("has no rows of numbers", place=path)
     _require_one_decimal_mark(path, rows, columns)
@@ -67,29 +68,31 @@ def read_table(path: Path, text: str, names: Sequence[str] = ()) -> Readings:
         stacked(path, columns, values),
         origins=origins,
         ignored=[x for at, x in enumerate(headings) if at not in columns and x not in _UNNAMED],
-        notes=notes,
+        findings=findings,
     )
 
 
 def _data_rows(
     path: Path, rows: list[_Row], columns: dict[int, Column]
-) -> tuple[list[_Row], list[str]]:
-    """The rows of readings, and notes on the rows with numbers that were dropped."""
+) -> tuple[list[_Row], list[Finding]]:
+    """The rows of readings, and findings on the rows with numbers that were dropped."""
     while rows and not _has_number(rows[-1][1], columns):  # a footer
         rows.pop()
-    kept, commented, notes = [], [], []
+    kept, commented, findings = [], [], []
     for row in rows:
         number, cells = row
         if _is_comment(cells):
             if _has_number(cells, columns):
                 commented.append(number)
         elif any(_SUMMARY.fullmatch(cell) for cell in cells):
-            notes.append(f"{path}:{number}: a row of totals or means was left out")
+            message = "a row of totals or means was left out"
+            findings.append(Finding(Code.LEFT_OUT, message, place=Place(path, number)))
         elif len(_columns(path, row, strict=False)) < 2:  # with more, it is a repeated heading
             kept.append(row)
     if commented:
-        notes.append(f"{path}:{commented[0]}: {len(commented)} commented rows were left out")
-    return kept, notes
+        message = f"{len(commented)} commented rows were left out"
+        findings.append(Finding(Code.LEFT_OUT, message, place=Place(path, commented[0])))
+    return kept, findings
 
 
 def _require_complete(path: Path, rows: list[_Row], columns: dict[int, Column]) -> None:

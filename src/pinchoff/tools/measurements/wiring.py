@@ -13,6 +13,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.errors import InputError
+from pinchoff.simulator.dut.kind import DeviceKind, named_kind
 from pinchoff.tools.measurements.column_names import SWEEP
 from pinchoff.tools.measurements.readings import Readings
 
@@ -34,7 +35,7 @@ def wire(readings: Readings, terminals: tuple[str, ...], given: Mapping[str, flo
     """`given` has the biases for which there may be no column."""
     path, count = readings.path, len(readings)
     columns, origins = _device_columns(readings, terminals, given)
-    is_bipolar = terminals[0] == "c"
+    is_bipolar = named_kind(terminals) is DeviceKind.BIPOLAR
     common = terminals[min(2, len(terminals) - 1)]
     known, used = _potentials(readings, columns, terminals, common)
     lacking = [t for t in terminals[:2] if t not in known]

@@ -6,7 +6,9 @@ import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from pinchoff.codes import Code
 from pinchoff.errors import InputError, PinchoffError
+from pinchoff.findings import Finding, Place
 from pinchoff.tools.measurements.readings import Readings
 from pinchoff.tools.measurements.table import NoHeadingError, read_table
 
@@ -41,7 +43,8 @@ def read_workbook(path: Path, data: bytes, names: Sequence[str] = ()) -> list[Re
             "no sheet has a heading such as Vd, Vg, Id", "add one, or give --columns", path
         )
     if skipped:
-        found[0].notes.append(f"{path}: the sheets {', '.join(skipped)} were not read")
+        message = f"the sheets {', '.join(skipped)} were not read"
+        found[0].findings.append(Finding(Code.LEFT_OUT, message, place=Place(path)))
     return found
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.results.panel import Panel, Trace
-from pinchoff.simulator.dut.anatomy import DRAIN, GATE, SOURCE
+from pinchoff.simulator.dut.kind import DRAIN, GATE, SOURCE
 from pinchoff.tools.physics.probe import HEATED, NotApplicableError, Outcome, Probe
 
 _LOOP_STEPS = 300
@@ -57,7 +57,7 @@ def passivity(probe: Probe) -> Outcome:
     top = probe.vdd if probe.is_fet else 0.7
     levels = top * np.array([0, 1e-3, 0.02, 0.5, 1])
     volts = np.array(list(product(levels, repeat=min(len(probe.names), 3))))
-    volts = probe.rows(*volts.T)
+    volts = probe.device.rows(*volts.T)
     if probe.is_fet:
         volts[:, GATE] *= probe.on / top
     current = probe.currents(volts)
@@ -86,7 +86,7 @@ def nyquist(probe: Probe) -> Outcome:
     """In equilibrium the noise is that of the conductance: 4kT·g."""
     fet = probe.is_fet
     gates = np.linspace(probe.gate_levels[0], probe.on, 25) if fet else np.zeros(1)
-    volts = probe.rows(0.0, gates)
+    volts = probe.device.rows(0.0, gates)
     conductance = probe.small_signal(volts, [0])[1][:, 0, 0]
     conducting = conductance > 1e-11
     if not conducting.any():
@@ -94,7 +94,9 @@ def nyquist(probe: Probe) -> Outcome:
     gates = gates[conducting]
     ratio = probe.noise(volts[conducting], 0) / (4 * probe.kt * conductance[conducting])
     worst = int(abs(ratio - 1).argmax())
-    text = f"the noise is {ratio[worst]:.4g} of 4kT·g" + f" at Vg = {gates[worst]:.2f} V" * fet
+    text = f"the noise is {ratio[worst]:.4g} of 4kT·g"
+    if fet:
+        text += f" at Vg = {gates[worst]:.2f} V"
     panel = Panel(
         "Noise at Vds = 0",
         probe.label(GATE),

@@ -1,4 +1,10 @@
-"""Tests along fine sweeps: are the stamped derivatives right, and is everything continuous?"""
+"""Tests along fine sweeps: are the stamped derivatives right, and is everything continuous?
+
+A stamped conductance must lie between the difference quotients of the current on either side of
+it. ngspice gives no charges, so a stamped capacitance is compared with the current in a voltage
+ramp, less the DC current. For continuity, the most abrupt steps of a sweep are swept again ever
+more finely: a jump keeps its size, and a steep slope does not.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -115,7 +121,7 @@ def _quantities(sweep: Sweep) -> Array:
     return np.column_stack([sweep.current[:, 0], sweep.conductance[:, 0], sweep.capacitance])
 
 
-def _surprise(values: Array) -> Array:
+def _abruptness(values: Array) -> Array:
     """How far each step differs from the mean of its neighbours, in the direction of its size."""
     steps = np.diff(values)
     beside = np.concatenate([steps[1:2], (steps[:-2] + steps[2:]) / 2, steps[-2:-1]])
@@ -127,11 +133,13 @@ def _jump(probe: Probe, sweep: Sweep, column: int, at: int) -> float:
     low, high, sizes = sweep.x[max(at - 1, 0)], sweep.x[min(at + 2, len(sweep.x) - 1)], [0.0]
     for _ in range(_REFINEMENTS):
         x = np.linspace(low, high, 25)
-        surprise = _surprise(_quantities(probe.along(sweep.volts[0], sweep.terminal, x))[:, column])
-        at = int(surprise.argmax())
-        if surprise[at] < sizes[-1] / 3:
+        abruptness = _abruptness(
+            _quantities(probe.along(sweep.volts[0], sweep.terminal, x))[:, column]
+        )
+        at = int(abruptness.argmax())
+        if abruptness[at] < sizes[-1] / 3:
             return 0.0
-        sizes.append(float(surprise[at]))
+        sizes.append(float(abruptness[at]))
         low, high = x[max(at - 1, 0)], x[min(at + 2, len(x) - 1)]
     return sizes[-1]
 
@@ -143,19 +151,19 @@ def continuity(probe: Probe) -> Outcome:
         table = _quantities(sweep)
         count += table.size
         for column, values in enumerate(table.T):
-            floor = (
-                1e-6 * abs(values).max() + 1e-12 + 1e6 * probe.rounding
-                if column < 2
-                else abs(table[:, 2:]).max() + 1e-30
-            )
-            scale = np.maximum(abs(values[1:]), abs(values[:-1])) * (column < 2) + floor
-            suspicion = _surprise(values) / scale
+            if column < 2:
+                floor = 1e-6 * abs(values).max() + 1e-12 + 1e6 * probe.rounding
+                scale = np.maximum(abs(values[1:]), abs(values[:-1])) + floor
+            else:
+                scale = np.full(len(values) - 1, abs(table[:, 2:]).max() + 1e-30)
+            scores = _abruptness(values) / scale
             for _ in range(_CANDIDATES):
-                at = int(suspicion.argmax())
-                if suspicion[at] > max(limit, worst[0]):
+                at = int(scores.argmax())
+                if scores[at] > max(limit, worst[0]):
                     size = _jump(probe, sweep, column, at) / scale[at]
-                    worst = (size, sweep, column, at) if size > worst[0] else worst
-                suspicion[max(at - 5, 0) : at + 6] = 0
+                    if size > worst[0]:
+                        worst = size, sweep, column, at
+                scores[max(at - 5, 0) : at + 6] = 0
     size, sweep, column, at = worst
     first, swept = probe.names[0], probe.names[sweep.terminal]
     names = [

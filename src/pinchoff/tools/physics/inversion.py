@@ -4,7 +4,7 @@ import numpy as np
 
 from pinchoff.arrays import Array, Mask
 from pinchoff.results.panel import Panel, Trace
-from pinchoff.simulator.dut.anatomy import BULK, GATE, SOURCE
+from pinchoff.simulator.dut.kind import BULK, GATE, SOURCE
 from pinchoff.tools.physics.probe import NotApplicableError, Outcome, Probe
 
 _LIMIT = 0.05
@@ -15,9 +15,11 @@ _DEEPEST = 1e-7  # of the largest current
 def _transfer(probe: Probe, drain: float) -> tuple[Array, Array, Mask]:
     """Gate voltages, the channel's current, and where that stands clear of any leakage."""
     gates = np.arange(probe.gate_levels[0] - 0.6, probe.on, 0.005)
-    currents = probe.currents(probe.rows(drain, gates))
+    currents = probe.currents(probe.device.rows(drain, gates))
     channel = -currents[:, SOURCE]
-    leakage = abs(currents[:, GATE]) + abs(currents[:, BULK:]).sum(axis=1) * (drain < 0.1)
+    leakage = abs(currents[:, GATE])
+    if drain < 0.1:
+        leakage = leakage + abs(currents[:, BULK:]).sum(axis=1)
     clear = channel > np.maximum(
         100 * leakage, max(_DEEPEST * channel[-1], 1e-14, 1e4 * probe.rounding)
     )
@@ -73,15 +75,12 @@ def tree_top(probe: Probe) -> Outcome:
     efficiency = np.diff(logarithm) / np.diff(gates) * probe.ut
     peak = int(efficiency.argmax())
     below = efficiency[np.searchsorted(logarithm[: peak + 1], logarithm[peak] - np.log(30))]
+    top = efficiency[peak]
+    excess = 0.0 if top <= 1 + 1e-6 else top - 1 + _LIMIT
+    spike = (top / below - 1) / 2 if below > 0 else 1.0
     faults = {
-        f"gm/Id peaks at {efficiency[peak]:.3g} of q/kT": max(efficiency[peak] - 1 + _LIMIT, 0)
-        * (efficiency[peak] > 1 + 1e-6),
-        f"gm/Id has a spike, {efficiency[peak] / below:.3g} times its level below": (
-            efficiency[peak] / below - 1
-        )
-        / 2
-        if below > 0
-        else 1.0,
+        f"gm/Id peaks at {top:.3g} of q/kT": excess,
+        f"gm/Id has a spike, {top / below:.3g} times its level below": spike,
         "gm/Id rises again past its peak": 5 * _rise_after_peak(np.maximum(efficiency, 1e-6)),
         "gm/Id levels off on a second plateau": _second_fall(efficiency),
     }

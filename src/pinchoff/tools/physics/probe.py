@@ -10,10 +10,12 @@ from pinchoff.arrays import Array
 from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
 from pinchoff.results.panel import Panel
-from pinchoff.simulator.bench.bench import SLOW_HERTZ, Bench, Biases, require_finite
+from pinchoff.simulator.bench.bench import Bench, require_finite
 from pinchoff.simulator.bench.deck import UnsettledError
-from pinchoff.simulator.dut.anatomy import BULK, DRAIN, GATE, Anatomy
-from pinchoff.simulator.dut.simulated import DeviceUnderTest
+from pinchoff.simulator.dut.anatomy import Anatomy
+from pinchoff.simulator.dut.kind import BULK, DRAIN, GATE, DeviceKind
+from pinchoff.simulator.dut.prepared import PreparedDevice
+from pinchoff.simulator.dut.simulated import SLOW_HERTZ
 
 _ONE_FREQUENCY = Frequencies("lin", 1, SLOW_HERTZ, SLOW_HERTZ)
 _FINE_STEP = 1e-3  # V
@@ -59,11 +61,13 @@ class Probe:
     """Voltages and currents are mirrored for a p-type device, so that each test is written once."""
 
     def __init__(
-        self, bench: Bench, device: DeviceUnderTest, anatomy: Anatomy, vdd: float, temp: float
+        self, bench: Bench, prepared: PreparedDevice, anatomy: Anatomy, vdd: float, temp: float
     ) -> None:
-        self.bench, self.device, self.vdd, self.temp = bench, device, vdd, temp
-        self.names = device.terminals
-        self.is_fet, self.sign = anatomy.is_fet, anatomy.sign
+        self.device, self.vdd = prepared.on(bench, temp), vdd
+        self.names, self._thermal_nodes = prepared.terminals, prepared.thermal
+        self.is_fet = anatomy.kind is DeviceKind.FET
+        self.is_bipolar = anatomy.kind is DeviceKind.BIPOLAR
+        self.sign = anatomy.sign
         self.off, self.on, self._levels = anatomy.off, anatomy.on, anatomy.levels
         #: A gate voltage in deep accumulation.
         self.deepest = self.off - max(vdd, 0.3)
@@ -75,22 +79,11 @@ class Probe:
             raise NotApplicableError("it is a test for FETs")
 
     def label(self, terminal: int) -> tuple[str, str]:
-        return f"{'-' * (self.sign < 0)}V({self.names[terminal]})", "V"
-
-    def rows(self, *volts: Array | float) -> Array:
-        """A row of terminal voltages for each point. Those left out are 0; any extra is dropped."""
-        padded = [*volts, *[0.0] * len(self.names)][: len(self.names)]
-        return (
-            np.stack(np.broadcast_arrays(*padded), axis=-1)
-            .reshape(-1, len(self.names))
-            .astype(float)
-        )
-
-    def _biases(self, volts: Array) -> Biases:
-        return Biases.of(self.device.template, self.sign * volts, self.temp)
+        minus = "-" if self.sign < 0 else ""
+        return f"{minus}V({self.names[terminal]})", "V"
 
     def currents(self, volts: Array) -> Array:
-        return require_finite(self.sign * self.bench.measure(self._biases(volts)).current)
+        return require_finite(self.sign * self.device.currents(self.sign * volts))
 
     def small_signal(
         self, volts: Array, driven: Sequence[int] | None = None, at_dc: bool = False
@@ -101,11 +94,10 @@ class Probe:
         """
         columns = list(range(len(self.names)) if driven is None else driven)
         if at_dc:
-            current, g, c = self.bench.slopes(self._biases(volts), columns)
+            current, g, c = self.device.slopes(self.sign * volts, columns)
         else:
-            measured = self.bench.measure(self._biases(volts), _ONE_FREQUENCY, driven=columns)
-            current, y = measured.current, measured.admittance[:, 0]
-            g, c = y.real, y.imag / (2 * np.pi * SLOW_HERTZ)
+            current, _, y = self.device.admittance(self.sign * volts, _ONE_FREQUENCY, columns)
+            g, c = y[:, 0].real, y[:, 0].imag / (2 * np.pi * SLOW_HERTZ)
         return (
             require_finite(self.sign * current),
             require_finite(g[..., columns]),
@@ -113,13 +105,11 @@ class Probe:
         )
 
     def noise(self, volts: Array, terminal: int) -> Array:
-        densities = self.bench.noise(self._biases(volts), _ONE_FREQUENCY, [[terminal]])[1]
+        densities = self.device.noise(self.sign * volts, _ONE_FREQUENCY, [[terminal]]).density
         return require_finite(densities[:, 0, 0])
 
     def ramp(self, start: Array, swing: Array, seconds: float, steps: int) -> tuple[Array, Array]:
-        time, current = self.bench.ramp(
-            self._biases(start[None]), self.sign * swing, seconds, steps
-        )
+        time, current = self.device.ramp(self.sign * start, self.sign * swing, seconds, steps)
         return time, require_finite(self.sign * current)
 
     def along(self, start: Array, terminal: int, values: Array) -> Sweep:
@@ -132,10 +122,10 @@ class Probe:
     def bias(self) -> Array:
         """A point at which the device conducts."""
         if self.is_fet:
-            return np.asarray(self.rows(self.vdd / 2, 0.2 * self.off + 0.8 * self.on)[0])
-        if self.device.is_bipolar:
-            return np.asarray(self.rows(self.vdd / 2, _JUNCTION_ON - 0.1)[0])
-        return np.asarray(self.rows(_JUNCTION_ON - 0.1)[0])
+            return np.asarray(self.device.rows(self.vdd / 2, 0.2 * self.off + 0.8 * self.on)[0])
+        if self.is_bipolar:
+            return np.asarray(self.device.rows(self.vdd / 2, _JUNCTION_ON - 0.1)[0])
+        return np.asarray(self.device.rows(_JUNCTION_ON - 0.1)[0])
 
     @cached_property
     def rounding(self) -> float:
@@ -150,27 +140,28 @@ class Probe:
         spans = dict.fromkeys(range(len(self.names) - 1), (-_JUNCTION_ON, _JUNCTION_ON))
         if self.is_fet:
             spans = {GATE: (self.deepest, self.on), DRAIN: (-0.2, self.vdd)}
-            spans |= {BULK: (-self.vdd / 3, 0.3)} if len(self.names) > BULK else {}
-        elif self.device.is_bipolar:
+            if len(self.names) > BULK:
+                spans[BULK] = -self.vdd / 3, 0.3
+        elif self.is_bipolar:
             spans = {1: (-0.3, _JUNCTION_ON), 0: (0.0, self.vdd)}
-        elif len(self.names) == 2 and self.vdd > _JUNCTION_ON and self._bears(-self.vdd):
+        elif len(self.names) == 2 and self.vdd > _JUNCTION_ON and self._withstands(-self.vdd):
             spans = {0: (-self.vdd, _JUNCTION_ON)}
         step = _FINE_STEP * max(1.0, self.vdd / 5)
         grids = {t: np.arange(low + step / np.pi, high, step) for t, (low, high) in spans.items()}
         return [self.along(self.bias, terminal, values) for terminal, values in grids.items()]
 
-    def _bears(self, volts: float) -> bool:
+    def _withstands(self, volts: float) -> bool:
         """Not so a junction whose pins are the other way round."""
         try:
-            return bool(abs(self.currents(self.rows(volts))).max() < _MOST_AMPERES)
+            return bool(abs(self.currents(self.device.rows(volts))).max() < _MOST_AMPERES)
         except UnsettledError:
             return False
 
     @cached_property
     def heats(self) -> bool:
         """Whether it warms itself where it conducts. The lag of that looks like a capacitance."""
-        nodes = self.device.thermal
-        return bool(nodes) and any(self.bench.inner_values(self._biases(self.bias[None]), nodes))
+        nodes = self._thermal_nodes
+        return bool(nodes) and any(self.device.inner_values(self.sign * self.bias, nodes))
 
     @property
     def gate_levels(self) -> Array:

@@ -31,7 +31,7 @@ from pinchoff.simulator.bench.bench import Bench
 from pinchoff.simulator.bench.deck import UnsettledError
 from pinchoff.simulator.dut.anatomy import Anatomy, examine
 from pinchoff.simulator.dut.library import Choice, choose, default_card
-from pinchoff.simulator.dut.simulated import DeviceUnderTest, prepare_device
+from pinchoff.simulator.dut.prepared import PreparedDevice, prepare_device
 from pinchoff.simulator.jobs.dispatch import Dispatcher, Lost, Progress
 from pinchoff.simulator.jobs.inputs import chosen_names, names_in
 from pinchoff.simulator.jobs.simulator import Models, Simulator, SimulatorConfig
@@ -182,18 +182,18 @@ class PhysicsRun:
 
     def _prepare(
         self, simulator: Simulator
-    ) -> tuple[Choice, DeviceUnderTest, Anatomy, list[Finding]]:
+    ) -> tuple[Choice, PreparedDevice, Anatomy, list[Finding]]:
         given = self.subject
         choice = given if isinstance(given, Choice) else given.choice(simulator)
         loader = simulator.loader
         device = prepare_device(loader, choice, self.parameters)
         with choice.blamed():  # one message, not one for each test
             try:
-                anatomy = examine(Bench(loader.ngspice), device, self.vdd, self.temp)
+                anatomy = examine(device.on(Bench(loader.ngspice), self.temp), self.vdd)
             except UnsettledError:  # a thermal pin may be the heat sink
                 device = prepare_device(loader, choice, self.parameters, grounded=True)
-                anatomy = examine(Bench(loader.ngspice), device, self.vdd, self.temp)
-        findings = [Finding(Code.ASSUMED, anatomy.describe(device)), *choice.findings]
+                anatomy = examine(device.on(Bench(loader.ngspice), self.temp), self.vdd)
+        findings = [Finding(Code.ASSUMED, anatomy.describe(device)), *device.findings]
         if loader.fallback:
             findings.append(replace(loader.fallback, code=Code.LEFT_OUT))
         return choice, device, anatomy, findings
@@ -202,7 +202,7 @@ class PhysicsRun:
         self,
         name: str,
         choice: Choice,
-        device: DeviceUnderTest,
+        device: PreparedDevice,
         anatomy: Anatomy,
         simulator: Simulator,
     ) -> PhysicsResult:
@@ -211,12 +211,12 @@ class PhysicsRun:
         try:
             loader.ngspice.use_modules(device.modules)
             try:
-                found = self._find(name, choice, device, anatomy, loader)
+                found = self._measure(name, choice, device, anatomy, loader)
             except UnsettledError:
                 device = prepare_device(
                     loader, choice, self.parameters, DEFAULT_GMIN, device.grounded
                 )
-                found = self._find(name, choice, device, anatomy, loader, DEFAULT_GMIN)
+                found = self._measure(name, choice, device, anatomy, loader, DEFAULT_GMIN)
                 found = replace(found, text=f"{found.text}; it converges only with gmin")
         except UnsettledError:
             result.text = "ngspice finds no solution at some of its biases, even with gmin"
@@ -239,11 +239,11 @@ class PhysicsRun:
                 result.add(Finding(Code.TEST_FAILED, message))
         return result
 
-    def _find(
+    def _measure(
         self,
         name: str,
         choice: Choice,
-        device: DeviceUnderTest,
+        device: PreparedDevice,
         anatomy: Anatomy,
         loader: ModuleLoader,
         gmin: float = 0.0,
@@ -263,7 +263,7 @@ class PhysicsRun:
         return _TESTS[name](*(Probe(*each, anatomy, self.vdd, self.temp) for each in benches))
 
 
-def _failed(name: str, device: DeviceUnderTest, cause: Finding) -> PhysicsResult:
+def _failed(name: str, device: PreparedDevice, cause: Finding) -> PhysicsResult:
     return PhysicsResult(
         name, devices=1, findings=[cause.about(f"{device.name}: {name}")], text=str(cause)
     )

@@ -1,4 +1,9 @@
-"""Tests of source-drain symmetry, with Vd = Vx and Vs = -Vx."""
+"""Tests of source-drain symmetry, with Vd = Vx and Vs = -Vx.
+
+In a symmetric FET the current and the imbalance of the capacitances are odd in Vx. Their even
+derivatives at Vx = 0 are taken by one-sided differences, with a step that halves again and again.
+Those of a smooth function fall with the step, while at a kink they settle on a value.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +13,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.results.panel import Panel, Trace
-from pinchoff.simulator.dut.anatomy import DRAIN, GATE, SOURCE
+from pinchoff.simulator.dut.kind import DRAIN, GATE, SOURCE
 from pinchoff.tools.physics.probe import NotApplicableError, Outcome, Probe
 
 _STEPS = 2e-3 / 2.0 ** np.arange(9)  # V
@@ -54,7 +59,7 @@ def _smoothness(f: Callable[[Array], Array], ut: float, least_size: float) -> _S
     return _Smoothness(float(oddness), steps)
 
 
-def _finding(results: list[_Smoothness], points: int, panels: list[Panel]) -> Outcome:
+def _outcome(results: list[_Smoothness], points: int, panels: list[Panel]) -> Outcome:
     kinks = [order for order in (0, 2, 4) if any(r.steps[order] > _LIMIT for r in results)]
     if any(result.oddness > _LIMIT for result in results):
         text = "it is not odd in Vx"
@@ -68,7 +73,7 @@ def _finding(results: list[_Smoothness], points: int, panels: list[Panel]) -> Ou
 
 
 def _biases(probe: Probe, gate: float, x: Array) -> Array:
-    return probe.rows(x, gate, -x, -0.1 * probe.vdd)
+    return probe.device.rows(x, gate, -x, -0.1 * probe.vdd)
 
 
 def _gates(probe: Probe) -> Array:
@@ -93,7 +98,7 @@ def gummel(probe: Probe) -> Outcome:
     if not results:
         raise NotApplicableError("it does not conduct; try --vdd")
     panel = Panel("Second derivative", ("Vx", "V"), ("Ix'' / Ix(60 mV)", "1/V²"), traces)
-    return _finding(results, len(results) * 2 * _STEPS.size * _MULTIPLES.size, [panel])
+    return _outcome(results, len(results) * 2 * _STEPS.size * _MULTIPLES.size, [panel])
 
 
 def ac_symmetry(probe: Probe) -> Outcome:
@@ -122,14 +127,14 @@ def ac_symmetry(probe: Probe) -> Outcome:
     if not results:
         raise NotApplicableError("it has no capacitance")
     panel = Panel("Capacitance imbalance", ("Vx", "V"), ("difference over sum", ""), traces)
-    return _finding(results, len(results) * 2 * _STEPS.size * _MULTIPLES.size, [panel])
+    return _outcome(results, len(results) * 2 * _STEPS.size * _MULTIPLES.size, [panel])
 
 
 def reciprocity(probe: Probe) -> Outcome:
     """In equilibrium a capacitance matrix is symmetric."""
     fet = probe.is_fet
     gates = np.linspace(probe.deepest, probe.on, 73) + 0.01 / np.pi if fet else np.zeros(1)
-    c = probe.small_signal(probe.rows(0.0, gates))[2]
+    c = probe.small_signal(probe.device.rows(0.0, gates))[2]
     if not c.any():
         raise NotApplicableError("it has no capacitance")
     gaps = abs(c - c.swapaxes(1, 2)) / abs(c).max()
@@ -139,9 +144,8 @@ def reciprocity(probe: Probe) -> Outcome:
         Trace(gates, c[:, a, b], one, dots=not fet),
         Trace(gates, c[:, b, a], other, dots=True),
     ]
-    text = (
-        f"{one} against {other}, over the largest capacitance"
-        + f", at Vg = {gates[point]:.2f} V" * fet
-    )
+    text = f"{one} against {other}, over the largest capacitance"
+    if fet:
+        text += f", at Vg = {gates[point]:.2f} V"
     panel = Panel("The least reciprocal pair", probe.label(GATE), ("dQ/dV", "F"), traces)
     return Outcome(float(gaps.max()), 0.01, text, gaps.size, [panel])

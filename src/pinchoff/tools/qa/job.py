@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from pinchoff.arrays import Array
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.errors import PinchoffError, SimulationError
 from pinchoff.findings import Finding
 from pinchoff.models.reference.device import model_of
@@ -14,10 +16,10 @@ from pinchoff.simulator.bench.deck import DeviceRefusedError
 from pinchoff.simulator.jobs.simulator import Simulator
 from pinchoff.simulator.loader.implementations import compiled
 from pinchoff.simulator.toolchain.openvaf import Binary
-from pinchoff.tools.qa.instruments import Computed, Instrument, Simulated
 from pinchoff.tools.qa.measurement import measure
 from pinchoff.tools.qa.result_file import ResultFile
 from pinchoff.tools.qa.scaling import SCALINGS, scaled
+from pinchoff.tools.qa.setting import MakeDevice, computed_device, simulated_device
 from pinchoff.tools.qa.spec import Test
 
 
@@ -42,7 +44,7 @@ def simulate_test(
     binaries: Sequence[Binary],
     simulator: Simulator,
 ) -> Measured:
-    ngspice, module = simulator.loader.ngspice, test.n_type.replace("(", " ").split()[0].lower()
+    ngspice, module = simulator.loader.ngspice, test.card_type
     binaries = simulator.loader.supplied or binaries
     if not binaries and module in simulator.models:
         binaries = [compiled(model_of(simulator.models[module]))]
@@ -56,10 +58,10 @@ def simulate_test(
         pins = zip(test.pins, offered[module].terminals, strict=False)
         thermal = frozenset(pin for pin, port in pins if port in offered[module].thermal)
         # Another simulator's branch has that simulator's letter.
-        test = replace(test, letter="n", thermal=thermal)
-    elif test.letter == "n":
+        test = replace(test, letter=Kind.MODULE, thermal=thermal)
+    elif test.element_kind is Kind.MODULE:
         raise test.origin.error(
-            f"no Verilog-A holds {module}",
+            f"no Verilog-A defines {module}",
             "add a verilogaFile, give --va or --osdi, or for a built-in device add its keyLetter",
         )
     bench, device_type = Bench(ngspice), ngspice.device_type(module) if binaries else None
@@ -71,7 +73,9 @@ def simulate_test(
         ngspice.use_modules(files)
         return changed
 
-    return replace(_measure(Simulated(bench), prepared, variants, gmin), ignored=bench.ignored)
+    return replace(
+        _measure(partial(simulated_device, bench), prepared, variants, gmin), ignored=bench.ignored
+    )
 
 
 def compute_test(
@@ -82,12 +86,15 @@ def compute_test(
         test = replace(test, obstacle=f"the Python reference cannot let {min(test.floating)} float")
     unscaled = replace(test, obstacle="the Python reference takes sizes in metres alone")
     return _measure(
-        Computed(simulator.models), lambda v: unscaled if v in SCALINGS else test, variants, gmin
+        partial(computed_device, simulator.models),
+        lambda v: unscaled if v in SCALINGS else test,
+        variants,
+        gmin,
     )
 
 
 def _measure(
-    instrument: Instrument,
+    make_device: MakeDevice,
     prepared: Callable[[str], Test],
     variants: Sequence[str],
     gmin: float | None,
@@ -101,7 +108,7 @@ def _measure(
         try:
             if variant != "standard" and not ("standard" in measured.results or test.expects_error):
                 raise SimulationError("the standard variant gave nothing to compare with")
-            table, where = measure(instrument, test, variant, gmin)
+            table, where = measure(make_device, test, variant, gmin)
             if not np.isfinite(table.rows).all():
                 raise SimulationError("some results are not finite")
             measured.results[variant] = table, where

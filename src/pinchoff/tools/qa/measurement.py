@@ -1,4 +1,9 @@
-"""Runs one variant of one test, and undoes its transformation."""
+"""Runs one variant of one test, and undoes its transformation.
+
+A variant swaps the symmetric pins, takes the p-type device with every voltage negated, or puts 100
+copies in parallel. Undoing that must give the standard variant's results again. Each column is
+also kept as ngspice would print it, since the Coalition's references were read from its printout.
+"""
 
 import math
 from itertools import product
@@ -9,28 +14,31 @@ from pinchoff.arrays import Array
 from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
 from pinchoff.simulator.toolchain.ngspice import THERMAL_NAMES
-from pinchoff.tools.qa.instruments import Instrument, Setting
 from pinchoff.tools.qa.result_file import ResultFile
+from pinchoff.tools.qa.setting import MakeDevice, Setting
 from pinchoff.tools.qa.spec import Bias, Test
 
 _COPIES = 100
+_P_TYPE = "noFlip_P", "Flip_P"
+_FLIPPED = "Flip_N", "Flip_P"
 
 
 def measure(
-    instrument: Instrument, test: Test, variant: str, gmin: float | None
+    make_device: MakeDevice, test: Test, variant: str, gmin: float | None
 ) -> tuple[ResultFile, dict[str, Array]]:
     """The results, and the temperature, the voltages and the frequency of each row."""
     pins = test.pins
-    sign, copies = -1 if variant.endswith("_P") else 1, _COPIES if variant == "m" else 1
+    sign = -1 if variant in _P_TYPE else 1
+    copies = _COPIES if variant == "m" else 1
     setting = _setting(test, variant, gmin)
     temp, grid = _grid(test)
     volts = sign * grid
     places = [[pins.index(pin) for pin in output.pins] for output in test.outputs]
     steps, frequency = volts.shape[1], np.ones(1)
-    flat = volts.reshape(-1, len(pins)), np.repeat(temp, steps)
+    points, temps = volts.reshape(-1, len(pins)), np.repeat(temp, steps)
     if test.kind == "dc":
         step = (volts[0, -1] - volts[0, 0]) / max(steps - 1, 1)
-        found = instrument.currents(setting, volts[:, 0], temp, step, steps)
+        found = make_device(setting, temp).sweep(volts[:, 0], step, steps)
         heat = [
             n
             for n in setting.floating
@@ -41,7 +49,7 @@ def measure(
         rounded = list(map(_as_printed, columns))
     elif test.kind == "noise":
         sweep = test.frequencies or Frequencies("lin", 1, 1, 1)
-        frequency, noise = instrument.noise(setting, *flat, sweep, places)
+        frequency, noise = make_device(setting, temps).noise(points, sweep, places)
         columns = [
             noise[..., n] * (copies if {*at} & {*setting.floating} else 1 / copies)
             for n, at in enumerate(places)
@@ -49,7 +57,8 @@ def measure(
         rounded = list(map(_as_printed, columns))
     else:
         sweep = test.frequencies or Frequencies("lin", 1, 0.5 / math.pi, 0.5 / math.pi)
-        frequency, y = instrument.admittance(setting, *flat, sweep, sorted({b for _, b in places}))
+        driven = sorted({b for _, b in places})
+        _, frequency, y = make_device(setting, temps).admittance(points, sweep, driven)
         y = y / copies
         printed_y = _as_printed(y.real) + 1j * _as_printed(y.imag)
         columns, rounded = (
@@ -60,12 +69,12 @@ def measure(
             for matrix, hertz in ((y, frequency), (printed_y, _as_printed(frequency)))
         )
     rows = np.repeat(grid.reshape(-1, len(pins)), len(frequency), axis=0)
-    where = {"temp": np.repeat(flat[1], len(frequency))}
+    where = {"temp": np.repeat(temps, len(frequency))}
     where |= {
         f"V({pin})": v for pin, v in zip(test.pins, rows.T, strict=True) if pin not in test.floating
     }
     if test.kind != "dc":
-        where["Freq"] = np.tile(frequency, len(flat[1]))
+        where["Freq"] = np.tile(frequency, len(temps))
     heading, first = _first_column(test, where)
     table = np.column_stack([first, *(column.ravel() for column in columns)])
     printed = np.column_stack([column.ravel() for column in rounded])
@@ -73,7 +82,9 @@ def measure(
 
 
 def _setting(test: Test, variant: str, gmin: float | None) -> Setting:
-    instance, options = dict(test.instance), test.options | ({} if gmin is None else {"gmin": gmin})
+    instance, options = dict(test.instance), dict(test.options)
+    if gmin is not None:
+        options["gmin"] = gmin
     if variant == "m":
         own = [
             parse_number(instance.pop(name)) or 1.0
@@ -81,13 +92,22 @@ def _setting(test: Test, variant: str, gmin: float | None) -> Setting:
             if name.lower() == "m"
         ]
         instance["m"] = format_number(_COPIES * math.prod(own))
-    selection = test.p_type if variant.endswith("_P") else test.n_type
+    selection = test.p_type if variant in _P_TYPE else test.n_type
     floating = tuple(n for n, pin in enumerate(test.pins) if pin in test.floating)
     order = list(range(len(test.pins)))
-    if variant.startswith("Flip"):
+    if variant in _FLIPPED:
         a, b = map(test.pins.index, test.symmetric)
         order[a], order[b] = b, a
-    return Setting(test.letter, selection, test.model, instance, options, floating, tuple(order))
+    return Setting(
+        test.element_kind,
+        tuple(test.pins),
+        selection,
+        test.model,
+        instance,
+        options,
+        floating,
+        tuple(order),
+    )
 
 
 def _grid(test: Test) -> tuple[Array, Array]:

@@ -122,9 +122,12 @@ class QaRun:
             raise ParameterError("--python runs no compiled model", "leave out --va and --osdi")
         if self.output and self.output.resolve() == self._reference(every[0]).parent.resolve():
             raise InputError("is where the references belong", "use --record for that", self.output)
-        for path in map(self._reference, chosen) if self.record and not self.force else ():
-            if path.exists():
-                raise InputError("exists already", "add --force to replace the references", path)
+        if self.record and not self.force:
+            for path in map(self._reference, chosen):
+                if path.exists():
+                    raise InputError(
+                        "exists already", "add --force to replace the references", path
+                    )
         outcome = DeckResult(str(self.suite.path))
         if self.python:
             outcome.add(Finding(Code.WHAT_RAN, "the Python reference ran in ngspice's place"))
@@ -230,7 +233,7 @@ class QaRun:
         got, wanted = table.rows[:, 1:], expected.rows[:, 1:]
         error, differs = differences(got, wanted, test.kind)
         if standard is None and table.printed is not None:
-            # A reference from the Perl runner holds the rounding of ngspice's printout.
+            # A reference from the Perl runner has the rounding of ngspice's printout.
             rounded = differs & ~differences(table.printed, wanted, test.kind)[1]
             differs &= ~rounded
             if rounded.any():
@@ -245,9 +248,9 @@ class QaRun:
         if result.failures:
             place = {key: round(float(values[row]), 12) for key, values in where.items()}
             values = float(got[row, column]), float(wanted[row, column])
-            device_ref = f"row {row + 1}{', against standard' * (standard is not None)}:"
+            subject = f"row {row + 1}:" if standard is None else f"row {row + 1}, against standard:"
             result.mismatches.append(
-                Mismatch("qa", device_ref, what, place, *values, worst, tolerance)
+                Mismatch("qa", subject, what, place, *values, worst, tolerance)
             )
         if result.failures or standard is None:
             columns = got[:, column], wanted[:, column], error[:, column]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
 from pinchoff.simulator.toolchain.ngspice import DeviceType
 from pinchoff.simulator.toolchain.openvaf import Binary, compile_text
@@ -24,7 +25,7 @@ def scaled(
             instance[name] = format_number(size / factor ** test.powers[name.lower()])
     test, setting = replace(test, instance=instance), {variant: format_number(value)}
     if module is None:
-        if test.letter == "m":
+        if test.element_kind is Kind.MOSFET:
             return replace(test, options={"scale": factor}), binaries
         return replace(test, obstacle="ngspice scales its own MOSFETs alone"), binaries
     if variant in module.line_parameters:

@@ -1,4 +1,9 @@
-"""What a qaSpec asks for."""
+"""What a qaSpec asks for.
+
+The lines before the first `test` fill in a set-up. Each test starts as a copy of that, and its own
+lines change the copy. A test that asks for something that cannot be run here gets an `obstacle`,
+and is reported as not run.
+"""
 
 import math
 import re
@@ -9,6 +14,7 @@ from pathlib import Path
 
 from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.circuits.syntax import limits
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.source import find_file
 from pinchoff.circuits.syntax.statement import Statement
 from pinchoff.errors import InputError
@@ -98,9 +104,23 @@ class Test:
 
     @property
     def variants(self) -> list[str]:
-        flips = ["Flip_N"] * bool(self.symmetric)
-        polar = ["noFlip_P", *["Flip_P"] * bool(self.symmetric)] * self.check_polarity
-        return ["standard", *flips, *polar, *self.scaled_variants]
+        variants = ["standard"]
+        if self.symmetric:
+            variants.append("Flip_N")
+        if self.check_polarity:
+            variants.append("noFlip_P")
+        if self.check_polarity and self.symmetric:
+            variants.append("Flip_P")
+        return [*variants, *self.scaled_variants]
+
+    @property
+    def element_kind(self) -> Kind:
+        return Kind.of(self.letter)
+
+    @property
+    def card_type(self) -> str:
+        """The module or the built-in type that the n-type selection names."""
+        return self.n_type.replace("(", " ").split()[0].lower()
 
 
 @dataclass
@@ -129,7 +149,7 @@ def read_suite(path: Path, defines: Collection[str] = ()) -> Suite:
     if not suite.tests:
         raise InputError("has no test", "add a line such as `test dcSweep`", suite.path)
     for test in suite.tests:
-        test.letter = test.letter or "n"
+        test.letter = test.letter or Kind.MODULE
         _validate(test)
     return suite
 
@@ -160,7 +180,8 @@ def _apply(test: Test, keyword: str, rest: str, line: Statement, suite: Suite) -
                 raise line.error("scaleParameters takes m, scale and shrink")
             test.scaled_variants = list(dict.fromkeys([*test.scaled_variants, *words]))
         case "linearscale" | "areascale":
-            test.powers |= dict.fromkeys(map(str.lower, words), 1 + (keyword == "areascale"))
+            power = 2 if keyword == "areascale" else 1
+            test.powers |= dict.fromkeys(map(str.lower, words), power)
         case "float":
             test.floating += words
         case "biases" | "biaslist" | "biassweep":
@@ -173,7 +194,7 @@ def _apply(test: Test, keyword: str, rest: str, line: Statement, suite: Suite) -
         case "freq":
             test.frequencies = _frequencies(words, line)
         case "instanceparameters" | "modelparameters":
-            target = test.instance if keyword[0] == "i" else test.model
+            target = test.instance if keyword == "instanceparameters" else test.model
             for word in rest.split():
                 target |= _pairs(word, line) if "=" in word else _parameter_file(word, line, suite)
         case "tempsweep":
@@ -232,7 +253,7 @@ def _quantities(rest: str, line: Statement) -> list[Quantity]:
     text = re.sub(r"\s*,\s*", ",", rest)
     if _OUTPUT.sub("", text).strip(", \t") or not text:
         raise line.error("outputs are I(p), V(p), G(a,b), C(a,b), Q(a,b) and N(p)")
-    parts = (list(filter(None, match.groups())) for match in _OUTPUT.finditer(text))
+    parts = ([group for group in match.groups() if group] for match in _OUTPUT.finditer(text))
     return [Quantity(letter, tuple(pins)) for letter, *pins in parts]
 
 
@@ -277,8 +298,8 @@ def _validate(test: Test) -> None:
     line = test.origin
     if not test.n_type or not re.fullmatch("[a-z]", test.letter):
         raise line.error(
-            "no nTypeSelectionArguments holds for ngspice, or keyLetter is not one letter",
-            "mend that, or take another simulator's with --define NAME",
+            "no nTypeSelectionArguments applies to ngspice, or keyLetter is not one letter",
+            "correct that, or take another simulator's with --define NAME",
         )
     if test.obstacle:
         return

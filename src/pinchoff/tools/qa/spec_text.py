@@ -25,12 +25,15 @@ def spec_lines(path: Path, defines: Collection[str], files: set[Path]) -> Iterat
         elif word == "`else" or word.startswith("`end"):
             if not taken:
                 raise line.error(f"{word} has no `ifdef", "remove it")
-            holds, opener = taken.pop()
-            taken += [(not holds, opener)] * (word == "`else")
-        elif not all(holds for holds, _ in taken):
+            is_true, opener = taken.pop()
+            if word == "`else":
+                taken.append((not is_true, opener))
+        elif not all(is_true for is_true, _ in taken):
             continue
-        elif word in ("`define", "`undef"):
-            (flags.add if word == "`define" else flags.discard)(name)
+        elif word == "`define":
+            flags.add(name)
+        elif word == "`undef":
+            flags.discard(name)
         else:
             yield line
     if taken:
@@ -60,18 +63,18 @@ def _included(
 
 
 def _joined(lines: Iterator[Statement]) -> Iterator[Statement]:
-    held: Statement | None = None
+    pending: Statement | None = None
     for count, line in enumerate(lines):
         if count > limits.STATEMENTS // 10:
             raise line.error(
                 "the suite is too long", "look for a file that is included again and again"
             )
-        if held and (line.text.startswith("+") or held.text.endswith("\\")):
-            text = held.text.removesuffix("\\") + " " + line.text.removeprefix("+")
-            held = held.with_text(re.sub(r"\s*=\s*", "=", text))
+        if pending and (line.text.startswith("+") or pending.text.endswith("\\")):
+            text = pending.text.removesuffix("\\") + " " + line.text.removeprefix("+")
+            pending = pending.with_text(re.sub(r"\s*=\s*", "=", text))
             continue
-        if held:
-            yield held
-        held = line
-    if held:
-        yield held
+        if pending:
+            yield pending
+        pending = line
+    if pending:
+        yield pending
