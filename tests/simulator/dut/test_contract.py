@@ -52,6 +52,8 @@ def test_a_device_under_test_gives_the_closed_form(simulator, write, implementat
     close(device.sweep(volts[:1], volts[1] - volts[0], 3), currents[None], 1e-9, 1e-13)
     close(device.channel_current(volts[0], sign, VDS, VGS), ID, 1e-9, 1e-13)
 
+    close(device.conductance(volts, DRAIN, GATE), [sign * ID, GM], 1e-9, 1e-13)
+
     current, g, c = device.slopes(volts, [DRAIN, GATE])
     close(current, currents, 1e-9, 1e-13)
     close(g[:, DRAIN, GATE], GM, 1e-9)

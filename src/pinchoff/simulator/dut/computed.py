@@ -50,6 +50,10 @@ class ComputedDevice(DeviceUnderTest):
         g, c = (self._matrix(table, driven) for table in (op.g, op.c))
         return Slopes(self._vector(op.current), g, c)
 
+    def conductance(self, volts: Array, into: int, by: int) -> tuple[Array, Array]:
+        op, names = self.evaluate(volts), self.terminals
+        return op.current[names[into]], op.g[names[into], names[by]]
+
     def admittance(
         self, volts: Array, frequencies: Frequencies, driven: Sequence[int] | None = None
     ) -> SmallSignal:

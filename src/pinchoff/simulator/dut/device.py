@@ -77,6 +77,11 @@ class DeviceUnderTest(ABC):
     ) -> Noise:
         """An output is a driven terminal, in A²/Hz; or a floating one or a pair, in V²/Hz."""
 
+    def conductance(self, volts: Array, into: int, by: int) -> tuple[Array, Array]:
+        """The current into one terminal, and its slope by one voltage: `slopes` for a search."""
+        current, g, _ = self.slopes(volts, [by])
+        return current[:, into], g[:, into, by]
+
     @property
     def kind(self) -> DeviceKind:
         """Four terminals are drain, gate, source and bulk, unless they are named as a bipolar's."""

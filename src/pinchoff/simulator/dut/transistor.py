@@ -12,7 +12,7 @@ from pinchoff.findings import Finding
 from pinchoff.simulator.bench.bench import Bench, require_finite
 from pinchoff.simulator.dut.anatomy import examine
 from pinchoff.simulator.dut.device import DeviceUnderTest, Slopes
-from pinchoff.simulator.dut.kind import DRAIN, DeviceKind
+from pinchoff.simulator.dut.kind import DRAIN, GATE, DeviceKind
 from pinchoff.simulator.dut.library import Choice
 from pinchoff.simulator.dut.prepared import prepare_device
 from pinchoff.simulator.loader.implementations import ModuleLoader
@@ -42,6 +42,11 @@ class Transistor:
 
     def drain_current(self, vd: ArrayLike, vg: ArrayLike, vb: ArrayLike = 0.0) -> Array:
         return require_finite(self.currents(vd, vg, vb)[..., DRAIN])
+
+    def current_and_gm(self, vd: ArrayLike, vg: ArrayLike, vb: ArrayLike) -> tuple[Array, Array]:
+        current, gm = self.device.conductance(self._rows(vd, vg, vb), DRAIN, GATE)
+        shape = np.broadcast(vd, vg, vb).shape
+        return require_finite(self.sign * current).reshape(shape), gm.reshape(shape)
 
     def slopes(
         self, vd: ArrayLike, vg: ArrayLike, vb: ArrayLike = 0.0, driven: Sequence[int] | None = None

@@ -189,8 +189,8 @@ def _solve(
     """The device, its width and its gate's drive."""
 
     def curves(drive: Array | float, fet: Transistor) -> tuple[Array, Array]:
-        current, g, _ = fet.slopes(target.vds, drive, -target.vsb, driven=[GATE])
-        return current[..., DRAIN], quotient(g[..., DRAIN, GATE], current[..., DRAIN])
+        current, gm = fet.current_and_gm(target.vds, drive, -target.vsb)
+        return current, quotient(gm, current)
 
     def excess(drive: float, fet: Transistor) -> float:
         return float(np.nan_to_num(curves(drive, fet)[1]) - target.efficiency)
