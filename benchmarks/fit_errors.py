@@ -102,13 +102,14 @@ class Fitter:
         counted = (abs(data.across(0, 2)) > 0.04) & (abs(data.currents[:, 0]) > floor)
         counted &= data.currents[:, 0] * data.across(0, 2) > 0
         short, unbiased = data.size["l"][0] < 0.2e-6, data.across(2, 3) == 0
-        cases = {
-            "all": (
-                np.ones(len(data), bool),
-                "10 %" if short else "4 %" * int(data.size["l"][0] >= 8e-6),
-            )
-        }
-        cases |= {"0": (unbiased, "4.5 %")} if short else {}
+        goal = ""
+        if short:
+            goal = "10 %"
+        elif data.size["l"][0] >= 8e-6:
+            goal = "4 %"
+        cases = {"all": (np.ones(len(data), bool), goal)}
+        if short:
+            cases["0"] = unbiased, "4.5 %"
         rows = []
         for label, (chosen, required) in cases.items():
             own, judged = data[chosen], data[chosen & counted]

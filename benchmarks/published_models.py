@@ -87,7 +87,7 @@ def main(folder, *names):
         worst = max((each.worst.get("device", 0) for each in outcome.results), default=0)
         cells = [path.stem, used, *verdicts, f"{worst:.0e}", f"{time.perf_counter() - start:.0f}"]
         print(f"| {' | '.join(cells)} |", flush=True)
-        hints = [note for each in outcome.results for note in each.notes if "OpenVAF" in note]
+        hints = [str(x) for r in outcome.results for x in r.findings if x.code == "likely-cause"]
         left_out = [*outcome.not_checked, *(x for r in outcome.results for x in r.not_checked)]
         for line in dict.fromkeys([*outcome.problems()[:3], *left_out, *hints]):
             print(f"    {line}", file=sys.stderr, flush=True)

@@ -43,7 +43,7 @@ def main(folder, *names):
         left = [r for r in outcome.results if r.not_checked and "for FETs" not in r.text]
         kind = outcome.notes[0].removeprefix("taken as ").partition(":")[0].partition(",")[0]
         cells = [
-            ", ".join(f"`{r.analysis}`" + " (ERROR)" * bool(r.error) for r in results)
+            ", ".join(f"`{r.analysis}` (ERROR)" if r.error else f"`{r.analysis}`" for r in results)
             for results in (failed, left)
         ]
         print(f"| {path.stem} | {kind} | {' | '.join(cells)} |", flush=True)

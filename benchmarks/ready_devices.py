@@ -108,7 +108,7 @@ def run(process, length, devices, circuit, scratch):
             ".ends",
         ]
     (scratch / "bench.cir").write_text("\n".join([*deck, circuit, ".end\n"]))
-    behaviour = "set ngbehavior=hsa\nset skywaterpdk\nset ng_nomodcheck\n" * (unit != 1)
+    behaviour = "set ngbehavior=hsa\nset skywaterpdk\nset ng_nomodcheck\n" if unit != 1 else ""
     (scratch / ".spiceinit").write_text(f"{behaviour}set num_threads=1\n")
     said = subprocess.run(
         ["ngspice", "-b", "bench.cir"], cwd=scratch, capture_output=True, text=True

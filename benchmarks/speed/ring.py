@@ -23,14 +23,19 @@ def ring(model: str, card: str, osdi: str = "", stop: str = "100n", stages: int 
     for kind, sign, rail in (("nmos", 1, "0"), ("pmos", -1, "vdd")):
         values = f"{card} vto={0.5 * sign}" if card else ""
         typed = f"{kind} {values}" if model == "built-in" else f"{model} type={sign} {values}"
-        letter = "X" if subcircuit else "N" if osdi else "M"
-        lines += [f".model {kind}_card {typed}"] * (not subcircuit)
+        letter = "X"
+        if not subcircuit:
+            letter = "N" if osdi else "M"
+            lines.append(f".model {kind}_card {typed}")
         use = typed if subcircuit else f"{kind}_card"
         for i in range(stages):
             nodes = f"n{(i + 1) % stages} n{i} {rail} {rail}"
             lines.append(f"{letter}{kind}{i} {nodes} {use} w=4u l=1u")
     lines += [f"C{i} n{i} 0 10f" for i in range(stages)]
-    lines += [".control", *[f"pre_osdi {osdi}"] * bool(osdi), "set num_threads=1"]
+    lines.append(".control")
+    if osdi:
+        lines.append(f"pre_osdi {osdi}")
+    lines.append("set num_threads=1")
     return [*lines, f"tran 20p {stop} uic"]
 
 
