@@ -4,7 +4,7 @@ LOCK := .ci/versions.txt
 INSTALL := pip install --quiet --disable-pip-version-check
 BUILDERS := hatchling editables
 
-.PHONY: run test quick lint bench generated setup lock
+.PHONY: run test quick soak lint bench generated setup lock
 
 run: setup  ## Check the example netlists
 	$(BIN)/pinchoff check netlists
@@ -14,6 +14,9 @@ test: setup
 
 quick: .venv/installed  ## Run the tests that need no ngspice
 	$(BIN)/pytest -m quick
+
+soak: setup  ## Test thousands of generated circuits; COUNT=200 and SEED=1 choose
+	$(BIN)/python tests/properties/soak.py $(or $(COUNT),2000) $(SEED)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -42,8 +42,10 @@ class DeckChecker(Checker):
 
 
 @contextmanager
-def checking(backend="auto", ngspice=None, executor=None, compat=None, spiceinit=None, **options):
-    settings = Settings.given(backend=backend, compat=compat, spiceinit=spiceinit)
+def checking(
+    backend="auto", ngspice=None, executor=None, compat=None, spiceinit=None, timeout=600, **options
+):
+    settings = Settings.given(backend=backend, compat=compat, spiceinit=spiceinit, timeout=timeout)
     with Dispatcher(SimulatorConfig.read(settings), executor, ngspice) as dispatcher:
         yield DeckChecker(dispatcher, settings, curves=True, **options)
 

@@ -80,6 +80,11 @@ class Code(StrEnum):
     CALL_PARAMETER = "call-parameter", _MISREAD, "A call sets a parameter that is not declared."
     CARD_PARAMETER = "card-parameter", _MISREAD, "A card has a parameter that ngspice ignores."
     SCALE_NOT_APPLIED = "scale-not-applied", _MISREAD, ".option scale does not reach an N line."
+    RANDOM_LIMIT = (
+        "random-limit",
+        _MISREAD,
+        "ngspice takes limit(x, low, high) for a random function.",
+    )
     LOST_FORMULA = "lost-formula", _MISREAD, "A resistor takes the wrong expression as its value."
     DEFAULT_AREA = "default-area", _MISREAD, "ngspice stores defas as the drain's area."
     VALUE_NOT_TAKEN = "value-not-taken", _MISREAD, "ngspice holds another value than was typed."
@@ -90,6 +95,8 @@ class Code(StrEnum):
     OTHER_ANALYSIS = "other-analysis", _SKIPPED, "This kind of analysis cannot be checked."
     RERUN_DIFFERS = "rerun-differs", _SKIPPED, "A rerun is not the same as the original run."
     CIRCUIT_SKIPPED = "circuit-skipped", _SKIPPED, "The circuit's response was not compared."
+    SWALLOWED = "swallowed", _SKIPPED, "Rounding hides most of a node's or an output's values."
+    NOT_CONFIRMED = "not-confirmed", _SKIPPED, "A measurement's value could not be confirmed."
     DEVICE_SKIPPED = "device-skipped", _SKIPPED, "A part of a device was not compared."
     VENDOR_PARAMETER = "vendor-parameter", _SKIPPED, "A card asks for an effect that ngspice lacks."
     BASELINE_SKIPPED = "baseline-skipped", _SKIPPED, "A result was not compared with the baseline."
@@ -111,6 +118,11 @@ class Code(StrEnum):
     MODULE_FILE = "module-file", _WARNING, "Plain ngspice cannot load a compiled module's file."
     COMMAND_FAILED = "command-failed", _WARNING, "ngspice refuses a control command."
     COMMAND_NOT_RUN = "command-not-run", _WARNING, "A start-up command was not run."
+    NGSPICE_WARNING = "ngspice-warning", _WARNING, "ngspice itself gave a warning."
+    LOST_SIGN = "lost-sign", _WARNING, "ngspice gets an odd power of a negative number wrong."
+    STRONG_COUPLING = "strong-coupling", _WARNING, "Two inductors are coupled by more than 1."
+    ALIASED = "aliased", _WARNING, "A transient's steps are too long for a source's period."
+    TRANSIENT_OP = "transient-op", _WARNING, "ngspice took the end of a transient for the DC point."
     INACCURATE = "inaccurate", _WARNING, "The deck's tolerances leave a result over 1 % off."
     SINGULAR_MATRIX = "singular-matrix", _WARNING, "ngspice met a singular matrix on its way."
     SEVERAL_STATES = "several-states", _WARNING, "The circuit has more than one DC solution."
@@ -126,6 +138,8 @@ class Code(StrEnum):
 
     ASSUMED = "assumed", _NOTE, "The input did not say, so something was assumed."
     SEEDED = "seeded", _NOTE, "The deck has random values, and they were seeded."
+    STEPPING = "stepping", _NOTE, "ngspice converged with gmin stepping or source stepping."
+    LIBRARY_PARAMETER = "library-parameter", _NOTE, "ngspice ignores a parameter in a library."
     NOT_READ_BACK = "not-read-back", _NOTE, "ngspice does not report some parameters."
     WAVEFORM_DEFAULTS = "waveform-defaults", _NOTE, "Versions of ngspice differ on a waveform."
     ROUNDING = "rounding", _NOTE, "Rounding decides a value."

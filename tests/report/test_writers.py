@@ -104,11 +104,11 @@ def test_junit_marks_every_deck_that_did_not_pass(report):
     assert marks == {
         "good": [],
         "wrong": ["failure"],
-        "partial": [],
+        "partial": ["skipped"],
         "misread": ["failure"],
         "stopped": ["error"],
     }
-    assert [root.get(name) for name in ("tests", "failures", "errors")] == ["5", "2", "1"]
+    assert [root.get(name) for name in ("tests", "failures", "errors", "skipped")] == list("6211")
 
 
 def test_the_page_lists_the_worst_first_and_keeps_text_as_text(report):

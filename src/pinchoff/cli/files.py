@@ -62,7 +62,9 @@ def convert(
     model_files = [each for each in settings.models if isinstance(each, Path)]
     refuse_overwrite(output, model_files)
     typed = read_deck(deck, settings=settings)
-    written, findings = convert(typed, output, catalog(model_files), to, backend == "spice")
+    written, findings = convert(
+        typed, output, catalog(model_files), to, backend == "spice", settings
+    )
     print_findings(findings)
     for path in written:
         print(path)

@@ -27,6 +27,8 @@ def corners_text(report: CornersReport, colour: bool = False, verbose: bool = Fa
             cells += [shown(result.mean), shown(result.deviation), _yield(result)]
         rows.append([result.analysis, result.word, *cells, result.limit, result.worst_run])
         missed += [printable(finding_line(each)) for each in result.at_level(Level.FAIL)]
+    skipped = (each for each in deck.all_findings() if each.level is Level.SKIPPED)
+    missed += [printable(finding_line(each)) for each in skipped]
     has_limits = any(result.comparisons for result in deck.results)
     verdict = deck.verdict.word if has_limits else "no limit was checked"
     closing = closing_lines(report, f"{counted(len(report.runs), 'run')}: {verdict}", verbose)

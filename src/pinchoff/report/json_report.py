@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 _PROPERTIES: dict[type, tuple[str, ...]] = {
     DeckResult: ("traps", "not_checked", "notes", "error", "verdict"),
     Result: ("not_checked", "notes", "differences", "error", "verdict", "word"),
-    Mismatch: ("quantity",),
+    Mismatch: ("quantity", "difference", "unit"),
 }
 
 

@@ -4,6 +4,7 @@ A result holds findings, and its verdict follows from their levels. The lists of
 `notes` and `traps`, are views of those findings, which released programs and reports rely on.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -45,21 +46,37 @@ class Mismatch:
     where: dict[str, float]
     simulated: complex
     reference: complex
+    #: Relative, and scaled so that it is above the `tolerance` just when the value is out of it.
     error: float
     tolerance: float
+    #: The largest difference that would have passed, in the quantity's unit. NaN if there is none.
+    allowed: float = math.nan
+
+    @property
+    def difference(self) -> float:
+        return abs(self.simulated - self.reference)
 
     @property
     def quantity(self) -> str:
         return self.what.label
 
+    @property
+    def unit(self) -> str:
+        return self.what.unit
+
     def __str__(self) -> str:
         text = f"{self.subject} {self.quantity}"
         if self.where:
             text += " at " + ", ".join(f"{name}={value:.6g}" for name, value in self.where.items())
-        return (
-            f"{text}: simulated {self.simulated:.12g}, reference {self.reference:.12g} "
-            f"(error {self.error:.1e}, allowed {self.tolerance:.0e})"
+        text += f": simulated {self.simulated:.12g}, reference {self.reference:.12g}"
+        if not math.isfinite(self.difference):
+            return text
+        if math.isnan(self.allowed):
+            return f"{text} (relative error {self.error:.1e}, allowed {self.tolerance:.0e})"
+        difference, allowed = (
+            f"{each:.3g} {self.unit}".rstrip() for each in (self.difference, self.allowed)
         )
+        return f"{text} (off by {difference}, allowed {allowed})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +131,8 @@ class Result(_WithFindings):
     worst: dict[str, float] = field(default_factory=dict)
     mismatches: list[Mismatch] = field(default_factory=list)
     recorded: bool = False
+    #: How many values agree only within a rounding bound that is too wide to confirm them.
+    not_compared: int = 0
     #: The line that asks for the analysis.
     place: Place | None = field(default=None, repr=False)
     curves: list[Curve] = field(default_factory=list, repr=False)

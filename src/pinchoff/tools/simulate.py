@@ -119,10 +119,10 @@ def simulate(
     if analysis is not None:
         _replace_analyses(read, analysis)
     with closing(Simulator(SimulatorConfig.read(settings))) as simulator:
-        run = run_as_typed(simulator.loader, read)
+        run = run_as_typed(simulator.loader, read.with_probes())
         fallback = simulator.loader.fallback
     _require_results(run)
-    findings = [*run.findings, *(step.skipped for step in run.steps if step.skipped)]
+    findings = [*run.all_findings, *(step.skipped for step in run.steps if step.skipped)]
     if fallback:
         findings.append(fallback)
     return Results([Vectors(s.label, s.vectors) for s in run.steps if s.analysis], findings)

@@ -208,7 +208,7 @@ def test_a_second_run_of_another_circuit_earns_no_pass(check_text, monkeypatch):
         meters, "_metered", lambda *args: [x.replace("20u", "21u") for x in real(*args)]
     )
     outcome = check_text(PLAIN[0] + PLAIN[1] + "tran 10n 100n" + PLAIN[2])
-    assert outcome.verdict == "partial" and "has another m1" in outcome.left_out()[0]
+    assert outcome.verdict == "partial" and "m1 differs between" in outcome.left_out()[0]
 
 
 def test_one_deck_s_settings_do_not_reach_the_next(recorder, write):

@@ -132,7 +132,7 @@ def test_a_missing_ngspice_is_one_message(command, tmp_path):
 def test_without_a_compiler_the_subcircuits_run_and_the_report_says_so():
     env = {"PINCHOFF_OPENVAF": "no-such-compiler"}
     result = run_pinchoff("check", MIRROR, env=env)
-    assert result.returncode == 0 and "Verilog-A was not exercised" in result.stdout
+    assert result.returncode == 0 and "[verilog-a-skipped]" in result.stdout
     for option in (["--strict"], ["--backend", "osdi"]):
         assert run_pinchoff("check", MIRROR, *option, env=env).returncode == 2
 

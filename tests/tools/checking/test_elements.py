@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 from support import assert_passed
 
+from pinchoff.circuits.netlist.flat import FlatDeck
 from pinchoff.simulator.running import loading
 
 HEAD = (
@@ -55,11 +56,12 @@ def misread(monkeypatch, change):
     interpret = loading.interpret
 
     def changed(flat, *rest, **options):
-        elements, cards = (
-            {k: change(v) for k, v in x.items()} for x in (flat.elements, flat.cards)
+        lines = [line.text for line in (*flat.elements.values(), *flat.cards.values())]
+        assert lines != list(map(change, lines))
+        other = FlatDeck.from_listing(map(change, lines))
+        return interpret(
+            replace(flat, elements=other.elements, cards=other.cards), *rest, **options
         )
-        assert (elements, cards) != (flat.elements, flat.cards)
-        return interpret(replace(flat, elements=elements, cards=cards), *rest, **options)
 
     monkeypatch.setattr(loading, "interpret", changed)
 

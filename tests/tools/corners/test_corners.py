@@ -61,8 +61,8 @@ def test_every_corner_of_a_divider(divider):
 def test_the_deviation_of_a_divider_and_of_a_mirror(divider):
     """Each within three standard errors of its closed form."""
     report = run_corners(divider, specs="mid >= 1", temps=[27], vary={"sigma": [10]}, runs=150)
-    [result], doubt = report.decks[0].results, 3 / math.sqrt(300)
-    close(result.deviation, 2 * 0.01 / 4, doubt)
+    [result], spread = report.decks[0].results, 3 / math.sqrt(300)
+    close(result.deviation, 2 * 0.01 / 4, spread)
     assert result.share_low < 0.5 < result.share_high and result.share_high - result.share_low < 0.2
     mirror = run_corners(
         ROOT / "netlists/mirror_mismatch.cir", temps=[27], vary={"vdd": [1.8]}, runs=150
@@ -70,7 +70,7 @@ def test_the_deviation_of_a_divider_and_of_a_mirror(divider):
     root = math.sqrt(10e-6 / (2 * 2.5 * 200e-6 * 0.025865**2 / 0.75))
     efficiency = 0.75 * (1 - math.exp(-root)) / (0.025865 * root)
     wanted = 10e-6 * math.sqrt(2 / 40) * math.hypot(3.5e-3 * efficiency, 0.01)
-    close(mirror.decks[0].results[0].deviation, wanted, doubt)
+    close(mirror.decks[0].results[0].deviation, wanted, spread)
     assert mirror.passed
 
 
@@ -130,7 +130,7 @@ def test_what_cannot_be_verified_is_refused(divider, options, message):
 
 @pytest.mark.parametrize("text", ["1k <= f <= 2meg", "2meg>=F>=1k", "f = 1k..2meg", "f in 1k:2meg"])
 def test_the_forms_of_a_range(text):
-    limit = read_limits([(text, "")])["f"]
+    limit = read_limits([(text, None)])["f"]
     assert (limit.low, limit.high) == (1e3, 2e6)
 
 
@@ -172,8 +172,8 @@ def test_corner_lines_add_up_and_an_option_replaces_only_its_own_library(write):
 
 @pytest.mark.parametrize("spec", ["f >= 10MHz", "1A <= i", "f = 1meg..10M"])
 def test_a_limit_that_spice_would_misread_is_refused(spec):
-    with pytest.raises(PinchoffError, match="SPICE reads 1"):
-        read_limits([(spec, "--spec")])
+    with pytest.raises(PinchoffError, match=r"as milli|as atto|in thousandths"):
+        read_limits([(spec, None)])
 
 
 def test_a_strict_limit_at_zero_reads_as_typed():

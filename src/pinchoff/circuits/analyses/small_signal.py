@@ -1,4 +1,7 @@
-"""The analyses of a circuit that is linearised about its operating point."""
+"""The analyses of a circuit that is linearised about its operating point.
+
+ngspice ignores any words after the last frequency, and so do these.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -73,7 +76,7 @@ class Ac(Analysis):
 
     @classmethod
     def parse(cls, words: Sequence[str]) -> Self:
-        return cls(Frequencies.parse(words))
+        return cls(Frequencies.parse(words[:4]))
 
     @property
     def points(self) -> float:
@@ -99,8 +102,8 @@ class Noise(Analysis):
 
     @classmethod
     def parse(cls, words: Sequence[str]) -> Self:
-        at = max(n for n, word in enumerate(words) if word in _SPACINGS)
-        if words[0] != "v" or at not in (3, 4):
+        at = 3 if words[3] in _SPACINGS else 4
+        if words[0] != "v":
             raise ValueError(words)
         frequencies = Frequencies.parse(words[at : at + 4])
         return cls(node_names(words[1 : at - 1]), words[at - 1], frequencies)

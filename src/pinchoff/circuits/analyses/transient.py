@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from pinchoff.arrays import Array
@@ -12,7 +12,7 @@ from pinchoff.errors import InputError, SimulationError
 
 @dataclass(frozen=True)
 class Tran(Analysis):
-    """There is no start time: every step from 0 is kept."""
+    """As a card it has no start time, since a check needs every step from 0."""
 
     kind = "tran"
     form = "tran TSTEP TSTOP [TSTART [TMAX]] [uic]"
@@ -22,6 +22,8 @@ class Tran(Analysis):
     stop: float
     max_step: float
     uic: bool
+    #: Where the deck's own run begins to keep its results.
+    start: float = field(default=0.0, compare=False)
 
     @classmethod
     def parse(cls, words: Sequence[str]) -> Self:
@@ -34,7 +36,7 @@ class Tran(Analysis):
         if min(step, start, max_step) < 0 or stop <= start:
             raise InputError("times must be positive, and TSTOP after TSTART", "change them")
         step = step or stop / 1000
-        return cls(step, stop, max_step or min(step, (stop - start) / 50), "uic" in words)
+        return cls(step, stop, max_step or min(step, (stop - start) / 50), "uic" in words, start)
 
     @property
     def points(self) -> float:
@@ -49,6 +51,12 @@ class Tran(Analysis):
         if not math.isclose(time[-1], self.stop, rel_tol=1e-6):
             raise SimulationError(f"ngspice stopped early, at {time[-1]:g} s")
         return {"time": time}
+
+    @property
+    def command(self) -> str:
+        """With the start time."""
+        text = card_text("tran", self.step, self.stop, self.start, self.max_step)
+        return f"{text} uic" if self.uic else text
 
     def __str__(self) -> str:
         text = card_text(".tran", self.step, self.stop, 0, self.max_step)

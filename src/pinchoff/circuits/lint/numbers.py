@@ -5,47 +5,59 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from pinchoff.circuits.lint.subjects import Line, Number, Violation
-from pinchoff.circuits.syntax.elements import PASSIVES, SEMICONDUCTORS, SOURCES, Kind
+from pinchoff.circuits.syntax.elements import (
+    CONTROLLED_SOURCES,
+    PASSIVES,
+    SOURCES,
+    Kind,
+)
 from pinchoff.circuits.syntax.numbers import INFIX_NUMBER, parse_number
 from pinchoff.circuits.syntax.tokens import Role, Token
 from pinchoff.codes import Code
 from pinchoff.findings import Finding
 
-_AMPERES = re.compile(r"(?i)([-+.\d]+(?:e[-+]?\d+)?)a(mps?)?")
-_MEGA = re.compile(r"([-+]?[\d.]+)M(H[zZ]|[Oo]hms?|[\u03a9\u2126])")
+_AMPERES = re.compile(r"(?i)([-+.\d]+(?:e[-+]?\d+)?)(a|amps?|amperes?)")
+_MEGA = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)(?:M(?i:hz|ohms?|[\u03a9\u2126])|mhz)")
 _CAPITAL = re.compile(r"([-+]?[\d.]+)([MF])")
 _LETTER_FOR_DIGIT = re.compile(r"[\d.]+[Ol]+[kunpKM]?")
 _GLUED = re.compile(r"(?i)[-+]?[\d.]+(?>(?:e[-+]?\d+)?)[a-z]\w*")
 _WITH_COMMA = re.compile(r"(?i)[-+]?\d+,\d+(e[-+]?\d+)?[a-z]*")
+_WITH_ONE_VALUE = PASSIVES | SOURCES | CONTROLLED_SOURCES | {Kind.COUPLING}
 
 
 def infix_number(number: Number) -> Iterator[Violation]:
     """`R1 a 0 4k7`"""
     infix = INFIX_NUMBER.fullmatch(number.text)
-    is_understood = number.in_option or (number.as_ltspice and number.kind in PASSIVES)
-    if not infix or is_understood or number.in_formula:
+    in_ltspice_mode = number.as_ltspice and (number.kind in PASSIVES or number.in_formula)
+    if not infix or number.in_option or number.may_be_name or in_ltspice_mode:
         return
     correction = f"{infix[1]}.{infix[3]}{infix[2]}"
-    fix = f"write {correction}"
-    if number.kind in PASSIVES:
+    message, fix = f"ngspice reads {number.text} as {infix[1]}{infix[2]}", f"write {correction}"
+    if number.in_formula:
+        message = f"ngspice cannot read {number.text} in an expression"
+    elif number.kind in PASSIVES:
         fix += ", or use --compat ltspice"
-    message = f"ngspice reads {number.text} as {infix[1]}{infix[2]}"
-    yield Violation(Finding(Code.INFIX_NUMBER, message, fix), correction)
+    yield Violation(Finding(Code.INFIX_NUMBER, message, fix), (number.text, correction))
 
 
 def atto_amperes(number: Number) -> Iterator[Violation]:
-    """`I1 a 0 1A`"""
-    may_be_current = number.in_option or number.kind is Kind.CURRENT_SOURCE
+    """`I1 a 0 1A`. A small a after a plain number may well be atto, unless it is a current."""
     amperes = _AMPERES.fullmatch(number.text)
-    if may_be_current and amperes and parse_number(amperes[1]) and not number.in_formula:
+    if not (amperes and parse_number(amperes[1])) or number.is_unused:
+        return
+    may_be_atto = amperes[2] == "a" and "e" not in amperes[1].lower()
+    is_capacitance = number.kind is Kind.CAPACITOR and len(amperes[2]) == 1
+    if number.in_option or number.is_current or not (may_be_atto or is_capacitance):
         reader = "SPICE" if number.in_option else "recent ngspice"
         message = f"{reader} reads the A in {number.text.upper()} as atto, 1e-18"
-        yield Violation(Finding(Code.ATTO_AMPERES, message, f"write {amperes[1]}"), amperes[1])
+        finding = Finding(Code.ATTO_AMPERES, message, f"write {amperes[1]}")
+        yield Violation(finding, (number.text, amperes[1]))
 
 
 def mega_suffix(number: Number) -> Iterator[Violation]:
-    """`V1 a 0 sin(0 1 10MHz)`"""
-    if mega := _MEGA.fullmatch(number.text):
+    """`V1 a 0 sin(0 1 10MHz)`. Only 10mHz and 10mOhm are how people write milli."""
+    mega = _MEGA.fullmatch(number.text)
+    if mega and not number.is_unused:
         reader = "SPICE" if number.in_option else "ngspice"
         message = f"{reader} reads the M in {number.text} as milli"
         fix = f"write {mega[1]}meg, or {mega[1]}m if that is meant"
@@ -55,7 +67,7 @@ def mega_suffix(number: Number) -> Iterator[Violation]:
 def capital_suffix(number: Number) -> Iterator[Violation]:
     """`R1 a 0 1M`, or `C1 a 0 1F`. A deck in capitals throughout means them as SPICE does."""
     capital = _CAPITAL.fullmatch(number.text)
-    if not (capital and number.minds_case):
+    if not (capital and number.minds_case) or number.is_unused:
         return
     owner = number.kind if number.is_main_value else None
     if capital[2] == "M" and number.in_option:
@@ -88,6 +100,25 @@ def glued_parameter(line: Line) -> Iterator[Violation]:
             yield Violation(Finding(Code.GLUED_PARAMETER, message, fix))
 
 
+def random_limit(line: Line) -> Iterator[Violation]:
+    """`B1 out 0 v=limit(v(in), -1, 1)`"""
+    if line.limit_clips:
+        return
+    for call in re.finditer(r"(?i)(?<![\w.])limit\s*\(", line.text):
+        depth, commas = 1, 0
+        for character in line.text[call.end() :]:
+            depth += {"(": 1, ")": -1}.get(character, 0)
+            if not depth:
+                break
+            if character == "," and depth == 1:
+                commas += 1
+        if commas == 2:
+            message = "ngspice takes limit() for its random function, and clips nothing"
+            fix = "write min(max(x, low), high), or use --compat pspice"
+            yield Violation(Finding(Code.RANDOM_LIMIT, message, fix))
+            return
+
+
 def decimal_comma(line: Line) -> Iterator[Violation]:
     """`R1 a 0 4,7k`"""
     if "," not in line.text:
@@ -97,18 +128,20 @@ def decimal_comma(line: Line) -> Iterator[Violation]:
         text = line.text[first.start : second.end]
         is_in_list = line.text.startswith(",", second.end)
         if _WITH_COMMA.fullmatch(text) and not is_in_list and _takes_one_value(line, values, at):
-            message, fix = f"ngspice reads {text} as two numbers", f"write {text.replace(',', '.')}"
-            yield Violation(Finding(Code.DECIMAL_COMMA, message, fix))
+            message, correction = f"ngspice reads {text} as two numbers", text.replace(",", ".")
+            yield Violation(
+                Finding(Code.DECIMAL_COMMA, message, f"write {correction}"), (text, correction)
+            )
 
 
 def _takes_one_value(line: Line, values: list[Token], at: int) -> bool:
     """Whether the comma after `values[at]` cannot be meant to separate two values."""
     token = values[at]
-    if token.key:
-        has_plain_pairs = line.kind in (None, Kind.CALL, *PASSIVES, *SEMICONDUCTORS)
-        return has_plain_pairs and token.key not in ("tc", "ic")
+    if token.key or line.text[: token.start].rstrip().endswith("="):
+        takes_list = token.key in ("tc", "ic") or (token.key == "ac" and line.kind in SOURCES)
+        return not takes_list
     before = [each.text.lower() for each in values[:at]]
-    if line.kind in PASSIVES | SOURCES and before in ([], ["dc"]):
+    if line.kind in _WITH_ONE_VALUE and before in ([], ["dc"]) and "poly" not in line.text.lower():
         return True
     # In a SIN or a PULSE whose other values are separated by spaces.
     shapes = [n for n, word in enumerate(before) if word in ("sin", "sine", "pulse")]

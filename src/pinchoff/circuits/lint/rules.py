@@ -13,19 +13,21 @@ from functools import lru_cache
 from typing import Any
 
 from pinchoff.circuits.lint import devices, numbers, subcircuits, temperature, wiring
+from pinchoff.circuits.lint.statements import assigns_values, numbers_in, unusual_numbers
 from pinchoff.circuits.lint.subjects import Expanded, Line, Number, Placed, Violation
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.parts.circuit import Circuit
 from pinchoff.circuits.syntax.cards import CARD_LABELS, SourceCard
-from pinchoff.circuits.syntax.elements import SourceElement
+from pinchoff.circuits.syntax.elements import Kind, SourceElement
 from pinchoff.circuits.syntax.statement import Statement
-from pinchoff.circuits.syntax.tokens import Role, Token
+from pinchoff.circuits.syntax.tokens import Role, value_tokens
 from pinchoff.codes import Code, Level
 from pinchoff.findings import Finding, Place
 from pinchoff.models.devices.catalog import Catalog
 
 RULES: list[tuple[type, Callable[[Any], Iterator[Violation]]]] = [
     (Deck, temperature.temperature_card),
+    (Deck, temperature.temperature_parameter),
     (Number, numbers.infix_number),
     (Number, numbers.atto_amperes),
     (Number, numbers.mega_suffix),
@@ -33,6 +35,7 @@ RULES: list[tuple[type, Callable[[Any], Iterator[Violation]]]] = [
     (Number, numbers.letter_for_digit),
     (Line, numbers.glued_parameter),
     (Line, numbers.decimal_comma),
+    (Line, numbers.random_limit),
     (Placed, devices.touching_bracket),
     (Placed, devices.kelvin_temp),
     (Placed, subcircuits.dropped_parameter),
@@ -42,18 +45,17 @@ RULES: list[tuple[type, Callable[[Any], Iterator[Violation]]]] = [
     (Expanded, wiring.lost_formula),
     (Expanded, devices.default_area),
     (Expanded, devices.size_in_metres),
+    (Expanded, wiring.strong_coupling),
     (Expanded, wiring.loose_end),
     (Expanded, wiring.unknown_node),
 ]
 
 _MOST_WARNINGS = 3  # of one kind
 _LOWER_CASE_SUFFIX = re.compile(r"[-+]?[\d.]*\d[kunp]")
-#: No rule objects to these, and they are most of the numbers in a large deck.
-_ORDINARY = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?(meg|[tgkmunpf])?")
-#: Passes over probes, strings and names, to find the numbers between them.
-_IN_FORMULA = re.compile(
-    r"""(?i)\b[vi]\s*\([^()]*\)|"[^"]*"|[^\W\d][\w.]*|(\.?\d[\d.]*(?:e[-+]?\d+)?\w*)"""
-)
+#: On a card, the saturation currents are small enough for atto to be meant.
+_LARGE_CURRENT = re.compile(r"i(?!s).*")
+_OWN_LIMIT = re.compile(r"(?i)\.(func|param) +limit *\(")
+_unusual_numbers = lru_cache(maxsize=4096)(unusual_numbers)
 
 
 def lint(subject: object) -> Iterator[Violation]:
@@ -68,28 +70,57 @@ def lint_deck(deck: Deck, models: Catalog) -> list[Violation]:
     multiplied = subcircuits.multiplied_scopes(deck.top)
     tokens = (token for element in deck.top.elements for token in element.tokens)
     minds_case = any(x.role is Role.VALUE and _LOWER_CASE_SUFFIX.match(x.text) for x in tokens)
+    clips = _limit_clips(deck)
     cards: set[SourceCard] = set()
     for scope, element in deck.top.used_elements():
         card, statement = scope.card_of(element), element.statement
         if card and card not in cards:
             cards.add(card)
             violations += lint_card(card)
-        found = list(lint(Line(statement.text, element.tokens, element.kind)))
-        for _, number in numbers_on(element, deck, minds_case and scope is deck.top):
+        found = list(lint(Line(statement.text, element.tokens, element.kind, clips)))
+        for number in _numbers_on(element, deck, minds_case and scope is deck.top):
             found += lint(number)
         found += lint(Placed(element, scope, deck, models, multiplied))
         violations += (_on_line(each, statement) for each in found)
+    for scope in deck.top.used():
+        lines = [scope.header, *scope.directives] if scope.header else scope.directives
+        for line in lines:
+            violations += (
+                _on_line(x, line) for x in _lint_statement(line, deck, minds_case, clips)
+            )
+    for command in deck.control.program:
+        for violation in _lint_statement(command, deck, minds_case, limit_clips=True):
+            violations.append(replace(violation, finding=violation.finding.at(command.place)))
     return _with_few_warnings(violations, deck)
 
 
 def lint_card(card: SourceCard) -> list[Violation]:
     tokens = card.tokens
-    found = list(lint(Line(card.statement.text, tokens, None)))
+    found = list(lint(Line(card.statement.text, tokens, None, limit_clips=True)))
     for token in tokens:
-        if token.key not in CARD_LABELS | {"type"}:
-            for text in _numbers_in(token.text):
-                found += lint(Number(text, in_formula=text != token.text))
+        if token.key in CARD_LABELS or token.key == "type":
+            continue
+        is_current = bool(_LARGE_CURRENT.fullmatch(token.key))
+        for text in _unusual_numbers(token.text):
+            found += lint(Number(text, in_formula=text != token.text, is_current=is_current))
     return [_on_line(each, card.statement) for each in found]
+
+
+def _lint_statement(
+    statement: Statement, deck: Deck, minds_case: bool, limit_clips: bool
+) -> Iterator[Violation]:
+    """A dot card other than `.model`, or a command."""
+    has_commas = "," in statement.text and assigns_values(statement)
+    tokens = value_tokens(statement.text, len(statement.keyword)) if has_commas else []
+    yield from lint(Line(statement.text, tokens, None, limit_clips))
+    for number in numbers_in(statement, deck, minds_case):
+        yield from lint(number)
+
+
+def _limit_clips(deck: Deck) -> bool:
+    in_pspice_mode = deck.speaks("ps") or any(x.keyword == ".incpslt" for x in deck.source.includes)
+    lines = (line for scope in deck.top.walk() for line in scope.directives)
+    return in_pspice_mode or any(map(_OWN_LIMIT.match, (line.text for line in lines)))
 
 
 def lint_circuit(deck: Deck, circuit: Circuit) -> list[Finding]:
@@ -102,30 +133,20 @@ def lint_option(text: str, place: Place | None = None) -> list[Finding]:
     return [replace(each.finding, place=place) for each in violations]
 
 
-def numbers_on(
-    element: SourceElement, deck: Deck, minds_case: bool = False
-) -> Iterator[tuple[Token, Number]]:
-    """Those that a rule may object to, each with the token that holds it."""
+def _numbers_on(element: SourceElement, deck: Deck, minds_case: bool) -> Iterator[Number]:
+    """Those that a rule may object to."""
     values = (token for token in element.tokens if token.role is Role.VALUE)
     for position, token in enumerate(values):
-        for text in _numbers_in(token.text):
-            number = Number(
+        for text in _unusual_numbers(token.text):
+            yield Number(
                 text,
                 element.kind,
                 is_main_value=position == 0 and not token.key and text == token.text,
                 in_formula=text != token.text,
+                is_current=element.kind is Kind.CURRENT_SOURCE,
                 as_ltspice=deck.speaks("lt"),
                 minds_case=minds_case,
             )
-            yield token, number
-
-
-@lru_cache(maxsize=4096)
-def _numbers_in(value: str) -> tuple[str, ...]:
-    found = [number for number in _IN_FORMULA.findall(value) if number]
-    if found == [value.lstrip("+-")]:
-        found = [value]
-    return tuple(text for text in found if not _ORDINARY.fullmatch(text))
 
 
 def _on_line(violation: Violation, statement: Statement) -> Violation:

@@ -39,6 +39,11 @@ def dropped_parameters(call: Element, callee: Scope) -> dict[str, Finding]:
             message = f"subcircuit {callee.name} has no parameter {name}, so ngspice ignores it"
             fix = f"correct or remove it; it has {listed(callee.defaults, 20) or 'none'}"
             found[name] = Finding(Code.CALL_PARAMETER, message, fix)
+        elif value not in (0, 1, parse_number(callee.defaults.get(name, "0"))) and not callee.uses(
+            name
+        ):
+            message = f"subcircuit {callee.name} declares {name} and never uses it"
+            found[name] = Finding(Code.UNUSED_PARAMETER, message, "it has no effect here")
     return found
 
 

@@ -15,7 +15,7 @@ from pinchoff.models.devices.catalog import Catalog
 
 @dataclass(frozen=True)
 class Number:
-    """A number as it was typed: on an element, on a card, or in an option."""
+    """A number as it was typed: on an element, a card or a command, or in an option."""
 
     text: str
     #: The kind of element that it stands on, if any.
@@ -23,6 +23,12 @@ class Number:
     #: Whether it is the first value without a name, such as a resistor's resistance.
     is_main_value: bool = False
     in_formula: bool = False
+    #: Whether it is known to stand for amperes.
+    is_current: bool = False
+    #: Whether it is the value of a parameter that nothing refers to.
+    is_unused: bool = False
+    #: Whether a name such as 2n2222 could stand in its place.
+    may_be_name: bool = False
     #: pinchoff reads the numbers in its own options and specs. ngspice reads all others.
     in_option: bool = False
     #: Whether ngspice is in its LTspice mode.
@@ -33,11 +39,13 @@ class Number:
 
 @dataclass(frozen=True)
 class Line:
-    """The tokens of an element, or of a card, which has no `kind`."""
+    """The tokens of an element; or of a card or a command, which has no `kind`."""
 
     text: str
     tokens: list[Token]
     kind: Kind | None
+    #: Whether limit() clips its argument, as in PSpice or by the deck's own `.func`.
+    limit_clips: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,7 +71,7 @@ class Expanded:
 @dataclass(frozen=True)
 class Violation:
     finding: Finding
-    #: What to write in the number's place, where that is certain.
-    correction: str | None = None
+    #: The text that is misread and what to write in its place, where that is certain.
+    correction: tuple[str, str] | None = None
     #: Lines, each with a value. It does no harm if none that is in the circuit is other than 1.
     unless_all_1: tuple[tuple[Statement, str], ...] = ()

@@ -62,3 +62,12 @@ def unknown_node(expanded: Expanded) -> Iterator[Violation]:
             if node and node not in known and "#" not in node:
                 message = f"there is no node {node}, so plain ngspice cannot show this"
                 yield Violation(Finding(Code.UNKNOWN_NODE, message, "", card.place))
+
+
+def strong_coupling(expanded: Expanded) -> Iterator[Violation]:
+    """`K1 L1 L2 1.2`, which makes energy out of nothing."""
+    for coupling in expanded.circuit.components_of(Kind.COUPLING):
+        if abs(coupling.value) > 1:
+            message = f"{coupling.name} is {coupling.value:g}, so its currents grow without end"
+            place = expanded.deck.place(coupling.name)
+            yield Violation(Finding(Code.STRONG_COUPLING, message, "make it 1 at most", place))

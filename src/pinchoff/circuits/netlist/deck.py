@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pinchoff.circuits.analyses.parsing import CHECKABLE, UNCHECKABLE
@@ -89,6 +89,11 @@ class Deck:
     @property
     def behaviour(self) -> str | None:
         return COMPAT_MODES[self.compat] if self.compat else self.spiceinit.behaviour
+
+    def with_probes(self) -> "Deck":
+        """With its `.probe` cards, for a run whose results count and whose circuit does not."""
+        probes = [line for line in self.source.statements if line.keyword == ".probe"]
+        return replace(self, circuit=[*self.circuit, *probes])
 
     def speaks(self, dialect: str) -> bool:
         """Whether ngspice is in a mode such as "hs", "ps" or "lt"."""
@@ -254,7 +259,7 @@ def _read_card(statement: Statement, deck: Deck) -> Statement:
     for name in NATIVE_CODE_MODELS:
         if name in lowered and name == Card(statement.text).type:
             raise statement.error(f"{name} starts a program of its own, so it is not run here")
-    if "root" not in lowered:
+    if Card(statement.text).type not in ("numd", "nbjt", "numos"):
         return statement
     return statement.with_text(re.sub(r"""(?i)\broot\w*\s*=\s*("[^"]*"|\S+)""", "", statement.text))
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from pinchoff.circuits.analyses.parsing import CHECKABLE
 from pinchoff.circuits.netlist.deck import CIRCUIT_OPTIONS
@@ -61,7 +62,7 @@ class FlatDeck:
             flat.elements[element.name] = element
         return flat
 
-    @property
+    @cached_property
     def nodes(self) -> set[str]:
         return {node for element in self.elements.values() for node in element.nodes}
 

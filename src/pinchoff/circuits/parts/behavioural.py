@@ -4,7 +4,7 @@ import math
 import re
 from functools import lru_cache
 
-from pinchoff.circuits.parts.arithmetic import call, operation
+from pinchoff.circuits.parts.arithmetic import SIGNED_POWERS, call, operation
 from pinchoff.circuits.parts.circuit import Formula, NotModelledError
 from pinchoff.circuits.parts.components import numbers
 from pinchoff.circuits.syntax.elements import Element
@@ -47,35 +47,53 @@ def behavioural_source(element: Element, dialect: str) -> Formula:
     pairs = numbers(element.parameters)
     if unknown := sorted(pairs.keys() - _PARAMETERS):
         raise NotModelledError(f"a behavioural source with {unknown[0]}")
-    value = _value(expression, tuple(pairs.items()), dialect)
+    value, bases = _value(expression, tuple(pairs.items()), dialect)
     nodes = (*element.nodes, *(each for each in sensed if not each.endswith("#branch")))
     branch = f"{element.name}#branch" if output[1] == "v" else ""
     depends_on_time = "time" in _TOKEN.findall(expression)
-    return Formula(element.name, nodes, branch, (*sensed,), value, depends_on_time)
+    return Formula(
+        element.name,
+        nodes,
+        branch,
+        (*sensed,),
+        value,
+        depends_on_time,
+        bases,
+        SIGNED_POWERS in dialect,
+    )
 
 
 @lru_cache(maxsize=4096)
-def _value(expression: str, pairs: tuple[tuple[str, float], ...], dialect: str) -> Expr:
-    """One graph for all sources of one form, which are then evaluated together."""
+def _value(
+    expression: str, pairs: tuple[tuple[str, float], ...], dialect: str
+) -> tuple[Expr, tuple[Expr, ...]]:
+    """One graph for all sources of one form, and the bases of its odd powers."""
+    parser = _Parser(expression, dialect)
     try:
-        value = _Parser(expression, dialect).whole()
+        value = parser.whole()
     except RecursionError:
         raise NotModelledError("a behavioural source whose brackets nest too deeply") from None
     given = dict(pairs)
     rise = lift(given.get("temp", _TEMPER)) + (given.get("dtemp", 0.0) - ROOM_CELSIUS)
     factor = 1 + rise * (given.get("tc1", 0.0) + rise * given.get("tc2", 0.0))
     value = value / factor if given.get("reciproctc") == 1 else value * factor
-    return value / given.get("m", 1) if given.get("reciprocm") == 1 else value * given.get("m", 1)
+    value = value / given.get("m", 1) if given.get("reciprocm") == 1 else value * given.get("m", 1)
+    return value, tuple(parser.odd_power_bases)
 
 
 class _Parser:
     def __init__(self, text: str, dialect: str) -> None:
         self._tokens, self._dialect = ["", *reversed(_TOKEN.findall(text))], dialect
+        self.odd_power_bases: list[Expr] = []
 
     def whole(self) -> Expr:
         value = self._conditional()
         self._expect("")
         return value
+
+    def _note_power(self, base: Expr, exponent: Expr) -> None:
+        if exponent.op == "number" and exponent.payload % 2 == 1 and "lt" not in self._dialect:
+            self.odd_power_bases.append(base)
 
     def _take(self, token: str) -> bool:
         if self._tokens[-1] != token:
@@ -102,7 +120,10 @@ class _Parser:
         value = self._unary()
         while (binding := _BINDING.get(self._tokens[-1], 0)) >= least:
             symbol = self._tokens.pop()
-            value = operation(symbol, value, self._binary(binding + 1), self._dialect)
+            right = self._binary(binding + 1)
+            if symbol in ("^", "**") and "hs" not in self._dialect:
+                self._note_power(value, right)
+            value = operation(symbol, value, right, self._dialect)
         return value
 
     # unary = ("-" | "+" | "!") power | primary
@@ -126,6 +147,8 @@ class _Parser:
             while self._take(","):
                 arguments.append(self._conditional())
             self._expect(")")
+            if token == "pow" and len(arguments) == 2:
+                self._note_power(*arguments)
             return call(token, arguments, self._dialect)
         if token[0] == "@" and token[1:].isdigit():
             return sensed_value(int(token[1:]))

@@ -76,6 +76,10 @@ class Formula:
     sensed: tuple[str, ...]
     value: Expr
     depends_on_time: bool = False
+    #: What it raises to an odd power, where ngspice gets that wrong for a negative base: the sign
+    #: of the value, or if that is kept, the sign of the slope.
+    odd_power_bases: tuple[Expr, ...] = ()
+    keeps_sign: bool = False
 
 
 @dataclass(frozen=True, eq=False)

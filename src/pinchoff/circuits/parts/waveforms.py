@@ -57,6 +57,14 @@ class Waveform:
         distinct = {repr(each): tuple(each) for each in choices}
         return [replace(self, arguments=each) for each in distinct.values()]
 
+    @property
+    def shortest_period(self) -> float:
+        """Of its sines. ngspice sets steps at the corners of other shapes, but not for these."""
+        places = {"sin": (2,), "am": (3, 4), "sffm": (2, 4)}.get(self.shape, ())
+        hertz = max((abs(self.arguments[n]) for n in places if n < len(self.arguments)), default=0)
+        is_flat = self.shape == "sin" and not self.arguments[1]
+        return math.inf if is_flat or not hertz else 1 / hertz
+
     def __call__(self, time: Array) -> Array:
         """The value of a waveform that has all its arguments."""
         return np.asarray(getattr(self, f"_{self.shape}")(time, *self.arguments))

@@ -7,9 +7,9 @@ import numpy as np
 
 from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.circuits.solver.conditions import Conditions
-from pinchoff.circuits.solver.newton import ROUNDING, newton
+from pinchoff.circuits.solver.newton import newton
+from pinchoff.circuits.solver.rounding import rounding_bound
 from pinchoff.circuits.solver.system import System, Terms
-from pinchoff.constants import EPSILON
 
 _HOLD = 1e10  # S; how SPICE holds a node at its .ic
 _SHUNTS = (1e-2, 1e-17)  # S; where gmin stepping starts, and its last step before 0
@@ -51,12 +51,8 @@ class DcProblem:
     def uncertainty(self, x: Array) -> Array:
         """How far rounding alone may move each unknown of a solution."""
         terms = self._equations(x, np.arange(len(x)))
-        slack, system = ROUNDING * terms.size, self.system
-        if any(any(group.layout.is_flow) for group in system.groups):
-            # A simulator swaps rows to solve for a device's flows, which mixes their rounding.
-            nodes = system.is_electrical & (self._hold == 0)
-            slack = slack + EPSILON * (terms.size * nodes).max(axis=1, keepdims=True) * nodes
-        return terms.jacobian.factored().spread(slack)
+        jacobian = terms.jacobian
+        return rounding_bound(jacobian, jacobian.factored(), terms.size, self.system.is_voltage)
 
     def other_solutions(self, x: Array) -> Array:
         """Solutions at the first point, from seeded starts within the voltages of `x`."""

@@ -10,8 +10,16 @@ from pinchoff.circuits.solver.conditions import Conditions
 from pinchoff.circuits.solver.group import Stamps
 from pinchoff.constants import GROUND
 from pinchoff.models.definition.derivative import Differentiator
+from pinchoff.models.definition.expression import Expr
 from pinchoff.models.reference.numpy_compiler import Key
 from pinchoff.models.reference.numpy_program import evaluate
+
+
+def sensing(outputs: Sequence[Expr], sensed: Sequence[Array], time: Array, temp: Array) -> Array:
+    """Parts of a formula, from the values of the unknowns that it senses."""
+    inputs: dict[Key, Array] = {("voltage", f"{n}x"): values for n, values in enumerate(sensed)}
+    inputs |= {("simulator", "time"): time, ("simulator", "temper"): temp}
+    return evaluate(tuple(outputs), inputs)
 
 
 class FormulaGroup:
@@ -26,12 +34,9 @@ class FormulaGroup:
         self.places = np.array([[index[n] for n in (*two, *each.sensed)] for two, each in pairs])
 
     def static(self, x: Array, conditions: Conditions) -> Stamps:
-        inputs: dict[Key, Array] = {
-            ("voltage", n): x[..., 2 + k] for k, n in enumerate(self._names)
-        }
-        inputs["simulator", "time"] = conditions.time[:, None] + np.zeros(x.shape[:2])
-        inputs["simulator", "temper"] = conditions.temp[:, None]
-        found = np.moveaxis(evaluate(self._outputs, inputs), 0, -1)
+        sensed = [x[..., 2 + k] for k in range(len(self._names))]
+        time = conditions.time[:, None] + np.zeros(x.shape[:2])
+        found = np.moveaxis(sensing(self._outputs, sensed, time, conditions.temp[:, None]), 0, -1)
         signs = np.array([1, -1, *[0] * len(self._names)])
         # The slope of a root is infinite at 0, which is where every solution starts from.
         slopes = np.nan_to_num(found[..., 1:], nan=0.0, posinf=0.0, neginf=0.0)

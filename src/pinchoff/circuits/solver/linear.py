@@ -25,6 +25,7 @@ class Pattern:
         self.rows, self.columns = cells % size, cells // size
         self._merges = [scatter_matrix(np.searchsorted(cells, each), len(cells)) for each in keys]
         self._by_row = scatter_matrix(self.rows, size)
+        self._row_order = np.argsort(self.rows, kind="stable")
 
     def matrices(self, parts: Sequence[Array]) -> "Matrices":
         """From the first parts, with a row for each system. Entries at the same place add up."""
@@ -33,6 +34,13 @@ class Pattern:
 
     def row_sums(self, values: Array) -> Array:
         return np.asarray((self._by_row @ values.T).T)
+
+    def maxima(self, values: Array, by_row: bool = False) -> Array:
+        """The largest value in each column or row, none of which may be empty."""
+        lines = self.rows[self._row_order] if by_row else self.columns
+        if by_row:
+            values = values[:, self._row_order]
+        return np.maximum.reduceat(values, np.searchsorted(lines, np.arange(self.size)), axis=1)
 
 
 class Matrices:

@@ -6,14 +6,12 @@ from typing import TypeAlias
 import numpy as np
 
 from pinchoff.arrays import Array, Indices, Mask
+from pinchoff.circuits.solver.rounding import ROUNDING
 from pinchoff.circuits.solver.system import Terms
-from pinchoff.constants import EPSILON
 
 #: The equations at some of the points, given by number.
 Equations: TypeAlias = Callable[[Array, Indices], Terms]
 
-#: The share of a row's size that two correct programs may differ by.
-ROUNDING = 64 * EPSILON
 _SMALL_STEP = 1e-13
 #: A model that loses digits gets no nearer than this share, however many more steps it is given.
 _STALLED, _STALLED_STEPS = 1e-10, 5

@@ -11,7 +11,7 @@ from pinchoff.arrays import Array, Values
 from pinchoff.circuits.analyses.small_signal import Tf
 from pinchoff.circuits.solver.conditions import Boundary, Conditions
 from pinchoff.circuits.solver.linear import Factors, Matrices, scatter_matrix
-from pinchoff.circuits.solver.newton import ROUNDING
+from pinchoff.circuits.solver.rounding import ROUNDING, rounding_bound
 from pinchoff.circuits.solver.system import INSIDE, System
 from pinchoff.models.definition.model import Slopes
 
@@ -24,7 +24,10 @@ class Estimate(NamedTuple):
 
 
 class SmallSignal:
-    """`x` is one row of unknowns. Results have a row for each frequency."""
+    """`x` is one row of unknowns. Results have a row for each frequency.
+
+    `start` is the sweep's first frequency, where `frequency` is only a part of the sweep.
+    """
 
     def __init__(
         self,
@@ -33,13 +36,16 @@ class SmallSignal:
         conditions: Conditions,
         frequency: Array,
         slopes: Slopes = Slopes.BUILTIN_AC,
+        start: float | None = None,
     ) -> None:
         self._system, self._x, self._conditions = system, x, conditions
-        self._frequency, omega = frequency, 2 * np.pi * frequency
+        self._frequency = frequency
+        omega = 2 * np.pi * np.append(frequency[0] if start is None else start, frequency)
         g = system.static(x, replace(conditions, boundary=None), slopes).jacobian.values
         c = system.dynamic(x, conditions, slopes=slopes).jacobian.values
         values = g + 1j * omega[:, None] * c + system.further_admittance(x, omega)
-        self._matrices = Matrices(system.pattern, values)
+        self._first = Matrices(system.pattern, values[:1])
+        self._matrices = Matrices(system.pattern, values[1:])
 
     @cached_property
     def _factors(self) -> Factors:
@@ -79,8 +85,13 @@ class SmallSignal:
         size = size + Matrices(self._system.pattern, abs(self._matrices.values)).times(abs(x))
         # A node that should be at 0 keeps the rounding of the refinement.
         least = ROUNDING**2 * abs(x).max(axis=1, keepdims=True)
-        least = least + ROUNDING * self._system.node_sizes(size)
-        return Estimate(x, self._factors.spread(ROUNDING * size) + least)
+        return Estimate(x, self._rounding(size) + least)
+
+    def _rounding(self, size: Array, transposed: bool = False) -> Array:
+        is_node = self._system.is_voltage
+        return rounding_bound(
+            self._matrices, self._factors, size, is_node, 0.0, transposed, self._first
+        )
 
     def _unit(self, source: str) -> Array:
         system = self._system
@@ -117,7 +128,7 @@ class SmallSignal:
         response = self._factors.solve(self._probe(output), transposed=True)
         terms = abs(self._matrices.values * response[:, pattern.rows])
         size = terms @ scatter_matrix(pattern.columns, pattern.size).T
-        spread = self._factors.spread(ROUNDING * size, transposed=True)
+        spread = self._rounding(size, transposed=True)
         response, spread = (np.pad(array, ((0, 0), (0, 1))) for array in (response, spread))
         power, power_spread = np.zeros((2, len(response)))
         for plus, minus, density in self._noise_sources():

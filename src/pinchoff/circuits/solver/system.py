@@ -160,22 +160,6 @@ class System:
         own, a, b = (self.index[each] for each in (name, *nodes[:2]))
         return [(a, own, 1.0, 0.0), (b, own, -1.0, 0.0), (own, a, 1.0, 0.0), (own, b, -1.0, 0.0)]
 
-    def branch_sizes(self, size: Array) -> Array:
-        """For each branch current, the larger of its two nodes' rows: either may give it."""
-        parts = [c for c in self.circuit.components if f"{c.name}#branch" in self.index]
-        sizes = np.zeros_like(size)
-        rows = np.pad(size, ((0, 0), (0, 1)))[:, self.ends(parts)]
-        sizes[:, [self.index[f"{c.name}#branch"] for c in parts]] = rows.max(axis=-1)
-        return sizes
-
-    def node_sizes(self, size: Array) -> Array:
-        """For each node of an inductor, the size of that one's row, which may give its voltage."""
-        sizes = np.zeros((len(size), self.size + 1))
-        for part in self.circuit.components_of(Kind.INDUCTOR):
-            ends, row = self.ends([part])[0], self.index[f"{part.name}#branch"]
-            sizes[:, ends] = np.maximum(sizes[:, ends], size[:, row, None])
-        return sizes[:, :-1]
-
     def ends(self, components: Sequence[Component]) -> Indices:
         pairs = [[self.index[node] for node in component.nodes[:2]] for component in components]
         return np.array(pairs, dtype=np.intp).reshape(-1, 2)

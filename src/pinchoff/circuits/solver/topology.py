@@ -75,6 +75,12 @@ def find_singularity(circuit: Circuit, transient: bool, uic: bool) -> Singularit
         nodes = (*instance.nodes, GROUND)
         for a, b in _paths(model_of(type(instance.sized.device)), uic):
             joined.merge(nodes[a], nodes[b])
+    has_ground = GROUND in circuit.flat.nodes
+    for name in circuit.unmodelled:  # which may join its nodes to anything
+        for node in circuit.flat.elements[name].nodes:
+            users.setdefault(node, name)
+            if has_ground or Kind.of(name) is Kind.CODE_MODEL:
+                joined.merge(node, GROUND)
     if transient:
         for node in circuit.flat.initial.keys() & users.keys():
             joined.merge(node, GROUND)

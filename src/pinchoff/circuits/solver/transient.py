@@ -17,9 +17,9 @@ from pinchoff.circuits.solver.grid import Grid
 from pinchoff.circuits.solver.group import DeviceGroup, Stamps
 from pinchoff.circuits.solver.linear import Factors
 from pinchoff.circuits.solver.lockstep import WORTHWHILE, LockstepFactors
-from pinchoff.circuits.solver.newton import ROUNDING, newton, sizes_by_kind
+from pinchoff.circuits.solver.newton import newton, sizes_by_kind
+from pinchoff.circuits.solver.rounding import rounding_bound
 from pinchoff.circuits.solver.system import System, Terms
-from pinchoff.constants import EPSILON
 from pinchoff.errors import ConvergenceError
 from pinchoff.models.reference.interior import LEAST_UNIT, bounded, inverse
 
@@ -132,9 +132,9 @@ class Steps:
 
         def floor_of(terms: Terms, charge: Array, factors: Factors, steps: Indices) -> Array:
             moved = self._rate[steps] * abs(charge - self._q.value[steps])
-            off = slack[steps] + ROUNDING * terms.size + moved * self._grid.jitter[steps, None]
+            off = slack[steps] + moved * self._grid.jitter[steps, None]
             off += unfinished * (terms.device_size + self._history_devices[steps])
-            return np.asarray(factors.spread(off) + EPSILON * system.branch_sizes(terms.size))
+            return rounding_bound(terms.jacobian, factors, terms.size, system.is_voltage, off)
 
         factors = (LockstepFactors if len(every) >= WORTHWHILE else Factors)(terms.jacobian)
         step, floor = -factors.solve(terms.value), floor_of(terms, charge, factors, every)

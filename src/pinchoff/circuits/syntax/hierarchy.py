@@ -9,10 +9,10 @@ from functools import cached_property
 from pinchoff.circuits.syntax import limits
 from pinchoff.circuits.syntax.cards import SourceCard, model_names
 from pinchoff.circuits.syntax.elements import Kind, SourceElement, parse_source_element
-from pinchoff.circuits.syntax.statement import Statement
+from pinchoff.circuits.syntax.statement import Statement, assignments
 from pinchoff.circuits.syntax.tokens import Role
 
-_ASSIGNED = re.compile(r"(\w+)\s*=(?!=)")
+_NAME_IN_USE = re.compile(r"(?<![\w.])[a-z_][\w.]*+(?!\s*=(?!=))")
 
 
 @dataclass(eq=False)
@@ -57,18 +57,20 @@ class Scope:
         lines = [each for each in self.directives if each.keyword == ".param"]
         if self.header:
             lines.append(self.header)
-        return {name for line in lines for name in _ASSIGNED.findall(line.text.lower())}
+        return {name for line in lines for name, _ in assignments(line.text)}
 
     def uses(self, parameter: str) -> bool:
-        """Whether a value in it, or in a subcircuit that it defines, refers to the parameter."""
-        word = re.compile(rf"(?i)(?<![\w.]){re.escape(parameter)}(?![\w.]|\s*=(?!=))")
+        """Whether a value in it, or in a subcircuit that it defines or calls, has the parameter."""
+        return any(parameter in scope._names_in_values for scope in {*self.walk(), *self.used()})
+
+    @cached_property
+    def _names_in_values(self) -> set[str]:
         values = list(self.defaults.values())
-        for scope in self.walk():
-            values += (card.body for card in scope.cards.values())
-            values += (line.text.partition(" ")[2] for line in scope.directives)
-            for element in scope.elements:
-                values += (token.text for token in element.tokens if token.role is Role.VALUE)
-        return any(map(word.search, values))
+        values += (card.body for card in self.cards.values())
+        values += (line.text.partition(" ")[2] for line in self.directives)
+        for element in self.elements:
+            values += (token.text for token in element.tokens if token.role is Role.VALUE)
+        return set(_NAME_IN_USE.findall(" ".join(values).lower()))
 
     def card(self, name: str) -> SourceCard | None:
         return self.cards.get(name) or (self.parent.card(name) if self.parent else None)
@@ -126,6 +128,11 @@ class Scope:
             scope = callee
         element = scope._by_name.get(name)
         return (scope, element) if element else None
+
+    def element_on(self, line: Statement) -> SourceElement | None:
+        """In this scope, or in one that is defined inside it."""
+        scopes = (scope for scope in self.walk() if line in scope.element_lines)
+        return next((x for scope in scopes for x in scope.elements if x.statement == line), None)
 
     def namesakes(self, element: SourceElement) -> list[SourceElement]:
         """The elements with its name, of which each branch of an `.if` may have one."""

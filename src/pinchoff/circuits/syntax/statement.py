@@ -15,6 +15,13 @@ _VALUE = rf"""\w+\((?:[^()]|\([^()]*\))*\)(?:{_WORD})?|{_WORD}|\([^()]*\)"""
 TOKEN = re.compile(rf"({_WORD})(?:\s*=\s*({_VALUE})?|(?=[\s(),]|$)|)")
 # Before Python 3.11.5 a possessive repeat of a group goes wrong; an atomic group does not.
 _PLAIN = re.compile(r"(?:(?>[\w.+-]+(?:=[\w.+-]+)?)(?: |$))*")
+_ASSIGNED = re.compile(r"(?<![\w.<>!=])([^\W\d][\w.]*)\s*(?:\([\w\s,]*\)\s*)?=(?!=)")
+
+
+def assignments(text: str) -> list[tuple[str, str]]:
+    """Each name on a `.param` line, with its expression, which may have spaces and no braces."""
+    _, *parts = _ASSIGNED.split(text)
+    return [(n.lower(), v.strip(" ,")) for n, v in zip(parts[::2], parts[1::2], strict=True)]
 
 
 @dataclass(frozen=True)

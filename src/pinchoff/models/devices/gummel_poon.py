@@ -17,7 +17,7 @@ from pinchoff.models.devices.bipolar_point import BipolarPoint
 from pinchoff.models.devices.electrostatics import intrinsic_density
 from pinchoff.models.devices.junction import Temperature, spice_junction
 from pinchoff.models.devices.limiting import critical_voltage, junction_step
-from pinchoff.models.reference.device import Builtin, Device, Quirk
+from pinchoff.models.reference.device import PSPICE_TEMPERATURES, Builtin, Device, Quirk
 
 _MIN_BASE_WIDTH = 1e-4  # of the base's width that the Early effect leaves
 #: The parameters for which ngspice has temperature coefficients, and we have not.
@@ -68,6 +68,16 @@ class GummelPoon(Device):
         idle={"tlev": 0, "tlevc": 0}
         | {f"t{name}{order}": 0 for name in _WITH_COEFFICIENTS.split() for order in (1, 2)}
         | dict.fromkeys(_WITHOUT_EFFECT.split()),
+        ignored=(
+            "bvcbo",
+            "nbvcbo",
+            "bvbe",
+            "ibvbe",
+            "nbvbe",
+            "xcjc2",
+            "xcjs",
+            *PSPICE_TEMPERATURES,
+        ),
         loses_digits=("irb",),
         card_rules=_leakage_as_factors,
         initial=(("b", "e"), ("c", "e")),

@@ -16,7 +16,7 @@ from pinchoff.models.devices.junction import (
     spice_junction,
 )
 from pinchoff.models.devices.limiting import critical_voltage, junction_step
-from pinchoff.models.reference.device import Builtin, Device, Quirk
+from pinchoff.models.reference.device import PSPICE_TEMPERATURES, Builtin, Device, Quirk
 
 _MIN_SATURATION = 1e-28  # A; ngspice's epsmin
 _MIN_INJECTION = 1e-18  # A; below it, SPICE applies no knee
@@ -59,7 +59,7 @@ class JunctionDiode(Device):
         card_rules=_clamp_saturation,
         idle=dict.fromkeys(("tlev", "tlevc", "tm1", "tm2", "jtun", "jtunsw", "vp"), 0)
         | dict.fromkeys(_WITHOUT_EFFECT.split()),
-        ignored=("ibvl", "nbvl", "ibv1", "nbv1", "tikf", "tbv2", "t_measured", "t_abs"),
+        ignored=("ibvl", "nbvl", "ibv1", "nbv1", "tikf", "tbv2", *PSPICE_TEMPERATURES),
         newer_laws=("rsw", ("isr", "ikf", "ikr", "ikp", "jsw", "tt")),
         quirk=Quirk(
             "this ngspice's diode loses its sidewall current in breakdown unless ns is given, and "

@@ -8,7 +8,7 @@ from pinchoff.models.definition.network import Network
 from pinchoff.models.definition.parameter import Parameter
 from pinchoff.models.devices.junction import Temperature, spice_junction
 from pinchoff.models.devices.limiting import critical_voltage, gate_step, junction_step
-from pinchoff.models.reference.device import Builtin, Device
+from pinchoff.models.reference.device import PSPICE_TEMPERATURES, Builtin, Device
 
 
 class JunctionFet(Device):
@@ -33,7 +33,7 @@ class JunctionFet(Device):
         positional=("area",),
         unreadable=("area",),  # it comes back multiplied by m
         idle={"nlev": 2, "gdsnoi": None, "m": 0.5, "isr": 0, "nr": None, "alpha": 0, "vk": None},
-        ignored=("m", "isr", "nr", "alpha", "vk"),
+        ignored=("m", "isr", "nr", "alpha", "vk", *PSPICE_TEMPERATURES),
         initial=(("d", "s"), ("g", "s")),
     )
 

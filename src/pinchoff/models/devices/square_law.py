@@ -11,9 +11,12 @@ from pinchoff.models.devices.junction import Temperature, diode
 from pinchoff.models.devices.meyer import add_meyer_capacitances
 from pinchoff.models.devices.mosfet import ward_dutton
 from pinchoff.models.devices.mosfet_point import MosfetPoint
-from pinchoff.models.reference.device import Builtin
+from pinchoff.models.reference.device import PSPICE_TEMPERATURES, Builtin
 
 _INTRINSIC_DENSITY = 1.45e10  # 1/cm^3, as SPICE has it
+#: PSpice's parasitics, and what other levels have, which vendors leave on a level-1 card.
+_OF_OTHER_SIMULATORS = """rg rds rb n tt jssw pbsw wd
+    xj nfs ucrit uexp utra vmax neff xqc delta theta eta kappa capop acm"""
 
 
 class SquareLaw(BulkMosfet[MosfetPoint]):
@@ -38,6 +41,7 @@ class SquareLaw(BulkMosfet[MosfetPoint]):
         unlike_charges_name="Meyer gate capacitance",
         noise_needs="nlev",
         complete=True,
+        ignored=(*_OF_OTHER_SIMULATORS.split(), *PSPICE_TEMPERATURES),
         gmin_once=True,
         initial=(("d", "s"), ("g", "s"), ("b", "s")),
         uic_rules=lambda _, start, off: dict.fromkeys(start, 0.0) if off else {},

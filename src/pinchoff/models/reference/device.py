@@ -23,6 +23,9 @@ from pinchoff.models.reference.operating_point import OperatingPoint
 _MODELS: "WeakKeyDictionary[type[Device], Model]" = WeakKeyDictionary()
 _BUILTINS: "dict[type[Device], Model]" = {}
 
+#: PSpice allows these on any card, and ngspice on none.
+PSPICE_TEMPERATURES = ("t_measured", "t_abs", "t_rel_global", "t_rel_local")
+
 
 @dataclass(frozen=True)
 class Quirk:

@@ -3,11 +3,11 @@
 import re
 
 from pinchoff.circuits.netlist.deck import Deck
+from pinchoff.circuits.netlist.randomness import RANDOM, first_random
 from pinchoff.codes import Code
 from pinchoff.constants import SEED
 from pinchoff.findings import Finding
 
-RANDOM = r"\b(a?gauss|a?unif|sgauss|sunif|rnd|poisson|exponential|trrandom|trnoise)\s*\(.{0,200}"
 _OWN_SEED = re.compile(r"(?i)\b(rnd)?seed\s*=\s*\d|^setseed \S")
 
 
@@ -27,9 +27,8 @@ class Draws:
 
 def seeding_note(deck: Deck) -> Finding | None:
     """For a random deck that has no seed of its own."""
-    user = deck.mention(RANDOM)
     statements = (*deck.source.statements, *deck.control.program)
-    if not user or any(_OWN_SEED.search(each.text) for each in statements):
+    if any(_OWN_SEED.search(each.text) for each in statements) or not (user := first_random(deck)):
         return None
     fix = f"`.options seed={SEED}` gives plain ngspice the same first draw"
     return Finding(Code.SEEDED, "the deck is random, and was seeded", fix, user.place)

@@ -124,6 +124,16 @@ class Shell:
         values = None if self.expect(reply) else self._ngspice.vector(f"const.{_VALUE}")
         return () if values is None else tuple(values.real.tolist())
 
+    def scalar(self, expression: str) -> float | None:
+        """None unless ngspice evaluates it to one real number. No error ends the run."""
+        if hazard(expression) or len(expression) > _LONGEST // 2:
+            return None
+        messages = self.send(f"let {_VALUE} = {expression}").messages
+        values = None if messages.command_error else self._ngspice.vector(f"const.{_VALUE}")
+        if values is None or len(values) != 1 or values.imag.any():
+            return None
+        return float(values.real[0])
+
     def expect(self, reply: Reply) -> str:
         """A command's error, which must be one that plain ngspice would meet too."""
         error, absent = reply.messages.command_error, reply.messages.first(Topic.NO_SUCH_VECTOR)

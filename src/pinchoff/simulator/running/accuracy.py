@@ -49,7 +49,11 @@ def _static_gap(step: Step, tight: Simulation, amperes: float = _AMPERES) -> Fin
     for kind, least in ((~is_current, _VOLTS), (is_current, amperes)):
         largest = abs(values[kind]).max(initial=0.0)
         floor[kind] = max(_OF_LARGEST * largest if small_signal else least, 1e-300)
-    errors = abs(typed - values) / np.maximum(abs(values), floor[:, None])
+    sizes = np.maximum(abs(values), floor[:, None])
+    errors = (
+        np.where(np.maximum(abs(typed), abs(values)) > floor[:, None], abs(typed - values), 0)
+        / sizes
+    )
     return _warning(step, names, errors, values, axes, str(tight.precision))
 
 

@@ -8,8 +8,7 @@ but is not recorded twice.
 
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from collections.abc import Sequence
 
 from pinchoff.arrays import Array
 from pinchoff.circuits.analyses.base import Analysis
@@ -25,13 +24,29 @@ from pinchoff.simulator.control.shell import Shell
 from pinchoff.simulator.running.analysis_cards import Asked
 from pinchoff.simulator.running.loading import LoadedDeck
 from pinchoff.simulator.running.read_back import options_in_force
+from pinchoff.simulator.running.relay import relayed_warnings
 from pinchoff.simulator.running.simulation import explained_failure
 from pinchoff.simulator.running.step import READ_BACK, Step
-from pinchoff.simulator.toolchain.messages import Topic
+from pinchoff.simulator.running.vetting import vet
+from pinchoff.simulator.toolchain.messages import Messages, Topic
 from pinchoff.simulator.toolchain.ngspice import RefusedError
 
-#: Hears each calculation and analysis: the command, its output, and whether it failed.
-Listener: TypeAlias = Callable[[str, list[str], bool], None]
+
+class Listener:
+    """Is told what a deck computes, and may change how its analyses are run."""
+
+    def commands_for(self, command: str, asked: Sequence[Asked], flat: FlatDeck) -> list[str]:
+        """What to send in place of the command that runs these analyses."""
+        return [command]
+
+    def analysed(self, kinds: Sequence[str], output: Sequence[str]) -> None:
+        """Analyses of these kinds have just run, and ngspice has printed `output`."""
+
+    def calculated(self, command: str, output: Sequence[str], failed: bool) -> None:
+        """A command such as `let` or `meas` has just run."""
+
+    def shown(self, expression: str, shell: Shell) -> None:
+        """The deck would print this now."""
 
 
 class StopError(Exception):
@@ -68,7 +83,7 @@ class CircuitState:
             for step in runnable:
                 step.analysis, step.skipped = None, skipped
         elif line or runnable:
-            self._run(command, runnable)
+            self._run(command, asked, runnable)
         seen = [self._seen.setdefault((self._changes, each.text), set()) for each in asked]
         self.steps += [s for s, had in zip(steps, seen, strict=True) if s.settings not in had]
         for step, had in zip(steps, seen, strict=True):
@@ -100,11 +115,11 @@ class CircuitState:
             step.analysis = analysis
         return step
 
-    def _run(self, command: str, steps: list[Step]) -> None:
-        ngspice = self._loaded.ngspice
+    def _run(self, command: str, asked: Sequence[Asked], steps: list[Step]) -> None:
+        ngspice, deck = self._loaded.ngspice, self._loaded.deck
         before, start = ngspice.plots(), time.monotonic()
         try:
-            reply = self._shell.send(command)
+            messages = self._send(command, asked)
         except RefusedError as refusal:
             stop = Finding(Code.SIMULATION_FAILED, f"ngspice stops here: {refusal}")
             for step in steps:
@@ -112,16 +127,14 @@ class CircuitState:
             self.steps += steps
             raise StopError from None
         seconds = time.monotonic() - start
-        self._listener(command, reply.output, False)
         plots = [plot for plot in ngspice.plots() if plot not in before]
         options, method = options_in_force(ngspice)
         for step in steps:
             assert step.analysis
             step.options, step.method, step.seconds = options, method, seconds
             step.squared_noise = self._shell.substituted("$?sqrnoise") == "1"
-            step.singular = bool(reply.messages.first(Topic.SINGULAR_MATRIX))
             step.vectors = self._take_results(step.analysis, plots)
-        messages = reply.messages.without(Topic.MEASUREMENT_FAILED)
+        messages = messages.without(Topic.MEASUREMENT_FAILED)
         for step in steps:  # only now, since what is read back lands among the vectors
             assert step.analysis
             step.circuit = self._circuit(step.analysis, options)
@@ -129,8 +142,22 @@ class CircuitState:
                 step.analysis.axes(step.vectors)
             except SimulationError:
                 if messages.without(Topic.NOTHING_SAVED).failed:
-                    step.error = explained_failure(messages, step.circuit).at(step.place)
+                    step.error = explained_failure(messages, step.circuit, deck).at(step.place)
+            known = (x for x in (*self.steps, *steps) if x.analysis and x.analysis.kind == "op")
+            step.bias_is_known = any(each.history == step.history for each in known)
+            vet(step, deck, messages)
             self._limit_memory(step)
+        if steps:
+            self._loaded.report(relayed_warnings(messages, deck, steps[0].place))
+
+    def _send(self, command: str, asked: Sequence[Asked]) -> Messages:
+        messages = Messages()
+        for each in self._listener.commands_for(command, asked, self.flat):
+            reply, keyword = self._shell.send(each), each.split()[0]
+            kinds = [card.kind for card in asked] if keyword == "run" else [keyword]
+            self._listener.analysed(kinds, reply.output)
+            messages += reply.messages
+        return messages
 
     def _take_results(self, analysis: Analysis, plots: list[str]) -> dict[str, Array]:
         """Removes the analysis's plot from `plots`. ngspice runs cards of one kind last first."""

@@ -19,7 +19,7 @@ from pinchoff.circuits.parts.stand_ins import StandIns
 from pinchoff.circuits.syntax.numbers import parse_number
 from pinchoff.codes import Code, Level
 from pinchoff.errors import InputError, MisreadError, PinchoffError
-from pinchoff.findings import Finding, distinct
+from pinchoff.findings import Finding, Place, distinct
 from pinchoff.simulator.control.shell import commands_not_run, early_commands, start_commands
 from pinchoff.simulator.loader.deck_text import MARK, DeckText, Swaps, as_subcircuits, deck_text
 from pinchoff.simulator.loader.implementations import Implementation, ModuleLoader
@@ -31,6 +31,7 @@ from pinchoff.simulator.running.read_back import (
     without_older_laws,
 )
 from pinchoff.simulator.running.refusals import explained, refused_line, require_definitions
+from pinchoff.simulator.running.relay import relayed_warnings
 from pinchoff.simulator.toolchain.messages import Messages
 from pinchoff.simulator.toolchain.ngspice import Ngspice, RefusedError
 
@@ -166,6 +167,7 @@ class LoadedDeck:
         flat = described or self.listing
         set_before = circuit_options(" ".join(self.start + self._early))
         self.flat = flat.with_options(set_before | flat.options)
+        self.report(relayed_warnings(warnings, self.deck, Place(self.deck.path)))
         self.report(misspelt_on_cards(self.deck, flat, self.loader.models, warnings))
 
     def _described(

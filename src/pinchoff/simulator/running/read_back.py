@@ -67,7 +67,7 @@ def with_temper(ngspice: Ngspice, deck: Deck, flat: FlatDeck, swept: bool) -> Fl
 def misspelt_on_cards(
     deck: Deck, flat: FlatDeck, models: Catalog, warnings: Messages
 ) -> Iterator[Finding]:
-    """It fails a card that has a reference. On any other of the deck's own, it is a warning."""
+    """It fails a card that has a reference. On any other, it is a warning or a note."""
     for name, parameters in warnings.unknown_parameters.items():
         if name not in flat.cards:
             continue
@@ -83,8 +83,9 @@ def misspelt_on_cards(
             is_ltspice = twin.name == "junction_diode" and {"ron", "roff", "vfwd"} & {*parameters}
             fix = "use --compat ltspice" if is_ltspice else "correct its spelling, or remove it"
             yield Finding(Code.CARD_PARAMETER, message, fix, place)
-        elif typed and place.file == deck.path:
-            yield Finding(Code.UNUSED_PARAMETER, message, "", place)
+        else:
+            code = Code.UNUSED_PARAMETER if place.file == deck.path else Code.LIBRARY_PARAMETER
+            yield Finding(code, message, "", place)
 
 
 def not_taken_as_typed(ngspice: Ngspice, deck: Deck, circuit: Circuit) -> Iterator[Finding]:
@@ -108,6 +109,8 @@ def not_taken_as_typed(ngspice: Ngspice, deck: Deck, circuit: Circuit) -> Iterat
             if isinstance(parameter, ModuleParameter) and parameter.node.type == "integer":
                 value = math.floor(value + 0.5)
             holder = instance.name if parameter.instance else sized.card_name
+            if not parameter.instance and holder in circuit.flat.elements:
+                continue  # ngspice would answer for the element that has the card's name
             typed[f"@{holder}[{name}]"] = value, instance.name, name in sized.line_values
     answers = ngspice.ask(list(typed))
     if silent := [query for query in typed if query not in answers]:

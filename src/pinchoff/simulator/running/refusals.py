@@ -5,8 +5,7 @@ import re
 
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.syntax.cards import CARD_LABELS, Card, bin_stem
-from pinchoff.circuits.syntax.elements import PASSIVES, Kind, SourceElement
-from pinchoff.circuits.syntax.hierarchy import Scope
+from pinchoff.circuits.syntax.elements import PASSIVES, Kind
 from pinchoff.circuits.syntax.statement import Statement
 from pinchoff.codes import Code
 from pinchoff.findings import Finding, Place
@@ -39,25 +38,36 @@ def require_definitions(deck: Deck) -> None:
 
 
 def explained(messages: Messages, deck: Deck, sent: DeckText) -> Finding:
+    """Its code is `REFUSED` if the cause is not known, and may be another simulator's dialect."""
     if pasted := deck.mention("[\u2212\u2013\u2014]\\.?\\d"):
         message, fix = "this minus sign is a typographic dash", "type - in its place"
-        return Finding(Code.REFUSED, message, fix, pasted.place)
-    if undefined := messages.first(Topic.UNDEFINED_PARAMETER):
+        return Finding(Code.BAD_INPUT, message, fix, pasted.place)
+    # A later parameter is undefined too, if the line that defines it was refused.
+    if undefined := Messages(list(messages.from_first_failure())[:3]).first(
+        Topic.UNDEFINED_PARAMETER
+    ):
         return _undefined(undefined.subject, deck)
+    if function := messages.first(Topic.UNKNOWN_FUNCTION):
+        user = deck.mention(rf"(?<![\w.]){function.subject}\s*\(")
+        message = f"ngspice has no function {function.subject}()"
+        fix = "write a ? b : c" if function.subject == "if" else "define it with .func"
+        return Finding(Code.REFUSED, message, fix, user.place if user else Place(deck.path))
     statement, cause = refused_line(messages, deck, sent)
     if not statement:
         message = f"ngspice refuses this deck: {messages.summary}"
         return Finding(Code.REFUSED, message, "", Place(deck.path))
-    message, fix = _known_cause(messages, deck, statement) or (
-        f"ngspice refuses this line: {cause}",
-        "correct it",
+    if known := _known_cause(messages, deck, statement):
+        return Finding(Code.BAD_INPUT, *known, statement.place)
+    if messages.first(Topic.NO_MODEL):
+        cause = "its model is missing or of an unknown type"
+    return Finding(
+        Code.REFUSED, f"ngspice refuses this line: {cause}", "correct it", statement.place
     )
-    return Finding(Code.REFUSED, message, fix, statement.place)
 
 
 def _known_cause(messages: Messages, deck: Deck, line: Statement) -> tuple[str, str] | None:
     """A message and a fix."""
-    element = _element_on(line, deck.top)
+    element = deck.top.element_on(line)
     if not element and messages.first(Topic.UNKNOWN_DOT_CARD):
         return f"{line.keyword} is not a dot card that ngspice knows", "check its spelling"
     if element and element.kind in PASSIVES and (spaced := _SUFFIX.match(element.rest)):
@@ -72,17 +82,11 @@ def _known_cause(messages: Messages, deck: Deck, line: Statement) -> tuple[str, 
         if given := dict(_SIZE.findall(" ".join(each.text for each in messages))):
             message += " ({})".format(", ".join(f"{k}={float(v):.4g}" for k, v in given.items()))
         return message, "check its units, or use fingers or several devices"
-    message = "ngspice refuses this line: its model is missing or of an unknown type"
     if element and element.model not in cards:
         for word in (element.model, *element.arguments, *element.nodes[::-1]):
             if near := difflib.get_close_matches(word, cards, n=1):
-                return f"{message} (there is no card {word})", f"did you mean {near[0]}?"
-    return message, "correct it"
-
-
-def _element_on(line: Statement, top: Scope) -> SourceElement | None:
-    scopes = (scope for scope in top.walk() if line in scope.element_lines)
-    return next((x for scope in scopes for x in scope.elements if x.statement == line), None)
+                return f"there is no card {word}", f"did you mean {near[0]}?"
+    return None
 
 
 def refused_line(messages: Messages, deck: Deck, sent: DeckText) -> tuple[Statement | None, str]:
@@ -90,7 +94,7 @@ def refused_line(messages: Messages, deck: Deck, sent: DeckText) -> tuple[Statem
 
     ngspice echoes the line after expansion, which is a surer guide than its line number.
     """
-    said = list(messages)
+    said = list(messages.without(Topic.EXIT))
     start = next((n for n, message in enumerate(said) if message.is_failure), 0)
 
     def following(at: int) -> str:
@@ -106,7 +110,8 @@ def refused_line(messages: Messages, deck: Deck, sent: DeckText) -> tuple[Statem
         if message.topic is Topic.LINE_REFUSED and message.subject:
             index = int(message.subject) - 2  # the title is line 1
             if 0 <= index < len(sent.origins):
-                return sent.origins[index], following(at + 2)
+                is_echoed = message.text.endswith("substitute:")
+                return sent.origins[index], following(at + 2 if is_echoed else at + 1)
     return None, ""
 
 
@@ -118,8 +123,6 @@ def _undefined(name: str, deck: Deck) -> Finding:
         for key, value in Card(user.text).parameters.items():
             if key in CARD_LABELS and pattern.search(value):
                 message = f"ngspice takes {name} for a parameter"
-                return Finding(
-                    Code.REFUSED, message, f"remove {key}=, or use --compat ltspice", place
-                )
+                return Finding(Code.REFUSED, message, f"remove {key}=", place)
     fix = "add a .param or its file, or correct the name"
-    return Finding(Code.REFUSED, f"parameter {name} is not defined", fix, place)
+    return Finding(Code.BAD_INPUT, f"parameter {name} is not defined", fix, place)

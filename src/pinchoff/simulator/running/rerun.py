@@ -95,7 +95,9 @@ class Rerun:
                 said = refusal.messages
                 if said.are_about_convergence or said.first(Topic.INTERRUPTED):
                     continue
-                raise SimulationError.of(explained_failure(said, step.circuit)) from None
+                raise SimulationError.of(
+                    explained_failure(said, step.circuit, self._typed.deck)
+                ) from None
             if not simulation.leaks or format_1:
                 return simulation
             leaking = leaking or simulation
@@ -106,7 +108,9 @@ class Rerun:
         try:
             return self._run(step, [], AS_TYPED, None, None)
         except RefusedError as refusal:
-            raise SimulationError.of(explained_failure(refusal.messages, step.circuit)) from None
+            raise SimulationError.of(
+                explained_failure(refusal.messages, step.circuit, self._typed.deck)
+            ) from None
 
     def in_stages(self, step: Step, options: str) -> Iterator[Simulation]:
         """A transient as it would run with these options added, further on each time.

@@ -7,6 +7,7 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.circuits.analyses.base import Analysis
+from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.parts.circuit import Cause, Circuit, Instance
 from pinchoff.circuits.solver.grid import Grid
 from pinchoff.codes import Code
@@ -14,7 +15,7 @@ from pinchoff.constants import GROUND
 from pinchoff.errors import SimulationError
 from pinchoff.findings import Finding
 from pinchoff.simulator.loader.deck_text import MARK
-from pinchoff.simulator.toolchain.messages import Messages
+from pinchoff.simulator.toolchain.messages import Messages, Topic
 
 CLOCK, CLOCK_FARADS = f"{MARK}clock", 1e-30
 
@@ -96,9 +97,13 @@ class Simulation:
         return Grid(time, trapezoidal)
 
 
-def explained_failure(messages: Messages, circuit: Circuit) -> Finding:
+def explained_failure(messages: Messages, circuit: Circuit, deck: Deck) -> Finding:
+    """At the line of the element that is at fault, where that is known."""
     for name, part in circuit.unmodelled.items():
         if part.cause is Cause.OUT_OF_RANGE:
             message = f"ngspice finds no solution, and {name} is {part.description}"
-            return Finding(Code.NO_CONVERGENCE, message)
-    return messages.failure()
+            return Finding(Code.SIMULATION_FAILED, message, "", deck.place(name))
+    blamed = messages.first(Topic.TIME_STEP)
+    name = blamed.subject.removesuffix("#branch") if blamed else ""
+    is_element = name in circuit.flat.elements and name not in circuit.flat.nodes
+    return messages.failure().at(deck.place(name)) if is_element else messages.failure()

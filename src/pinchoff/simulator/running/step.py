@@ -32,8 +32,10 @@ class Step:
     method: str = "trap"
     #: The results as typed, of what the deck saves.
     vectors: dict[str, Array] = field(default_factory=dict)
-    #: Whether ngspice warned that the circuit is singular.
-    singular: bool = False
+    #: The reasons to distrust them, short of an error.
+    findings: list[Finding] = field(default_factory=list)
+    #: Whether an earlier analysis has shown the operating point that this one is linearised at.
+    bias_is_known: bool = False
     squared_noise: bool = False
     seconds: float = 0.0
 

@@ -9,6 +9,7 @@ ahead counts as skipped. The dot cards run last, as they do in `ngspice -b`.
 
 import contextlib
 import re
+import time
 from dataclasses import dataclass, replace
 
 from pinchoff.circuits.analyses.parsing import CHECKABLE
@@ -18,25 +19,30 @@ from pinchoff.circuits.control.commands import (
     as_ngspice_cases,
     meant_command,
     reaching_out,
+    without_redirection,
 )
 from pinchoff.circuits.lint.devices import taken_as_kelvin
+from pinchoff.circuits.lint.rules import lint_deck
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.netlist.flat import circuit_options
+from pinchoff.circuits.netlist.randomness import RANDOM
 from pinchoff.circuits.parts.changes import Change
 from pinchoff.circuits.syntax import limits
 from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.numbers import parse_number
 from pinchoff.circuits.syntax.statement import Statement
 from pinchoff.codes import Code, Level
-from pinchoff.errors import PinchoffError
+from pinchoff.errors import InputError, MisreadError, PinchoffError
 from pinchoff.findings import Finding, distinct
-from pinchoff.simulator.control.randomness import RANDOM, Draws, seeding_note
+from pinchoff.simulator.control.randomness import Draws, seeding_note
 from pinchoff.simulator.control.script import Script
 from pinchoff.simulator.control.shell import NotFollowedError, Shell, safe_form
 from pinchoff.simulator.loader.implementations import ModuleLoader
 from pinchoff.simulator.running.analysis_cards import Asked, cards_in_force, require_readable
 from pinchoff.simulator.running.circuit_state import CircuitState, Listener, StopError
 from pinchoff.simulator.running.loading import LoadedDeck, load_deck
+from pinchoff.simulator.running.relay import relayed_warnings
+from pinchoff.simulator.running.remedies import advised
 from pinchoff.simulator.running.step import Step
 from pinchoff.simulator.toolchain.ngspice import RefusedError
 
@@ -60,18 +66,54 @@ class TypedRun:
         return self.loaded.deck
 
     @property
+    def all_findings(self) -> list[Finding]:
+        """With those of its steps, for a command that has no result for each."""
+        return distinct([*self.findings, *(x for step in self.steps for x in step.findings)])
+
+    @property
     def not_followed(self) -> list[Finding]:
         """What was left out though it may matter."""
         return [finding for finding in self.findings if finding.level is Level.SKIPPED]
 
 
 def run_as_typed(
-    loader: ModuleLoader, deck: Deck, only_op: bool = False, listener: Listener = lambda *_: None
+    loader: ModuleLoader,
+    deck: Deck,
+    only_op: bool = False,
+    listener: Listener | None = None,
+    advise: bool = True,
 ) -> TypedRun:
-    """With `only_op`, the one step is the first `op`; or else one in the first analysis's place."""
+    """With `only_op`, the one step is the first `op`; or else one in the first analysis's place.
+
+    With `advise`, the usual remedies are tried on a deck that ngspice refuses or cannot solve.
+    """
+    start = time.monotonic()
+
+    def gets_through(changed: Deck) -> bool:
+        return not any(step.error for step in _run(loader, changed, only_op, Listener()).steps)
+
+    def with_advice(error: Finding) -> Finding:
+        return advised(error, deck, gets_through, loader.ngspice, time.monotonic() - start)
+
+    try:
+        run = _run(loader, deck, only_op, listener or Listener())
+    except InputError as error:
+        if not advise or error.finding.code is not Code.REFUSED:
+            raise
+        explained = InputError.of(with_advice(error.finding))
+        explained.related = error.related
+        raise explained from None
+    # How our subcircuits converge says nothing of the deck.
+    has_subcircuit_models = any(x.subcircuit for x in run.loaded.implementations.values())
+    failed = next((step for step in run.steps if step.error), None)
+    if advise and failed and failed.error and not has_subcircuit_models:
+        failed.error = with_advice(failed.error)
+    return run
+
+
+def _run(loader: ModuleLoader, deck: Deck, only_op: bool, listener: Listener) -> TypedRun:
     if not only_op:
-        for card in deck.analyses:
-            require_readable(card)
+        _require_readable_cards(loader, deck)
     # Results that nothing can use are not worth a crash, which `sens` can end in.
     runs_cards = any(statement.keyword == "run" for statement in deck.control.program)
     unused = [x for x in deck.analyses if x.keyword[1:] not in CHECKABLE and not runs_cards]
@@ -83,7 +125,23 @@ def run_as_typed(
     except PinchoffError as error:
         error.related += follower.findings
         raise
+    for step in follower.state.steps:
+        step.findings = deck.marked(step.findings)
     return TypedRun(loaded, follower.state.steps, follower.state.history, follower.findings)
+
+
+def _require_readable_cards(loader: ModuleLoader, deck: Deck) -> None:
+    """Before the deck is loaded, since some malformed cards crash ngspice."""
+    try:
+        for card in deck.analyses:
+            require_readable(card)
+    except InputError as error:
+        # A misread number on that line is the cause: 1 to 10MHz does not rise.
+        found = deck.marked(each.finding for each in lint_deck(deck, loader.models))
+        causes = [x for x in found if x.level is Level.MISREAD and x.place == error.finding.place]
+        if causes:
+            raise MisreadError.of_all(causes) from None
+        raise
 
 
 class _Follower:
@@ -91,7 +149,8 @@ class _Follower:
         self._loaded, self._deck = loaded, loaded.deck
         self._only_op, self._listener = only_op, listener
         self._shell = Shell(loaded.ngspice)
-        self._shell.incomplete = any(s.keyword == ".probe" for s in self._deck.source.statements)
+        probes = {line for line in self._deck.source.statements if line.keyword == ".probe"}
+        self._shell.incomplete = bool(probes) and not probes.issubset(self._deck.circuit)
         self._script = Script(self._deck.control, self._shell)
         self.state = CircuitState(loaded, self._shell, listener)
         self._commands = {statement.keyword for statement in self._deck.control.program}
@@ -141,6 +200,8 @@ class _Follower:
         elif action in (Action.OUTPUT, Action.QUIT):
             if keyword != "echo" and self._draws.may_draw(f"let {text}"):
                 self._draws.missed_one = True
+            elif keyword == "print":
+                self._show(text)
             return action
         self._require_draws_in_step(statement, text, action)
         command = safe_form(text)
@@ -155,6 +216,11 @@ class _Follower:
         else:
             self._send(command, action, statement)
         return action
+
+    def _show(self, command: str) -> None:
+        if "$" not in command:  # a variable that cannot be followed must not end the run here
+            for expression in without_redirection(command).split()[1:]:
+                self._listener.shown(expression, self._shell)
 
     def _prepared(self, statement: Statement) -> tuple[str, Action | None]:
         """The command with its variables substituted, unless it is one that is never sent."""
@@ -179,11 +245,13 @@ class _Follower:
         state, reply, keyword = self.state, self._shell.send(command), command.split()[0]
         error = self._shell.expect(reply)
         if action is Action.CALCULATION:
-            self._listener(command, reply.output, bool(error))
+            self._listener.calculated(command, reply.output, bool(error))
         if error and action is Action.RELOAD:
             self._leave_out(statement, f"ngspice refuses it ({error})")
         elif error:
             self._report_failure(statement, error)
+        elif action is not Action.RELOAD:
+            self._loaded.report(relayed_warnings(reply.messages, self._deck, statement.place))
         is_about_results = action is Action.CALCULATION or "curplot" in command
         if self._draws.may_draw(command) or keyword == "define" or not is_about_results:
             state.history.append(command)

@@ -4,7 +4,6 @@ from pinchoff.circuits.analyses.base import Analysis
 from pinchoff.circuits.netlist.deck import ADDING_ELEMENTS, Deck
 from pinchoff.circuits.parts.circuit import Circuit
 from pinchoff.circuits.solver.topology import find_singularity
-from pinchoff.errors import InputError
 from pinchoff.findings import Finding
 
 
@@ -16,11 +15,6 @@ def singularity(deck: Deck, circuit: Circuit, analysis: Analysis) -> Finding | N
     return _singularity(deck, circuit, analysis.is_transient, uic=not analysis.starts_from_dc)
 
 
-def require_solvable(deck: Deck, circuit: Circuit, analysis: Analysis) -> None:
-    if mistake := singularity(deck, circuit, analysis):
-        raise InputError.of(mistake)
-
-
 def singular_only_at_dc(deck: Deck, circuit: Circuit, analysis: Analysis) -> Finding | None:
     """As a winding across a source is. ngspice then starts a transient wherever it can."""
     if analysis.is_transient and not _singularity(deck, circuit, transient=True, uic=True):
@@ -29,7 +23,7 @@ def singular_only_at_dc(deck: Deck, circuit: Circuit, analysis: Analysis) -> Fin
 
 
 def _singularity(deck: Deck, circuit: Circuit, transient: bool, uic: bool) -> Finding | None:
-    if circuit.unmodelled or unmodelled_options(circuit):
+    if unmodelled_options(circuit):
         return None
     found = find_singularity(circuit, transient, uic)
     return found.finding.at(deck.place(found.element)) if found else None

@@ -30,6 +30,8 @@ class Topic(Enum):
     UNKNOWN_PARAMETER = auto()
     #: The parameter.
     UNDEFINED_PARAMETER = auto()
+    #: The function.
+    UNKNOWN_FUNCTION = auto()
     UNKNOWN_DOT_CARD = auto()
     DUPLICATE_NAME = auto()
     NO_MODEL = auto()
@@ -37,6 +39,10 @@ class Topic(Enum):
     #: A node at which it is singular.
     SINGULAR_MATRIX = auto()
     SOURCE_STEPPING = auto()
+    #: It has taken the end of a short transient for the operating point.
+    TRANSIENT_OP = auto()
+    #: The step became too small. The instance or the node that it blames, if any.
+    TIME_STEP = auto()
     #: Any other sign that Newton's iteration is in trouble.
     CONVERGENCE = auto()
     #: A value out of range spoils one Newton iteration, and ngspice goes on to try again.
@@ -48,6 +54,10 @@ class Topic(Enum):
     NO_SUCH_COMMAND = auto()
     NO_SUCH_VECTOR = auto()
     WRONG_ARGUMENT_COUNT = auto()
+    #: The library's last words, which say nothing of the cause.
+    EXIT = auto()
+    #: Progress, and remarks that ask for nothing.
+    ROUTINE = auto()
     OTHER = auto()
 
 
@@ -58,10 +68,11 @@ _TOPICS = [
     for topic, pattern in (
         (Topic.DATA, rf"^(\S*[^\s:])(?: ?= ?{_NUMBER}(?: |$)|(?: {_NUMBER})+(?: \*)?$)"),
         (Topic.CARD, r"^\.model (\S+)"),
-        (Topic.LINE_REFUSED, r"^Error on line(?: (\d+))?"),
+        (Topic.LINE_REFUSED, r"^(?:Error on line|(?:Error in )?netlist line no\.)(?: (\d+))?"),
         (Topic.MEASUREMENT_FAILED, r"^Error: measure |^\.?meas\w* .* failed!"),
         (Topic.UNKNOWN_PARAMETER, r"unrecognized parameter \((\w+)\)"),
         (Topic.UNDEFINED_PARAMETER, r"undefined (?:parameter|number) \[(.*?)\]"),
+        (Topic.UNKNOWN_FUNCTION, r"no such function '(\w+)'"),
         (Topic.UNKNOWN_DOT_CARD, r"unimplemented dot command"),
         (Topic.DUPLICATE_NAME, r"device already exists"),
         (
@@ -71,6 +82,8 @@ _TOPICS = [
         (Topic.WRONG_PIN_COUNT, r"^too (?:few|many) parameters"),
         (Topic.SINGULAR_MATRIX, r"singular matrix(?:: check nodes? (\S+))?"),
         (Topic.SOURCE_STEPPING, r"source stepping"),
+        (Topic.TRANSIENT_OP, r"transient op finished"),
+        (Topic.TIME_STEP, r"timestep too small.* trouble with (?:node|\S+-instance) \"?([^\s\"]+)"),
         (
             Topic.CONVERGENCE,
             r"gmin stepping|timestep too small|iteration limit|too many iterations|non-?convergence"
@@ -83,6 +96,12 @@ _TOPICS = [
         (Topic.NO_SUCH_COMMAND, r"no such command"),
         (Topic.NO_SUCH_VECTOR, r"is not available"),
         (Topic.WRONG_ARGUMENT_COUNT, r"too (?:few|many) args"),
+        (Topic.EXIT, r"cannot recover and awaits|fatal error in ngspice"),
+        (
+            Topic.ROUTINE,
+            r"^(?:note|reference value|reset re-loads)\b|no dc value, transient time 0 value used"
+            r"|simulation skipped by 'uic'|now using transient initial conditions",
+        ),
     )
 ]
 _ERROR = re.compile(r"(?i)^\W*error\b\W*")
@@ -93,7 +112,14 @@ _FAILURE = re.compile(
 )
 #: What a module prints itself, which says why it has stopped.
 _FROM_MODULE = re.compile(r"(?i)OSDI\S* \S+ .*\b(?:error|fatal)")
-_ABOUT_CONVERGENCE = Topic.CONVERGENCE, Topic.SINGULAR_MATRIX, Topic.SOURCE_STEPPING
+_MAY_MATTER = re.compile(r"(?i)error|fatal|warning|of bounds")
+_WARNING = re.compile(r"(?i)^\W*warning\b\W*")
+_ABOUT_CONVERGENCE = (
+    Topic.CONVERGENCE,
+    Topic.TIME_STEP,
+    Topic.SINGULAR_MATRIX,
+    Topic.SOURCE_STEPPING,
+)
 
 
 @dataclass(frozen=True)
@@ -124,13 +150,15 @@ class Messages:
 
     @classmethod
     def read(cls, output: Iterable[str], complaints: Iterable[str]) -> "Messages":
-        """Of standard output, only the failures are kept: the rest is results."""
+        """Of standard output, only failures and warnings are kept: the rest is results."""
         kept = []
         for line in output:
-            if "error" in line.lower() or "fatal" in line.lower() or "of bounds" in line:
-                message = Message.read(line, is_complaint=False)
-                if message.is_failure or _FROM_MODULE.match(message.text):
-                    kept.append(message)
+            if not _MAY_MATTER.search(line):
+                continue
+            message = Message.read(line, is_complaint=False)
+            is_warning = message.topic is not Topic.DATA and _WARNING.match(message.text)
+            if message.is_failure or is_warning or _FROM_MODULE.match(message.text):
+                kept.append(message)
         kept += (Message.read(line, is_complaint=True) for line in complaints if line.strip())
         return cls(kept)
 
@@ -148,6 +176,10 @@ class Messages:
 
     def without(self, *topics: Topic) -> "Messages":
         return Messages(message for message in self if message.topic not in topics)
+
+    def from_first_failure(self) -> "Messages":
+        start = next((n for n, message in enumerate(self) if message.is_failure), 0)
+        return Messages(self._messages[start:])
 
     @property
     def failed(self) -> bool:
@@ -180,11 +212,31 @@ class Messages:
         return unknown
 
     @property
+    def warnings(self) -> list[str]:
+        """Those that are about nothing that has a topic, each with the lines that continue it."""
+        groups: list[list[Message]] = []
+        for message in self:
+            has_lead = message.is_failure or _WARNING.match(message.text)
+            is_alone = message.topic is Topic.ROUTINE or not message.is_complaint
+            if has_lead or is_alone or not groups or not groups[-1][-1].is_complaint:
+                groups.append([])
+            groups[-1].append(message)
+        texts = []
+        for group in groups:
+            is_plain = all(each.topic in (Topic.OTHER, Topic.CARD, Topic.DATA) for each in group)
+            if is_plain and not group[0].is_failure:
+                lines = dict.fromkeys(each.text for each in group)
+                texts.append(_WARNING.sub("", " ".join(lines), count=1)[:300])
+        return texts
+
+    @property
     def summary(self) -> str:
         """ngspice's own words, from its first failure on."""
-        shown = self.without(Topic.OUT_OF_RANGE)._messages or self._messages
-        start = next((n for n, message in enumerate(shown) if message.is_failure), 0)
-        return " ".join(each.text for each in shown[start : start + 4])[:400] or "no reason given"
+        shown = (
+            self.without(Topic.OUT_OF_RANGE, Topic.EXIT, Topic.ROUTINE)._messages or self._messages
+        )
+        shown = list(Messages(shown).from_first_failure())
+        return " ".join(each.text for each in shown[:4])[:400] or "no reason given"
 
     def failure(self) -> Finding:
         """Why an analysis failed."""
@@ -197,6 +249,6 @@ class Messages:
             )
         if self.are_about_convergence:
             cause = f"ngspice finds no solution ({self.summary})"
-            return Finding(Code.NO_CONVERGENCE, cause, "try a .nodeset or an .ic")
+            return Finding(Code.NO_CONVERGENCE, cause)
         cause = f"ngspice could not run this analysis: {self.summary}"
         return Finding(Code.SIMULATION_FAILED, cause)

@@ -100,6 +100,10 @@ class Ngspice:
         self._worker = None
         self._configured = self._has_circuit = self._holds_a_deck = False
 
+    @property
+    def timeout(self) -> float:
+        return self._timeout
+
     @contextmanager
     def within(self, seconds: float) -> Iterator[None]:
         """A shorter timeout, for the calls in the block."""
@@ -235,7 +239,7 @@ class Ngspice:
         if reply.gave_up or not loaded or refused:
             self.restart()
             raise RefusedError.saying(reply.messages)
-        return complaints
+        return reply.messages
 
     def execute(self, *commands: str) -> Reply:
         """Run commands, and leave it to the caller to judge what ngspice says short of exiting."""

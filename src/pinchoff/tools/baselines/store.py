@@ -27,6 +27,8 @@ from pinchoff.tools.baselines.file_format import (
 
 # Below these, a difference is Newton's or rounding's: volts, amperes, a share of the peak.
 _VOLTS, _AMPERES, _OF_PEAK = 1e-10, 1e-15, 1e-12
+#: A baseline holds 12 digits.
+_STORED = 5e-12
 _LACKED_IN_FORMAT_1 = r"pinchoff_|x[mnq][^.]*\.|#|-sweep"
 
 
@@ -167,7 +169,9 @@ def _compare_table(old: Table, new: Table, result: Result, tolerance: float) -> 
             dict(zip(old.columns, places[row].tolist(), strict=False)),
         )
 
-    error = compare(result, "baseline", now, before, _floor(shared, before), tolerance, describe)
+    error = compare(
+        result, "baseline", now, before, _floor(shared, before, tolerance), tolerance, describe
+    )
     worst = int(error.max(axis=0).argmax())
     if old.axes and len(error) > 1:
         values = now[:, worst], before[:, worst], error[:, worst]
@@ -179,9 +183,11 @@ def _compare_table(old: Table, new: Table, result: Result, tolerance: float) -> 
         result.curves.append(make_curve(title, unit, axis, values, tolerance))
 
 
-def _floor(names: list[str], values: Array) -> Array:
+def _floor(names: list[str], values: Array, tolerance: float) -> Array:
     if names[0].startswith("real:"):  # each part is only as certain as the whole phasor
         sizes = np.repeat(np.hypot(values[:, ::2], values[:, 1::2]), 2, axis=1)
-        return np.asarray(1e-7 * sizes + 1e-15 * sizes.max(axis=1, keepdims=True))
+        return np.asarray(
+            (min(tolerance, 1e-6) / 10 + _STORED) * sizes + 1e-15 * sizes.max(axis=1, keepdims=True)
+        )
     least = [{"v(": _VOLTS, "i(": _AMPERES}.get(name[:2], 0.0) for name in names]
-    return np.asarray(least + _OF_PEAK * abs(values).max(axis=0))
+    return np.asarray(least + _OF_PEAK * abs(values).max(axis=0) + _STORED * abs(values))

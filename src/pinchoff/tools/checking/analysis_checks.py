@@ -20,6 +20,7 @@ from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.solver.conditions import Conditions
 from pinchoff.circuits.solver.group import DeviceGroup
 from pinchoff.circuits.solver.system import System
+from pinchoff.circuits.syntax.elements import SEMICONDUCTORS, Kind
 from pinchoff.codes import Code
 from pinchoff.constants import BUILTIN_LINEAR_ABOVE
 from pinchoff.errors import ConvergenceError, SimulationError
@@ -111,7 +112,7 @@ class _Check(Generic[_Analysis]):
         if self.simulation.precision is AS_TYPED:
             return "ngspice converges only at tolerances too loose to compare"
         if self.simulation.leaks:
-            return "ngspice needs source stepping, which leaves gmin on every node; try a .nodeset"
+            return "ngspice needs source stepping, which leaves gmin on every node"
         if singular_only_at_dc(deck, circuit, self.analysis):
             return ""
         return str(singularity(deck, circuit, self.analysis) or "")
@@ -140,10 +141,21 @@ class _Check(Generic[_Analysis]):
         for name, values in self.simulation.points.items():
             amperes = abs(values).max() if name.endswith("#branch") else 0.0
             if amperes > BUILTIN_LINEAR_ABOVE / 10:
-                raise SimulationError(
-                    f"ngspice finds {amperes:.1e} A in {Quantity.of_vector(name)}",
-                    "look for a junction that a source drives far forward",
+                raise self._implausible(
+                    f"ngspice finds {amperes:.1e} A in {Quantity.of_vector(name)}"
                 )
+
+    def _implausible(self, message: str) -> SimulationError:
+        circuit = self.references.circuit
+        for coupling in circuit.components_of(Kind.COUPLING):
+            if abs(coupling.value) > 1:
+                cause = f"{message}, since {coupling.name} is above 1"
+                return SimulationError(
+                    cause, "make it 1 at most", self.context.deck.place(coupling.name)
+                )
+        if any(Kind.of(name) in SEMICONDUCTORS for name in circuit.flat.elements):
+            return SimulationError(message, "look for a junction that a source drives far forward")
+        return SimulationError(message, "look for a negative value, or for positive feedback")
 
     def _on_the_bench(self, group: DeviceGroup) -> None:
         simulation, context = self.simulation, self.context
@@ -212,8 +224,6 @@ class _TranCheck(_Check[Tran]):
     def check_circuit(self, groups: Sequence[DeviceGroup], as_a_whole: bool) -> None:
         circuit, simulation, context = self.references.circuit, self.simulation, self.context
         no_start = singular_only_at_dc(context.deck, circuit, self.analysis)
-        if no_start:
-            self.skip("the start at time 0", str(no_start))
         is_metered = CLOCK in simulation.points and all(
             each.name in simulation.meters for each in circuit.instances
         )

@@ -7,23 +7,27 @@ stays there, and if ngspice is wrong, it leaves.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pinchoff.arrays import Array, Mask
+from pinchoff.arrays import Array, Mask, Values
 from pinchoff.circuits.solver.conditions import Boundary, Conditions
 from pinchoff.circuits.solver.dc import DcProblem
+from pinchoff.circuits.solver.small_signal import Estimate
 from pinchoff.circuits.solver.system import System
 from pinchoff.codes import Code
 from pinchoff.errors import ConvergenceError
-from pinchoff.findings import Finding
-from pinchoff.results.comparison import compare, make_curve, relative_error
+from pinchoff.findings import Finding, listed
+from pinchoff.results.comparison import compare, is_swallowed, make_curve, relative_error
 from pinchoff.results.quantity import Quantity
 from pinchoff.results.verdicts import Result
 from pinchoff.simulator.running.simulation import Precision
 
 _BATCH_ENTRIES = 2_000_000
-_UNDETERMINED_VOLTS = 1e-4
+#: The scales of a circuit in which nothing much happens.
+_SMALLEST_VOLTS, _SMALLEST_AMPERES = 1e-3, 1e-9
+_NAMED = 3
 _DISTINCT_VOLTS = 1e-3
 _LARGEST_SEARCHED = 300  # unknowns
 _PLOTTED = 2
@@ -33,6 +37,17 @@ def batches(count: int, system: System) -> list[slice]:
     """Ranges of points whose matrices fit in memory together."""
     size = max(1, _BATCH_ENTRIES // (len(system.pattern.rows) + system.device_entries or 1))
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+class _Table(NamedTuple):
+    """The arrays have a row for each point, and a column for each quantity."""
+
+    quantities: Sequence[Quantity]
+    simulated: Array
+    reference: Array
+    floor: Array
+    swallowed: Mask
+    axes: Mapping[str, Array]
 
 
 class CircuitCheck:
@@ -60,6 +75,7 @@ class CircuitCheck:
         axes: Mapping[str, Array],
         held: Mapping[str, float] | None = None,
     ) -> None:
+        """With the nodes that are `held`, it is the start of a transient."""
         if conditions.boundary and (inferred := conditions.boundary.inferred).any():
             at = self.system.settled(simulated, conditions)
             left = DcProblem(self.system, conditions, held).residual(at)[
@@ -79,13 +95,16 @@ class CircuitCheck:
                 f"the circuit has several DC states{where}; ngspice's was confirmed as one of them"
             )
             self.result.add(Finding(Code.SEVERAL_STATES, message))
-        self.compare(self.quantities, simulated, reference[:, : self.visible], floor, axes, dc=True)
+        self.compare_unknowns(
+            simulated, reference[:, : self.visible], floor, axes, is_start=held is not None
+        )
 
     def _solve(
         self, problem: DcProblem, simulated: Array, precision: Precision
     ) -> tuple[Array, Array, Mask]:
         def floor_of(x: Array) -> Array:
-            return problem.uncertainty(x)[:, : self.visible] + self.simulator_floor(precision)
+            newton = self.simulator_floor(precision) + precision.reltol * abs(x[:, : self.visible])
+            return np.asarray(problem.uncertainty(x)[:, : self.visible] + newton)
 
         x, solved = problem.solve_cold()
         floor = floor_of(x)
@@ -124,50 +143,90 @@ class CircuitCheck:
         apart = abs(problem.other_solutions(x) - x) - 100 * problem.uncertainty(x)
         return bool((apart[:, self.system.is_voltage] > _DISTINCT_VOLTS).any())
 
-    def compare(
+    def compare_unknowns(
         self,
-        quantities: Sequence[Quantity],
         simulated: Array,
         reference: Array,
         floor: Array,
         axes: Mapping[str, Array],
-        dc: bool = False,
+        *,
         base: Array | None = None,
+        is_start: bool = False,
     ) -> None:
-        """With a `base`, the values are steps from that, and plots show their ends."""
+        """The voltages and the currents. With a `base`, the values are steps from that."""
+        values = abs(reference if base is None else base + reference)
+        is_phasor = np.iscomplexobj(reference)
+        scale = np.empty(values.shape)
+        kinds = (self.is_voltage, _SMALLEST_VOLTS), (~self.is_voltage, _SMALLEST_AMPERES)
+        for kind, smallest in kinds:
+            largest = values[:, kind].max(axis=1, initial=0.0, keepdims=True)
+            # Each frequency is a problem of its own, and its drive may have any size.
+            scale[:, kind] = largest if is_phasor else largest.max(initial=smallest)
+        quantities = self.quantities
+        if is_phasor:
+            quantities = [replace(each, label=f"ac {each}") for each in quantities]
+        swallowed = is_swallowed(values, floor, scale, self.tolerance) & self.is_confirmed
+        table = _Table(quantities, simulated, reference, floor, swallowed, axes)
+        error = self._compare(table, self.is_confirmed, "" if base is None else "step of ")
+        self._report_swallowed(table, error, self.is_voltage & (not is_start))
+        self._plot(table, error, 0.0 if base is None else base)
 
+    def compare_outputs(
+        self,
+        quantities: Sequence[Quantity],
+        simulated: Array,
+        expected: Estimate,
+        scale: Array,
+        axes: Mapping[str, Array],
+    ) -> None:
+        """The results of an analysis that has its own. `scale` has a usual size for each."""
+        swallowed = is_swallowed(*expected, scale, self.tolerance)
+        table = _Table(quantities, simulated, *expected, swallowed, axes)
+        error = self._compare(table, None)
+        self._report_swallowed(table, error, np.ones(len(quantities), dtype=bool))
+        self._plot(table, error, 0.0)
+
+    def _compare(self, table: _Table, counted: Mask | None, lead: str = "") -> Array:
         def describe(row: int, column: int) -> tuple[str, Quantity, dict[str, float]]:
-            what = quantities[column]
-            if base is not None:
-                what = replace(what, label=f"step of {what}")
-            return "circuit", what, {name: float(v[row]) for name, v in axes.items()}
+            what = table.quantities[column]
+            where = {name: float(values[row]) for name, values in table.axes.items()}
+            return "circuit", replace(what, label=lead + what.label), where
 
-        counted = self.is_confirmed if self.system.boundary else None
-        if dc or base is not None:
-            determined = ~(self.is_voltage & (floor > _UNDETERMINED_VOLTS))
-            counted = determined & self.is_confirmed
-            # There is nothing to fix in a node that floats, as in a gate's stack.
-            for column in np.flatnonzero(~determined.all(axis=0))[:3]:
-                share = f"at {(~determined[:, column]).sum():,} of {len(floor):,} points, "
-                message = (
-                    f"{quantities[column]} was not compared {share if len(floor) > 1 else ''}"
-                    "where rounding alone decides its value"
-                )
-                self.result.add(Finding(Code.ROUNDING, message))
-        error = compare(
-            self.result, "circuit", simulated, reference, floor, self.tolerance, describe, counted
+        sides = table.simulated, table.reference, table.floor
+        return compare(
+            self.result, "circuit", *sides, self.tolerance, describe, counted, table.swallowed
         )
-        if axes and len(error) > 1:
-            worst = error.max(axis=0)
-            offset = 0 * reference if base is None else base
-            swing = np.ptp(abs(reference + offset), axis=0)
-            # Failures first; else the voltages that move most and are not simply driven.
-            interest = np.where(
-                worst > self.tolerance, 1e6 + np.minimum(worst, 1), swing * (worst > 0)
+
+    def _report_swallowed(self, table: _Table, error: Array, is_essential: Mask) -> None:
+        """The verdict is partial if most values of an essential quantity were not compared."""
+        points, counts = len(error), (table.swallowed & (error <= self.tolerance)).sum(axis=0)
+        is_lost = is_essential & (2 * counts > points)
+        for code, chosen in ((Code.SWALLOWED, is_lost), (Code.ROUNDING, ~is_lost & (counts > 0))):
+            if not chosen.any():
+                continue
+            names = listed(
+                (str(table.quantities[n]) for n in np.flatnonzero(chosen).tolist()), _NAMED
             )
-            for column in np.argsort(-interest)[:_PLOTTED]:
-                sides = [(side + offset)[:, column] for side in (simulated, reference)]
-                axis, values = next(iter(axes.items())), (sides[0], sides[1], error[:, column])
-                what = quantities[column]
-                curve = make_curve(what.label, what.unit, axis, values, self.tolerance)
-                self.result.curves.append(curve)
+            first = int(chosen.argmax())
+            bound = table.floor[table.swallowed[:, first], first].max()
+            where = f" at {counts[first]:,} of {points:,} points" if points > 1 else ""
+            message = (
+                f"{names}: not compared{where}, since rounding alone may move "
+                f"{table.quantities[first]} by {bound:.2g} {table.quantities[first].unit}"
+            )
+            self.result.add(Finding(code, message.rstrip()))
+
+    def _plot(self, table: _Table, error: Array, base: Values) -> None:
+        if not table.axes or len(error) < 2:
+            return
+        simulated, reference = table.simulated + base, table.reference + base
+        worst, swing = error.max(axis=0), np.ptp(abs(reference), axis=0)
+        # Failures first; else the voltages that move most and are not simply driven.
+        interest = np.where(worst > self.tolerance, 1e6 + np.minimum(worst, 1), swing * (worst > 0))
+        axis = next(iter(table.axes.items()))
+        for column in np.argsort(-interest)[:_PLOTTED]:
+            what = table.quantities[column]
+            values = simulated[:, column], reference[:, column], error[:, column]
+            self.result.curves.append(
+                make_curve(what.label, what.unit, axis, values, self.tolerance)
+            )

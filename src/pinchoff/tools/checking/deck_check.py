@@ -8,7 +8,7 @@ from pathlib import Path
 from pinchoff.circuits.analyses.small_signal import Tf
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.parts.circuit import Cause, Circuit
-from pinchoff.circuits.syntax.elements import Kind
+from pinchoff.circuits.syntax.elements import TRANSISTORS, Kind
 from pinchoff.codes import Code
 from pinchoff.errors import PinchoffError, SimulationError
 from pinchoff.findings import Finding, Place, listed
@@ -24,7 +24,6 @@ from pinchoff.simulator.running.rerun import OtherCircuitError, Rerun, TooSlowEr
 from pinchoff.simulator.running.simulation import Simulation
 from pinchoff.simulator.running.step import Step
 from pinchoff.simulator.running.typed_run import TypedRun, run_as_typed
-from pinchoff.simulator.running.wiring import require_solvable, singular_only_at_dc
 from pinchoff.tools.baselines.file_format import Table
 from pinchoff.tools.baselines.tables import tabulate
 from pinchoff.tools.checking.analysis_checks import DeckContext, check_analysis
@@ -147,8 +146,7 @@ class _DeckCheck:
         beside a baseline, or in place of the verdict on a module that the user gave.
         """
         circuit = step.circuit
-        transistors = Kind.MOSFET, Kind.BIPOLAR, Kind.MODULE
-        if any(Kind.of(each.name) in transistors for each in circuit.instances):
+        if any(Kind.of(each.name) in TRANSISTORS for each in circuit.instances):
             return True
         if any(part.cause is Cause.UNREAD_MODULE for part in circuit.unmodelled.values()):
             return False
@@ -157,16 +155,11 @@ class _DeckCheck:
     def _is_ready(self, step: Step) -> bool:
         """Reports what keeps a step from being checked, in full or at all."""
         deck, result, analysis = self._deck, self._results[step], step.analysis
-        if analysis and (step.error or step.singular):
-            starts_anyway = not step.error and singular_only_at_dc(deck, step.circuit, analysis)
-            if not starts_anyway:
-                require_solvable(deck, step.circuit, analysis)
         # Our subcircuits may converge only at the tolerances of the rerun.
-        if step.error and not (self._has_subcircuit_models and analysis):
+        may_converge = self._has_subcircuit_models and analysis
+        if step.error and (step.error.code is Code.SINGULAR_CIRCUIT or not may_converge):
             raise SimulationError.of(step.error)
-        if step.singular:
-            message = "ngspice met a singular matrix on its way"
-            result.add(Finding(Code.SINGULAR_MATRIX, message, "look for a floating node"))
+        result.add(*step.findings)
         if step.skipped:
             result.add(step.skipped)
         elif self._is_compared(step) or not self._format:

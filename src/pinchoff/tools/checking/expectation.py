@@ -8,7 +8,7 @@ import numpy as np
 
 from pinchoff.arrays import Array, Mask
 from pinchoff.circuits.solver.group import bind
-from pinchoff.circuits.solver.newton import ROUNDING
+from pinchoff.circuits.solver.rounding import ROUNDING
 from pinchoff.circuits.solver.small_signal import Estimate
 from pinchoff.constants import EPSILON
 from pinchoff.models.reference.interior import Interior, inverse, solve_interior

@@ -3,15 +3,16 @@
 Each is solved about ngspice's operating point, once the circuit level has compared that with ours.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pinchoff.arrays import Array
 from pinchoff.circuits.analyses.small_signal import Noise, Tf
 from pinchoff.circuits.solver.conditions import Conditions
-from pinchoff.circuits.solver.small_signal import SmallSignal
+from pinchoff.circuits.solver.small_signal import Estimate, SmallSignal
 from pinchoff.circuits.solver.system import System
+from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.numbers import with_prefix
 from pinchoff.codes import Code
 from pinchoff.findings import Finding
@@ -23,6 +24,8 @@ from pinchoff.tools.checking.circuit_level import CircuitCheck, batches
 from pinchoff.tools.checking.observed import boundary
 
 _OPEN_OHMS = 1e20  # the most that ngspice gives for an impedance
+#: By unit, the size beside which a result counts as 0.
+_USUAL_SIZES = {"": 1.0, "Ω": 1.0, "S": 1e-6, "V/√Hz": 1e-9, "A/√Hz": 1e-12}
 
 
 def compare_ac(check: CircuitCheck, simulation: Simulation, conditions: Conditions) -> None:
@@ -34,9 +37,8 @@ def compare_ac(check: CircuitCheck, simulation: Simulation, conditions: Conditio
         found = solver.ac(outside[rows] if outside else None, simulated[rows])
         parts.append([array[:, : check.visible] for array in found])
     reference, floor = map(np.concatenate, zip(*parts, strict=True))
-    quantities = [replace(each, label=f"ac {each}") for each in check.quantities]
     axes = {"frequency": simulation.spectra["frequency"].real}
-    check.compare(quantities, simulated, reference, floor, axes)
+    check.compare_unknowns(simulated, reference, floor, axes)
 
 
 def compare_noise(
@@ -47,10 +49,16 @@ def compare_noise(
         output, referred = solver.noise(analysis.output, analysis.source)
         parts.append([np.stack(each, axis=1) for each in zip(output, referred, strict=True)])
     reference, floor = map(np.concatenate, zip(*parts, strict=True))
-    quantities = [Quantity(Measure.NOISE, f"{side} noise") for side in ("output", "input")]
+    input_unit = "V" if Kind.of(analysis.source) is Kind.VOLTAGE_SOURCE else "A"
+    quantities = [
+        Quantity(Measure.NOISE, "output noise", "V/√Hz"),
+        Quantity(Measure.NOISE, "input noise", f"{input_unit}/√Hz"),
+    ]
     simulated = simulation.outputs(analysis)
     axes = {"frequency": simulation.spectra["frequency"].real}
-    check.compare(quantities, simulated, reference, floor, axes)
+    check.compare_outputs(
+        quantities, simulated, Estimate(reference, floor), _scales(quantities), axes
+    )
 
 
 def compare_transfer(
@@ -76,7 +84,12 @@ def compare_transfer(
     simulated = np.where(by_admittance, quotient(1.0, simulated), simulated)
     floor = floor + by_admittance / _OPEN_OHMS
     count = len(quantities)
-    check.compare(quantities, simulated[:, :count], reference[:, :count], floor[:, :count], {})
+    expected = Estimate(reference[:, :count], floor[:, :count])
+    check.compare_outputs(quantities, simulated[:, :count], expected, _scales(quantities), {})
+
+
+def _scales(quantities: Sequence[Quantity]) -> Array:
+    return np.array([_USUAL_SIZES[each.unit] for each in quantities])
 
 
 def _solvers(
@@ -86,4 +99,4 @@ def _solvers(
     x = system.settled(simulation.table(system.names), conditions)
     frequency = simulation.spectra["frequency"].real
     for rows in batches(len(frequency), system):
-        yield rows, SmallSignal(system, x, conditions, frequency[rows])
+        yield rows, SmallSignal(system, x, conditions, frequency[rows], start=frequency[0])

@@ -16,7 +16,7 @@ from pinchoff.circuits.analyses.transient import Tran
 from pinchoff.circuits.parts.circuit import Instance
 from pinchoff.circuits.parts.waveforms import Waveform
 from pinchoff.circuits.solver.group import DeviceGroup, Stamps
-from pinchoff.circuits.solver.newton import ROUNDING
+from pinchoff.circuits.solver.rounding import ROUNDING
 from pinchoff.circuits.solver.system import System
 from pinchoff.circuits.solver.transient import Start, Steps, follow_interior
 from pinchoff.circuits.syntax.elements import Kind
@@ -235,8 +235,7 @@ class TransientCheck:
         floor = floor[:, : check.visible] + _NEWTON_MARGIN * check.simulator_floor(precision)
         floor += self._unfinished * np.maximum(abs(visible[1:]), abs(visible[:-1]))
         kept, solved = solved & (grid.jitter < _SLIVER), solved | (grid.jitter >= _SLIVER)
-        check.compare(
-            check.quantities,
+        check.compare_unknowns(
             np.diff(visible, axis=0)[kept],
             (ends[:, : check.visible] - visible[:-1])[kept],
             floor[kept],

@@ -61,6 +61,8 @@ class CornerResult(Result):
     share_low: float = math.nan
     share_high: float = math.nan
     text: str = ""
+    #: The number of `worst_run`.
+    worst_number: int = field(default=0, repr=False)
 
     @property
     def word(self) -> str:
@@ -98,6 +100,7 @@ def _judge(result: CornerResult, runs: Runs, limit: Limit) -> None:
     margins = np.where(np.isfinite(values), limit.margins(values), -np.inf)
     worst = int(margins.argmin())
     result.limit, result.comparisons, result.worst_run = str(limit), count, runs.label(worst + 1)
+    result.worst_number = worst + 1
     result.margin = float(margins[worst]) if np.isfinite(margins[worst]) else math.nan
     result.text += (
         f". The limit is {limit}, and the margin {shown(result.margin)} in {result.worst_run}"

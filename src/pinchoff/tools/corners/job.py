@@ -1,9 +1,9 @@
 """The job for one run: follows the deck as typed, and gathers what it measures."""
 
 import math
-import re
+from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 from pinchoff.circuits.control.commands import ACTIONS, Action
@@ -12,11 +12,10 @@ from pinchoff.codes import Code
 from pinchoff.errors import CrashError, PinchoffError
 from pinchoff.findings import Finding, Place
 from pinchoff.simulator.jobs.simulator import Simulator
-from pinchoff.simulator.running.typed_run import run_as_typed
+from pinchoff.simulator.running.typed_run import TypedRun, run_as_typed
 from pinchoff.simulator.toolchain.ngspice import Ngspice
+from pinchoff.tools.corners.measuring import Measuring
 
-_TARGET = re.compile(r"(?i)(?:let\s+|meas\s+\w+\s+)([^\s=\[]+)")
-_PRINTED = re.compile(r"\s*(\S+?)\s*=\s*([-+]?[\d.]+(?:e[-+]?\d+)?)(?!\S)")
 #: For an ngspice that its last run left as it found it: that run's circuit and text.
 _UNTOUCHED: WeakKeyDictionary[Ngspice, tuple[str | None, str | None]] = WeakKeyDictionary()
 
@@ -28,34 +27,61 @@ class Measured:
     #: Why the run failed, if it did.
     error: Finding | None = None
     findings: list[Finding] = field(default_factory=list)
+    #: The scalars that the deck only prints.
+    printed: dict[str, float] = field(default_factory=dict)
+    #: The tightest of each that the deck ran with, and how long its analyses took.
+    tolerances: dict[str, float] = field(default_factory=dict)
+    seconds: float = 0.0
 
 
-def measure(deck: Deck, temp: float | None, simulator: Simulator) -> Measured:
+def measure(deck: Deck, temp: float | None, advise: bool, simulator: Simulator) -> Measured:
     """`temp` is the corner's, which the deck must not override."""
-    ngspice = simulator.loader.ngspice
-    listener, text = _Listener(deck, ngspice), deck.source.files.get(deck.path)
+    return measure_with(Measuring(deck, simulator.loader.ngspice), temp, simulator, advise)
+
+
+def measure_with(
+    measuring: Measuring, temp: float | None, simulator: Simulator, advise: bool = False
+) -> Measured:
+    ngspice, deck = simulator.loader.ngspice, measuring.deck
+    text = deck.source.files.get(deck.path)
     try:
-        goes_on = _UNTOUCHED.pop(ngspice, None) == (ngspice.circuit, text)
+        goes_on = _UNTOUCHED.pop(ngspice, None) == (ngspice.circuit, text) and not advise
         with ngspice.continuing() if goes_on else nullcontext():
-            run = run_as_typed(simulator.loader, deck, listener=listener)
+            run = run_as_typed(simulator.loader, deck, listener=measuring, advise=advise)
     except CrashError:
         raise
     except PinchoffError as error:
-        return Measured(error=error.finding)
+        return Measured(error=error.finding, findings=error.related)
     for step in run.steps:
         simulator.loader.mark_as_run(step.circuit.flat)
     problems = [step.error for step in run.steps if step.error]
-    problems += [*run.not_followed, *listener.problems]
+    problems += [*run.not_followed, *measuring.problems]
     temps = [step.options["temp"] for step in run.steps if "temp" in step.options]
     if temp is not None and any(abs(each - temp) > 0.01 for each in temps):
         message, fix = "it sets a temperature of its own", "remove that, or --temp"
         problems.append(Finding(Code.BAD_INPUT, message, fix, Place(deck.path)))
-    remarks = [each for each in run.findings if each not in problems]
+    findings = [each for each in (*_findings(run), *measuring.findings) if each not in problems]
     if problems:
-        return Measured(dict.fromkeys(listener.values, math.nan), problems[0], remarks)
-    if not run.history and _calculates_in_plots_alone(deck):
+        return Measured(dict.fromkeys(measuring.values, math.nan), problems[0], findings)
+    if type(measuring) is Measuring and not run.history and _calculates_in_plots_alone(deck):
         _UNTOUCHED[ngspice] = ngspice.circuit, text
-    return Measured(listener.values, None, remarks)
+    tolerances = {
+        name: min((step.options.get(name, math.inf) for step in run.steps), default=math.inf)
+        for name in ("reltol", "vntol", "abstol")
+    }
+    seconds = sum(step.seconds for step in run.steps)
+    return Measured(measuring.values, None, findings, measuring.printed, tolerances, seconds)
+
+
+def _findings(run: TypedRun) -> Iterator[Finding]:
+    """Nothing here checks an operating point, so one that may not have settled is no pass."""
+    yield from run.findings
+    for step in run.steps:
+        for finding in step.findings:
+            is_static = step.analysis and not step.analysis.is_transient
+            if finding.code is Code.TRANSIENT_OP and is_static:
+                finding = replace(finding, code=Code.NOT_CONFIRMED, ignored=False)
+            yield finding
 
 
 def _calculates_in_plots_alone(deck: Deck) -> bool:
@@ -68,37 +94,3 @@ def _calculates_in_plots_alone(deck: Deck) -> bool:
         each.keyword in ("setplot", "destroy") or "const" in each.text.lower() for each in program
     )
     return plain and not moves and Action.CALCULATION not in kinds[:first]
-
-
-class _Listener:
-    """Keeps the last value of each `.meas`, each `meas` and each scalar `let`."""
-
-    def __init__(self, deck: Deck, ngspice: Ngspice) -> None:
-        cards = (s.text.lower().split() for s in deck.circuit if s.keyword.startswith(".meas"))
-        self._cards = {words[2]: words[1] for words in cards if len(words) > 2}
-        self._ngspice = ngspice
-        self.values = dict.fromkeys(self._cards, math.nan)
-        self.problems: list[Finding] = []
-
-    def __call__(self, command: str, output: list[str], failed: bool) -> None:
-        if target := _TARGET.match(command):
-            is_silent = command.startswith("meas") and not any(map(_PRINTED.match, output))
-            self._read(target[1].lower(), failed or is_silent)
-            return
-        kind = command.partition(" ")[0]
-        self.values |= {name: math.nan for name, own in self._cards.items() if kind in ("run", own)}
-        for line in filter(None, (_PRINTED.match(line.lower()) for line in output)):
-            if line[1] in self._cards:
-                self.values[line[1]] = float(line[2])
-
-    def _read(self, name: str, failed: bool) -> None:
-        vector = self._ngspice.vector(name)
-        if failed:
-            self.values[name] = math.nan
-            if vector is not None:  # what follows would compute with the older value
-                message = f"{name} could not be found, and an older value was left in it"
-                self.problems.append(Finding(Code.SIMULATION_FAILED, message))
-        elif vector is not None and len(vector) == 1 and not vector.imag.any():
-            self.values[name] = float(vector.real[0])
-        else:
-            self.values.pop(name, None)

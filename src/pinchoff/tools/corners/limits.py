@@ -9,11 +9,13 @@ import numpy as np
 
 from pinchoff.arrays import Array, Mask
 from pinchoff.circuits.lint.rules import lint_option
+from pinchoff.circuits.lint.statements import unusual_numbers
 from pinchoff.circuits.syntax.numbers import parse_number, with_prefix
 from pinchoff.errors import ParameterError
 from pinchoff.findings import Place
 
-_NAME = re.compile(r"[a-z_][\w.]*")
+#: A name, or what a deck prints, such as v(out).
+_NAME = re.compile(r"[a-z_@][^\s<>=]*")
 _RANGE = re.compile(r"(\S+?)\s*(?:=|\sin\s)\s*(\S+?)\s*(?:\.\.|:|\sto\s)\s*(\S+)")
 
 
@@ -53,7 +55,7 @@ def read_limits(specs: Iterable[tuple[str, Place | None]]) -> dict[str, Limit]:
     limits: dict[str, Limit] = {}
     for text, place in specs:
         # A warning is enough to refuse one, since a wrong limit would pass anything.
-        for word in re.findall(r"(?<![\w.])\d[\w.+-]*", text.replace("..", " ")):
+        for word in unusual_numbers(text.replace("..", " ")):
             if findings := lint_option(word, place):
                 raise ParameterError.of(findings[0])
         try:

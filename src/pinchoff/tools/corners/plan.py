@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from pinchoff.circuits.netlist.deck import Deck
+from pinchoff.circuits.netlist.randomness import first_random
 from pinchoff.circuits.syntax.numbers import format_number, parse_number
 from pinchoff.circuits.syntax.statement import Statement
 from pinchoff.codes import Code
 from pinchoff.constants import ZERO_CELSIUS
 from pinchoff.errors import InputError, ParameterError
 from pinchoff.findings import Finding, Place
-from pinchoff.simulator.control.randomness import RANDOM
 
 MOST_RUNS = 100_000
 TEMP, SECTION = "temp", "section"
@@ -51,7 +51,7 @@ class Plan:
             if _NEAR_MISS.match(line):
                 message, fix = "this is a plain comment", "write spec: or corners:"
                 yield Finding(Code.PLAIN_COMMENT, message, fix, Place(self.deck.path, number))
-        if not self.draws and self.deck.mention(RANDOM):
+        if not self.draws and first_random(self.deck):
             message = "the deck has random values, and each corner has one draw"
             yield Finding(Code.ASSUMED, message, "--runs gives more")
 

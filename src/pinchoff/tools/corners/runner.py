@@ -23,12 +23,13 @@ from pinchoff.settings import DEFAULT_SETTINGS, Settings
 from pinchoff.simulator.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.simulator.jobs.inputs import names_in
 from pinchoff.simulator.jobs.simulator import Models, SimulatorConfig
-from pinchoff.tools.corners.datasheet import CornersReport, Runs, summarise
+from pinchoff.tools.corners.confirmation import judge_repeat, measure_finely
+from pinchoff.tools.corners.datasheet import CornerResult, CornersReport, Runs, summarise
 from pinchoff.tools.corners.job import Measured, measure
 from pinchoff.tools.corners.limits import read_limits
 from pinchoff.tools.corners.plan import TEMP, Corner, comment_lines, make_plan
 
-_MOST_FINDINGS = 10
+_MOST_FINDINGS = 5  # of one kind
 
 
 def run_corners(
@@ -120,23 +121,24 @@ class CornersRun:
         outcome.title = plan.deck.source.title
         runs.values = {name: np.full(len(plan), np.nan) for name in typical.values}
         for number, measured in dispatcher.results(self._jobs()):
-            if isinstance(measured, Lost):
-                measured = Measured(error=measured.finding)
+            measured = _arrived(measured)
             if measured.error:
                 runs.errors[number] = str(measured.error)
-            for name in measured.values.keys() & runs.values.keys():
-                runs.values[name][number - 1] = measured.values[name]
-            if len(outcome.findings) < _MOST_FINDINGS:
-                outcome.add(*measured.findings)
+            for name, value in (measured.printed | measured.values).items():
+                if name in runs.values:
+                    runs.values[name][number - 1] = value
+            _keep_findings(outcome, measured.findings)
             if progress:
                 progress(number, len(plan), runs.label(number))
         outcome.add(*_sameness(runs), *plan.warnings())
-        for name, value in typical.values.items():
-            outcome.results.append(summarise(name, runs, self.limits.get(name), value))
+        results = [
+            summarise(name, runs, self.limits.get(name), value)
+            for name, value in typical.values.items()
+        ]
+        self._confirm(results, runs, typical, dispatcher)
+        outcome.results += results
         if runs.errors:
-            number, error = next(iter(runs.errors.items()))
-            count = f"{len(runs.errors)} of {len(runs)} runs failed"
-            outcome.add(Finding(Code.NOT_DONE, f"{count}, first {runs.label(number)}: {error}"))
+            outcome.add(self._failed_runs(runs, dispatcher))
         for name, origin in dispatcher.unused.items():
             message = f"the deck does not use its module {name}"
             outcome.add(Finding(Code.NO_EFFECT, message, "", Place(Path(origin))))
@@ -145,36 +147,82 @@ class CornersRun:
 
     def _as_typed(self, dispatcher: Dispatcher) -> Measured:
         """This run says which measurements there are."""
-        [(_, typed)] = dispatcher.results([(0, self._job(self.plan.deck, {}, 0))])
-        if isinstance(typed, Lost):
-            typed = Measured(error=typed.finding)
-        if error := typed.error:
-            raise InputError(error.message, error.fix, error.place or self.path, error.code)
+        job = partial(measure, self._seeded(self.plan.deck, 0), None, True)
+        [(_, measured)] = dispatcher.results([(0, job)])
+        typed = _arrived(measured)
+        if first := typed.error:
+            error = InputError(first.message, first.fix, first.place or self.path, first.code)
+            error.related = typed.findings
+            raise error
+        # What is only printed counts where a limit names it, or where there is nothing else.
+        printed = {k: v for k, v in typed.printed.items() if k in self.limits or not typed.values}
+        typed.values |= {k: v for k, v in printed.items() if k not in typed.values}
         if not typed.values:
-            fix = "add .meas, or meas or let in a control block"
+            fix = "add .meas, or meas, let or print in a control block"
             raise InputError("measures nothing", fix, self.path)
         if missing := [name for name in self.limits if name not in typed.values]:
+            known = ", ".join(typed.values | typed.printed)
             raise InputError(
                 f"has no measurement {missing[0]}",
-                f"it has {', '.join(typed.values)} (only scalar results count as measurements)",
+                f"it has {known} (only scalar results count as measurements)",
                 self.path,
             )
         return typed
 
+    def _confirm(
+        self, results: Sequence[CornerResult], runs: Runs, typical: Measured, dispatcher: Dispatcher
+    ) -> None:
+        """Repeats the worst run of each limit, unless that gave no value at all."""
+        waiting: dict[int, list[CornerResult]] = {}
+        for result in results:
+            if math.isfinite(result.margin):
+                waiting.setdefault(result.worst_number, []).append(result)
+        jobs = ((n, partial(measure_finely, self._deck_of(n), typical)) for n in waiting)
+        for number, fine in dispatcher.results(jobs):
+            for result in waiting[number]:
+                name, run = result.analysis, result.worst_run
+                typed = float(runs.values[name][number - 1])
+                result.add(*judge_repeat(name, self.limits[name], typed, run, _arrived(fine)))
+
+    def _failed_runs(self, runs: Runs, dispatcher: Dispatcher) -> Finding:
+        """The first is run again, for the sake of advice."""
+        number, error = next(iter(runs.errors.items()))
+        job = partial(measure, self._deck_of(number), None, True)
+        [(_, again)] = dispatcher.results([(number, job)])
+        if (cause := _arrived(again).error) and cause.code is Code.NO_CONVERGENCE:
+            error = str(cause)
+        count = f"{len(runs.errors)} of {len(runs)} runs failed"
+        return Finding(Code.NOT_DONE, f"{count}, first {runs.label(number)}: {error}")
+
     def _jobs(self) -> Iterator[tuple[int, Job[Measured]]]:
         draws = max(self.plan.draws, 1)
         for at, corner in enumerate(self.plan.corners):
-            deck = self._deck(corner)
-            yield from ((at * draws + n + 1, self._job(deck, corner, n)) for n in range(draws))
+            deck, temp = self._deck(corner), float(corner[TEMP]) if TEMP in corner else None
+            for draw in range(draws):
+                yield at * draws + draw + 1, partial(measure, self._seeded(deck, draw), temp, False)
 
     def _deck(self, corner: Corner) -> Deck:
         return read_deck(self.path, self.plan.text_at(corner), self.settings)
 
-    def _job(self, deck: Deck, corner: Corner, draw: int) -> Job[Measured]:
-        seed, temp = Statement(self.plan.seed_line(draw), self.path, 1, 1), corner.get(TEMP)
+    def _deck_of(self, number: int) -> Deck:
+        corner, draw = divmod(number - 1, max(self.plan.draws, 1))
+        return self._seeded(self._deck(self.plan.corners[corner]), draw)
+
+    def _seeded(self, deck: Deck, draw: int) -> Deck:
+        seed = Statement(self.plan.seed_line(draw), self.path, 1, 1)
         source = replace(deck.source, statements=[*deck.source.statements, seed])
-        seeded = replace(deck, source=source, circuit=[*deck.circuit, seed])
-        return partial(measure, seeded, None if temp is None else float(temp))
+        return replace(deck, source=source, circuit=[*deck.circuit, seed])
+
+
+def _arrived(measured: Measured | Lost) -> Measured:
+    return Measured(error=measured.finding) if isinstance(measured, Lost) else measured
+
+
+def _keep_findings(outcome: DeckResult, findings: Sequence[Finding]) -> None:
+    """Thousands of runs may each have their own figures in a finding, so a few of a kind do."""
+    for finding in findings:
+        if sum(each.code is finding.code for each in outcome.findings) < _MOST_FINDINGS:
+            outcome.add(finding)
 
 
 def _sameness(runs: Runs) -> Iterator[Finding]:

@@ -33,11 +33,11 @@ from pinchoff.simulator.dut.kind import BULK, DRAIN, GATE, SOURCE, DeviceKind, n
 from pinchoff.simulator.dut.references import CircuitReferences, circuit_references, on_bench
 from pinchoff.simulator.loader.implementations import ModuleLoader
 from pinchoff.simulator.running.accuracy import static_warning
+from pinchoff.simulator.running.read_back import left_out_of_cards
 from pinchoff.simulator.running.rerun import Rerun
 from pinchoff.simulator.running.simulation import Simulation
 from pinchoff.simulator.running.step import Step
 from pinchoff.simulator.running.typed_run import TypedRun, run_as_typed
-from pinchoff.simulator.running.wiring import require_solvable
 from pinchoff.tools.design.threshold import saturation_voltage, threshold
 
 _LEAKAGE = 1e-11  # A; a few times what gmin carries
@@ -65,11 +65,12 @@ class _Figures(NamedTuple):
 
 def operating_table(loader: ModuleLoader, deck: Deck) -> OperatingTable:
     typed = run_as_typed(loader, deck, only_op=True)
-    table = OperatingTable(findings=list(typed.findings))
+    table = OperatingTable(findings=typed.all_findings)
     step = _op_step(typed, deck)
     if step.follows_changes:
         message = "the circuit is as the control block has it here"
         table.findings.append(Finding(Code.ASSUMED, message, "", step.place))
+    table.findings += left_out_of_cards(deck, step.circuit)
     rerun = Rerun(typed)
     simulation = rerun.tight(step)
     if warning := static_warning(step, simulation, rerun):
@@ -108,8 +109,6 @@ def _op_step(typed: TypedRun, deck: Deck) -> Step:
         if typed.not_followed:
             raise InputError.of(typed.not_followed[-1])
         raise InputError("no op ran", place=deck.path)
-    if step.error or step.singular:
-        require_solvable(deck, step.circuit, Op())
     if step.error:
         raise InputError.of(step.error)
     return step

@@ -23,7 +23,7 @@ from pinchoff.models.devices.catalog import Catalog
 from pinchoff.models.reference.device import Builtin, model_of
 from pinchoff.tools.exporting.editing import Edit, Editor
 from pinchoff.tools.exporting.ekv_mapping import bracketed, ekv_card
-from pinchoff.tools.exporting.repairs import repair_loading, repair_numbers
+from pinchoff.tools.exporting.repairs import Renamed, repair_loading, repair_numbers, repair_saving
 
 #: ngspice stops in the first, and takes no account of such a device in the second.
 _NOT_ON_MODULES = ("sens", "disto")
@@ -54,6 +54,7 @@ class Converter:
         self._multiplied = multiplied_scopes(deck.top)
         self.findings: list[Finding] = []
         self.inputs = set(deck.files)
+        self._renamed: dict[str, Renamed] = {}
         self.used: dict[str, None] = {}
 
     def text(self, folder: Path) -> str:
@@ -70,14 +71,16 @@ class Converter:
         self._warn_of_the_rest()
         if "scale" in deck.options and not has_other_sizes:
             self._editor[deck.options["scale"][1]].remove("scale")
-        self.findings += repair_numbers(deck, self._editor)
+        self.findings += repair_numbers(deck, self._editor, self._models)
+        saving, findings = repair_saving(deck, self._renamed)
+        self.findings += findings
         self.inputs |= repair_loading(deck, self._editor, self._models, folder, self._subcircuits)
         lines = self._editor.lines(folder)
         if not deck.source.titled:
             lines.insert(0, f"* {deck.path.name}")
         if not any(line.strip().lower() == ".end" for line in lines):
             lines.append(".end")
-        return "\n".join([lines[0], *self._loading(), *lines[1:], ""])
+        return "\n".join([lines[0], *self._loading(), *saving, *lines[1:], ""])
 
     def _users(self) -> tuple[dict[_Card, list[tuple[Scope, SourceElement]]], bool]:
         """The elements on each card that can be converted; and whether others take a scale."""
@@ -255,6 +258,10 @@ class Converter:
         name = self._wrapper_name(edit.word(at)) if self._subcircuits else edit.word(at)
         edit.set_word(at, f"{padding} {name}".lstrip())
         self._rename(scope, element, edit)
+        if not (scope.parent or self._subcircuits):
+            outputs = frozenset(output.name for output in card.new.outputs)
+            has_copies = parse_number(element.parameters.get("m", "1")) != 1
+            self._renamed[element.name] = Renamed(edit.word(0).lower(), outputs, has_copies)
 
     def _multiply(self, edit: Edit, element: SourceElement, card: _Card) -> None:
         """ngspice leaves an N line out of its subcircuit's m, and overwrites an X line's own."""

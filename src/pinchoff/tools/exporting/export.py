@@ -1,19 +1,25 @@
 """`export` and `convert`: the files that put the models into a simulator."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
-from pinchoff.circuits.netlist.deck import Deck
-from pinchoff.codes import Code
-from pinchoff.errors import InputError
+from pinchoff.circuits.lint.rules import lint_deck
+from pinchoff.circuits.netlist.deck import Deck, read_deck
+from pinchoff.codes import Code, Level
+from pinchoff.errors import InputError, PinchoffError
 from pinchoff.files import read_bytes, read_text, refuse_overwrite, write_atomically
 from pinchoff.findings import Finding
+from pinchoff.ignoring import Ignore
 from pinchoff.models.cards import ready_cards
 from pinchoff.models.codegen.subcircuit import LIBRARY_NAME, library
 from pinchoff.models.codegen.verilog_a import verilog_a
 from pinchoff.models.devices.catalog import Catalog
 from pinchoff.models.reference.device import Device, model_of
-from pinchoff.simulator.loader.implementations import compiled
+from pinchoff.settings import DEFAULT_SETTINGS, Settings
+from pinchoff.simulator.loader.implementations import ModuleLoader, compiled
+from pinchoff.simulator.running.loading import load_device
+from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.tools.exporting.convert import Converter
 from pinchoff.tools.exporting.sealed import keep_if_edited, sealed
 from pinchoff.tools.exporting.symbol import symbol
@@ -60,7 +66,12 @@ def export(folder: Path, models: Catalog, notify: Callable[[Finding], None]) -> 
 
 
 def convert(
-    deck: Deck, output: Path, models: Catalog, target: str, subcircuits: bool
+    deck: Deck,
+    output: Path,
+    models: Catalog,
+    target: str,
+    subcircuits: bool,
+    settings: Settings = DEFAULT_SETTINGS,
 ) -> tuple[list[Path], list[Finding]]:
     """Write the converted deck and the files that it loads. Returns their paths, and findings."""
     converter = Converter(deck, models, target, subcircuits)
@@ -82,4 +93,21 @@ def convert(
         if each != output and each.suffix != ".osdi" and (warning := keep_if_edited(each)):
             converter.findings.append(warning)
         write_atomically(each, data)
-    return [output, *files], deck.marked(converter.findings)
+    return [output, *files], deck.marked(
+        [*converter.findings, *_still_found(output, models, settings)]
+    )
+
+
+def _still_found(output: Path, models: Catalog, settings: Settings) -> list[Finding]:
+    """What the other commands will say of the new deck when they load it."""
+    deck = read_deck(output, None, settings)
+    # A misreading would end the loading, and hide the next one.
+    misreadings = [code for code in Code if code.level is Level.MISREAD]
+    lenient = replace(deck, source=replace(deck.source, ignores=[*map(Ignore, misreadings)]))
+    try:
+        with Ngspice(settings.timeout) as ngspice:
+            found = load_device(ModuleLoader(ngspice, models), lenient)[1].findings
+    except PinchoffError as error:
+        found = [*(each.finding for each in lint_deck(deck, models)), *error.findings]
+    worth_naming = (each for each in found if each.code.level is not Level.NOTE)
+    return deck.marked(replace(each, ignored=False) for each in worth_naming)

@@ -75,7 +75,7 @@ class Test:
     p_type: str = ""
     #: Verilog-A or OSDI files, each as the line that names it.
     modules: list[Statement] = field(default_factory=list)
-    temperatures: list[float] = field(default_factory=lambda: [27.0])
+    temperatures: list[float] = field(default_factory=list)
     symmetric: list[str] = field(default_factory=list)
     check_polarity: bool = False
     scaled_variants: list[str] = field(default_factory=list)
@@ -144,12 +144,13 @@ def read_suite(path: Path, defines: Collection[str] = ()) -> Suite:
         if not re.fullmatch(_TEST_NAME, rest) or any(t.name == rest for t in suite.tests):
             raise line.error("a test needs a name of its own that can be a file's, with no slash")
         current = deepcopy(setup)
-        current.name, current.origin = rest, line
+        current.name, current.origin, current.temperatures = rest, line, []
         suite.tests.append(current)
     if not suite.tests:
         raise InputError("has no test", "add a line such as `test dcSweep`", suite.path)
     for test in suite.tests:
         test.letter = test.letter or Kind.MODULE
+        test.temperatures = test.temperatures or list(setup.temperatures) or [27.0]
         _validate(test)
     return suite
 
@@ -168,7 +169,7 @@ def _apply(test: Test, keyword: str, rest: str, line: Statement, suite: Suite) -
         case "verilogafile" | "osdifile":
             test.modules = [Statement(rest.strip("\"'"), suite.path, line.line, line.line)]
         case "temperature":
-            test.temperatures = _numbers(words, line)
+            test.temperatures += _numbers(words, line)
         case "symmetricpins":
             test.symmetric = words
         case "checkpolarity":

@@ -80,9 +80,9 @@ def test_an_edited_module_is_kept_and_an_untouched_one_is_not(write, tmp_path, c
         assert module.read_text() == generated
 
 
-def test_convert_names_a_value_that_it_mends(write, tmp_path):
+def test_convert_names_a_value_that_it_fixes(write, tmp_path):
     result = run_pinchoff("convert", write(LEVEL1), "-o", tmp_path / "new.cir")
-    assert "deck.cir:4: mended, since ngspice reads 4k7 as 4k" in result.stderr
+    assert "deck.cir:4: fixed, since ngspice reads 4k7 as 4k" in result.stderr
 
 
 def test_a_baseline_whose_deck_has_gone_is_named(write, tmp_path):

@@ -1,0 +1,28 @@
+"""A few cases of each property. `make soak` runs thousands."""
+
+import properties
+import pytest
+from sound_circuits import ANALYSES, STAGES, sound_circuit
+
+CASES = [(10 * n + draw, kind) for n, kind in enumerate(ANALYSES) for draw in range(5)]
+
+
+@pytest.mark.parametrize(("seed", "analysis"), CASES)
+def test_a_sound_deck_passes_and_a_fault_does_not(seed, analysis, checker, tmp_path):
+    properties.a_sound_deck_passes_and_a_fault_does_not(seed, checker, tmp_path, analysis)
+
+
+@pytest.mark.parametrize(("seed", "analysis"), CASES)
+def test_spelling_changes_nothing(seed, analysis, checker, tmp_path):
+    properties.spelling_changes_nothing(100 + seed, checker, tmp_path, analysis)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_all_commands_agree(seed, tmp_path):
+    properties.all_commands_agree(seed, tmp_path)
+
+
+def test_these_cases_have_every_stage():
+    seeds = [(offset + seed, kind) for seed, kind in CASES for offset in (0, 100)]
+    used = {stage for case in seeds for stage in sound_circuit(*case).stages}
+    assert used == {stage.__name__ for stage in STAGES}
