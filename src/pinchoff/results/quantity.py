@@ -36,8 +36,8 @@ class Quantity:
     @classmethod
     def of_column(cls, heading: str) -> "Quantity":
         """From the heading of a stored column, such as real:v(out) or G(d,g)."""
-        function, bracket, _ = heading.rpartition(":")[2].lower().partition("(")
-        measure, unit = _COLUMNS.get(function + bracket, (Measure.OTHER, ""))
+        start, bracket, _ = heading.lower().partition("(")  # a node's name may have a colon too
+        measure, unit = _COLUMNS.get(start.split(":")[-1] + bracket, (Measure.OTHER, ""))
         return cls(measure, heading, unit)
 
     def __str__(self) -> str:
