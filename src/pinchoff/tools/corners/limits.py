@@ -29,16 +29,21 @@ class Limit:
 
     def margins(self, values: Array) -> Array:
         """The distance to the nearer end, negative outside."""
-        return np.asarray(np.minimum(values - self.low, self.high - values))
+        with np.errstate(invalid="ignore"):  # an infinite value, beside a missing end
+            return np.asarray(np.minimum(values - self.low, self.high - values))
 
     def __str__(self) -> str:
-        if math.ulp(0) in (self.low, -self.high) and math.isinf(self.high - self.low):
-            return "> 0" if self.low > 0 else "< 0"
-        ends = (0.0 if abs(end) == math.ulp(0) else end for end in (self.low, self.high))
-        low, high = map(shown, ends)
+        low, high = _as_typed(self.low, -math.inf), _as_typed(self.high, math.inf)
         if math.isinf(self.high):
-            return f">= {low}"
-        return f"<= {high}" if math.isinf(self.low) else f"{low} to {high}"
+            return f"{'>=' if low == self.low else '>'} {shown(low)}"
+        if math.isinf(self.low):
+            return f"{'<=' if high == self.high else '<'} {shown(high)}"
+        return f"{shown(low)} to {shown(high)}"
+
+
+def _as_typed(end: float, outwards: float) -> float:
+    """`> 5` is held as `>= 5.000000000000001`. The shorter of the two was typed."""
+    return min(end, math.nextafter(end, outwards) + 0.0, key=lambda number: len(repr(number)))
 
 
 def shown(value: float) -> str:
