@@ -4,7 +4,7 @@ LOCK := .ci/versions.txt
 INSTALL := pip install --quiet --disable-pip-version-check
 BUILDERS := hatchling editables
 
-.PHONY: run test quick soak lint bench generated setup lock
+.PHONY: run test quick soak mutants lint bench generated setup lock
 
 run: setup  ## Check the example netlists
 	$(BIN)/pinchoff check netlists
@@ -17,6 +17,10 @@ quick: .venv/installed  ## Run the tests that need no ngspice
 
 soak: setup  ## Test thousands of generated circuits; COUNT=200 and SEED=1 choose
 	$(BIN)/python tests/properties/soak.py $(or $(COUNT),2000) $(SEED)
+
+mutants: .venv/installed  ## Count the planted faults that the quick tests find; ONLY=limits chooses
+	$(BIN)/python -m $(INSTALL) --constraint $(LOCK) mutmut==3.10.0
+	$(BIN)/python tests/mutants.py $(ONLY)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
