@@ -45,7 +45,7 @@ def test_draws_add_the_mean_the_deviation_and_the_yield():
 
 
 def test_misses_come_before_what_was_left_out_and_the_notes():
-    report = datasheet({"gain": [1, 3]}, {"gain": Limit(high=2)})
+    report = datasheet({"gain": [1, 3], "swing": [1, 1]}, {"gain": Limit(high=2)})
     codes = Code.SEEDED, Code.NO_EFFECT, Code.NOT_CONFIRMED
     report.decks[0].add(*(Finding(code, "x") for code in codes))
     serious = [
@@ -54,7 +54,7 @@ def test_misses_come_before_what_was_left_out_and_the_notes():
         "warning: x [no-effect]",
     ]
     brief, full = (
-        x.split("\n")[3:] for x in (corners_text(report), corners_text(report, verbose=True))
+        x.split("\n")[4:] for x in (corners_text(report), corners_text(report, verbose=True))
     )
     assert brief == [*serious, "1 routine note; -v shows it", "2 runs: FAIL"]
     assert full == [*serious, "note: x [seeded]", "2 runs: FAIL"]

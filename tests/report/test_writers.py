@@ -132,7 +132,7 @@ def suites(report):
             (case.get("name"), *((x.tag, x.get("message"), x.text) for x in case))
             for case in suite.findall("testcase")
         ]
-        for suite in ElementTree.fromstring(junit_xml(report))
+        for suite in ElementTree.fromstring(junit_xml(report)).findall("testsuite")
     }
 
 
@@ -255,7 +255,7 @@ def test_json_has_null_for_what_is_not_finite_and_two_parts_for_a_phasor():
 
 
 def test_json_puts_a_finding_without_a_place_in_its_deck():
-    deck = DeckResult("amp.cir", findings=[Finding(Code.SEEDED, "x")])
+    deck = DeckResult("amp.cir", results=[Result(".op")], findings=[Finding(Code.SEEDED, "x")])
     [finding] = json.loads(json_text(Report([deck])))["decks"][0]["findings"]
     assert (finding["file"], finding["line"], finding["fix"]) == ("amp.cir", None, None)
 
@@ -304,3 +304,10 @@ def test_junit_has_the_elements_and_counts_that_ci_servers_read(report):
 def test_junit_holds_no_character_that_xml_forbids():
     deck = DeckResult("a\x00\ufffe", results=[Result("b\x1b\uffff", comparisons=1)])
     assert suites(Report([deck])) == {"a??": [("b??",)]}
+
+
+@pytest.mark.parametrize(
+    ("word", "colour"), [("MATCH", 32), ("DIFFER", 31), ("not checked", 33), ("not run", 33)]
+)
+def test_the_other_verdicts_are_green_red_or_yellow_too(word, colour):
+    assert table([[word]], verdicts=0) == f"\x1b[{colour}m{word}\x1b[0m"

@@ -118,7 +118,7 @@ def test_the_lists_of_a_result_are_views_of_its_findings():
     assert (result.error, result.differences) == ("error", ["fail"])
     assert (result.not_checked, result.notes) == (["skipped"], ["warning", "note"])
     assert result.problems() == ["error", "fail", str(MISMATCH)]
-    assert Result(".op").error is None
+    assert RESULTS["partial"].error is None
 
 
 def test_the_lists_of_a_deck_are_views_of_its_findings():

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from pinchoff.circuits.analyses.parsing import parse_analysis
@@ -89,7 +90,10 @@ def repeat(monkeypatch):
 
     def repeat(*outcomes, **typed):
         made = SimpleNamespace(attempts=[], seconds=[])
-        ngspice = SimpleNamespace(within=lambda time: nullcontext(made.seconds.append(time)))
+        ngspice = SimpleNamespace(
+            within=lambda time: nullcontext(made.seconds.append(time)),
+            vector={"gain": np.array([4.0])}.get,
+        )
         simulator = SimpleNamespace(loader=SimpleNamespace(ngspice=ngspice))
 
         def measure_with(measuring, temp, given):
@@ -160,3 +164,14 @@ def test_refining_stops_at_two_million_steps(repeat):
     [attempt] = repeat(Measured()).attempts
     _, command = commands(attempt, ".tran 2u 2")
     assert parse_analysis(f".{command}").max_step == 1e-6
+
+
+def test_an_analysis_that_cannot_be_checked_is_repeated_all_the_same(repeat):
+    [attempt] = repeat(Measured()).attempts
+    assert commands(attempt, ".tran 1u 1m", ".sens v(a)")[-1] == "sens v(a)"
+
+
+def test_the_repeat_reads_its_values_from_the_simulator(repeat):
+    [attempt] = repeat(Measured()).attempts
+    attempt.calculated("let gain = 2*2", [], False)
+    assert attempt.values["gain"] == 4

@@ -81,7 +81,7 @@ def test_what_is_no_limit_is_refused_with_an_example(text):
         limits(text)
 
 
-@pytest.mark.parametrize("text", ["ugf >= 10MHz", "i <= 1A", "ugf = 1meg..10MHz", "f = 1MHz..2"])
+@pytest.mark.parametrize("text", ["ugf >= 10MHz", "i <= 1A", "ugf = 1meg..10MHz", "i = 0..1A"])
 def test_a_number_that_spice_misreads_is_refused(text):
     with pytest.raises(ParameterError, match=r"^amp.cir:4: .*(milli|atto)"):
         limits(text)

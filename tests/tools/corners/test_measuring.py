@@ -149,6 +149,7 @@ def test_a_failed_let_has_no_value_and_an_older_one_spoils_the_run(older, proble
     run = measuring(vectors=Vectors(older))
     run.calculated("let x = 1/0", [], True)
     assert (found(run), [each.code for each in run.problems]) == ({"x": None}, problems)
+    assert all("x" in each.message.split() for each in run.problems)
 
 
 @pytest.mark.parametrize(
