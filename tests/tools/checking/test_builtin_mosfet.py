@@ -107,7 +107,7 @@ def test_a_node_that_floats_at_times_is_only_noted(check_text):
         "c1 y 0 100f\n.tran 0.1n 80n\n"
     )
     assert_passed(outcome)
-    pattern = r"v\(s\) was not compared at \d+ of \d+ points, where rounding"
+    pattern = r"v\(s\): not compared at \d+ of \d+ points, since rounding"
     assert re.search(pattern, " ".join(outcome.results[0].notes))
 
 

@@ -70,7 +70,8 @@ def test_the_command_names_the_instance_the_quantity_the_bias_and_both_values(wr
     result = run_pinchoff("check", write(SWEEP), "--va", module, "--json", out)
     assert result.returncode == 1
     assert re.search(
-        r"n1 .* at .*V\(g\)=.*: simulated \S+, reference \S+ \(error 1.0e-05", result.stdout
+        r"n1 .* at .*V\(g\)=.*: simulated \S+, reference \S+ \(off by \S+ \w+, allowed",
+        result.stdout,
     )
     report = json.loads(out.read_text())
     assert (report["format_version"], report["passed"], report["exit_code"]) == (1, False, 1)

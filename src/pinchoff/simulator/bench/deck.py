@@ -18,12 +18,14 @@ from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.numbers import format_number
 from pinchoff.errors import SimulationError
 from pinchoff.simulator.toolchain.messages import Message, Messages, Topic
-from pinchoff.simulator.toolchain.ngspice import NO_OPTRAN, Ngspice, RefusedError, Run
+from pinchoff.simulator.toolchain.ngspice import Ngspice, RefusedError, Run
 
 _FLOATING_OHMS = 1e15
 # reltol and the least abstol to try in turn, for devices whose rounding keeps Newton from settling.
 _EASING = ((1e-12, 1e-30), (1e-11, 1e-18), (1e-9, 1e-14), (1e-8, 1e-11), (1e-6, 1e-9))
-_NO_SOURCE_STEPPING = "optran 1 1 0 0 0 0"
+# ngspice's `srcsteps`. Its adaptive stepping can leave gmin from every node to ground. Even steps
+# never do, but are slow, and fail where a device switches abruptly.
+_NO_STEPS, _ADAPTIVE_STEPS, _EVEN_STEPS = 0, 1, 500
 _LEAKING = Messages(
     [Message("source stepping left a conductance on every node", Topic.SOURCE_STEPPING)]
 )
@@ -33,14 +35,15 @@ class _Strategy(NamedTuple):
     pivoting: bool
     reltol: float
     least_abstol: float
-    source_stepping: bool
+    source_steps: int
 
 
-# Source stepping can leave gmin from every node to ground, so each is tried without it first.
 # Pivoting costs a tiny current its digits, so that comes last, unless it is asked for.
 _STRATEGIES = tuple(
     _Strategy(pivoting, *tolerances, stepping)
-    for pivoting, tolerances, stepping in product((False, True), _EASING, (False, True))
+    for pivoting, tolerances, stepping in product(
+        (False, True), _EASING, (_NO_STEPS, _ADAPTIVE_STEPS, _EVEN_STEPS)
+    )
 )
 
 
@@ -171,7 +174,8 @@ class BenchDeck:
         while True:
             try:
                 tables = self._ngspice.tables(list(self._runs(requests)))
-                if _STRATEGIES[self.easing].source_stepping and self._leaks(requests, tables):
+                may_leak = _STRATEGIES[self.easing].source_steps == _ADAPTIVE_STEPS
+                if may_leak and self._leaks(requests, tables):
                     raise RefusedError.saying(_LEAKING)
             except RefusedError as refusal:
                 if not refusal.messages.are_about_convergence:
@@ -196,7 +200,7 @@ class BenchDeck:
 
     def _runs(self, requests: Sequence[Request]) -> Iterator[Run]:
         biasing, before = self._pending, self._driven
-        stepping = NO_OPTRAN if _STRATEGIES[self.easing].source_stepping else _NO_SOURCE_STEPPING
+        stepping = f"optran 1 1 {_STRATEGIES[self.easing].source_steps} 0 0 0"
         for analysis, arguments, names, driven, outputs in requests:
             commands = list(biasing)
             if driven != before:

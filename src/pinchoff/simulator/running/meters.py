@@ -20,6 +20,8 @@ from pinchoff.simulator.loader.deck_text import MARK
 from pinchoff.simulator.running.simulation import CLOCK, CLOCK_FARADS
 
 _METER = re.compile(rf"v{MARK}\d+_\d+$")
+#: A bracket may stand inside a name, as in xm[0].d, but one before it opens a list of nodes.
+_OWN_NODE = re.compile(rf"(?!\[)[^\s(),=~]*{MARK}\d+_\d+")
 
 
 class Meters:
@@ -104,8 +106,7 @@ def difference(typed: FlatDeck, other: FlatDeck) -> str | None:
             continue
         lines[name] = element.text
         if MARK in element.text:
-            for inner in sorted(outer.keys() & set(element.nodes), key=len, reverse=True):
-                lines[name] = lines[name].replace(inner, outer[inner])
+            lines[name] = _OWN_NODE.sub(lambda node: outer.get(node[0], node[0]), element.text)
     initial = {node: volts for node, volts in other.initial.items() if MARK not in node}
     pairs: list[tuple[Mapping[str, object], Mapping[str, object]]] = [
         (_texts(typed.elements), lines),
