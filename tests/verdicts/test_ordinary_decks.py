@@ -199,3 +199,14 @@ def test_what_ngspice_warns_of_reaches_the_user(check_text):
     warnings = [x for x in check_text(deck_of(lines)).all_findings() if x.level is Level.WARNING]
     assert [each.code for each in warnings] == [Code.NGSPICE_WARNING]
     assert "IKF too small" in warnings[0].message
+
+
+def test_a_closed_switch_that_ngspice_opens_in_ac_is_named(check_text):
+    lines = (
+        "V1 in 0 1 ac 1\nI1 0 c 1m\nVc c 0 0\nW1 in out Vc w\nR1 out 0 1k\n"
+        ".model w csw it=0.5m ron=1 roff=1meg\n.ac lin 1 1k 1k"
+    )
+    outcome = check_text(deck_of(lines))
+    causes = [each for each in outcome.all_findings() if each.code is Code.LIKELY_CAUSE]
+    # A version of ngspice without this fault passes.
+    assert (outcome.verdict, len(causes)) in [("fail", 1), ("pass", 0)]

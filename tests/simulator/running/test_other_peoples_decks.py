@@ -119,7 +119,7 @@ def test_no_false_alarm(check_text, text):
         (STAGE + ".temp 85C", "fail", r":7: .* runs at 27 °C; write .temp 85$"),
         (STAGE + ".options defas=1e-9", "fail", r":7: ngspice stores defas as the drain's area"),
         (BIPOLAR.format("bf=200vaf=50"), "fail", r":2: ngspice reads 200vaf as one number"),
-        (BIPOLAR.format("(bf=300 mfg=Acme)"), "error", r":2: .* remove mfg=, or use --compat lt"),
+        (BIPOLAR.format("(bf=300 mfg=Acme)"), "error", r":2: .* acme .* it runs with --compat "),
         (
             STAGE + ".subckt a p n\nR1 p n 1\n.ends\nX1 out a",
             "error",

@@ -31,6 +31,10 @@ def likely_causes(
         for resistor in references.circuit.components_of(Kind.RESISTOR):
             if "temp" in resistor.extras:
                 yield Finding(Code.LIKELY_CAUSE, f"{resistor.name}: {OWN_TEMPERATURE_FAULT}")
+    if any("frequency" in each.where for each in mismatches):
+        for switch in references.circuit.components_of(Kind.CURRENT_SWITCH):
+            message = f"{switch.name}: in AC and noise, ngspice takes a W switch that is on for off"
+            yield Finding(Code.LIKELY_CAUSE, message, "use an S switch")
     instances = {instance.name: instance for instance in references.circuit.instances}
     blamed_modules: set[str] = set()
     for mismatch in mismatches:
