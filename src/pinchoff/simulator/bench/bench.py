@@ -50,8 +50,12 @@ class Measurement:
 
 
 class Bench:
-    def __init__(self, ngspice: Ngspice) -> None:
-        self._ngspice = ngspice
+    def __init__(self, ngspice: Ngspice, accepts_leak: bool = False) -> None:
+        """Source stepping can leave gmin from every node to ground. That spoils a current, but it
+        is no part of an admittance, so a caller that reads only those may accept it.
+        """
+        self._ngspice, self._accepts_leak = ngspice, accepts_leak
+        self.has_leaked = False
         self._deck: BenchDeck | None = None
         self._easings: dict[InstanceTemplate, int] = {}
         #: The card parameters that ngspice has said it ignores.
@@ -174,8 +178,10 @@ class Bench:
                     self._deck = deck
                 self._deck.easing = self._easings.get(templates[0], 0)
                 self._deck.pivoting = biases.pivoting
+                self._deck.accepts_leak = self._accepts_leak
                 self._deck.bias(biases.volts[points], temp, float(abstol[points].sum()))
                 yield points, self._deck
+                self.has_leaked |= self._deck.has_leaked
                 self._easings[templates[0]] = self._deck.easing
 
 

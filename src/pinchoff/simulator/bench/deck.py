@@ -18,14 +18,12 @@ from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.numbers import format_number
 from pinchoff.errors import SimulationError
 from pinchoff.simulator.toolchain.messages import Message, Messages, Topic
-from pinchoff.simulator.toolchain.ngspice import Ngspice, RefusedError, Run
+from pinchoff.simulator.toolchain.ngspice import NO_OPTRAN, Ngspice, RefusedError, Run
 
 _FLOATING_OHMS = 1e15
 # reltol and the least abstol to try in turn, for devices whose rounding keeps Newton from settling.
 _EASING = ((1e-12, 1e-30), (1e-11, 1e-18), (1e-9, 1e-14), (1e-8, 1e-11), (1e-6, 1e-9))
-# ngspice's `srcsteps`. Its adaptive stepping can leave gmin from every node to ground. Even steps
-# never do, but are slow, and fail where a device switches abruptly.
-_NO_STEPS, _ADAPTIVE_STEPS, _EVEN_STEPS = 0, 1, 500
+_NO_SOURCE_STEPPING = "optran 1 1 0 0 0 0"
 _LEAKING = Messages(
     [Message("source stepping left a conductance on every node", Topic.SOURCE_STEPPING)]
 )
@@ -35,15 +33,14 @@ class _Strategy(NamedTuple):
     pivoting: bool
     reltol: float
     least_abstol: float
-    source_steps: int
+    source_stepping: bool
 
 
+# Source stepping can leave gmin from every node to ground, so each is tried without it first.
 # Pivoting costs a tiny current its digits, so that comes last, unless it is asked for.
 _STRATEGIES = tuple(
     _Strategy(pivoting, *tolerances, stepping)
-    for pivoting, tolerances, stepping in product(
-        (False, True), _EASING, (_NO_STEPS, _ADAPTIVE_STEPS, _EVEN_STEPS)
-    )
+    for pivoting, tolerances, stepping in product((False, True), _EASING, (False, True))
 )
 
 
@@ -104,7 +101,7 @@ class BenchDeck:
         self._floating = wiring.floating
         self._volts = volts.copy()
         self._temp, self._abstol, self.easing = 27.0, 0.0, 0
-        self.pivoting = False
+        self.pivoting = self.accepts_leak = self.has_leaked = False
         self._terminals = range(volts.shape[1])
         #: The vectors that give each copy's terminal currents, or a floating terminal's voltage.
         self.meters = [
@@ -174,9 +171,11 @@ class BenchDeck:
         while True:
             try:
                 tables = self._ngspice.tables(list(self._runs(requests)))
-                may_leak = _STRATEGIES[self.easing].source_steps == _ADAPTIVE_STEPS
-                if may_leak and self._leaks(requests, tables):
-                    raise RefusedError.saying(_LEAKING)
+                if _STRATEGIES[self.easing].source_stepping and self._leaks(requests, tables):
+                    if not self.accepts_leak:
+                        raise RefusedError.saying(_LEAKING)
+                    # The leak stays until the deck is loaded again.
+                    self.has_leaked, self._title = True, None
             except RefusedError as refusal:
                 if not refusal.messages.are_about_convergence:
                     raise DeviceRefusedError(f"ngspice fails on the bench: {refusal}") from None
@@ -200,7 +199,7 @@ class BenchDeck:
 
     def _runs(self, requests: Sequence[Request]) -> Iterator[Run]:
         biasing, before = self._pending, self._driven
-        stepping = f"optran 1 1 {_STRATEGIES[self.easing].source_steps} 0 0 0"
+        stepping = NO_OPTRAN if _STRATEGIES[self.easing].source_stepping else _NO_SOURCE_STEPPING
         for analysis, arguments, names, driven, outputs in requests:
             commands = list(biasing)
             if driven != before:

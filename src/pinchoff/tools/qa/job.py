@@ -35,6 +35,8 @@ class Measured:
     stopped: dict[str, Finding] = field(default_factory=dict)
     #: The card parameters that ngspice ignores.
     ignored: set[str] = field(default_factory=set)
+    #: Whether source stepping left gmin on every node, in an AC test's operating point.
+    has_leaked: bool = False
 
 
 def simulate_test(
@@ -64,7 +66,8 @@ def simulate_test(
             f"no Verilog-A defines {module}",
             "add a verilogaFile, give --va or --osdi, or for a built-in device add its keyLetter",
         )
-    bench, device_type = Bench(ngspice), ngspice.device_type(module) if binaries else None
+    bench = Bench(ngspice, accepts_leak=test.kind == "ac")
+    device_type = ngspice.device_type(module) if binaries else None
 
     def prepared(variant: str) -> Test:
         changed, files = test, binaries
@@ -73,9 +76,8 @@ def simulate_test(
         ngspice.use_modules(files)
         return changed
 
-    return replace(
-        _measure(partial(simulated_device, bench), prepared, variants, gmin), ignored=bench.ignored
-    )
+    measured = _measure(partial(simulated_device, bench), prepared, variants, gmin)
+    return replace(measured, ignored=bench.ignored, has_leaked=bench.has_leaked)
 
 
 def compute_test(

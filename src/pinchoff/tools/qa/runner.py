@@ -143,6 +143,9 @@ class QaRun:
                 outcome.add(
                     Finding(Code.UNUSED_PARAMETER, f"{test.name}: ngspice ignores {ignored}")
                 )
+            if measured.has_leaked:
+                message = f"{test.name}: source stepping left gmin on every node in finding a bias"
+                outcome.add(Finding(Code.STEPPING, message))
             if progress:
                 progress(done, len(chosen), test.name)
         return Report([outcome], self.dispatcher.versions, strict, job="qa")
