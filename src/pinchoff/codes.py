@@ -85,6 +85,8 @@ class Code(StrEnum):
         _MISREAD,
         "ngspice takes limit(x, low, high) for a random function.",
     )
+    CARD_AS_VALUE = "card-as-value", _MISREAD, "A card's name is taken for a resistor's value."
+    KEYWORD_NODE = "keyword-node", _MISREAD, "A bipolar's node is taken for a keyword."
     LOST_FORMULA = "lost-formula", _MISREAD, "A resistor takes the wrong expression as its value."
     DEFAULT_AREA = "default-area", _MISREAD, "ngspice stores defas as the drain's area."
     VALUE_NOT_TAKEN = "value-not-taken", _MISREAD, "ngspice holds another value than was typed."

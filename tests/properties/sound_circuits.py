@@ -216,11 +216,11 @@ def switch(b, at):
     (out, ohms), control, t = b.loaded_node(), b.node(), b.seconds
     drive = b.add("v", "{} 0 pulse(0 -1 {} {} {} {} {})", control, t, t / 4, t / 4, t, 9 * t)
     b.resistor(control, 0, 1e3)
+    # Both are off at rest, since ngspice's AC analysis takes them for off in any case.
     if b.rng.random() < 0.5:
-        card = b.card("sw vt=-0.43 vh=0.1 ron={} roff={}", ohms / 100, ohms * 1e5)
-        b.add("s", "{} {} {} 0 {}", at, out, control, card)
+        card = b.card("sw vt=0.43 vh=0.1 ron={} roff={}", ohms / 100, ohms * 1e5)
+        b.add("s", "{} {} 0 {} {}", at, out, control, card)
     else:
-        # This one is off at rest, since ngspice's AC analysis takes it for off in any case.
         card = b.card("csw it=0.43m ih=0.1m ron={} roff={}", ohms / 100, ohms * 1e5)
         b.add("w", "{} {} {} {}", at, out, drive, card)
 

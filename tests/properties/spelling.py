@@ -124,7 +124,12 @@ class Spelling:
         return wanted
 
     def _can_take(self, name, wanted):
-        """In a formula or an analysis, ngspice reads some characters as operators."""
+        """Not if ngspice reads it as something else: an operator, a value or a keyword."""
+        letters = {line[1].kind for line in self._circuit.elements if name in line[2:]}
+        if name.kind == "card" and "r" in letters and wanted[0].isdigit():
+            return False
+        if name.kind == "node" and "q" in letters and wanted == "off":
+            return False
         lines = [*self._circuit.elements, self._circuit.analysis]
         users = [line[0] for line in lines if name in line[1:]]
         in_formula = any("v({})" in form or "poly" in form or form[0] == "." for form in users)

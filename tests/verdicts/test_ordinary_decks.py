@@ -19,6 +19,10 @@ SOUND = {
     "node called /16MHz": "V1 /16MHz 0 sin(0 1 16meg)\nR1 /16MHz 0 1k\n.tran 2n 200n",
     "card named like its device": "V1 c 0 5\nI1 0 b 10u\nQ1 c b 0 Q1\n"
     ".model Q1 npn is=1e-14 bf=100\n.op",
+    "node called like a result": "V1 a 0 1\nR1 a input_impedance 1k\nR2 input_impedance 0 3k\n"
+    ".tf v(input_impedance) V1",
+    "switches in arrays, within their hysteresis": "V1 a 0 1\nS[0] a b a 0 s\nS<1> a b a 0 s\n"
+    "R1 b 0 1k\n.model s sw vt=0.5 vh=0.2 ron=10 roff=1meg\n.dc V1 0 1 0.125\n.tran 1u 5u",
     "stage at 200 V": "Vb b 0 250\nVin g 0 sin(0 0.1 1k)\nRp b p 100k\nRk k 0 1.5k\nCk k 0 22u\n"
     "J1 p g k j\n.model j njf vto=-1.5 beta=1m\n.tran 20u 2m",
     "surplus words after noise": "V1 in 0 0 ac 1\nV2 b 0 0\nR1 in out 1k\nR2 out b 1k\n.control\n"
@@ -201,10 +205,13 @@ def test_what_ngspice_warns_of_reaches_the_user(check_text):
     assert "IKF too small" in warnings[0].message
 
 
-def test_a_closed_switch_that_ngspice_opens_in_ac_is_named(check_text):
+@pytest.mark.parametrize(
+    "switch", ["W1 in out Vc s\n.model s csw it=0.5m", "S1 in out in 0 s\n.model s sw vt=0.5"]
+)
+def test_a_closed_switch_that_ngspice_opens_in_ac_is_named(switch, check_text):
     lines = (
-        "V1 in 0 1 ac 1\nI1 0 c 1m\nVc c 0 0\nW1 in out Vc w\nR1 out 0 1k\n"
-        ".model w csw it=0.5m ron=1 roff=1meg\n.ac lin 1 1k 1k"
+        f"V1 in 0 1 ac 1\nI1 0 c 1m\nVc c 0 0\nR1 out 0 1k\n{switch} ron=1 roff=1meg\n"
+        ".ac lin 1 1k 1k"
     )
     outcome = check_text(deck_of(lines))
     causes = [each for each in outcome.all_findings() if each.code is Code.LIKELY_CAUSE]

@@ -22,9 +22,10 @@ outputs {}
 def test_only_an_ac_test_survives_it(write, monkeypatch, output, has_result):
     suite = write(SPEC.format(output), "qaSpec").parent
     assert run_pinchoff("qa", suite, "--record").returncode == 0
-    # Leaves source stepping as ngspice's only way to a solution.
-    monkeypatch.setattr(deck, "_NO_SOURCE_STEPPING", "optran 0 0 0 0 0 0")
-    monkeypatch.setattr(deck, "NO_OPTRAN", "optran 0 0 1 0 0 0")
+    # No small model needs it, so the bench is told that every run did.
+    stepping = [each for each in deck._STRATEGIES if each.source_stepping]
+    monkeypatch.setattr(deck, "_STRATEGIES", stepping)
+    monkeypatch.setattr(deck.BenchDeck, "_leaks", lambda *_: True)
     report = run_qa(suite)
     assert report.passed is has_result
     assert (Code.STEPPING in {x.code for x in report.decks[0].all_findings()}) is has_result

@@ -12,7 +12,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from pinchoff.circuits.lint import devices, numbers, subcircuits, temperature, wiring
+from pinchoff.circuits.lint import devices, names, numbers, subcircuits, temperature, wiring
 from pinchoff.circuits.lint.statements import assigns_values, numbers_in, unusual_numbers
 from pinchoff.circuits.lint.subjects import Expanded, Line, Number, Placed, Violation
 from pinchoff.circuits.netlist.deck import Deck
@@ -36,6 +36,8 @@ RULES: list[tuple[type, Callable[[Any], Iterator[Violation]]]] = [
     (Line, numbers.glued_parameter),
     (Line, numbers.decimal_comma),
     (Line, numbers.random_limit),
+    (Placed, names.card_as_value),
+    (Placed, names.keyword_node),
     (Placed, devices.touching_bracket),
     (Placed, devices.kelvin_temp),
     (Placed, subcircuits.dropped_parameter),
@@ -137,6 +139,8 @@ def _numbers_on(element: SourceElement, deck: Deck, minds_case: bool) -> Iterato
     """Those that a rule may object to."""
     values = (token for token in element.tokens if token.role is Role.VALUE)
     for position, token in enumerate(values):
+        if element.kind is Kind.RC_LINE and not token.key:  # in PSpice, a digital pin such as 1A
+            continue
         for text in _unusual_numbers(token.text):
             yield Number(
                 text,

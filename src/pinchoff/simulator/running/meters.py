@@ -10,7 +10,7 @@ from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.netlist.flat import FlatDeck
 from pinchoff.circuits.parts.circuit import Cause, Circuit
 from pinchoff.circuits.syntax.cards import Card
-from pinchoff.circuits.syntax.elements import Element, SourceElement
+from pinchoff.circuits.syntax.elements import SWITCHES, Element, SourceElement
 from pinchoff.circuits.syntax.hierarchy import Scope
 from pinchoff.circuits.syntax.numbers import format_number
 from pinchoff.circuits.syntax.statement import Statement
@@ -22,6 +22,18 @@ from pinchoff.simulator.running.simulation import CLOCK, CLOCK_FARADS
 _METER = re.compile(rf"v{MARK}\d+_\d+$")
 #: A bracket may stand inside a name, as in xm[0].d, but one before it opens a list of nodes.
 _OWN_NODE = re.compile(rf"(?!\[)[^\s(),=~]*{MARK}\d+_\d+")
+_CAN_BE_SAVED = re.compile(r"[\w.<>/+-]+", re.ASCII)
+
+
+def saved_current(name: str) -> str | None:
+    """The vector of an element's current. None if `save` cannot spell the name, as with w[0]."""
+    return f"@{name}[i]" if _CAN_BE_SAVED.fullmatch(name) else None
+
+
+def unsaved_switches(circuit: Circuit) -> dict[str, tuple[str, ...]]:
+    """Those whose current needs an ammeter, each with the pin to put it on."""
+    switches = circuit.components_of(*SWITCHES)
+    return {each.name: each.nodes[:1] for each in switches if not saved_current(each.name)}
 
 
 class Meters:
@@ -36,7 +48,9 @@ class Meters:
         self.extra: list[str] = []
         #: For each element, the vector of each node that its line names; empty where it has none.
         self.vectors: dict[str, list[str]] = {}
-        wanted = _meterable_pins(circuit) if unmodelled else {}
+        wanted = unsaved_switches(circuit)
+        if unmodelled:
+            wanted |= _meterable_pins(circuit)
         if isinstance(analysis, Tran):
             # So fast that it is noise to the integrator, and so small that it sets no time step.
             self.extra += [

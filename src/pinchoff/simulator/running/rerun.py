@@ -20,7 +20,7 @@ from pinchoff.circuits.syntax.elements import SWITCHES, Kind
 from pinchoff.errors import PinchoffError, SimulationError, ToolError
 from pinchoff.simulator.control.shell import NotFollowedError, safe_form
 from pinchoff.simulator.loader.deck_text import Swaps
-from pinchoff.simulator.running.meters import Meters, difference
+from pinchoff.simulator.running.meters import Meters, difference, saved_current
 from pinchoff.simulator.running.read_back import options_in_force
 from pinchoff.simulator.running.simulation import AS_TYPED, Precision, Simulation, explained_failure
 from pinchoff.simulator.running.step import Step
@@ -45,7 +45,6 @@ _DYNAMIC = (
 _LARGE = 2000
 #: For a circuit that has no operating point. Source stepping would leave gmin behind.
 _ONLY_OPTRAN = "optran 1 0 0 100n 10u 0"
-_PLAIN_NAME = re.compile(r"[\w.]+", re.ASCII)
 #: These change what is stored, and not what is computed.
 _PLAIN_RESULTS = ("unset interp", "unset sqrnoise", "unset autostop", "option keepopinfo")
 _FIRST_STAGE = 5000  # steps
@@ -158,8 +157,8 @@ class Rerun:
         if most_steps and analysis.is_transient:
             commands.append(f"stop after {most_steps}")
         for switch in step.circuit.components_of(*SWITCHES):
-            if _PLAIN_NAME.fullmatch(switch.name):
-                commands.append(f"save all @{switch.name}[i]")
+            if vector := saved_current(switch.name):
+                commands.append(f"save all '{vector}'")
         if isinstance(analysis, Tf):  # which keeps no operating point of its own
             commands.append("op")
         held, self._held = self._held, None

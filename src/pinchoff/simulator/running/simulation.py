@@ -1,5 +1,6 @@
 """The results of one analysis, and what it takes for them to be whole."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -79,11 +80,11 @@ class Simulation:
         return currents
 
     def outputs(self, analysis: Analysis) -> Array:
-        """A column for each of the analysis's own. ngspice's names for some include a node's."""
+        """A column for each of the analysis's own. ngspice adds a source or a node to some names."""
         names = []
         for output in analysis.outputs:
-            longer = (name for name in self.spectra if output in name)
-            names.append(output if output in self.spectra else next(longer, output))
+            pattern = re.compile(rf"([^(]*#)?{output}(_at_.*)?")
+            names.append(next(filter(pattern.fullmatch, self.spectra), output))
         return self.table(names, spectra=True)
 
     def grid(self) -> Grid:

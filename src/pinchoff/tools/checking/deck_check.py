@@ -18,7 +18,7 @@ from pinchoff.results.verdicts import DeckResult, Result
 from pinchoff.simulator.dut.references import CircuitReferences, circuit_references
 from pinchoff.simulator.jobs.simulator import Simulator
 from pinchoff.simulator.running.accuracy import as_typed, static_warning, transient_warning
-from pinchoff.simulator.running.meters import Meters
+from pinchoff.simulator.running.meters import Meters, unsaved_switches
 from pinchoff.simulator.running.read_back import left_out_of_cards
 from pinchoff.simulator.running.rerun import OtherCircuitError, Rerun, TooSlowError
 from pinchoff.simulator.running.simulation import Simulation
@@ -196,6 +196,8 @@ class _DeckCheck:
             tries.append((True, "the currents of the parts with no reference"))
         if step.analysis.is_transient:
             tries.append((False, "the circuit step by step"))
+        elif unsaved_switches(step.circuit):
+            tries.append((False, "the states of the switches"))
         for on_unmodelled, lost in tries:
             meters = Meters(self._deck, step.circuit, step.analysis, on_unmodelled)
             try:

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from pinchoff.circuits.syntax.elements import Kind
+from pinchoff.circuits.syntax.elements import SWITCHES, Kind
 from pinchoff.codes import Code
-from pinchoff.findings import Finding
+from pinchoff.findings import Finding, listed
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.results.quantity import Measure
 from pinchoff.results.verdicts import Mismatch
@@ -32,9 +32,9 @@ def likely_causes(
             if "temp" in resistor.extras:
                 yield Finding(Code.LIKELY_CAUSE, f"{resistor.name}: {OWN_TEMPERATURE_FAULT}")
     if any("frequency" in each.where for each in mismatches):
-        for switch in references.circuit.components_of(Kind.CURRENT_SWITCH):
-            message = f"{switch.name}: in AC and noise, ngspice takes a W switch that is on for off"
-            yield Finding(Code.LIKELY_CAUSE, message, "use an S switch")
+        if switches := [each.name for each in references.circuit.components_of(*SWITCHES)]:
+            message = f"{listed(switches, 3)}: in AC and noise, ngspice takes every switch for off"
+            yield Finding(Code.LIKELY_CAUSE, message, "put a resistor in place of one that is on")
     instances = {instance.name: instance for instance in references.circuit.instances}
     blamed_modules: set[str] = set()
     for mismatch in mismatches:

@@ -74,7 +74,8 @@ def _closed(switch: Component, simulation: Simulation, result: Result) -> Mask:
     within = abs(over) <= abs(switch.extras.get("hysteresis", 0.0)) + margin
     if not within.any():
         return np.asarray(over > 0)
-    plus, minus, current = simulation.table([*switch.nodes[:2], f"@{switch.name}[i]"]).T
+    [vector] = simulation.meters.get(switch.name, [f"@{switch.name}[i]"])
+    plus, minus, current = simulation.table([*switch.nodes[:2], vector]).T
     on, off = (
         abs(current - (plus - minus) / ohms) for ohms in (switch.value, switch.extras["roff"])
     )
