@@ -80,7 +80,7 @@ class Simulation:
         return currents
 
     def outputs(self, analysis: Analysis) -> Array:
-        """A column for each of the analysis's own. ngspice adds a source or a node to some names."""
+        """A column for each output. ngspice adds a source or a node to some of their names."""
         names = []
         for output in analysis.outputs:
             pattern = re.compile(rf"([^(]*#)?{output}(_at_.*)?")

@@ -31,10 +31,10 @@ def likely_causes(
         for resistor in references.circuit.components_of(Kind.RESISTOR):
             if "temp" in resistor.extras:
                 yield Finding(Code.LIKELY_CAUSE, f"{resistor.name}: {OWN_TEMPERATURE_FAULT}")
-    if any("frequency" in each.where for each in mismatches):
-        if switches := [each.name for each in references.circuit.components_of(*SWITCHES)]:
-            message = f"{listed(switches, 3)}: in AC and noise, ngspice takes every switch for off"
-            yield Finding(Code.LIKELY_CAUSE, message, "put a resistor in place of one that is on")
+    switches = [each.name for each in references.circuit.components_of(*SWITCHES)]
+    if switches and any("frequency" in each.where for each in mismatches):
+        message = f"{listed(switches, 3)}: in AC and noise, ngspice takes every switch for off"
+        yield Finding(Code.LIKELY_CAUSE, message, "put a resistor in place of one that is on")
     instances = {instance.name: instance for instance in references.circuit.instances}
     blamed_modules: set[str] = set()
     for mismatch in mismatches:
