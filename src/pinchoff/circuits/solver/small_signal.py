@@ -15,6 +15,9 @@ from pinchoff.circuits.solver.rounding import ROUNDING, rounding_bound
 from pinchoff.circuits.solver.system import INSIDE, System
 from pinchoff.models.definition.model import Slopes
 
+#: The share by which the operating point is moved, to see how much each slope depends on it.
+_NUDGE = 1e-6
+
 
 class Estimate(NamedTuple):
     """A value, and how far rounding alone may move it."""
@@ -41,7 +44,11 @@ class SmallSignal:
         self._system, self._x, self._conditions = system, x, conditions
         self._frequency = frequency
         omega = 2 * np.pi * np.append(frequency[0] if start is None else start, frequency)
-        g = system.static(x, replace(conditions, boundary=None), slopes).jacobian.values
+        closed = replace(conditions, boundary=None)
+        g = system.static(x, closed, slopes).jacobian.values
+        # At the top of a curve a slope is a difference of equal terms, and has their rounding.
+        nearby = system.static(x * (1 + _NUDGE), closed, slopes).jacobian.values
+        self._slope_sizes = np.nan_to_num(abs(nearby - g) / _NUDGE, nan=0.0, posinf=0.0)
         c = system.dynamic(x, conditions, slopes=slopes).jacobian.values
         values = g + 1j * omega[:, None] * c + system.further_admittance(x, omega)
         self._first = Matrices(system.pattern, values[:1])
@@ -50,6 +57,10 @@ class SmallSignal:
     @cached_property
     def _factors(self) -> Factors:
         return self._matrices.factored()
+
+    @property
+    def _entry_sizes(self) -> Array:
+        return np.asarray(abs(self._matrices.values) + self._slope_sizes)
 
     def ac(self, outside: Boundary | None = None, simulated: Array | None = None) -> Estimate:
         """`outside` holds phasors. What it does not measure is taken from `simulated`."""
@@ -82,7 +93,7 @@ class SmallSignal:
     def _solve(self, constant: Array, size: Values = 0.0) -> Estimate:
         x = self._factors.solve(-constant)
         x -= self._factors.solve(self._matrices.times(x) + constant)
-        size = size + Matrices(self._system.pattern, abs(self._matrices.values)).times(abs(x))
+        size = size + Matrices(self._system.pattern, self._entry_sizes).times(abs(x))
         # A node that should be at 0 keeps the rounding of the refinement.
         least = ROUNDING**2 * abs(x).max(axis=1, keepdims=True)
         return Estimate(x, self._rounding(size) + least)
@@ -126,7 +137,7 @@ class SmallSignal:
         pattern = self._system.pattern
         # One transposed solve gives the output's response to a current at every node.
         response = self._factors.solve(self._probe(output), transposed=True)
-        terms = abs(self._matrices.values * response[:, pattern.rows])
+        terms = self._entry_sizes * abs(response[:, pattern.rows])
         size = terms @ scatter_matrix(pattern.columns, pattern.size).T
         spread = self._rounding(size, transposed=True)
         response, spread = (np.pad(array, ((0, 0), (0, 1))) for array in (response, spread))
