@@ -144,6 +144,7 @@ class Code(StrEnum):
     LIBRARY_PARAMETER = "library-parameter", _NOTE, "ngspice ignores a parameter in a library."
     NOT_READ_BACK = "not-read-back", _NOTE, "ngspice does not report some parameters."
     WAVEFORM_DEFAULTS = "waveform-defaults", _NOTE, "Versions of ngspice differ on a waveform."
+    UNTESTED_NGSPICE = "untested-ngspice", _NOTE, "pinchoff was not tested with this ngspice."
     ROUNDING = "rounding", _NOTE, "Rounding decides a value."
     TAKEN_FROM_NGSPICE = "taken-from-ngspice", _NOTE, "The reference took a start from ngspice."
     REFERENCE_ADAPTED = "reference-adapted", _NOTE, "The reference follows a quirk of what ran."

@@ -68,6 +68,8 @@ def closing_lines(report: Report, summary: str, verbose: bool) -> list[str]:
         summary += f", with {counted(ignored, 'finding')} ignored"
     if "ngspice" in report.tools:
         tools = f"ngspice {report.tools['ngspice']}"
+        if any(finding.code is Code.UNTESTED_NGSPICE for finding in findings):
+            tools += ", an untested version"
         if any(deck.ran_generated_module for deck in report.decks):
             tools += ", generated Verilog-A"
         summary += f" ({tools})"

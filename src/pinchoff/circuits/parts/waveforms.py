@@ -48,12 +48,23 @@ class Waveform:
         elif self.shape == "exp":
             choices = [filled(0, 0, step, step, (given[2] or step) + step, step)]
         elif self.shape == "am":
-            choices = [filled(0, 0, 1, 5 / stop, 500 / stop, 0, 0, 0, keeping_zeros=(2, 3, 4))]
+            # The older form is AM(VA VO MF FC TD), and gives both sines the same phase.
+            depth, level, signal, carrier, delay, _, phase = filled(0, 0, 1 / stop, 0, 0, 0, 0)
+            choices = [
+                filled(0, 0, 1, 5 / stop, 500 / stop, 0, 0, 0, keeping_zeros=(2, 3, 4)),
+                [0.0, depth * level, depth, signal, carrier, delay, phase, phase],
+            ]
         else:
             a = filled(0, 0, 5 / stop, 90, 500 / stop, 0, 0, 0, keeping_zeros=(2, 3))
             # The two frequencies have changed places, and a current source has had no delay.
             orders, ends = ((a[2], a[4]), (a[4], a[2])), (a[5:], [-0.0, *a[5:7]])
-            choices = [[*a[:2], f[0], a[3], f[1], *end] for f, end in product(orders, ends)]
+            choices = [
+                [*a[:2], carrier, _limited(a[3], carrier, signal), signal, *end]
+                for (carrier, signal), end in product(orders, ends)
+            ]
+            # The oldest form has no delay, the carrier's phase first, and no limit to the index.
+            *oldest, carrier_phase, signal_phase = filled(0, 0, 1 / stop, 0, 1 / stop, 0, 0)
+            choices.append([*oldest, -0.0, signal_phase, carrier_phase])
         distinct = {repr(each): tuple(each) for each in choices}
         return [replace(self, arguments=each) for each in distinct.values()]
 
@@ -106,11 +117,16 @@ class Waveform:
 
     def _sffm(self, time: Array, offset: float, amplitude: float, *rest: float) -> Array:
         carrier, index, signal, delay, signal_phase, carrier_phase = rest
-        since, index = time - delay, max(min(index, carrier / signal if signal else index), 0)
+        since = time - delay
         swing = np.degrees(index * _sine(signal, since, signal_phase))
         value = offset + amplitude * _sine(carrier, since, carrier_phase + swing)
         waits = math.copysign(1, delay) > 0 or delay != 0  # -0 stands for no delay at all
         return np.where(waits & (since <= 0), 0.0, value)
+
+
+def _limited(index: float, carrier: float, signal: float) -> float:
+    """An FM index that keeps the frequency from falling below 0."""
+    return max(min(index, carrier / signal if signal else index), 0)
 
 
 def _sine(frequency: float, time: Array, degrees: Array | float) -> Array:
@@ -128,9 +144,15 @@ class Drive:
 
     @property
     def dc(self) -> float:
+        return self.possible_dc[0]
+
+    @property
+    def possible_dc(self) -> list[float]:
+        """Versions of ngspice differ on where some waveforms start."""
         if self.given_dc is not None or not self.waveform:
-            return self.given_dc or 0.0
-        return float(self.waveform.readings(1.0, 1.0)[0](np.zeros(1))[0])
+            return [self.given_dc or 0.0]
+        starts = (float(each(np.zeros(1))[0]) for each in self.waveform.readings(1.0, 1.0))
+        return list(dict.fromkeys(starts))
 
 
 def source_groups(text: str) -> dict[str, list[float]]:

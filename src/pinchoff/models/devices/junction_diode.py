@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from pinchoff.arrays import Values
 from pinchoff.constants import CHARGE, ROOM_CELSIUS, ZERO_CELSIUS
+from pinchoff.differences import Difference
 from pinchoff.models.definition.expression import Expr
 from pinchoff.models.definition.functions import exp, log, maximum, sqrt, where
 from pinchoff.models.definition.network import Network
@@ -60,7 +61,7 @@ class JunctionDiode(Device):
         idle=dict.fromkeys(("tlev", "tlevc", "tm1", "tm2", "jtun", "jtunsw", "vp"), 0)
         | dict.fromkeys(_WITHOUT_EFFECT.split()),
         ignored=("ibvl", "nbvl", "ibv1", "nbv1", "tikf", "tbv2", *PSPICE_TEMPERATURES),
-        newer_laws=("rsw", ("isr", "ikf", "ikr", "ikp", "jsw", "tt")),
+        older_laws={Difference.OLDER_DIODE: ("isr", "ikf", "ikr", "ikp", "jsw", "tt")},
         quirk=Quirk(
             "this ngspice's diode loses its sidewall current in breakdown unless ns is given, and "
             "the reference was made to do so",

@@ -1,6 +1,7 @@
 """The square-law model: SPICE's level 1."""
 
 from pinchoff.constants import BOLTZMANN, CHARGE, OXIDE_PERMITTIVITY, SILICON_PERMITTIVITY
+from pinchoff.differences import Difference
 from pinchoff.models.definition.derivative import derivative
 from pinchoff.models.definition.expression import Expr, Value, lift
 from pinchoff.models.definition.functions import log, maximum, minimum, select, sqrt, where
@@ -39,7 +40,7 @@ class SquareLaw(BulkMosfet[MosfetPoint]):
         polarities={"nmos": 1, "pmos": -1},
         unlike_charges=("tox",),
         unlike_charges_name="Meyer gate capacitance",
-        noise_needs="nlev",
+        older_noise=Difference.OLDER_MOSFET_NOISE,
         complete=True,
         ignored=(*_OF_OTHER_SIMULATORS.split(), *PSPICE_TEMPERATURES),
         gmin_once=True,

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pinchoff.arrays import Values
 from pinchoff.constants import ROOM_CELSIUS, ZERO_CELSIUS
+from pinchoff.differences import Difference
 from pinchoff.errors import ModelError, ParameterError
 from pinchoff.models.definition.expression import walk
 from pinchoff.models.definition.model import Condition, Model
@@ -50,8 +51,8 @@ class Builtin:
     #: Parameters that give the built-in a capacitance unlike ours, and what that is called.
     unlike_charges: tuple[str, ...] = ()
     unlike_charges_name: str = ""
-    #: A card parameter that only those versions of ngspice have whose noise is like ours.
-    noise_needs: str = ""
+    #: The versions of ngspice whose noise is unlike ours.
+    older_noise: Difference | None = None
     #: The built-in's name in ngspice's list of devices.
     device: str = ""
     #: Whether the built-in adds gmin once, however large its m.
@@ -70,8 +71,8 @@ class Builtin:
     ignored: tuple[str, ...] = ()
     #: Card parameters that the model knows by another name.
     card_spellings: Mapping[str, str] = field(default_factory=dict)
-    #: A card parameter that older versions of ngspice lack, and those that had other laws there.
-    newer_laws: tuple[str, tuple[str, ...]] = ("", ())
+    #: For versions of ngspice with older laws, the card parameters that bring those into play.
+    older_laws: Mapping[Difference, tuple[str, ...]] = field(default_factory=dict)
     #: Card parameters with which the built-in's own arithmetic loses digits.
     loses_digits: tuple[str, ...] = ()
     quirk: Quirk | None = None

@@ -22,7 +22,7 @@ from pinchoff.models.reference.device import model_of
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.simulator.bench.bench import Bench
 from pinchoff.simulator.bench.deck import InstanceTemplate
-from pinchoff.simulator.dut.quirks import has_quirk, noise_multiplies
+from pinchoff.simulator.dut.quirks import has_quirk
 from pinchoff.simulator.dut.simulated import SimulatedDevice
 from pinchoff.simulator.dut.templates import from_card, from_subcircuit, pairs_text
 from pinchoff.simulator.loader.implementations import Implementation
@@ -165,6 +165,10 @@ class _Adapter:
         self.origins[name] = module.origin
         if not module.is_generated:
             self._report(Code.WHAT_RAN, f"{name} was taken from {module.origin}")
+        if module.source:
+            for each in module.differences:
+                message = f"this ngspice {each.value.what}, so pinchoff {each.value.response}"
+                self._report(Code.WHAT_RAN, f"{name}: {message}")
 
     def _report(self, code: Code, message: str) -> None:
         self.findings.append(Finding(code, message))
@@ -265,10 +269,7 @@ class _Adapter:
         device_ref = DeviceReference(sized, replace(self._around, gmin=gmin), template)
         if sized.temp is not None:
             device_ref = replace(device_ref, noise_fault=OWN_TEMPERATURE_FAULT)
-        known = self._ngspice.builtin_type(twin.device).card_parameters
-        if twin.noise_needs and (
-            twin.noise_needs not in known or not noise_multiplies(self._ngspice, type(sized.device))
-        ):
+        if twin.older_noise and self._ngspice.has(twin.older_noise):
             device_ref = replace(
                 device_ref, no_noise=f"this ngspice's {twin.device} has older noise laws"
             )

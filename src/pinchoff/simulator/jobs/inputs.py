@@ -11,8 +11,9 @@ from pinchoff.errors import ParameterError
 from pinchoff.files import DECK_SUFFIXES, VERILOG_A_SUFFIXES
 from pinchoff.findings import Finding, Place
 
-#: A path, a PySpice `Circuit` or simulator, or several of them.
+#: A path, a `Circuit` or a simulator of PySpice or InSpice, or several of them.
 Decks: TypeAlias = str | os.PathLike[str] | Iterable[Any] | Any
+_CIRCUIT_LIBRARIES = ("PySpice.", "InSpice.")
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,15 @@ class DeckInput:
 def deck_inputs(decks: Decks) -> Iterator[DeckInput]:
     if isinstance(decks, str | os.PathLike):
         yield from _from_path(decks)
-    elif any(base.__module__.startswith("PySpice.") for base in type(decks).__mro__):
+    elif any(base.__module__.startswith(_CIRCUIT_LIBRARIES) for base in type(decks).__mro__):
         yield DeckInput(Path("<circuit>"), str(decks))
     elif isinstance(decks, Iterable) and not isinstance(decks, bytes):
         for each in decks:
             yield from deck_inputs(each)
     else:
-        raise ParameterError(f"give paths or PySpice circuits, not {type(decks).__name__}")
+        raise ParameterError(
+            f"give paths, or PySpice or InSpice circuits, not {type(decks).__name__}"
+        )
 
 
 def _from_path(name: str | os.PathLike[str]) -> Iterator[DeckInput]:

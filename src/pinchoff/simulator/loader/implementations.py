@@ -11,6 +11,7 @@ from pinchoff.circuits.syntax.cards import SourceCard
 from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.source import start_file
 from pinchoff.codes import Code
+from pinchoff.differences import Difference
 from pinchoff.errors import CrashError, InputError, ToolError
 from pinchoff.findings import Finding
 from pinchoff.models.codegen.subcircuit import subcircuit
@@ -20,6 +21,7 @@ from pinchoff.models.devices.catalog import Catalog
 from pinchoff.models.reference.device import model_of
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.settings import Backend
+from pinchoff.simulator.toolchain.backport import differences_met
 from pinchoff.simulator.toolchain.ngspice import DeviceType, ModuleNodes, Ngspice
 from pinchoff.simulator.toolchain.openvaf import Binary, compile_text
 
@@ -37,6 +39,8 @@ class Implementation:
     lines: tuple[str, ...] = ()
     #: Whether pinchoff made it from the Python model, and the user did not bring it.
     is_generated: bool = False
+    #: Those of this ngspice that bear on a user's module. Its source is rewritten for them.
+    differences: tuple[Difference, ...] = ()
 
 
 @cache
@@ -129,12 +133,14 @@ class ModuleLoader:
         }
         for name in chosen.keys() & wanted:
             binary = chosen[name]
-            device_type, is_generated = (
-                self._type(name, binary),
-                binary == self._generated.get(name),
-            )
+            is_generated = binary == self._generated.get(name)
+            differences = [] if is_generated else differences_met(binary, self.ngspice.library)
             found[name] = Implementation(
-                binary.origin, device_type, binary.source, is_generated=is_generated
+                binary.origin,
+                self._type(name, binary),
+                binary.source,
+                is_generated=is_generated,
+                differences=tuple(differences),
             )
         return found
 

@@ -18,6 +18,7 @@ from pinchoff.circuits.parts.interpret import interpret
 from pinchoff.circuits.parts.stand_ins import StandIns
 from pinchoff.circuits.syntax.numbers import parse_number
 from pinchoff.codes import Code, Level
+from pinchoff.differences import Difference, is_tested
 from pinchoff.errors import InputError, MisreadError, PinchoffError
 from pinchoff.findings import Finding, Place, distinct
 from pinchoff.simulator.control.shell import commands_not_run, early_commands, start_commands
@@ -78,6 +79,9 @@ class LoadedDeck:
         self.report(commands_not_run([*deck.spiceinit.commands, *deck.control.before]))
         self.report(self._active_findings(lint_deck(deck, loader.models)))
         self.report(loader.file_warnings(deck))
+        if not is_tested(version := self.ngspice.version):
+            message = f"pinchoff has not been tested with ngspice {version}"
+            self.report([Finding(Code.UNTESTED_NGSPICE, message)])
         self.implementations = loader.provide(deck)
         hidden = [name for name, each in self.implementations.items() if each.subcircuit]
         stand_ins, described = StandIns(deck, loader.models, hidden), None
@@ -115,8 +119,8 @@ class LoadedDeck:
         """From `flat`, which must describe what ngspice holds now, after an analysis."""
         if self.has_temper:
             flat = with_temper(self.ngspice, self.deck, flat, sweeps_temp)
-        release = parse_number(self.ngspice.version.rstrip("+")) or 0
-        circuit = interpret(flat, self.deck, self.loader.models, signed_powers=release >= 47)
+        signed_powers = self.ngspice.has(Difference.SIGNED_POWERS)
+        circuit = interpret(flat, self.deck, self.loader.models, signed_powers)
         without_older_laws(self.ngspice, circuit)
         for name, part in circuit.unmodelled.items():
             if part.cause is not Cause.OTHER_TYPE:

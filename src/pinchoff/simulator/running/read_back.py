@@ -149,9 +149,9 @@ def without_older_laws(ngspice: Ngspice, circuit: Circuit) -> None:
         twin = instance.sized.device.builtin
         if not (twin and instance.sized.builtin):
             continue
-        marker, changed = twin.newer_laws
-        used = [name for name in changed if instance.sized.card_values.get(name)]
-        if used and marker not in ngspice.builtin_type(twin.device).card_parameters:
-            description = f"a {twin.device} whose {used[0]} has an older law in this ngspice"
-            circuit.set_unmodelled(instance.name, description)
+        for difference, changed in twin.older_laws.items():
+            used = [name for name in changed if instance.sized.card_values.get(name)]
+            if used and ngspice.has(difference):
+                description = f"a {twin.device} whose {used[0]} has an older law in this ngspice"
+                circuit.set_unmodelled(instance.name, description)
     circuit.instances = [x for x in circuit.instances if x.name not in circuit.unmodelled]

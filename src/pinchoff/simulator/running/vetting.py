@@ -84,7 +84,7 @@ def _has_negative_base(formula: Formula, step: Step) -> bool:
 
 def _lost_sign(formula: Formula) -> Finding:
     if formula.keeps_sign:
-        message = "ngspice 47 gives an odd power of a negative number a slope of the wrong sign"
+        message = "this ngspice gives an odd power of a negative number a slope of the wrong sign"
     else:
         message = "this ngspice drops the sign of a negative number in an odd power"
     return Finding(Code.LOST_SIGN, message, "multiply it out, or write pwr(x, n)")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pinchoff.arrays import Array
 from pinchoff.circuits.analyses.transient import Tran
 from pinchoff.circuits.parts.circuit import Circuit
 from pinchoff.circuits.parts.waveforms import Waveform
@@ -31,19 +32,34 @@ def waveforms_in_force(
             if matters:
                 message = (
                     f"{source.name}: versions of ngspice differ on this {typed.shape.upper()}; "
-                    f"this one takes it as {_text(known[key])}"
+                    f"this one runs it as ngspice 46 would {_text(known[key])}"
                 )
                 findings.append(Finding(Code.WAVEFORM_DEFAULTS, message))
         chosen[source.name] = known[key]
     return chosen, findings
 
 
+def starts_in_force(ngspice: Ngspice, circuit: Circuit) -> dict[str, Array]:
+    """For each source whose DC value depends on the version, the known one that it has here."""
+    starts = {}
+    for source in circuit.components:
+        if source.drive and source.drive.waveform and len(known := source.drive.possible_dc) > 1:
+            _load_alone(ngspice, source.kind, source.drive.waveform)
+            found = ngspice.tables([Run(["op"], "op", ["a"])])[0].item()
+            starts[source.name] = np.array(known[np.argmin(abs(np.array(known) - found))])
+    return starts
+
+
+def _load_alone(ngspice: Ngspice, kind: Kind, typed: Waveform) -> None:
+    nodes = "a 0" if kind is Kind.VOLTAGE_SOURCE else "0 a"
+    ngspice.load([f"{kind}1 {nodes} {_text(typed)}", "r1 a 0 1"])
+
+
 def _tried(
     ngspice: Ngspice, kind: Kind, typed: Waveform, readings: list[Waveform], analysis: Tran
 ) -> tuple[Waveform, bool]:
     """The nearest reading, and whether any other differs from it."""
-    nodes = "a 0" if kind is Kind.VOLTAGE_SOURCE else "0 a"
-    ngspice.load([f"{kind}1 {nodes} {_text(typed)}", "r1 a 0 1"])
+    _load_alone(ngspice, kind, typed)
     times = f"{format_number(analysis.step)} {format_number(analysis.stop)}"
     command = f"tran {times} 0 {format_number(analysis.stop / 997)}"
     time, value = ngspice.tables([Run([command], "tran", ["time", "a"])])[0].T

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 
 from pinchoff.errors import ToolError
@@ -17,8 +18,10 @@ _PACKAGES = ("libngspice0", "ngspice")
 _TIMEOUT = 900  # s
 _FROM_SOURCE = (
     "./configure --with-ngshared --enable-osdi --enable-xspice && make && sudo make install"
-    "    (in the source of ngspice 44 or later)"
+    "    (in the source of ngspice 42 or later)"
 )
+#: conda-forge's ngspice has no OSDI.
+_ON_WINDOWS = r"set PINCHOFF_NGSPICE=C:\...\ngspice.dll    (from the ngspice project's DLL package)"
 _COMMANDS = {
     "fedora": "sudo dnf install ngspice libngspice",
     "arch": "sudo pacman -S ngspice",
@@ -36,23 +39,24 @@ def install_command() -> str:
     if sys.platform == "darwin":
         return "brew install libngspice ngspice"
     if sys.platform == "win32":
-        return "conda install -c conda-forge ngspice-lib"
+        return _ON_WINDOWS
     return next((_COMMANDS[name] for name in _families() if name in _COMMANDS), _FROM_SOURCE)
 
 
-def unpack_ngspice(is_capable: Callable[[str], bool]) -> None:
-    """Keep the newest ngspice on the mirror whose library passes `is_capable`."""
+def unpack_ngspice(*wishes: Callable[[str], bool]) -> None:
+    """Keep the newest ngspice on the mirror whose library meets the first wish that any meets."""
     home = unpacked_folder()
     try:
         home.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=home.parent, prefix="unpacking-") as name:
             scratch = Path(name)
             apt = _Apt(scratch)
-            for number, version in enumerate(apt.versions()):
+            for meets, (number, version) in product(wishes, enumerate(apt.versions())):
                 root = scratch / f"root{number}"
-                apt.unpack(version, root)
+                if not root.exists():
+                    apt.unpack(version, root)
                 library = unpacked_library(root)
-                if library and is_capable(str(library)):
+                if library and meets(str(library)):
                     _write_launcher(root, home, library.parent.relative_to(root))
                     if home.exists():
                         home.rename(scratch / "old")
@@ -60,7 +64,7 @@ def unpack_ngspice(is_capable: Callable[[str], bool]) -> None:
                     return
     except OSError as error:
         raise ToolError(f"ngspice could not be unpacked into {home}: {error.strerror}") from None
-    raise ToolError("the apt mirror has no ngspice that loads Verilog-A", f"run: {_FROM_SOURCE}")
+    raise ToolError("the apt mirror has no ngspice that works here", f"run: {_FROM_SOURCE}")
 
 
 def _families() -> set[str]:
@@ -124,6 +128,7 @@ class _Apt:
                 _run(["dpkg-deb", "--extract", str(package), str(root)])
 
 
+_MOVING_SUITES = ("oldoldstable", "oldstable", "stable", "testing", "unstable", "sid")
 _HOOKS = ("Pre-Invoke", "Post-Invoke", "Post-Invoke-Success")
 
 
@@ -132,8 +137,9 @@ def _sources() -> Iterator[str]:
     codename = release.get("UBUNTU_CODENAME") or release.get("VERSION_CODENAME", "")
     fields = "$(REPO_URI) $(RELEASE) $(COMPONENT)"
     targets = _run(["apt-get", "indextargets", "--no-release-info", "--format", fields]).stdout
-    rows = [line.split() for line in targets.splitlines()]
-    mirrors = [row[0] for row in rows if row[1:] == [codename, "main"]]
+    rows = [row for row in map(str.split, targets.splitlines()) if row[2:] == ["main"]]
+    # A mirror that is asked for "stable" has every release under its code name too.
+    mirrors = [row[0] for row in rows if row[1] == codename or row[1] in _MOVING_SUITES]
     if not mirrors:
         raise ToolError(
             f"apt has no mirror for {codename or 'this release'}", f"run: {_FROM_SOURCE}"

@@ -3,6 +3,9 @@
 import ctypes.util
 import os
 import shutil
+import subprocess
+import sys
+from functools import cache
 from pathlib import Path
 
 import platformdirs
@@ -16,6 +19,13 @@ _OTHER_LIBRARIES = (
     "/usr/local/lib/libngspice.so.0",
     "/Applications/KiCad/KiCad.app/Contents/PlugIns/sim/libngspice.0.dylib",
 )
+#: dladdr's first field is the file that holds an address.
+_WHERE_IT_LOADS_FROM = """
+import ctypes, os, sys
+fields = (ctypes.c_char_p * 4)()
+ctypes.CDLL(None).dladdr(ctypes.CDLL(sys.argv[1]).ngSpice_Init, fields)
+sys.stdout.buffer.write(os.path.abspath(fields[0]))
+"""
 
 
 def cache_folder() -> Path:
@@ -31,7 +41,9 @@ def unpacked_folder() -> Path:
 def chosen_library() -> str | None:
     """The ngspice library that the user has named, if any."""
     name = os.environ.get("PINCHOFF_NGSPICE") or os.environ.get("NGSPICE_LIBRARY_PATH")
-    return str(Path(name).absolute()) if name and os.sep in name else name or None
+    if name and Path(name).name != name:
+        return str(Path(name).absolute())
+    return name or None
 
 
 def unpacked_library(folder: Path | None = None) -> Path | None:
@@ -51,7 +63,20 @@ def ngspice_library() -> str:
             "ngspice's shared library was not found",
             "run `pinchoff setup`, or set PINCHOFF_NGSPICE to its path",
         )
-    return str(found)
+    return _with_its_folder(str(found))
+
+
+@cache
+def _with_its_folder(library: str) -> str:
+    """Where the system's loader finds a bare name. Another process loads it to find out."""
+    if Path(library).name != library:
+        return library
+    found = subprocess.run(
+        [sys.executable, "-I", "-S", "-c", _WHERE_IT_LOADS_FROM, library],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+    )
+    return os.fsdecode(found.stdout) or library
 
 
 def ngspice_program() -> Path | None:
@@ -62,10 +87,14 @@ def ngspice_program() -> Path | None:
 
 
 def code_models(library: str) -> list[Path]:
-    """The files of XSPICE's code models."""
-    near = [Path(library).parent] if os.sep in library else []
-    folders = [*near, *Path("/usr/lib").glob("*-linux-*"), Path("/usr/lib64"), Path("/usr/lib")]
-    for folder in near or folders:
+    """The files of XSPICE's code models, from the library's own installation. Others crash it."""
+    if not Path(library).is_absolute():
+        return []
+    home = Path(library).resolve().parent
+    folders = [home]
+    if sys.platform == "win32":  # whose libraries lie among the programs
+        folders.append(home.parent / "lib")
+    for folder in folders:
         found = [folder / "ngspice" / f"{name}.cm" for name in _CODE_MODELS]
         if found[0].exists():
             return [path for path in found if path.exists()]

@@ -100,7 +100,8 @@ _TOPICS = [
         (
             Topic.ROUTINE,
             r"^(?:note|reference value|reset re-loads)\b|no dc value, transient time 0 value used"
-            r"|simulation skipped by 'uic'|now using transient initial conditions",
+            r"|simulation skipped by 'uic'|now using transient initial conditions"
+            r"|as direct linear solver$",
         ),
     )
 ]

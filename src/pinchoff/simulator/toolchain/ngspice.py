@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -13,11 +14,15 @@ import numpy as np
 
 from pinchoff.arrays import Array
 from pinchoff.constants import DEFAULT_TIMEOUT
+from pinchoff.differences import Difference
 from pinchoff.errors import InputError, SimulationError, ToolError
 from pinchoff.settings import require_timeout
+from pinchoff.simulator.toolchain import trials
+from pinchoff.simulator.toolchain.backport import loadable
 from pinchoff.simulator.toolchain.locations import ngspice_library
 from pinchoff.simulator.toolchain.messages import Messages, Topic
 from pinchoff.simulator.toolchain.openvaf import Binary
+from pinchoff.simulator.toolchain.osdi_file import is_newer
 from pinchoff.simulator.toolchain.process import Reply, WorkerProcess
 
 #: Left on, optran would pass off the end of a short transient as an operating point.
@@ -76,14 +81,15 @@ class Ngspice:
         self._worker: WorkerProcess | None = WorkerProcess(self.library)
         self._configured = False
         self._binaries: list[Binary] = []
+        self._loadable = cache(loadable)
         self._has_circuit = False
         #: Whether a user's deck may have left settings behind.
         self._holds_a_deck = False
         self._continuing = False
         self._titles = (f"pinchoff{number}" for number in itertools.count())
         self._title = ""
-        #: What callers have found out about this library by trying it.
-        self.trials: dict[object, bool] = {}
+        #: For each built-in device that has been tried, whether it has its known fault.
+        self.quirks: dict[str, bool] = {}
         self._version: str | None = None
         self._builtin_types: dict[str, DeviceType] = {}
 
@@ -155,6 +161,9 @@ class Ngspice:
             match = re.search(r"ngspice-(\S+)", text)
             self._version = match[1] if match else "unknown"
         return self._version
+
+    def has(self, difference: Difference) -> bool:
+        return trials.has(self.library, difference)
 
     def modules_in(self, binary: Binary) -> dict[str, ModuleNodes]:
         """The modules in a compiled file. It is not registered by this."""
@@ -349,17 +358,20 @@ class Ngspice:
         # ngspice crashes on removing a circuit that was loaded before the module was.
         removal = ["destroy all", "remcirc"] if self._has_circuit else []
         self._has_circuit = False
-        reply = self._call("commands", [*removal, f"osdi {self._place(binary)}"])
-        if reply.gave_up or reply.messages.first(Topic.NO_SUCH_COMMAND):
-            reason = "it was built without OSDI"
-        elif reply.messages.failed:
-            reason = " ".join(" ".join([*reply.output, *reply.complaints]).split())[:200]
-        else:
+        place = self._place(self._loadable(binary, self.library))
+        reply = self._call("commands", [*removal, f"osdi {place}"])
+        has_no_osdi = reply.gave_up or reply.messages.first(Topic.NO_SUCH_COMMAND)
+        if not (has_no_osdi or reply.messages.failed):
             return
-        raise ToolError(
-            f"ngspice {self.version} cannot load {binary.origin} ({reason})",
-            "run `pinchoff setup` to get one that can",
-        )
+        fix = "run `pinchoff setup` to get one that can"
+        if not binary.text and is_newer(binary.content) and self.has(Difference.OLDER_OSDI):
+            reason = "it was compiled for ngspice 44 or later"
+            fix = "give its source with --va, or write our models anew with `pinchoff export`"
+        elif has_no_osdi:
+            reason = "it was built without OSDI"
+        else:
+            reason = " ".join(" ".join([*reply.output, *reply.complaints]).split())[:200]
+        raise ToolError(f"ngspice {self.version} cannot load {binary.origin} ({reason})", fix)
 
 
 def _array(column: tuple[str, bytes]) -> Array:

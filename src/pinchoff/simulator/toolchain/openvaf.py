@@ -1,7 +1,6 @@
 """Compiles Verilog-A to OSDI, through a cache."""
 
 import contextlib
-import hashlib
 import platform
 import re
 import subprocess
@@ -12,14 +11,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pinchoff.errors import InputError, ToolError
-from pinchoff.files import read_bytes, read_text, write_atomically
+from pinchoff.files import read_bytes, read_text
 from pinchoff.findings import Place
-from pinchoff.simulator.toolchain.locations import cache_folder, openvaf_program
+from pinchoff.simulator.toolchain.cache import cached, identity
+from pinchoff.simulator.toolchain.locations import openvaf_program
 
 _TIMEOUT = 1800  # s; the largest standard models take minutes
 # For any processor of this family, so that the file still runs when it is copied elsewhere.
 _FLAGS = ("--target_cpu", "generic")
-_DIGEST_BYTES = 32
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,14 @@ class Binary:
 
     content: bytes
     origin: str
-    #: The Verilog-A behind a user's file, with its macros expanded, where that is known.
-    source: str = field(default="", compare=False, repr=False)
+    #: The Verilog-A that it was compiled from. It is empty for a file that came compiled.
+    text: str = field(default="", repr=False)
+    is_users: bool = False
+
+    @property
+    def source(self) -> str:
+        """The Verilog-A behind a user's file, with its macros expanded, where that is known."""
+        return self.text if self.is_users else ""
 
     @classmethod
     def read(cls, path: Path) -> "Binary":
@@ -37,20 +42,21 @@ class Binary:
 
 
 def openvaf_version() -> str:
-    entry = cache_folder() / "versions" / _cache_entry("").name  # which spares every run a start
-    return (_fetch(entry) or _store(entry, _run(["--version"]).stdout.strip().encode())).decode()
+    return cached(
+        "versions", _cache_key(""), lambda: _run(["--version"]).stdout.strip().encode()
+    ).decode()
 
 
 def compile_text(text: str, name: str) -> Binary:
     """Compile a self-contained module."""
-    entry = _cache_entry(text)
-    content = _fetch(entry)
-    if content is None:
+
+    def build() -> bytes:
         with tempfile.TemporaryDirectory(prefix="pinchoff-") as folder:
             source = Path(folder, f"{name}.va")
             source.write_text(text, encoding="utf-8")
-            content = _store(entry, _compile(source))
-    return Binary(content, f"the generated {name}.va")
+            return _compile(source)
+
+    return Binary(cached("osdi", _cache_key(text), build), f"the generated {name}.va", text=text)
 
 
 def compile_file(
@@ -65,9 +71,9 @@ def compile_file(
         if expansion.returncode:
             raise _refusal(path, expansion)
         # The last line tells how long it took.
-        entry = _cache_entry(re.sub(r"(?m)^.*Finished.* in [\d.]+s\s*\Z", "", expansion.stdout))
-        content = _fetch(entry) or _store(entry, _compile(source, folders))
-    return Binary(content, str(path), expansion.stdout)
+        text = re.sub(r"(?m)^.*Finished.* in [\d.]+s\s*\Z", "", expansion.stdout)
+        content = cached("osdi", _cache_key(text), lambda: _compile(source, folders))
+    return Binary(content, str(path), text, is_users=True)
 
 
 @contextlib.contextmanager
@@ -80,34 +86,9 @@ def _with_macros(path: Path, defines: Mapping[str, str]) -> Iterator[Path]:
         yield wrapper if defines else path.absolute()
 
 
-def _cache_entry(text: str) -> Path:
-    program = openvaf_program().resolve()
-    status = program.stat()
-    compiler = f"{program} {status.st_size} {status.st_mtime_ns} {_FLAGS}"
+def _cache_key(text: str) -> str:
     target = f"{sys.platform} {platform.machine()} {platform.libc_ver()}"
-    key = hashlib.sha256("\0".join([text, compiler, target]).encode(errors="replace"))
-    return cache_folder() / "osdi" / key.hexdigest()
-
-
-def _fetch(entry: Path) -> bytes | None:
-    """An entry is its content and a digest, so that damage shows."""
-    try:
-        data = entry.read_bytes()
-    except OSError:
-        return None
-    content = data[:-_DIGEST_BYTES]
-    return content if content and _digest(entry, content) == data[-_DIGEST_BYTES:] else None
-
-
-def _store(entry: Path, content: bytes) -> bytes:
-    # One rename makes the entry, so runs at the same time need no lock. No cache is no error.
-    with contextlib.suppress(InputError):
-        write_atomically(entry, content + _digest(entry, content))
-    return content
-
-
-def _digest(entry: Path, content: bytes) -> bytes:
-    return hashlib.sha256(entry.name.encode() + content).digest()
+    return "\0".join([text, f"{identity(openvaf_program())} {_FLAGS}", target])
 
 
 def _compile(source: Path, flags: Sequence[str] = ()) -> bytes:

@@ -1,6 +1,8 @@
 """Starts the ngspice worker in a scratch folder, calls it, and words its crashes and hangs."""
 
 import os
+import subprocess
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -44,7 +46,9 @@ class WorkerProcess(Child):
             # Else glibc hands the vectors' memory back after each run, and faults it in again.
             "MALLOC_TOP_PAD_": str(16 << 20),
         }
-        if os.sep in library:
+        if sys.platform == "win32":  # else PySpice looks for it beside its own copy, and fails
+            environment["SPICE_LIB_DIR"] = str(self.folder)
+        if Path(library).is_absolute():
             search = [str(Path(library).parent), os.environ.get("LD_LIBRARY_PATH")]
             environment["LD_LIBRARY_PATH"] = os.pathsep.join(filter(None, search))
         super().__init__("pinchoff.simulator.toolchain.worker", self.folder, environment)
@@ -94,11 +98,18 @@ class WorkerProcess(Child):
         """Ours stand in for the system's and the user's, which may hold any command."""
         commands = ["set num_threads=1"]  # more threads are slower, and add up in another order
         for path in code_models(self._library):
-            content = path.read_bytes()
+            content = original = path.read_bytes()
             for name in NATIVE_CODE_MODELS:  # under a name with a space, no card can ask for it
                 known = f"\0{name}\0".encode()
                 content = content.replace(known, known.replace(b"_", b" "))
             (self.folder / path.name).write_bytes(content)
+            if content != original and sys.platform == "darwin":
+                _sign_again(self.folder / path.name)
             commands.append(f"codemodel ./{path.name}")
         (self.folder / "spinit").write_text("\n".join(["* pinchoff", *commands, ""]))
         (self.folder / ".spiceinit").write_text("* pinchoff\n")
+
+
+def _sign_again(file: Path) -> None:
+    """Apple's processors end a process that loads a file whose signature no longer fits."""
+    subprocess.run(["/usr/bin/codesign", "--force", "--sign", "-", file], capture_output=True)

@@ -31,7 +31,7 @@ from pinchoff.results.verdicts import Result
 from pinchoff.simulator.bench.bench import Bench
 from pinchoff.simulator.dut.references import CircuitReferences
 from pinchoff.simulator.running.simulation import AS_TYPED, CLOCK, Simulation
-from pinchoff.simulator.running.waveform_defaults import waveforms_in_force
+from pinchoff.simulator.running.waveform_defaults import starts_in_force, waveforms_in_force
 from pinchoff.simulator.running.wiring import singular_only_at_dc, singularity, unmodelled_options
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.tools.checking import small_signal_level
@@ -121,7 +121,8 @@ class _Check(Generic[_Analysis]):
         if not as_a_whole:
             return
         simulation, system = self.simulation, System(self.references.circuit, groups)
-        conditions = observed_conditions(system, simulation, simulation.axes, self.result)
+        given = starts_in_force(self.context.ngspice, system.circuit) | simulation.axes
+        conditions = observed_conditions(system, simulation, given, self.result)
         tolerance = self.context.tolerances.circuit
         check = CircuitCheck(system, self.result, tolerance, conditions.boundary)
         check.dc(conditions, simulation.table(system.names), simulation.precision, simulation.axes)

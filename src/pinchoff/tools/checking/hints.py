@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from pinchoff.circuits.syntax.elements import SWITCHES, Kind
 from pinchoff.codes import Code
+from pinchoff.differences import TESTED_VERSIONS, is_tested
 from pinchoff.findings import Finding, listed
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.results.quantity import Measure
@@ -35,6 +36,7 @@ def likely_causes(
     if switches and any("frequency" in each.where for each in mismatches):
         message = f"{listed(switches, 3)}: in AC and noise, ngspice takes every switch for off"
         yield Finding(Code.LIKELY_CAUSE, message, "put a resistor in place of one that is on")
+    yield from _versions_differ(implementations, ngspice)
     instances = {instance.name: instance for instance in references.circuit.instances}
     blamed_modules: set[str] = set()
     for mismatch in mismatches:
@@ -53,6 +55,19 @@ def likely_causes(
             if not (build := implementations[device.name]).source:
                 message = f"{build.origin} ran, and may be stale"
                 yield Finding(Code.LIKELY_CAUSE, message, f"compile {device.sources.path} again")
+
+
+def _versions_differ(
+    implementations: Mapping[str, Implementation], ngspice: Ngspice
+) -> Iterator[Finding]:
+    if not is_tested(ngspice.version):
+        message = f"ngspice {ngspice.version} is untested, and may differ in other ways"
+        yield Finding(Code.LIKELY_CAUSE, message, f"try one of {listed(TESTED_VERSIONS, 9)}")
+    for module in implementations.values():
+        if module.differences and not module.source:
+            faults = listed([each.value.what for each in module.differences], 3)
+            message = f"{module.origin} came compiled, and this ngspice {faults}"
+            yield Finding(Code.LIKELY_CAUSE, message, "give only its source, with --va")
 
 
 def _other_constants(module: Implementation) -> Iterator[Finding]:

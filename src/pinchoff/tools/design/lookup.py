@@ -9,6 +9,7 @@ import numpy as np
 from scipy.io import savemat
 
 from pinchoff.arrays import Array
+from pinchoff.codes import Code
 from pinchoff.constants import ZERO_CELSIUS
 from pinchoff.errors import ParameterError
 from pinchoff.findings import Finding, distinct
@@ -21,6 +22,7 @@ from pinchoff.tools.design.threshold import threshold
 
 TABLE_FORMAT_VERSION = 1
 _MOST_POINTS = 5_000_000
+_SECOND_LENGTH = 1.0001  # times the only one
 _LETTERS = {"D": DRAIN, "G": GATE, "S": SOURCE, "B": BULK}
 _CAPACITANCES = "CGG", "CGS", "CSG", "CGD", "CDG", "CGB", "CDD", "CSS"
 
@@ -37,8 +39,10 @@ class Grid:
     def __post_init__(self) -> None:
         axes = {"--l": self.lengths, "--vgs": self.vgs, "--vds": self.vds, "--vsb": self.vsb}
         for flag, values in axes.items():
-            if len(values) < 2 or not (np.diff(values) > 0).all():  # pygmid drops an axis of one
-                raise ParameterError(f"{flag} needs two or more values, in rising order")
+            if not (len(values) and (np.diff(values) > 0).all()):
+                raise ParameterError(f"{flag} needs values in rising order")
+            if len(values) == 1 and values is not self.lengths:  # pygmid drops an axis of one
+                raise ParameterError(f"{flag} needs two or more values")
         if math.prod(map(len, axes.values())) > _MOST_POINTS:
             raise ParameterError(f"the table is past the limit of {_MOST_POINTS:,} points")
 
@@ -71,6 +75,14 @@ def lookup_table(
         blocks.append(_block(fet, grid, request.noise))
         if progress:
             progress(done, len(grid.lengths), f"L = {length:g}")
+    lengths = grid.lengths
+    if len(lengths) == 1:
+        lengths, blocks = lengths * [1, _SECOND_LENGTH], blocks * 2
+        message = (
+            "pygmid needs two lengths, so the one length is stored twice; a lookup at any other "
+            "length gives these same values"
+        )
+        findings.append(Finding(Code.DOUBTFUL_RESULT, message))
     origin = f"{choice.name} of {request.file_name}"
     fields = {
         "INFO": f"{origin}, by pinchoff and ngspice {loader.ngspice.version}",
@@ -80,7 +92,7 @@ def lookup_table(
         "TEMP": request.temp + ZERO_CELSIUS,
         "NFING": 1,
     }
-    axes = {"L": (1e6 * grid.lengths).round(9), "VGS": grid.vgs, "VDS": grid.vds, "VSB": grid.vsb}
+    axes = {"L": (1e6 * lengths).round(9), "VGS": grid.vgs, "VDS": grid.vds, "VSB": grid.vsb}
     tables = {key: np.stack([each[key] for each in blocks]) for key in blocks[0]}
     content = io.BytesIO()
     savemat(
@@ -98,6 +110,8 @@ def _block(fet: Transistor, grid: Grid, noise: bool) -> dict[str, Array]:
     current, g, c = fet.slopes(vd, vg, vb, driven=[DRAIN, GATE, SOURCE])
     g, c = _with_bulk(g), _with_bulk(c)
     block = {"ID": current[..., DRAIN], "IG": current[..., GATE]}
+    block["IGD"] = _gate_to_drain(fet, vd, vg, vb) if block["IG"].any() else block["IG"]
+    block["IGS"] = block["IG"] - block["IGD"]
     block |= {"GM": g[..., DRAIN, GATE], "GMB": g[..., DRAIN, BULK], "GDS": g[..., DRAIN, DRAIN]}
     for key in _CAPACITANCES:
         one, other = _LETTERS[key[1]], _LETTERS[key[2]]
@@ -106,6 +120,11 @@ def _block(fet: Transistor, grid: Grid, noise: bool) -> dict[str, Array]:
     if noise:
         block["STH"], block["SFL"], _ = fet.noise(vd, vg, vb)
     return block
+
+
+def _gate_to_drain(fet: Transistor, vd: Array, vg: Array, vb: Array) -> Array:
+    """Half of the gate's current with the source, too, at the drain's voltage."""
+    return fet.currents(0.0, vg - vd, vb - vd)[..., GATE] / 2
 
 
 def _thresholds(fet: Transistor, bodies: Sequence[float] | Array, vgs: float) -> list[float]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from pinchoff.circuits.lint.rules import lint_deck
 from pinchoff.circuits.netlist.deck import Deck, read_deck
 from pinchoff.codes import Code, Level
-from pinchoff.errors import InputError, PinchoffError
+from pinchoff.errors import InputError, PinchoffError, ToolError
 from pinchoff.files import read_bytes, read_text, refuse_overwrite, write_atomically
 from pinchoff.findings import Finding
 from pinchoff.ignoring import Ignore
@@ -19,6 +19,8 @@ from pinchoff.models.reference.device import Device, model_of
 from pinchoff.settings import DEFAULT_SETTINGS, Settings
 from pinchoff.simulator.loader.implementations import ModuleLoader, compiled
 from pinchoff.simulator.running.loading import load_device
+from pinchoff.simulator.toolchain.backport import loadable
+from pinchoff.simulator.toolchain.locations import ngspice_library
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.tools.exporting.convert import Converter
 from pinchoff.tools.exporting.sealed import keep_if_edited, sealed
@@ -33,6 +35,15 @@ def text_files(models: Catalog) -> dict[str, str]:
 
 def _module_text(device: type[Device]) -> str:
     return sealed(verilog_a(model_of(device)), "//")
+
+
+def _module_file(device: type[Device]) -> bytes:
+    """For the ngspice that is here. Without one, for a recent version."""
+    binary = compiled(model_of(device))
+    try:
+        return loadable(binary, ngspice_library()).content
+    except ToolError:
+        return binary.content
 
 
 def _library_text(models: Catalog) -> str:
@@ -61,7 +72,7 @@ def export(folder: Path, models: Catalog, notify: Callable[[Finding], None]) -> 
         write_atomically(path, sealed(read_text(ready), "*"))
         yield path
     for name, device in models.items():
-        write_atomically(folder / f"{name}.osdi", compiled(model_of(device)).content)
+        write_atomically(folder / f"{name}.osdi", _module_file(device))
         yield folder / f"{name}.osdi"
 
 
@@ -82,7 +93,7 @@ def convert(
     else:
         for name in converter.used:
             files[output.parent / f"{name}.va"] = _module_text(models[name]).encode()
-            files[output.parent / f"{name}.osdi"] = compiled(model_of(models[name])).content
+            files[output.parent / f"{name}.osdi"] = _module_file(models[name])
     if output in files:
         raise InputError("the deck needs a file of that name beside it", "choose another", output)
     changed = {p: data for p, data in files.items() if not p.is_file() or read_bytes(p) != data}

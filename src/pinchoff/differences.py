@@ -1,0 +1,69 @@
+"""The one table of what differs between the versions of ngspice.
+
+No decision follows from a version's number. `simulator.toolchain.trials` tries the library for each
+row, and the tests confirm that it finds what the table says.
+"""
+
+from enum import Enum
+from typing import NamedTuple
+
+#: The versions on which the tests have been run.
+TESTED_VERSIONS = ("42", "44.2", "46", "47")
+
+
+class _Row(NamedTuple):
+    #: Those of the tested versions that have it.
+    versions: tuple[str, ...]
+    what: str
+    response: str
+
+
+class Difference(Enum):
+    """A way in which some versions are unlike ngspice 46."""
+
+    OLDER_OSDI = _Row(
+        ("42",),
+        "loads only OSDI 0.3, which today's OpenVAF does not write",
+        "marks a file with one module as OSDI 0.3",
+    )
+    KELVIN_TNOM = _Row(
+        ("42",), 'gives `$simparam("tnom")` in kelvin', "converts it in the compiled module"
+    )
+    LIMIT_UPSETS_STEPS = _Row(
+        ("42",),
+        "chooses wrong time steps for a module with `$limit`",
+        "compiles the module without `$limit`",
+    )
+    SIGNED_NOISE = _Row(
+        ("42",), "subtracts a module's noise of negative power", "compiles the module with `abs`"
+    )
+    NO_INITIAL_LIMITING = _Row(
+        ("42", "44.2"),
+        'lacks `$simparam("iniLim")`',
+        "leaves Newton's steps unlimited in its own models, which takes more iterations",
+    )
+    UNREADABLE_CARDS = _Row(
+        ("42", "44.2"),
+        "cannot report the values of a Verilog-A card",
+        "notes that they were not read back",
+    )
+    OLDER_AM = _Row(
+        ("42",), "takes `AM` as `AM(VA VO MF FC TD)`", "follows that form, and says so in a note"
+    )
+    OLDER_DIODE = _Row(
+        ("42", "44.2"),
+        "has older laws for a diode with `isr`, `ikf`, `ikr`, `ikp`, `jsw` or `tt`",
+        "does not compare such a diode",
+    )
+    OLDER_MOSFET_NOISE = _Row(
+        ("42", "44.2"), "has older laws for a level-1 MOSFET's noise", "does not compare that noise"
+    )
+    SIGNED_POWERS = _Row(
+        ("47",),
+        "keeps the sign in an odd power such as `v(a)^3`, but not in its slope",
+        "follows it, and warns",
+    )
+
+
+def is_tested(version: str) -> bool:
+    return version in TESTED_VERSIONS
