@@ -4,12 +4,15 @@ LOCK := .ci/versions.txt
 INSTALL := pip install --quiet --disable-pip-version-check
 BUILDERS := hatchling editables
 
-.PHONY: run test quick soak mutants lint bench generated setup lock
+.PHONY: run test quick soak mutants oldest lint bench generated setup lock
 
-run: setup  ## Check the example netlists
+run: .venv/installed  ## Check the example netlists, through subcircuits if no Verilog-A can run
+	$(MAKE) --no-print-directory setup || echo "Checking as much as these tools allow."
 	$(BIN)/pinchoff check netlists
 
-test: setup
+test: .venv/installed
+	$(MAKE) --no-print-directory setup || { $(BIN)/pytest -m quick; \
+		echo "Only the tests that need no tools ran. See above for what is missing."; exit 1; }
 	$(BIN)/pytest -n 2
 
 quick: .venv/installed  ## Run the tests that need no ngspice
@@ -21,6 +24,16 @@ soak: setup  ## Test thousands of generated circuits; COUNT=200 and SEED=1 choos
 mutants: .venv/installed  ## Count the planted faults that the quick tests find; ONLY=limits chooses
 	$(BIN)/python -m $(INSTALL) --constraint $(LOCK) mutmut==3.10.0
 	$(BIN)/python tests/mutants.py $(ONLY)
+
+oldest: setup  ## Install the lowest version of each dependency, and run the README's examples
+	$(BIN)/python -m $(INSTALL) uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
+	$(BIN)/uv pip install --quiet --python build/oldest --resolution lowest-direct .
+	build/oldest/bin/pinchoff setup
+	build/oldest/bin/pinchoff check netlists --strict --html build/oldest/report.html
+	build/oldest/bin/pinchoff corners netlists/mirror_mismatch.cir
+	build/oldest/bin/pinchoff plot sky130_nmos_long -o build/oldest/curves.png
+	build/oldest/bin/pinchoff --help > /dev/null
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -45,7 +58,7 @@ lock:  ## Move the development environment to the newest releases
 	build/lock/bin/python -m pip freeze --exclude pinchoff > $(LOCK)
 	rm -r build/lock
 
-.venv/installed: pyproject.toml $(LOCK)
+.venv/installed: pyproject.toml hatch_build.py $(LOCK)
 	$(PYTHON) .ci/make_venv.py .venv
 	$(BIN)/python -m $(INSTALL) --constraint $(LOCK) $(BUILDERS)
 	$(BIN)/python -m $(INSTALL) --constraint $(LOCK) --no-build-isolation --editable '.[dev]'

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from support import ROOT
 
+from pinchoff.differences import Difference
 from pinchoff.models.devices.catalog import catalog
 from pinchoff.models.reference.device import model_of
 from pinchoff.tools.exporting.export import text_files
@@ -15,6 +16,14 @@ from pinchoff.tools.qa.setting import computed_device
 from pinchoff.tools.qa.spec import read_suite
 
 _TABLE = re.compile(r"(<!-- table: (\w+)( without (\w+))? -->\n).*?(<!-- end -->)", re.DOTALL)
+_VERSIONS = re.compile(r"(<!-- table: versions -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def _versions_table():
+    rows = ["| in version | ngspice | so pinchoff |", "|---|---|---|"]
+    for row in (each.value for each in Difference):
+        rows.append(f"| {', '.join(row.versions)} | {row.what} | {row.response} |")
+    return "\n".join([*rows, ""])
 
 
 def _table(name, without):
@@ -42,6 +51,8 @@ def expected_files():
             )
     page = ROOT / "docs/models.md"
     files[page] = _TABLE.sub(lambda m: m[1] + _table(m[2], m[4]) + m[5], page.read_text())
+    page = ROOT / "docs/installing.md"
+    files[page] = _VERSIONS.sub(lambda m: m[1] + _versions_table() + m[2], page.read_text())
     return files
 
 

@@ -1,8 +1,9 @@
 """`simulate`, against closed forms."""
 
+from importlib import import_module
+
 import numpy as np
 import pytest
-from PySpice.Spice.Netlist import Circuit
 from support import close
 
 import pinchoff
@@ -24,13 +25,15 @@ def test_each_analysis_of_a_deck(write):
     assert not hasattr(results, "tran")
 
 
-def test_a_pyspice_circuit_with_our_device():
-    circuit = Circuit("t")
+@pytest.mark.parametrize("library", ["PySpice", "InSpice"])
+def test_a_circuit_of_another_library_with_our_device(library):
+    circuit = import_module(f"{library}.Spice.Netlist").Circuit("t")
     circuit.V("d", "d", 0, 1)
     pinchoff.add_device(circuit, 1, pinchoff.SquareLaw(vto=0.5, kp=1e-4), "d", "d", 0, 0)
     results = pinchoff.simulate(circuit, "dc vd 1 2 0.5")
     close(-results["i(vd)"], 5e-5 * (results["sweep"] - 0.5) ** 2, 1e-3)
     assert list(pinchoff.simulate(circuit).op["d"]) == [1]
+    assert pinchoff.check(circuit).decks[0].verdict == "pass"
 
 
 @pytest.mark.parametrize(

@@ -98,10 +98,28 @@ def test_the_table_is_the_closed_form(library, tmp_path):
     assert table["ID"].shape == (2, 3, 2, 2) and table["SFL"].min() > 0 and table["FORMAT"] == 1
 
 
+def test_a_table_of_one_length_splits_the_gate_current(write, tmp_path):
+    """The gate leaks through 1 GΩ to the drain, and through 4 GΩ to the source."""
+    library = write(
+        ".subckt leaky d g s b w=1u l=1u\nM1 d g s b n w={w} l={l}\nRd g d 1g\nRs g s 4g\n.ends\n"
+        ".model n nmos vto=0.5 kp=100u\n",
+        "leaky.lib",
+    )
+    grid = "--l", "1u", "--vgs", "0.8,1.2", "--vds", "0.2,1.4", "--vsb", "0,0.5"
+    result = run_pinchoff("table", library, "--device", "leaky", *grid, "-o", tmp_path / "n.mat")
+    table = loadmat(tmp_path / "n.mat", simplify_cells=True)["nch"]
+    _, vgs, vds, _ = np.meshgrid(*(table[k] for k in ("L", "VGS", "VDS", "VSB")), indexing="ij")
+    close(table["IGD"] + table["IGS"], (vgs - vds) / 1e9 + vgs / 4e9, 1e-6)
+    # From the terminals alone, the two sides are taken to be alike.
+    close(table["IGD"], (vgs - vds) * (1 / 1e9 + 1 / 4e9) / 2, 1e-6)
+    assert table["L"][0] == 1 and "stored twice" in result.stderr
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--l 1u -o t.mat", "--l needs two or more"),
+        ("--l 1u --vds 1 -o t.mat", "--vds needs two or more"),
+        ("--l 2u,1u -o t.mat", "--l needs values in rising order"),
         ("--l 1u,2u --vgs 0:1 -o t.mat", "START:STOP:STEP"),
         ("--l 1u,2u -o t.csv", "end the name in .mat"),
     ],

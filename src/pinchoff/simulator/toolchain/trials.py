@@ -3,6 +3,7 @@
 A trial runs in a process of its own, once for each library. Its answer is kept in the cache.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -14,7 +15,7 @@ from pinchoff.arrays import Array
 from pinchoff.differences import Difference
 from pinchoff.errors import ToolError
 from pinchoff.simulator.toolchain.cache import cached, identity
-from pinchoff.simulator.toolchain.openvaf import compile_text
+from pinchoff.simulator.toolchain.openvaf import compile_text, openvaf_version
 from pinchoff.simulator.toolchain.osdi_file import as_older
 from pinchoff.simulator.toolchain.process import Reply, WorkerProcess
 
@@ -44,8 +45,10 @@ def has(library: str, difference: Difference) -> bool:
 
 @cache
 def _remembered(library: str, build: str, difference: Difference) -> bytes:
-    key = "\0".join([build, difference.name, Path(__file__).read_text("utf-8")])
-    return cached("trials", key, lambda: _tried(library, difference))
+    key = [build, difference.name, Path(__file__).read_text("utf-8")]
+    with contextlib.suppress(ToolError):
+        key.append(openvaf_version())
+    return cached("trials", "\0".join(key), lambda: _tried(library, difference))
 
 
 def _tried(library: str, difference: Difference) -> bytes:
