@@ -4,15 +4,20 @@ import os
 import subprocess
 import sys
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from pinchoff.settings import Settings
 from pinchoff.simulator.jobs.dispatch import Dispatcher
 from pinchoff.simulator.jobs.inputs import DeckInput
 from pinchoff.simulator.jobs.simulator import SimulatorConfig
-from pinchoff.simulator.toolchain.locations import ngspice_program
+from pinchoff.simulator.toolchain import trials
+from pinchoff.simulator.toolchain.backport import loadable
+from pinchoff.simulator.toolchain.locations import ngspice_library, ngspice_program
+from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.tools.baselines.file_format import read_baseline
 from pinchoff.tools.checking.check import Checker
 
@@ -58,6 +63,28 @@ def recorded(recorder, deck):
     outcome = checker.check(DeckInput(deck))
     checker._stored._owners.clear()
     return outcome, read_baseline(path) if path.exists() else []
+
+
+def differs(difference):
+    return trials.has(ngspice_library(), difference)
+
+
+def skip_where(difference):
+    """For a test that cannot apply to this version of ngspice."""
+    if differs(difference):
+        pytest.skip(f"this ngspice {difference.value.what}")
+
+
+@cache
+def builtin_type(device):
+    with Ngspice() as ngspice:
+        return ngspice.builtin_type(device)
+
+
+def built(binary):
+    """The content of an .osdi file that this ngspice loads."""
+    [content] = loadable(binary, ngspice_library())
+    return content
 
 
 def run_pinchoff(*arguments, cwd=None, env=None, **options):

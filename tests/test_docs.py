@@ -15,7 +15,8 @@ WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)\n", page.re
 
 
 def without_rounding(output):
-    return re.sub(r"\d\.\de-\d\d|ngspice \d+", "", output)
+    """And without what depends on the version of ngspice."""
+    return re.sub(r"\d\.\de-\d\d|ngspice [\d.]+|.* routine notes?; .*\n", "", output)
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)

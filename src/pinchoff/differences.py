@@ -24,7 +24,7 @@ class Difference(Enum):
     OLDER_OSDI = _Row(
         ("42",),
         "loads only OSDI 0.3, which today's OpenVAF does not write",
-        "marks a file with one module as OSDI 0.3",
+        "marks each module as OSDI 0.3",
     )
     KELVIN_TNOM = _Row(
         ("42",), 'gives `$simparam("tnom")` in kelvin', "converts it in the compiled module"
@@ -47,6 +47,17 @@ class Difference(Enum):
         "cannot report the values of a Verilog-A card",
         "notes that they were not read back",
     )
+    TWO_TERMINALS_AT_LEAST = _Row(
+        ("42",), "cannot read a device with only one terminal", "stops, and says why"
+    )
+    ACCEPTS_SHORT_CALLS = _Row(
+        ("42",), "runs a subcircuit's call that has too few nodes", "refuses the deck"
+    )
+    OLDER_LAST_STEPS = _Row(
+        ("42", "44.2"),
+        "chooses other time steps before a corner and at the end of a transient",
+        "names the version if a baseline of another one differs",
+    )
     OLDER_AM = _Row(
         ("42",), "takes `AM` as `AM(VA VO MF FC TD)`", "follows that form, and says so in a note"
     )
@@ -54,6 +65,16 @@ class Difference(Enum):
         ("42", "44.2"),
         "has older laws for a diode with `isr`, `ikf`, `ikr`, `ikp`, `jsw` or `tt`",
         "does not compare such a diode",
+    )
+    DIODE_AREA_TWICE = _Row(
+        ("42",),
+        "applies a diode's `m` again in each analysis, and its area twice in its noise",
+        "does not compare a diode that has `m`, or any diode's noise",
+    )
+    NOISE_IGNORES_DTEMP = _Row(
+        ("42",),
+        "takes the circuit's temperature for the noise of a transistor with `temp` or `dtemp`",
+        "does not compare that noise",
     )
     OLDER_MOSFET_NOISE = _Row(
         ("42", "44.2"), "has older laws for a level-1 MOSFET's noise", "does not compare that noise"

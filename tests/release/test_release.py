@@ -14,9 +14,10 @@ import numpy as np
 import pytest
 from interface import interface
 from scipy.io import loadmat
-from support import close, run_pinchoff
+from support import close, run_pinchoff, skip_where
 
 import pinchoff
+from pinchoff.differences import Difference
 
 FIRST, SECOND = (Path(__file__).parent / name for name in ("f21f57f", "0.2.0"))
 
@@ -63,6 +64,8 @@ def test_nothing_has_left_the_interface(stored):
     ids=named,
 )
 def test_the_baselines_and_the_cards_give_the_same_values(run, stored, path, analyses):
+    if path == "decks":
+        skip_where(Difference.OLDER_LAST_STEPS)
     report = run(stored, f"check {path} --baseline baselines --strict")
     assert ["baseline" in result["worst"] for result in results(report)] == [True] * analyses
 
@@ -127,6 +130,8 @@ PHYSICS = f"physics {SECOND}/sg13g2.lib --device sg13g2_nmos_long --test gummel 
     ids=["troubled decks", "baseline", "physics", "qa"],
 )
 def test_a_report_of_any_verdict_keeps_its_fields_and_its_lists(run, name, command):
+    if command == PHYSICS:
+        skip_where(Difference.UNREADABLE_CARDS)  # which adds a note
     then = json.loads((REPORTS / name).read_text())
     now = run(REPORTS, command, status=then["exit_code"])
     assert shape(then) - shape(now) == set()

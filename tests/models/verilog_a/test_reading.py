@@ -9,10 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from modules import read, source
-from support import DESIGN_EFFECTS, ROOT, SECOND_ORDER, close
+from support import DESIGN_EFFECTS, ROOT, SECOND_ORDER, close, skip_where
 
 import pinchoff
 from pinchoff import PinchoffError
+from pinchoff.differences import Difference
 from pinchoff.errors import ParameterError
 from pinchoff.findings import Place
 from pinchoff.models.devices.catalog import catalog
@@ -221,6 +222,8 @@ def test_a_rate_with_a_biased_factor_counts_as_capacitance():
     ],
 )
 def test_odd_modules_get_the_verdict_that_they_earn(write, body, ports, verdict):
+    if ports == "p":
+        skip_where(Difference.TWO_TERMINALS_AT_LEAST)
     report = pinchoff.check(write(source(body, "parameter real k = 0;", ports), "m.va"))
     assert report.decks[0].verdict == verdict and report.passed == (verdict == "pass")
 

@@ -6,7 +6,7 @@ from support import checking
 from pinchoff.circuits.netlist import deck as deck_reader
 from pinchoff.circuits.syntax import limits
 from pinchoff.simulator.jobs.inputs import DeckInput
-from pinchoff.simulator.toolchain.locations import ngspice_library
+from pinchoff.simulator.toolchain.locations import cache_folder, ngspice_library
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 
 DIVIDER = "t\nV1 a 0 1\nR1 a b 1k\nR2 b 0 1k\n"
@@ -84,6 +84,7 @@ def guarded(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         patch.setenv("PINCHOFF_NGSPICE", library)
+        patch.setenv("PINCHOFF_CACHE", str(cache_folder()))
         for name in ("HOME", "SPICE_USERINIT_DIR"):
             patch.setenv(name, str(folder))
         patch.setenv("route", f"`touch {folder}/marker`")

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
-from support import ROOT, checking, run_pinchoff
+from support import ROOT, built, checking, run_pinchoff
 
 import pinchoff
 from pinchoff.modeling import Device, Parameter
@@ -72,7 +72,7 @@ def project(tmp_path_factory):
     (folder / "decks").mkdir()
     for name, text in files.items():
         (folder / name).write_text(text)
-    (folder / "decks/wrong.osdi").write_bytes(compile_file(folder / "wrong.va").content)
+    (folder / "decks/wrong.osdi").write_bytes(built(compile_file(folder / "wrong.va")))
     return folder
 
 

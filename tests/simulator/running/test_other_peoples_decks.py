@@ -5,7 +5,17 @@ import re
 import numpy as np
 import pytest
 from PySpice.Unit import u_mV, u_um
-from support import ROOT, UT, assert_passed, checking, close, plain_ngspice, recorded, run_pinchoff
+from support import (
+    ROOT,
+    UT,
+    assert_passed,
+    built,
+    checking,
+    close,
+    plain_ngspice,
+    recorded,
+    run_pinchoff,
+)
 
 import pinchoff
 from pinchoff.modeling import CHARGE, Device
@@ -317,7 +327,7 @@ def test_a_module_that_never_ran_is_no_pass(write):
 
 def test_a_build_that_lacks_the_module_is_not_helped_out(checker, write):
     misspelt = write(CHANNEL.replace("module square_law", "module square_lwa"), "mine.va")
-    write(compile_file(misspelt).content, "build.osdi")
+    write(built(compile_file(misspelt)), "build.osdi")
     outcome = checker.check(DeckInput(write(OURS + ".control\npre_osdi build.osdi\n.endc\n")))
     assert ":2: build.osdi holds no module square_law" in outcome.error
 

@@ -1,5 +1,6 @@
 """What differs between versions of ngspice, and the modules that are built for the older ones."""
 
+import ctypes
 import os
 import runpy
 import tomllib
@@ -13,7 +14,7 @@ from pinchoff import differences
 from pinchoff.codes import Code
 from pinchoff.differences import Difference, is_tested
 from pinchoff.errors import ToolError
-from pinchoff.simulator.toolchain import backport, debian, locations, osdi_file, trials
+from pinchoff.simulator.toolchain import backport, debian, locations, trials
 from pinchoff.simulator.toolchain.backport import loadable, rewritten
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.simulator.toolchain.openvaf import Binary, compile_text
@@ -79,21 +80,33 @@ def test_our_models_for_version_42_pass(as_version_42):
     assert pinchoff.check(decks, backend="osdi", strict=True).passed
 
 
-def test_the_older_file_says_0_3(as_version_42):
-    content = loadable(compile_text(MODULE, "leak"), "any").content
-    assert osdi_file._constant(content, "OSDI_VERSION_MINOR").value == 3
-    assert not osdi_file.is_newer(content) and osdi_file.module_count(content) == 1
+def test_the_older_file_says_0_3(as_version_42, write):
+    [content] = loadable(compile_text(MODULE, "leak"), "any")
+    library = ctypes.CDLL(write(content, "leak.osdi"))
+    assert ctypes.c_uint32.in_dll(library, "OSDI_VERSION_MINOR").value == 3
+    assert not hasattr(library, "OSDI_DESCRIPTOR_SIZE")
 
 
-def test_two_modules_in_a_file_are_refused_for_version_42(as_version_42):
-    text = MODULE + MODULE.partition("\n")[2].replace("leak", "other")
-    with pytest.raises(ToolError, match=r"holds 2 modules.*a file of its own"):
-        loadable(compile_text(text, "two"), "any")
+def test_each_module_of_a_file_runs_for_version_42(as_version_42, write):
+    other = MODULE.partition("\n")[2].replace("leak", "other").replace("tnom*", "2*tnom*")
+    deck = write(DECK + ".model o other\nN2 b 0 o\nV2 b 0 0.5\n")
+    results = pinchoff.simulate(deck, va=write(MODULE + other, "two.va"))
+    close([results["i(v1)"], results["i(v2)"]], [[-25], [-50]], 1e-12)
 
 
 def test_a_file_that_came_compiled_is_never_changed(as_version_42):
     given = Binary(compile_text(MODULE, "leak").content, "leak.osdi")
-    assert loadable(given, "any") == given
+    assert loadable(given, "any") == [given.content]
+
+
+def test_a_baseline_of_another_version_is_named_if_it_differs(write, tmp_path):
+    deck = write("t\nV1 a 0 1\nR1 a 0 1k\n.op\n")
+    run_pinchoff("check", deck, "--record", tmp_path / "stored")
+    [stored] = (tmp_path / "stored").iterdir()
+    stored.write_text(stored.read_text().replace("with ngspice ", "with ngspice 1"))
+    assert "baseline is from" not in str(pinchoff.check(deck, baseline=stored.parent))
+    write("t\nV1 a 0 1\nR1 a 0 2k\n.op\n")
+    assert "baseline is from ngspice 1" in str(pinchoff.check(deck, baseline=stored.parent))
 
 
 def test_a_mismatch_on_an_untested_version_names_the_version(monkeypatch, write):

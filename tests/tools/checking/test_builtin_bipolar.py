@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 import pytest
-from support import assert_passed, close, plain_ngspice
+from support import assert_passed, close, differs, plain_ngspice
 
 from pinchoff import GummelPoon
 from pinchoff.circuits.netlist.deck import read_deck
+from pinchoff.differences import Difference
 from pinchoff.models.devices.catalog import catalog
 from pinchoff.tools.exporting.export import convert
 
@@ -52,9 +53,10 @@ H1 out 0 Vc 1k
 def test_the_builtin_agrees_on_a_random_card(check_text, seed):
     deck = random_deck(seed)
     outcome = check_text(deck)
-    assert_passed(
-        outcome,
-    )
+    if "temp=" in deck and differs(Difference.NOISE_IGNORES_DTEMP):
+        assert_passed(outcome, "partial")
+    else:
+        assert_passed(outcome)
     if "rbm" in deck:
         assert "slope of its base resistance" in outcome.results[0].notes[0]
 

@@ -1,16 +1,15 @@
 """`JunctionDiode` and `JunctionFet` against ngspice's own diode and JFET."""
 
 import re
-from functools import cache
 
 import numpy as np
 import pytest
-from support import assert_passed, close, plain_ngspice
+from support import assert_passed, close, differs, plain_ngspice, skip_where
 
 import pinchoff
 from pinchoff.circuits.netlist.deck import read_deck
+from pinchoff.differences import Difference
 from pinchoff.models.devices.catalog import catalog
-from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.tools.exporting.export import convert
 
 COMMON = {"fc": (0.2, 0.8), "eg": (0.7, 1.2), "xti": (2, 4), "tnom": (10, 50)}
@@ -55,15 +54,14 @@ def random_deck(kind, seed, ours, newer=True):
     return "\n".join([*lines, ".noise v(out) va0 dec 1 1 1g", ".ac dec 1 1k 1g", ""])
 
 
-@cache
 def has_newer_diode():
-    with Ngspice() as ngspice:
-        return "rsw" in ngspice.builtin_type("diode").card_parameters
+    return not differs(Difference.OLDER_DIODE)
 
 
 @pytest.mark.parametrize("seed", range(20))
 @pytest.mark.parametrize("kind", "dj")
 def test_the_builtin_agrees_on_random_cards(check_text, kind, seed):
+    skip_where(Difference.DIODE_AREA_TWICE if kind == "d" else Difference.NOISE_IGNORES_DTEMP)
     outcome = check_text(random_deck(kind, seed, False, has_newer_diode()))
     assert_passed(outcome)
     assert outcome.results[0].devices == 10
@@ -105,6 +103,20 @@ def test_a_transient(check_text, start):
 def test_an_older_law_is_no_failure(check_text):
     outcome = check_text(CLIPPER.format("ikf=1m", ""))
     assert_passed(outcome, "pass" if has_newer_diode() else "partial")
+
+
+@pytest.mark.parametrize(
+    ("line", "difference"),
+    [
+        ("D1 a 0 d m=2", Difference.DIODE_AREA_TWICE),
+        ("D1 a 0 d area=3", Difference.DIODE_AREA_TWICE),
+        ("J1 a 0 0 j dtemp=50", Difference.NOISE_IGNORES_DTEMP),
+    ],
+)
+def test_an_older_versions_fault_is_no_failure(check_text, line, difference):
+    cards = ".model d d rs=10\n.model j njf rs=10\nV1 in 0 1 ac 1\nR1 in a 1k\n"
+    outcome = check_text(f"t\n{cards}{line}\n.op\n.noise v(a) V1 dec 1 1 1k\n")
+    assert_passed(outcome, "partial" if differs(difference) else "pass")
 
 
 def test_what_ngspice_ignores_on_a_vendors_card_is_named(check_text):

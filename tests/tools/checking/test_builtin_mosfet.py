@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from support import assert_passed
+from support import assert_passed, builtin_type
 
 import pinchoff
 
@@ -36,7 +36,8 @@ def random_deck(seed, ours=False):
     card |= some(
         0.25, rd=(5, 200), rs=(5, 200), rsh=(5, 50), cbd=(1e-15, 1e-13), cbs=(1e-15, 1e-13)
     )
-    card |= {"nlev": rng.integers(4)} if rng.random() < 0.4 else {}
+    if rng.random() < 0.4 and (ours or "nlev" in builtin_type("mos1").card_parameters):
+        card["nlev"] = rng.integers(4)
     line = some(0.9, w=(1e-6, 5e-5), l=(5e-7, 5e-6), m=(1, 4), pd=(2e-6, 5e-5), ps=(2e-6, 5e-5))
     line |= some(0.7, ad=(1e-12, 5e-11), nrd=(0.2, 3), nrs=(0.2, 3), **{"as": (1e-12, 5e-11)})
     line |= some(0.2, dtemp=(-10, 10))

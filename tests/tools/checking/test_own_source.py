@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from support import ROOT, assert_passed, close, run_pinchoff
+from support import ROOT, assert_passed, built, close, run_pinchoff
 
 import pinchoff
 from pinchoff.modeling import Device, Parameter
@@ -81,7 +81,7 @@ def test_every_analysis_passes_at_every_level(write, module):
 @pytest.mark.parametrize(("gain", "verdict"), [("1.0", "pass"), ("1.00000001", "fail")])
 def test_a_build_is_what_runs(write, module, tmp_path, loaded_by, gain, verdict):
     build = tmp_path / "fet.osdi"
-    build.write_bytes(compile_file(module, {"GAIN": gain}).content)
+    build.write_bytes(built(compile_file(module, {"GAIN": gain})))
     deck = write(STAGE + ".control\npre_osdi fet.osdi\n.endc\n" * (loaded_by == "pre_osdi"))
     [outcome] = pinchoff.check(deck, va=module, osdi=[build] * (loaded_by == "--osdi")).decks
     assert outcome.verdict == verdict and ("may be stale" in notes(outcome)) == (verdict == "fail")
@@ -99,7 +99,7 @@ def test_a_build_is_what_runs(write, module, tmp_path, loaded_by, gain, verdict)
 )
 def test_each_part_of_a_module_is_compared(write, module, tmp_path, old, new):
     build = tmp_path / "other.osdi"
-    build.write_bytes(compile_file(write(MODULE.replace(old, new), "other.va")).content)
+    build.write_bytes(built(compile_file(write(MODULE.replace(old, new), "other.va"))))
     assert pinchoff.check(write(STAGE), va=module, osdi=build).exit_code == 1
 
 
@@ -145,7 +145,7 @@ def test_a_short_between_terminals_that_ngspice_drops_is_no_pass(write):
 
 def test_an_output_that_the_build_lacks_is_no_pass(write, module, tmp_path):
     build = tmp_path / "old.osdi"
-    build.write_bytes(compile_file(module).content)
+    build.write_bytes(built(compile_file(module)))
     newer = MODULE.replace("real ids,", '(* desc="new" *) real ids; real')
     [outcome] = pinchoff.check(write(STAGE), va=write(newer, "new.va"), osdi=build).decks
     assert outcome.verdict == "partial" and "lacks" in outcome.results[0].not_checked[0]

@@ -4,7 +4,7 @@ import json
 import re
 
 import pytest
-from support import ROOT, assert_passed, run_pinchoff
+from support import ROOT, assert_passed, built, run_pinchoff
 
 import pinchoff
 
@@ -136,7 +136,7 @@ def test_the_decks_own_compiled_file_is_the_one_checked_and_only_for_that_deck(w
     from pinchoff.simulator.jobs.inputs import DeckInput
     from pinchoff.simulator.toolchain.openvaf import compile_file
 
-    binary = write(compile_file(planted(write, *FAULTS["gain"])).content, "My Dir/Ekv.osdi")
+    binary = write(built(compile_file(planted(write, *FAULTS["gain"]))), "My Dir/Ekv.osdi")
     deck = write(SWEEP + '.control\npre_osdi "My Dir/Ekv.osdi"\n.endc\n', "own.cir")
     assert checker.check(DeckInput(deck)).verdict == "fail"
     assert_passed(checker.check(DeckInput(write(SWEEP))))

@@ -3,9 +3,10 @@
 import re
 
 import pytest
-from support import close, plain_ngspice
+from support import close, plain_ngspice, skip_where
 
 from pinchoff.circuits.netlist.deck import read_deck
+from pinchoff.differences import Difference
 from pinchoff.models.devices.catalog import catalog
 from pinchoff.tools.exporting.export import convert
 
@@ -44,6 +45,7 @@ d2 b out z
 
 @pytest.mark.parametrize("devices", [BIPOLAR, MOS, JUNCTIONS])
 def test_iterations(write, devices):
+    skip_where(Difference.NO_INITIAL_LIMITING)
     rest = "vcc vcc 0 15\nvee vee 0 -15\nvin in 0 0.1\nrl out vee 100k\n"
     deck = write(f"t\n{devices}{rest}.control\nop\nprint v(out)\nrusage totiter\n.endc\n")
     convert(read_deck(deck), deck.with_name("out.cir"), catalog(), "square_law", False)

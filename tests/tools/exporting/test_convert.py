@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from support import UT, assert_passed, close, plain_ngspice, run_pinchoff
+from support import UT, assert_passed, builtin_type, close, plain_ngspice, run_pinchoff
 
 import pinchoff
 from pinchoff.circuits.netlist.deck import read_deck
@@ -158,6 +158,8 @@ def test_what_the_conversion_changes_is_said(write, tmp_path, card, analysis, no
 
 
 def test_another_spelling_on_a_line_reaches_the_subcircuit(write, tmp_path):
+    if "perim" not in builtin_type("diode").line_parameters:
+        pytest.skip("this ngspice's diode has no perim")
     deck = write("t\n.model dd d jsw=1e-13\nV1 a 0 0.5\nD1 a 0 dd perim=2\n.op\n.end\n")
     assert (
         run_pinchoff(

@@ -61,7 +61,11 @@ class JunctionDiode(Device):
         idle=dict.fromkeys(("tlev", "tlevc", "tm1", "tm2", "jtun", "jtunsw", "vp"), 0)
         | dict.fromkeys(_WITHOUT_EFFECT.split()),
         ignored=("ibvl", "nbvl", "ibv1", "nbv1", "tikf", "tbv2", *PSPICE_TEMPERATURES),
-        older_laws={Difference.OLDER_DIODE: ("isr", "ikf", "ikr", "ikp", "jsw", "tt")},
+        older_laws={
+            Difference.OLDER_DIODE: ("isr", "ikf", "ikr", "ikp", "jsw", "tt"),
+            Difference.DIODE_AREA_TWICE: ("m",),
+        },
+        older_noise=Difference.DIODE_AREA_TWICE,
         quirk=Quirk(
             "this ngspice's diode loses its sidewall current in breakdown unless ns is given, and "
             "the reference was made to do so",

@@ -71,7 +71,7 @@ class Builtin:
     ignored: tuple[str, ...] = ()
     #: Card parameters that the model knows by another name.
     card_spellings: Mapping[str, str] = field(default_factory=dict)
-    #: For versions of ngspice with older laws, the card parameters that bring those into play.
+    #: For versions of ngspice with older laws, the parameters that bring those into play.
     older_laws: Mapping[Difference, tuple[str, ...]] = field(default_factory=dict)
     #: Card parameters with which the built-in's own arithmetic loses digits.
     loses_digits: tuple[str, ...] = ()

@@ -16,6 +16,7 @@ from pinchoff.circuits.solver.group import DeviceGroup, Surroundings
 from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.codes import Code
 from pinchoff.constants import DEFAULT_GMIN, ROOM_CELSIUS
+from pinchoff.differences import Difference
 from pinchoff.findings import Finding, distinct
 from pinchoff.models.codegen.subcircuit_text import subcircuit_name
 from pinchoff.models.reference.device import model_of
@@ -269,7 +270,10 @@ class _Adapter:
         device_ref = DeviceReference(sized, replace(self._around, gmin=gmin), template)
         if sized.temp is not None:
             device_ref = replace(device_ref, noise_fault=OWN_TEMPERATURE_FAULT)
-        if twin.older_noise and self._ngspice.has(twin.older_noise):
+        older_noise = [twin.older_noise] if twin.older_noise else []
+        if sized.temp is not None or sized.line_values.get("dtemp"):
+            older_noise.append(Difference.NOISE_IGNORES_DTEMP)
+        if any(map(self._ngspice.has, older_noise)):
             device_ref = replace(
                 device_ref, no_noise=f"this ngspice's {twin.device} has older noise laws"
             )

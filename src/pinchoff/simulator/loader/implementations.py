@@ -124,6 +124,13 @@ class ModuleLoader:
             if all(self._is_source_of(name, chosen) for name in taken) and self._is_wanted(modules):
                 chosen |= dict.fromkeys(modules, binary)
         self._require_own_builds(deck, chosen)
+        for name in wanted:
+            has_one_terminal = len(self.models[name].terminals) == 1
+            if has_one_terminal and self.ngspice.has(Difference.TWO_TERMINALS_AT_LEAST):
+                raise ToolError(
+                    f"{name} has only one terminal, and this ngspice cannot read such a device",
+                    "give it a second one, or use ngspice 44 or later",
+                )
         self._load(chosen, wanted)
         self._known = chosen.keys() | self.models.keys()
         found = {

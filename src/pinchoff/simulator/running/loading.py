@@ -31,7 +31,12 @@ from pinchoff.simulator.running.read_back import (
     with_temper,
     without_older_laws,
 )
-from pinchoff.simulator.running.refusals import explained, refused_line, require_definitions
+from pinchoff.simulator.running.refusals import (
+    explained,
+    refused_line,
+    require_definitions,
+    require_whole_calls,
+)
 from pinchoff.simulator.running.relay import relayed_warnings
 from pinchoff.simulator.toolchain.messages import Messages
 from pinchoff.simulator.toolchain.ngspice import Ngspice, RefusedError
@@ -82,6 +87,8 @@ class LoadedDeck:
         if not is_tested(version := self.ngspice.version):
             message = f"pinchoff has not been tested with ngspice {version}"
             self.report([Finding(Code.UNTESTED_NGSPICE, message)])
+        if self.ngspice.has(Difference.ACCEPTS_SHORT_CALLS):
+            require_whole_calls(deck)
         self.implementations = loader.provide(deck)
         hidden = [name for name, each in self.implementations.items() if each.subcircuit]
         stand_ins, described = StandIns(deck, loader.models, hidden), None

@@ -149,8 +149,10 @@ def without_older_laws(ngspice: Ngspice, circuit: Circuit) -> None:
         twin = instance.sized.device.builtin
         if not (twin and instance.sized.builtin):
             continue
+        device = instance.sized.device
+        parameters = model_of(type(device)).parameters
         for difference, changed in twin.older_laws.items():
-            used = [name for name in changed if instance.sized.card_values.get(name)]
+            used = [name for name in changed if getattr(device, name) != parameters[name].default]
             if used and ngspice.has(difference):
                 description = f"a {twin.device} whose {used[0]} has an older law in this ngspice"
                 circuit.set_unmodelled(instance.name, description)

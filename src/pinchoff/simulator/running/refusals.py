@@ -16,20 +16,26 @@ _SUFFIX = re.compile(r"([\d.]+) (meg|[kmunpf])(?!\S)")
 _SIZE = re.compile(r"\b([wl])=\s*(\d[\d.]*(?:e[-+]?\d+)?)(?!\S)")
 
 
+def require_whole_calls(deck: Deck) -> None:
+    for scope, element in deck.top.used_elements():
+        callee = scope.called_by(element)
+        if callee and len(callee.pins) != len(element.nodes) and "optional:" not in callee.pins:
+            raise element.statement.error(
+                f"this call has {len(element.nodes)} nodes, and subcircuit {callee.name} has "
+                f"{len(callee.pins)}",
+                f"write a node for each of {' '.join(callee.pins)}",
+            )
+
+
 def require_definitions(deck: Deck) -> None:
     """ngspice's own words for these mistakes do not say where they are."""
+    require_whole_calls(deck)
     for scope, element in deck.top.used_elements():
         line, callee = element.statement, scope.called_by(element)
         if element.kind is Kind.CALL and not callee and not deck.behaviour:
             raise line.error(
                 f"there is no subcircuit called {element.model or '(nothing)'}",
                 "define it, or .include its file",
-            )
-        if callee and len(callee.pins) != len(element.nodes) and "optional:" not in callee.pins:
-            raise line.error(
-                f"this call has {len(element.nodes)} nodes, and subcircuit {callee.name} has "
-                f"{len(callee.pins)}",
-                f"write a node for each of {' '.join(callee.pins)}",
             )
         if element.kind is Kind.MODULE and not scope.card_of(element):
             raise line.error(

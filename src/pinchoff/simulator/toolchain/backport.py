@@ -6,7 +6,6 @@ The source is rewritten where the library has a `Difference`, compiled again, an
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -62,24 +61,18 @@ def differences_met(binary: Binary, library: str) -> list[Difference]:
         return []
 
 
-def loadable(binary: Binary, library: str) -> Binary:
-    """The build of a module for this library. A file that came compiled is never changed."""
+def loadable(binary: Binary, library: str) -> list[bytes]:
+    """The files that give this library the modules. One that came compiled is never changed."""
     if not binary.text:
-        return binary
+        return [binary.content]
     text, content = binary.text, binary.content
     for difference in differences_met(binary, library):
         text = rewritten(text, difference)
     if text != binary.text:
         content = compile_text(text, "backported").content
     if osdi_file.is_newer(content) and has(library, Difference.OLDER_OSDI):
-        if (count := osdi_file.module_count(content)) > 1:
-            raise ToolError(
-                f"{binary.origin} holds {count} modules, and this ngspice can load only one from "
-                "each file",
-                "give each module a file of its own, or use ngspice 44 or later",
-            )
-        content = osdi_file.as_older(content)
-    return replace(binary, content=content)
+        return osdi_file.as_older(content)
+    return [content]
 
 
 def rewritten(text: str, difference: Difference) -> str:

@@ -169,7 +169,7 @@ class Ngspice:
         """The modules in a compiled file. It is not registered by this."""
         self.require_working()
         try:
-            found = self._call("modules", self._place(binary)).value
+            found = self._call("modules", self._place(binary.content)).value
         except ToolError:
             raise InputError(
                 "is not an OSDI file that this machine can load",
@@ -346,20 +346,20 @@ class Ngspice:
             self.close()
             raise
 
-    def _place(self, binary: Binary) -> str:
+    def _place(self, content: bytes) -> str:
         """ngspice mangles paths with spaces or capitals, so it gets a copy with a plain name."""
         assert self._worker
-        name = f"{hashlib.sha256(binary.content).hexdigest()[:16]}.osdi"
+        name = f"{hashlib.sha256(content).hexdigest()[:16]}.osdi"
         if not (self._worker.folder / name).exists():
-            (self._worker.folder / name).write_bytes(binary.content)
+            (self._worker.folder / name).write_bytes(content)
         return f"./{name}"
 
     def _register(self, binary: Binary) -> None:
         # ngspice crashes on removing a circuit that was loaded before the module was.
         removal = ["destroy all", "remcirc"] if self._has_circuit else []
         self._has_circuit = False
-        place = self._place(self._loadable(binary, self.library))
-        reply = self._call("commands", [*removal, f"osdi {place}"])
+        loads = [f"osdi {self._place(each)}" for each in self._loadable(binary, self.library)]
+        reply = self._call("commands", [*removal, *loads])
         has_no_osdi = reply.gave_up or reply.messages.first(Topic.NO_SUCH_COMMAND)
         if not (has_no_osdi or reply.messages.failed):
             return

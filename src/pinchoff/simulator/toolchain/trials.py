@@ -73,14 +73,23 @@ class _Session:
 
     def with_module(self, statements: str) -> bool:
         """False if the library has no OSDI at all."""
-        return self.loads(as_older(_compiled(statements)))
+        return self.loads(as_older(_compiled(statements))[0])
 
     def vector(self, lines: Sequence[str], commands: Sequence[str], name: str) -> Array:
-        self.worker.call("load", ("\n".join(["trial", *lines, ".end"]),), _SECONDS)
+        self._load(lines)
         messages = self.execute(*commands).messages
         if (found := self.read(name)) is None:
             raise ToolError(f"this ngspice cannot run a small test circuit: {messages.summary}")
         return found
+
+    def runs(self, lines: Sequence[str], node: str) -> bool:
+        """Whether the circuit gets an operating point."""
+        if self._load(lines).gave_up or self.execute("op").gave_up:
+            return False
+        return self.read(node) is not None
+
+    def _load(self, lines: Sequence[str]) -> Reply:
+        return self.worker.call("load", ("\n".join(["trial", *lines, ".end"]),), _SECONDS)
 
     def read(self, name: str) -> Array | None:
         [column] = self.worker.call("columns", ("", [name]), _SECONDS).value
@@ -147,6 +156,24 @@ def _unreadable_cards(session: _Session) -> bool:
     return found is None or found[0] != 3
 
 
+def _two_terminals_at_least(session: _Session) -> bool:
+    text = '`include "disciplines.vams"\nmodule one(a); inout a; electrical a;\n'
+    module = compile_text(f"{text}analog I(a) <+ V(a) - 1.0;\nendmodule\n", "trial")
+    if not session.loads(as_older(module.content)[0]):
+        return False
+    return not session.runs([".model m one", "n1 a m"], "a")
+
+
+def _accepts_short_calls(session: _Session) -> bool:
+    return session.runs([".subckt s p n", "r1 p n 1", ".ends", "v1 a 0 1", "x1 a s"], "a")
+
+
+def _older_last_steps(session: _Session) -> bool:
+    """Later versions halve what is left, where the last step would else be shorter."""
+    steps = np.diff(session.vector(["v1 a 0 sin(0 1 1meg)"], ["tran 50n 1u"], "time"))
+    return not math.isclose(steps[-1], steps[-2], rel_tol=1e-6)
+
+
 def _older_am(session: _Session) -> bool:
     """Today's form has a mean of 5, and the older one of 0."""
     volts = session.vector(["v1 a 0 am(5 1 1 1 10)"], ["tran 1m 1"], "a")
@@ -156,6 +183,19 @@ def _older_am(session: _Session) -> bool:
 def _older_diode(session: _Session) -> bool:
     """The parameter came with the newer laws."""
     return not session.has_parameter("diode", "rsw")
+
+
+def _diode_area_twice(session: _Session) -> bool:
+    return session.value([".model d d", "v1 a 0 0.5", "d1 a 0 d m=2"], ["op"], "@d1[area]") != 1
+
+
+def _noise_ignores_dtemp(session: _Session) -> bool:
+    """With no current, a transistor has only the thermal noise of its resistances."""
+    lines = [".model q npn rb=1k is=1e-30 cje=1u", "i1 b 0 0 ac 1", "r1 b 0 1g", "q1 0 b 0 q"]
+    noise = ["destroy all", "noise v(b) i1 lin 1 1meg 1meg"]
+    cold = session.value(lines, noise, "noise1.onoise_spectrum")
+    hot = session.value(lines, ["alter q1 dtemp=100", *noise], "noise1.onoise_spectrum")
+    return hot < 1.1 * cold
 
 
 def _older_mosfet_noise(session: _Session) -> bool:
@@ -180,8 +220,13 @@ _TRIALS: dict[Difference, Callable[[_Session], bool]] = {
     Difference.SIGNED_NOISE: _signed_noise,
     Difference.NO_INITIAL_LIMITING: _no_initial_limiting,
     Difference.UNREADABLE_CARDS: _unreadable_cards,
+    Difference.TWO_TERMINALS_AT_LEAST: _two_terminals_at_least,
+    Difference.ACCEPTS_SHORT_CALLS: _accepts_short_calls,
+    Difference.OLDER_LAST_STEPS: _older_last_steps,
     Difference.OLDER_AM: _older_am,
     Difference.OLDER_DIODE: _older_diode,
+    Difference.DIODE_AREA_TWICE: _diode_area_twice,
+    Difference.NOISE_IGNORES_DTEMP: _noise_ignores_dtemp,
     Difference.OLDER_MOSFET_NOISE: _older_mosfet_noise,
     Difference.SIGNED_POWERS: _signed_powers,
 }

@@ -45,6 +45,12 @@ def stored_format(path: Path) -> int:
     return FORMAT_VERSION
 
 
+def recording_version(path: Path) -> str | None:
+    """That of the ngspice which recorded a baseline, if the file says."""
+    found = re.search(r"(?m)^# recorded with ngspice (\S+)", read_text(path)[:10_000])
+    return found[1] if found else None
+
+
 def read_baseline(path: Path) -> list[Table]:
     numbered = enumerate(read_text(path).split("\n"), 1)
     lines = ((n, line.strip()) for n, line in numbered if line.strip() and not line.startswith("#"))

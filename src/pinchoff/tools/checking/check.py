@@ -21,6 +21,7 @@ from pinchoff.settings import DEFAULT_SETTINGS, Settings
 from pinchoff.simulator.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.simulator.jobs.inputs import DeckInput, Decks, deck_inputs
 from pinchoff.simulator.jobs.simulator import Models, SimulatorConfig, Use
+from pinchoff.tools.baselines.file_format import recording_version
 from pinchoff.tools.baselines.store import Baselines, baselines
 from pinchoff.tools.checking.deck_check import Checked, check_deck, reporting_errors, unread
 from pinchoff.tools.checking.module_check import GridSettings, check_module
@@ -158,6 +159,14 @@ class Checker:
             stored.compare(
                 path, checked.tables, outcome, self._tolerances.circuit, checked.incomplete
             )
+            version = recording_version(path)
+            if outcome.verdict is Verdict.FAIL and version not in (None, checked.ngspice):
+                message = (
+                    f"the baseline is from ngspice {version}, and this is {checked.ngspice}; "
+                    "versions differ in their time steps and in some devices"
+                )
+                fix = f"compare with ngspice {version}, or record the baseline again"
+                outcome.add(Finding(Code.LIKELY_CAUSE, message, fix))
         elif outcome.verdict in (Verdict.FAIL, Verdict.ERROR) or not checked.tables:
             outcome.add(Finding(Code.LEFT_OUT, "no baseline was recorded"))
         else:

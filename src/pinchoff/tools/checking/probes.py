@@ -85,14 +85,15 @@ def _forms(construct: Construct) -> list[str]:
 
 def _tried(forms: Sequence[str], ngspice: Ngspice) -> list[Fault | None]:
     """Each form is the current of a terminal. One that cannot be tried has no fault."""
-    ports = pin_nodes(len(forms))
+    *ports, spare = pin_nodes(len(forms) + 1)  # ngspice 42 cannot read a device with only one
     lines = [
         f"x = V({t}); I({t}) <+ {form.replace('port', t)};"
         for t, form in zip(ports, forms, strict=True)
     ]
-    volts = np.full((1, len(ports)), _VOLTS)
+    lines.append(f"I({spare}) <+ V({spare});")
+    volts = np.full((1, len(ports) + 1), _VOLTS)
     try:
-        reference, build = _built(ports, lines, ngspice)
+        reference, build = _built([*ports, spare], lines, ngspice)
         right, found = reference.evaluate(volts[0]), build.admittance(volts, _ONE_HERTZ)
     except PinchoffError:
         half = len(forms) // 2
@@ -114,8 +115,8 @@ def noise_lag_fault(ngspice: Ngspice) -> str:
     """What goes wrong with a `ddt` of a node that only noise drives, if anything."""
     lines = ["I(t0) <+ V(t0) + V(own);", 'I(own) <+ V(own) + ddt(V(own)) + white_noise(1, "x");']
     with Ngspice(library=ngspice.library) as apart:
-        devices = _built(["t0"], lines, apart, ["own"])
-        volts = np.array([[_VOLTS]])
+        devices = _built(["t0", "t1"], [*lines, "I(t1) <+ V(t1);"], apart, ["own"])
+        volts = np.array([[_VOLTS, _VOLTS]])
         right, found = (each.noise(volts, _ONE_HERTZ, [[0]]).density.item() for each in devices)
     return _difference("the noise behind a 1 s lag at 1 Hz", found, right)
 

@@ -41,7 +41,7 @@ def _module_file(device: type[Device]) -> bytes:
     """For the ngspice that is here. Without one, for a recent version."""
     binary = compiled(model_of(device))
     try:
-        return loadable(binary, ngspice_library()).content
+        return loadable(binary, ngspice_library())[0]
     except ToolError:
         return binary.content
 
