@@ -97,6 +97,7 @@ class Code(StrEnum):
     OTHER_ANALYSIS = "other-analysis", _SKIPPED, "This kind of analysis cannot be checked."
     RERUN_DIFFERS = "rerun-differs", _SKIPPED, "A rerun is not the same as the original run."
     CIRCUIT_SKIPPED = "circuit-skipped", _SKIPPED, "The circuit's response was not compared."
+    RETRIED_START = "retried-start", _SKIPPED, "ngspice lost a transient's start in its first step."
     SWALLOWED = "swallowed", _SKIPPED, "Rounding hides most of a node's or an output's values."
     NOT_CONFIRMED = "not-confirmed", _SKIPPED, "A measurement's value could not be confirmed."
     DEVICE_SKIPPED = "device-skipped", _SKIPPED, "A part of a device was not compared."

@@ -19,6 +19,7 @@ from pinchoff.simulator.running.rerun import Rerun
 FAULT = 1e-4
 #: A node this far below the largest is checked as well as rounding allows, which is less.
 SMALLEST_SHARE = 1e-3
+_UNSOLVED = (Code.NO_CONVERGENCE, Code.RETRIED_START)
 
 
 class UnsolvedError(Exception):
@@ -49,7 +50,7 @@ def checked(checker, folder, spelling, circuit):
     (folder / "deck.cir").write_text(spelling.text)
     with rewriting_results(keep):
         outcome = checker.check(DeckInput(folder / "deck.cir"))
-    if any(each.code is Code.NO_CONVERGENCE for each in outcome.all_findings()):
+    if any(each.code in _UNSOLVED for each in outcome.all_findings()):
         raise UnsolvedError
     return outcome, values
 

@@ -14,6 +14,8 @@ SOUND = {
     "follower with a gain of 1e7": "V1 in 0 6\nE1 x 0 in out 1e7\nRo x out 75\nRl out 0 1k\n.op",
     "difference amplifier": "V1 p 0 2.5\nV2 n 0 2.5\nR1 n m 10k\nR2 m out 10k\nR3 p q 10k\n"
     "R4 q 0 10k\nE1 out 0 q m 1e6\n.op",
+    "followers in a row": "V1 a 0 5.77\nE1 x 0 a b 98800\nR1 x b 0.041\nE2 y 0 x c 45900\n"
+    "R2 y c 0.82\n.op",
     "gain at the top of a curve": "V1 a 0 dc 0.268 ac 1\nR1 b 0 5530k\n"
     "B1 0 b i=v(a)/5530k/(1+v(a)*v(a)/0.071824)\nR2 a 0 1k\n.ac dec 2 10 1k",
     "node called error": "V1 in 0 pulse(0 1 1u 1u 1u 5u)\nR1 in error 1k\nC1 error 0 1n\n"

@@ -64,6 +64,12 @@ def test_a_node_whose_own_row_is_too_small_takes_that_of_another():
     assert (unknowns, equations) == ([1, 1], [1e-4, 1])
 
 
+@pytest.mark.parametrize(("back", "own_size"), [(0, 1e4), (1e-9, 0)])
+def test_a_row_that_only_senses_a_node_does_not_rule_out_the_nodes_own(back, own_size):
+    unknowns, _ = steps([[1e-4, back], [1, 1e9]], [1, 0], nodes=(0,))
+    assert unknowns == [own_size, own_size / 1e9]
+
+
 def test_an_entry_of_zero_is_no_pivot():
     unknowns, equations = steps([[0, 0], [0, 0.5]], [3, 1])
     assert (unknowns, equations) == ([0, 2], [3, 1])

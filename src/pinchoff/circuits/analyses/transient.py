@@ -42,6 +42,11 @@ class Tran(Analysis):
     def points(self) -> float:
         return self.stop / self.max_step
 
+    def is_retried(self, first_step: float) -> bool:
+        """ngspice cuts its first step to an eighth each time that it does not converge."""
+        usual = min(self.stop / 1000, self.step / 10, self.max_step) / 10
+        return any(math.isclose(first_step * 8**n, usual, rel_tol=1e-9) for n in range(1, 12))
+
     @property
     def starts_from_dc(self) -> bool:
         return not self.uic

@@ -1,12 +1,13 @@
 """Many sparse systems with one pattern, factored together as one block-diagonal matrix."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pinchoff.arrays import Array, Indices
+from pinchoff.arrays import Array, Indices, Mask
 
 #: Unknowns. Beside other systems, SuperLU would not see that a supply's row is dense.
 _FACTORED_ALONE = 500
@@ -26,6 +27,17 @@ class Pattern:
         self._merges = [scatter_matrix(np.searchsorted(cells, each), len(cells)) for each in keys]
         self._by_row = scatter_matrix(self.rows, size)
         self._row_order = np.argsort(self.rows, kind="stable")
+
+    @cached_property
+    def _mirror(self) -> tuple[Indices, Mask]:
+        cells, images = self.columns * self.size + self.rows, self.rows * self.size + self.columns
+        places = np.searchsorted(cells, images).clip(max=len(cells) - 1)
+        return places, cells[places] == images
+
+    def mirrored(self, values: Array) -> Array:
+        """For each entry, the one across the diagonal from it."""
+        places, exists = self._mirror
+        return np.asarray(values[:, places] * exists)
 
     def matrices(self, parts: Sequence[Array]) -> "Matrices":
         """From the first parts, with a row for each system. Entries at the same place add up."""

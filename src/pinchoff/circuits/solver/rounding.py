@@ -16,7 +16,7 @@ rule allows, and is done twice, since a pivot row may itself have inherited from
 import numpy as np
 
 from pinchoff.arrays import Array, Mask, Values
-from pinchoff.circuits.solver.linear import Factors, Matrices
+from pinchoff.circuits.solver.linear import Factors, Matrices, Pattern
 from pinchoff.constants import EPSILON
 
 #: The share of a row's size that two correct programs may differ by.
@@ -61,8 +61,14 @@ def rounding_bound(
 
 
 def _may_be_pivot(matrices: Matrices, is_node: Mask) -> Mask:
-    """SPICE takes a node's own row if that is large enough, or else the row of a branch."""
+    """A row that only senses an unknown may have been eliminated before that unknown's turn."""
     pattern, entries = matrices.pattern, abs(matrices.values)
+    mutual = entries * (pattern.mirrored(entries) > 0)
+    return _chosen(pattern, entries, is_node) | _chosen(pattern, mutual, is_node)
+
+
+def _chosen(pattern: Pattern, entries: Array, is_node: Mask) -> Mask:
+    """SPICE takes a node's own row if that is large enough, or else the row of a branch."""
     rows, columns = pattern.rows, pattern.columns
     is_large = (entries > 0) & (entries >= _PIVOT_THRESHOLD * pattern.maxima(entries)[:, columns])
     diagonal_will_do = is_large[:, rows == columns]

@@ -233,6 +233,13 @@ class _TranCheck(_Check[Tran]):
             why = "" if as_a_whole else ", for the same reason"
             self.result.add(Finding(Code.DEVICE_SKIPPED, f"charge along the path{why}"))
             return
+        if self.analysis.is_retried(float(simulation.grid().time[1])):
+            message = (
+                "the transient's steps: ngspice had to take the first one again, and then starts "
+                "from the charges of the attempt that failed"
+            )
+            self.result.add(Finding(Code.RETRIED_START, message))
+            return
         system, tolerance = System(circuit, groups), context.tolerances.circuit
         transient = TransientCheck(
             self.references, self.analysis, simulation, self.result, tolerance, system
