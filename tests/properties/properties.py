@@ -26,6 +26,10 @@ class UnsolvedError(Exception):
     """ngspice itself finds no solution, so there is nothing to judge."""
 
 
+class UnresolvedError(Exception):
+    """Rounding hides a node, and the verdict is rightly partial. That must be rare."""
+
+
 @contextmanager
 def rewriting_results(change):
     """`change` gets each analysis and ngspice's results for it, before they are compared."""
@@ -64,7 +68,10 @@ def _values(analysis, simulation, spelling, circuit):
 
 def assert_passes(outcome, spelling):
     important = Level.ERROR, Level.FAIL, Level.MISREAD, Level.SKIPPED
-    problems = [f"[{x.code}] {x}" for x in outcome.all_findings() if x.level in important]
+    findings = [each for each in outcome.all_findings() if each.level in important]
+    problems = [f"[{each.code}] {each}" for each in findings]
+    if {each.code for each in findings} == {Code.SWALLOWED}:
+        raise UnresolvedError("\n".join([*problems, spelling.text]))
     assert outcome.verdict == "pass", "\n".join([outcome.verdict, *problems[:3], spelling.text])
 
 

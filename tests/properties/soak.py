@@ -16,6 +16,7 @@ import properties
 from support import checking
 
 _WITH_ALL_COMMANDS = 40  # one circuit in so many, since each command starts its own ngspice
+_LEAST_RIGHT = 0.99  # the others give nothing to judge
 _RESOURCES = ExitStack()
 
 
@@ -34,6 +35,8 @@ def _outcome(seed):
                 properties.all_commands_agree(seed, Path(name))
         except properties.UnsolvedError:
             return "not solved by ngspice", ""
+        except properties.UnresolvedError as error:
+            return "partly hidden by rounding", str(error)
         except Exception as error:
             return "wrong", f"{type(error).__name__}: {error}"
     return "right", ""
@@ -49,7 +52,7 @@ def main(count=2000, first=None):
             if outcome != "right":
                 print(f"seed {seed}: {outcome}\n{details}", flush=True)
     print(", ".join(f"{number} {outcome}" for outcome, number in tally.items()))
-    return 1 if tally["wrong"] or not tally["right"] else 0
+    return 1 if tally["wrong"] or tally["right"] < _LEAST_RIGHT * count else 0
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import pytest
 from support import assert_passed, run_pinchoff
 
 from pinchoff import PinchoffError, check, simulate
+from pinchoff.circuits.analyses.transient import Tran
 from pinchoff.codes import Code, Level
 
 CARD = ".model n nmos level=1 vto=0.4 kp=200u\n"
@@ -16,6 +17,9 @@ SOUND = {
     "R4 q 0 10k\nE1 out 0 q m 1e6\n.op",
     "followers in a row": "V1 a 0 5.77\nE1 x 0 a b 98800\nR1 x b 0.041\nE2 y 0 x c 45900\n"
     "R2 y c 0.82\n.op",
+    "balanced amplifier under a source": "V1 a 0 1 ac 1\nR1 a n 310meg\nR2 n out 310meg\n"
+    "R3 a p 310meg\nR4 p 0 310meg\nR5 x out 10.33meg\nE1 x 0 p n 2.23meg\nV2 y out 382\n"
+    "R6 y 0 460meg\n.ac dec 2 1k 1meg",
     "gain at the top of a curve": "V1 a 0 dc 0.268 ac 1\nR1 b 0 5530k\n"
     "B1 0 b i=v(a)/5530k/(1+v(a)*v(a)/0.071824)\nR2 a 0 1k\n.ac dec 2 10 1k",
     "node called error": "V1 in 0 pulse(0 1 1u 1u 1u 5u)\nR1 in error 1k\nC1 error 0 1n\n"
@@ -221,3 +225,16 @@ def test_a_closed_switch_that_ngspice_opens_in_ac_is_named(switch, check_text):
     causes = [each for each in outcome.all_findings() if each.code is Code.LIKELY_CAUSE]
     # A version of ngspice without this fault passes.
     assert (outcome.verdict, len(causes)) in [("fail", 1), ("pass", 0)]
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(("first", "retried"), [(1e-9, False), (1e-9 / 64, True), (1e-11, False)])
+def test_a_first_step_of_an_eighth_was_taken_again(first, retried):
+    assert Tran.parse(["1u", "10u"]).is_retried(first) == retried
+
+
+def test_a_transient_whose_first_step_was_taken_again_is_partial(check_text, monkeypatch):
+    monkeypatch.setattr(Tran, "is_retried", lambda *_: True)
+    outcome = check_text("t\nV1 a 0 1\nR1 a b 1k\nD1 b 0 d\n.model d d\n.tran 1u 10u\n")
+    assert outcome.verdict == "partial"
+    assert Code.RETRIED_START in [each.code for each in outcome.all_findings()]

@@ -64,10 +64,15 @@ def test_a_node_whose_own_row_is_too_small_takes_that_of_another():
     assert (unknowns, equations) == ([1, 1], [1e-4, 1])
 
 
-@pytest.mark.parametrize(("back", "own_size"), [(0, 1e4), (1e-9, 0)])
-def test_a_row_that_only_senses_a_node_does_not_rule_out_the_nodes_own(back, own_size):
-    unknowns, _ = steps([[1e-4, back], [1, 1e9]], [1, 0], nodes=(0,))
-    assert unknowns == [own_size, own_size / 1e9]
+@pytest.mark.parametrize(("back", "inherits"), [(1e-30, 1), (0, 0)])
+def test_a_sources_row_may_set_its_node_however_small_its_entry(back, inherits):
+    unknowns, _ = steps([[1e6, back], [1, 1e30]], [0, 1], nodes=(0,))
+    assert unknowns == [inherits, 0]
+
+
+def test_a_node_inherits_its_share_from_the_node_beside_it():
+    unknowns, _ = steps([[4e-9, 1e-9, 0], [0, 1, 0], [1, 0, 1]], [0, 1, 0], nodes=(0, 1))
+    assert unknowns == [0.25, 1, 0.25]
 
 
 def test_an_entry_of_zero_is_no_pivot():

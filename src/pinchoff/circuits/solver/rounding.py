@@ -10,13 +10,15 @@ The bound follows from the circuit's own matrix J, in three steps.
 3. An equation that is off by r moves the solution by J⁻¹r, with either sign.
 
 The simulator does not say which pivots it chose. So step 2 takes the worst of those that SPICE's
-rule allows, and is done twice, since a pivot row may itself have inherited from another.
+rule allows, and is done twice, since a pivot row may itself have inherited from another. A row that
+the rule forbids may be allowed once others have been eliminated, so a node may also inherit its
+share of the error of any node beside it.
 """
 
 import numpy as np
 
 from pinchoff.arrays import Array, Mask, Values
-from pinchoff.circuits.solver.linear import Factors, Matrices, Pattern
+from pinchoff.circuits.solver.linear import Factors, Matrices
 from pinchoff.constants import EPSILON
 
 #: The share of a row's size that two correct programs may differ by.
@@ -51,9 +53,11 @@ def rounding_bound(
         equations, unknowns = pattern.rows, pattern.columns
         if transposed:
             equations, unknowns = unknowns, equations
-        inherited = size
+        inherited, shares = size, _neighbour_shares(matrices, is_node, transposed)
         for _ in range(2):
             magnitude = pattern.maxima(inherited[:, equations] * per_pivot, by_row=transposed)
+            nearby = pattern.maxima(shares * magnitude[:, unknowns], by_row=not transposed)
+            magnitude = np.maximum(magnitude, nearby)
             terms = pattern.maxima(entries * magnitude[:, unknowns], by_row=not transposed)
             inherited = np.maximum(inherited, terms)
         off_by = ROUNDING * size + _INHERITED * inherited + slack
@@ -61,16 +65,21 @@ def rounding_bound(
 
 
 def _may_be_pivot(matrices: Matrices, is_node: Mask) -> Mask:
-    """A row that only senses an unknown may have been eliminated before that unknown's turn."""
-    pattern, entries = matrices.pattern, abs(matrices.values)
-    mutual = entries * (pattern.mirrored(entries) > 0)
-    return _chosen(pattern, entries, is_node) | _chosen(pattern, mutual, is_node)
-
-
-def _chosen(pattern: Pattern, entries: Array, is_node: Mask) -> Mask:
     """SPICE takes a node's own row if that is large enough, or else the row of a branch."""
+    pattern, entries = matrices.pattern, abs(matrices.values)
     rows, columns = pattern.rows, pattern.columns
     is_large = (entries > 0) & (entries >= _PIVOT_THRESHOLD * pattern.maxima(entries)[:, columns])
     diagonal_will_do = is_large[:, rows == columns]
     joins_two_nodes = is_node[rows] & is_node[columns] & (rows != columns)
-    return np.asarray(is_large & ~(joins_two_nodes & diagonal_will_do[:, columns]))
+    # SPICE first moves a source's row onto the diagonal of one of its nodes.
+    sets_a_node = ~is_node[rows] & is_node[columns] & (entries * pattern.mirrored(entries) > 0)
+    return np.asarray(sets_a_node | is_large & ~(joins_two_nodes & diagonal_will_do[:, columns]))
+
+
+def _neighbour_shares(matrices: Matrices, is_node: Mask, transposed: bool) -> Array:
+    """In a node's own equation, each node's entry as a share of the largest of them."""
+    pattern = matrices.pattern
+    entries = abs(matrices.values) * (is_node[pattern.rows] & is_node[pattern.columns])
+    equations = pattern.columns if transposed else pattern.rows
+    largest = pattern.maxima(entries, by_row=not transposed)[:, equations]
+    return np.where(largest > 0, entries / largest, 0.0)
