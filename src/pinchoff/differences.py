@@ -50,6 +50,11 @@ class Difference(Enum):
     TWO_TERMINALS_AT_LEAST = _Row(
         ("42",), "cannot read a device with only one terminal", "stops, and says why"
     )
+    NODE_TAKEN_FOR_CARD = _Row(
+        ("44.2",),
+        "refuses a Verilog-A device if one of its nodes is named like a card",
+        "names the node",
+    )
     ACCEPTS_SHORT_CALLS = _Row(
         ("42",), "runs a subcircuit's call that has too few nodes", "refuses the deck"
     )

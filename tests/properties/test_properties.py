@@ -3,6 +3,9 @@
 import properties
 import pytest
 from sound_circuits import ANALYSES, STAGES, sound_circuit
+from support import skip_where
+
+from pinchoff.differences import Difference
 
 CASES = [(10 * n + draw, kind) for n, kind in enumerate(ANALYSES) for draw in range(5)]
 
@@ -14,6 +17,7 @@ def test_a_sound_deck_passes_and_a_fault_does_not(seed, analysis, checker, tmp_p
 
 @pytest.mark.parametrize(("seed", "analysis"), CASES)
 def test_spelling_changes_nothing(seed, analysis, checker, tmp_path):
+    skip_where(Difference.NODE_TAKEN_FOR_CARD)
     properties.spelling_changes_nothing(100 + seed, checker, tmp_path, analysis)
 
 

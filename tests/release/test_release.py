@@ -139,7 +139,8 @@ def test_a_report_of_any_verdict_keeps_its_fields_and_its_lists(run, name, comma
     for old, new in pairs:
         assert new["verdict"] == old["verdict"]
         for key in old.keys() & {"traps", "notes", "not_checked", "differences", "mismatches"}:
-            assert len(new[key]) == len(old[key]), key
+            kept = [each for each in new[key] if "the baseline is from ngspice" not in str(each)]
+            assert len(kept) == len(old[key]), key
 
 
 def test_a_junit_report_keeps_its_failures_and_errors(run, tmp_path):

@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from support import ROOT, assert_passed, close, run_pinchoff
+from support import ROOT, assert_passed, close, differs, run_pinchoff
 
 import pinchoff
 from pinchoff import differences
@@ -104,9 +104,17 @@ def test_a_baseline_of_another_version_is_named_if_it_differs(write, tmp_path):
     run_pinchoff("check", deck, "--record", tmp_path / "stored")
     [stored] = (tmp_path / "stored").iterdir()
     stored.write_text(stored.read_text().replace("with ngspice ", "with ngspice 1"))
-    assert "baseline is from" not in str(pinchoff.check(deck, baseline=stored.parent))
+    assert "baseline is from" not in run_pinchoff("check", deck, "--baseline", stored.parent).stdout
     write("t\nV1 a 0 1\nR1 a 0 2k\n.op\n")
-    assert "baseline is from ngspice 1" in str(pinchoff.check(deck, baseline=stored.parent))
+    assert "from ngspice 1" in run_pinchoff("check", deck, "--baseline", stored.parent).stdout
+
+
+def test_a_node_named_like_a_card_passes_or_is_named(check_text):
+    outcome = check_text("t\n.model on junction_fet\nV1 on 0 -1\nN1 0 on 0 on\n.op\n")
+    if differs(Difference.NODE_TAKEN_FOR_CARD):
+        assert outcome.verdict == "error" and "takes node on for the card" in outcome.error
+    else:
+        assert_passed(outcome)
 
 
 def test_a_mismatch_on_an_untested_version_names_the_version(monkeypatch, write):

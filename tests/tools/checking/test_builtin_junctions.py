@@ -8,6 +8,7 @@ from support import assert_passed, close, differs, plain_ngspice, skip_where
 
 import pinchoff
 from pinchoff.circuits.netlist.deck import read_deck
+from pinchoff.codes import Code, Level
 from pinchoff.differences import Difference
 from pinchoff.models.devices.catalog import catalog
 from pinchoff.tools.exporting.export import convert
@@ -63,7 +64,10 @@ def has_newer_diode():
 def test_the_builtin_agrees_on_random_cards(check_text, kind, seed):
     skip_where(Difference.DIODE_AREA_TWICE if kind == "d" else Difference.NOISE_IGNORES_DTEMP)
     outcome = check_text(random_deck(kind, seed, False, has_newer_diode()))
-    assert_passed(outcome)
+    # Behind a small rs, a reverse-biased diode's admittance is lost in rounding.
+    left_out = [x for x in outcome.all_findings() if x.level is Level.SKIPPED]
+    assert all(x.code is Code.SWALLOWED and x.message.startswith("input noise") for x in left_out)
+    assert_passed(outcome, "partial" if left_out else "pass")
     assert outcome.results[0].devices == 10
 
 

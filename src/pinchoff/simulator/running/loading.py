@@ -216,6 +216,10 @@ class LoadedDeck:
             if not (line and module) or instance.sized.builtin:
                 continue
             if deck.place(instance.name) == line.place:
+                like_cards = [node for node in instance.nodes if node in flat.cards]
+                if like_cards and self.ngspice.has(Difference.NODE_TAKEN_FOR_CARD):
+                    message = f"this ngspice takes node {like_cards[0]} for the card of that name"
+                    return InputError(message, "rename one of them", line.place, Code.REFUSED)
                 message = f"ngspice refuses this line: {cause}"
                 fix = f'declare it in {module.origin}, with (* type="instance" *)'
                 return MisreadError(message, fix, line.place, Code.PARAMETER_REFUSED)

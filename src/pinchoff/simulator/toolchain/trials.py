@@ -164,6 +164,12 @@ def _two_terminals_at_least(session: _Session) -> bool:
     return not session.runs([".model m one", "n1 a m"], "a")
 
 
+def _node_taken_for_card(session: _Session) -> bool:
+    if not session.with_module("I(a, b) <+ V(a, b) - 1.0;"):
+        return False
+    return not session.runs([".model m trial", "n1 a m m", "r1 m 0 1"], "a")
+
+
 def _accepts_short_calls(session: _Session) -> bool:
     return session.runs([".subckt s p n", "r1 p n 1", ".ends", "v1 a 0 1", "x1 a s"], "a")
 
@@ -221,6 +227,7 @@ _TRIALS: dict[Difference, Callable[[_Session], bool]] = {
     Difference.NO_INITIAL_LIMITING: _no_initial_limiting,
     Difference.UNREADABLE_CARDS: _unreadable_cards,
     Difference.TWO_TERMINALS_AT_LEAST: _two_terminals_at_least,
+    Difference.NODE_TAKEN_FOR_CARD: _node_taken_for_card,
     Difference.ACCEPTS_SHORT_CALLS: _accepts_short_calls,
     Difference.OLDER_LAST_STEPS: _older_last_steps,
     Difference.OLDER_AM: _older_am,
