@@ -53,11 +53,12 @@ def rounding_bound(
         equations, unknowns = pattern.rows, pattern.columns
         if transposed:
             equations, unknowns = unknowns, equations
-        inherited, shares = size, _neighbour_shares(matrices, is_node, transposed)
-        for _ in range(2):
+        inherited = size
+        for is_last in (False, True):
             magnitude = pattern.maxima(inherited[:, equations] * per_pivot, by_row=transposed)
-            nearby = pattern.maxima(shares * magnitude[:, unknowns], by_row=not transposed)
-            magnitude = np.maximum(magnitude, nearby)
+            if is_last:  # any sooner, an amplifier's error would go round its own loop
+                shares = _neighbour_shares(matrices, is_node, transposed) * magnitude[:, unknowns]
+                magnitude = np.maximum(magnitude, pattern.maxima(shares, by_row=not transposed))
             terms = pattern.maxima(entries * magnitude[:, unknowns], by_row=not transposed)
             inherited = np.maximum(inherited, terms)
         off_by = ROUNDING * size + _INHERITED * inherited + slack
