@@ -20,6 +20,8 @@ SOUND = {
     "balanced amplifier under a source": "V1 a 0 1 ac 1\nR1 a n 310meg\nR2 n out 310meg\n"
     "R3 a p 310meg\nR4 p 0 310meg\nR5 x out 10.33meg\nE1 x 0 p n 2.23meg\nV2 y out 382\n"
     "R6 y 0 460meg\n.ac dec 2 1k 1meg",
+    "saturated comparator": "V1 a 0 dc 0.3 ac 1\nB1 b 0 v=tanh(100*v(a))\nR1 b 0 1k\n"
+    "R2 a 0 1k\n.ac dec 2 10 1k",
     "gain at the top of a curve": "V1 a 0 dc 0.268 ac 1\nR1 b 0 5530k\n"
     "B1 0 b i=v(a)/5530k/(1+v(a)*v(a)/0.071824)\nR2 a 0 1k\n.ac dec 2 10 1k",
     "node called error": "V1 in 0 pulse(0 1 1u 1u 1u 5u)\nR1 in error 1k\nC1 error 0 1n\n"

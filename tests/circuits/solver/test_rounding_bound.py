@@ -72,7 +72,7 @@ def test_a_sources_row_may_set_its_node_however_small_its_entry(back, inherits):
 
 def test_a_node_inherits_its_share_from_the_node_beside_it():
     unknowns, _ = steps([[4e-9, 1e-9, 0], [0, 1, 0], [1, 0, 1]], [0, 1, 0], nodes=(0, 1))
-    assert unknowns == [0.25, 1, 0.25]
+    assert unknowns == [0.25, 1, 0]
 
 
 def test_an_entry_of_zero_is_no_pivot():

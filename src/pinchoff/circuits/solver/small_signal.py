@@ -46,9 +46,13 @@ class SmallSignal:
         omega = 2 * np.pi * np.append(frequency[0] if start is None else start, frequency)
         closed = replace(conditions, boundary=None)
         g = system.static(x, closed, slopes).jacobian.values
-        # At the top of a curve a slope is a difference of equal terms, and has their rounding.
-        nearby = system.static(x * (1 + _NUDGE), closed, slopes).jacobian.values
-        self._slope_sizes = np.nan_to_num(abs(nearby - g) / _NUDGE, nan=0.0, posinf=0.0)
+        # Where a curve has a top or saturates, its slope is a difference of equal terms, and has
+        # their rounding. They are as large as the slope is nearby, or at 0 V.
+        nearby, unbiased = (
+            system.static(share * x, closed, slopes).jacobian.values for share in (1 + _NUDGE, 0)
+        )
+        sizes = abs(nearby - g) / _NUDGE + abs(unbiased - g)
+        self._slope_sizes = np.nan_to_num(sizes, nan=0.0, posinf=0.0)
         c = system.dynamic(x, conditions, slopes=slopes).jacobian.values
         values = g + 1j * omega[:, None] * c + system.further_admittance(x, omega)
         self._first = Matrices(system.pattern, values[:1])

@@ -167,7 +167,7 @@ def _two_terminals_at_least(session: _Session) -> bool:
 def _node_taken_for_card(session: _Session) -> bool:
     if not session.with_module("I(a, b) <+ V(a, b) - 1.0;"):
         return False
-    return not session.runs([".model m trial", "n1 m a m", "r1 m 0 1"], "a")
+    return not session.runs([".model card trial", "n1 a card card", "r1 card 0 1"], "a")
 
 
 def _accepts_short_calls(session: _Session) -> bool:
