@@ -213,7 +213,8 @@ def op_amp(b, at):
 
 
 def switch(b, at):
-    (out, ohms), control, t = b.loaded_node(), b.node(), b.seconds
+    # No other stage may hang on the control node, since its current could turn the switch on.
+    (out, ohms), control, t = b.loaded_node(), b.name("node"), b.seconds
     drive = b.add("v", "{} 0 pulse(0 -1 {} {} {} {} {})", control, t, t / 4, t / 4, t, 9 * t)
     b.resistor(control, 0, 1e3)
     # Both are off at rest, since ngspice's AC analysis takes them for off in any case.
