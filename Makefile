@@ -25,7 +25,7 @@ mutants: .venv/installed  ## Count the planted faults that the quick tests find;
 	$(BIN)/python -m $(INSTALL) --constraint $(LOCK) mutmut==3.10.0
 	$(BIN)/python tests/mutants.py $(ONLY)
 
-oldest: setup  ## Install the lowest version of each dependency, and run the README's examples
+oldest: setup  ## Install the lowest version of each dependency, and try the main commands
 	$(BIN)/python -m $(INSTALL) uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
 	$(BIN)/uv pip install --quiet --python build/oldest --resolution lowest-direct .
