@@ -106,7 +106,9 @@ def _problem(backend: Backend, library: str | None = None) -> PinchoffError | No
     try:
         ngspice = Ngspice(_PROOF_SECONDS, library or ngspice_library())
         with Dispatcher(SimulatorConfig(backend=backend), ngspice=ngspice) as dispatcher:
-            report = Checker(dispatcher).report([DeckInput(Path("test"), _PROOF)], strict=True)
+            # The subcircuits are a last resort, for which a partial verdict will do.
+            strict = backend is Backend.OSDI
+            report = Checker(dispatcher).report([DeckInput(Path("test"), _PROOF)], strict)
     except PinchoffError as error:
         return error
     if report.passed:

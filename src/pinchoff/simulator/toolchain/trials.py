@@ -15,6 +15,7 @@ from pinchoff.arrays import Array
 from pinchoff.differences import Difference
 from pinchoff.errors import ToolError
 from pinchoff.simulator.toolchain.cache import cached, identity
+from pinchoff.simulator.toolchain.messages import Topic
 from pinchoff.simulator.toolchain.openvaf import compile_text, openvaf_version
 from pinchoff.simulator.toolchain.osdi_file import as_older
 from pinchoff.simulator.toolchain.process import Reply, WorkerProcess
@@ -69,7 +70,8 @@ class _Session:
     def loads(self, content: bytes) -> bool:
         (self.worker.folder / "trial.osdi").write_bytes(content)
         reply = self.execute("osdi ./trial.osdi")
-        return not (reply.gave_up or reply.messages.failed)
+        has_no_osdi = reply.gave_up or reply.messages.first(Topic.NO_SUCH_COMMAND)
+        return not (has_no_osdi or reply.messages.failed)
 
     def with_module(self, statements: str) -> bool:
         """False if the library has no OSDI at all."""
