@@ -1,11 +1,14 @@
 """Short decks of the kinds that users write, each with the verdict that it has earned."""
 
+from dataclasses import replace
+
 import pytest
 from support import assert_passed, run_pinchoff
 
 from pinchoff import PinchoffError, check, simulate
 from pinchoff.circuits.analyses.transient import Tran
 from pinchoff.codes import Code, Level
+from pinchoff.simulator.running.rerun import Rerun
 
 CARD = ".model n nmos level=1 vto=0.4 kp=200u\n"
 
@@ -235,8 +238,20 @@ def test_a_first_step_of_an_eighth_was_taken_again(first, retried):
     assert Tran.parse(["1u", "10u"]).is_retried(first) == retried
 
 
-def test_a_transient_whose_first_step_was_taken_again_is_partial(check_text, monkeypatch):
-    monkeypatch.setattr(Tran, "is_retried", lambda *_: True)
-    outcome = check_text("t\nV1 a 0 1\nR1 a b 1k\nD1 b 0 d\n.model d d\n.tran 1u 10u\n")
-    assert outcome.verdict == "partial"
-    assert Code.RETRIED_START in [each.code for each in outcome.all_findings()]
+@pytest.mark.parametrize(("retried", "verdict"), [(False, "fail"), (True, "partial")])
+def test_a_mismatch_after_a_retried_first_step_is_partial(
+    check_text, monkeypatch, retried, verdict
+):
+    deck = "t\nV1 a 0 sin(0 1 100k)\nR1 a b 1k\nC1 b 0 1n\n.tran 1u 10u\n"
+    monkeypatch.setattr(Tran, "is_retried", lambda *_: retried)
+    assert_passed(check_text(deck))
+    tight = Rerun.tight
+
+    def spoiled(*arguments, **keywords):
+        simulation = tight(*arguments, **keywords)
+        return replace(simulation, points=simulation.points | {"b": 1.01 * simulation.points["b"]})
+
+    monkeypatch.setattr(Rerun, "tight", spoiled)
+    outcome = check_text(deck)
+    assert outcome.verdict == verdict
+    assert (Code.RETRIED_START in [each.code for each in outcome.all_findings()]) == retried

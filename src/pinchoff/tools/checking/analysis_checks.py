@@ -5,6 +5,7 @@ then solve the circuit with the reference, unless something stands in the way. A
 analysis goes on from that operating point, and a transient follows ngspice step by step.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
@@ -223,8 +224,7 @@ class _TranCheck(_Check[Tran]):
         return np.unique(np.searchsorted(distance, marks).clip(0, len(volts) - 1))
 
     def check_circuit(self, groups: Sequence[DeviceGroup], as_a_whole: bool) -> None:
-        circuit, simulation, context = self.references.circuit, self.simulation, self.context
-        no_start = singular_only_at_dc(context.deck, circuit, self.analysis)
+        circuit, simulation = self.references.circuit, self.simulation
         is_metered = CLOCK in simulation.points and all(
             each.name in simulation.meters for each in circuit.instances
         )
@@ -233,13 +233,23 @@ class _TranCheck(_Check[Tran]):
             why = "" if as_a_whole else ", for the same reason"
             self.result.add(Finding(Code.DEVICE_SKIPPED, f"charge along the path{why}"))
             return
-        if self.analysis.is_retried(float(simulation.grid().time[1])):
+        if not self.analysis.is_retried(float(simulation.grid().time[1])):
+            self._check_steps(groups, as_a_whole)
+            return
+        # Agreement still counts, but a mismatch may be due to the start that ngspice has lost.
+        before = copy.deepcopy(self.result)
+        self._check_steps(groups, as_a_whole)
+        if self.result.failures > before.failures:
+            vars(self.result).update(vars(before))
             message = (
-                "the transient's steps: ngspice had to take the first one again, and then starts "
-                "from the charges of the attempt that failed"
+                "the transient's steps: they disagree, but ngspice had to take the first one "
+                "again, and then starts from the charges of the attempt that failed"
             )
             self.result.add(Finding(Code.RETRIED_START, message))
-            return
+
+    def _check_steps(self, groups: Sequence[DeviceGroup], as_a_whole: bool) -> None:
+        circuit, simulation, context = self.references.circuit, self.simulation, self.context
+        no_start = singular_only_at_dc(context.deck, circuit, self.analysis)
         system, tolerance = System(circuit, groups), context.tolerances.circuit
         transient = TransientCheck(
             self.references, self.analysis, simulation, self.result, tolerance, system
