@@ -238,10 +238,8 @@ def test_a_first_step_of_an_eighth_was_taken_again(first, retried):
     assert Tran.parse(["1u", "10u"]).is_retried(first) == retried
 
 
-@pytest.mark.parametrize(("retried", "verdict"), [(False, "fail"), (True, "partial")])
-def test_a_mismatch_after_a_retried_first_step_is_partial(
-    check_text, monkeypatch, retried, verdict
-):
+@pytest.mark.parametrize(("retried", "verdict"), [(False, "fail"), (True, "not checked")])
+def test_a_retried_first_step_excuses_a_mismatch(check_text, monkeypatch, retried, verdict):
     deck = "t\nV1 a 0 sin(0 1 100k)\nR1 a b 1k\nC1 b 0 1n\n.tran 1u 10u\n"
     monkeypatch.setattr(Tran, "is_retried", lambda *_: retried)
     assert_passed(check_text(deck))
