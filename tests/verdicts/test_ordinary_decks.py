@@ -238,8 +238,11 @@ def test_a_first_step_of_an_eighth_was_taken_again(first, retried):
     assert Tran.parse(["1u", "10u"]).is_retried(first) == retried
 
 
-@pytest.mark.parametrize(("retried", "verdict"), [(False, "fail"), (True, "not checked")])
-def test_a_retried_first_step_excuses_a_mismatch(check_text, monkeypatch, retried, verdict):
+@pytest.mark.parametrize(
+    ("retried", "point", "verdict"),
+    [(False, 1, "fail"), (True, 1, "not checked"), (True, 9, "fail")],
+)
+def test_a_retried_start_excuses_an_early_error(check_text, monkeypatch, retried, point, verdict):
     deck = "t\nV1 a 0 sin(0 1 100k)\nR1 a b 1k\nC1 b 0 1n\n.tran 1u 10u\n"
     monkeypatch.setattr(Tran, "is_retried", lambda *_: retried)
     assert_passed(check_text(deck))
@@ -247,9 +250,11 @@ def test_a_retried_first_step_excuses_a_mismatch(check_text, monkeypatch, retrie
 
     def spoiled(*arguments, **keywords):
         simulation = tight(*arguments, **keywords)
-        return replace(simulation, points=simulation.points | {"b": 1.01 * simulation.points["b"]})
+        volts = simulation.points["b"].copy()
+        volts[point] += 1e-3
+        return replace(simulation, points=simulation.points | {"b": volts})
 
     monkeypatch.setattr(Rerun, "tight", spoiled)
     outcome = check_text(deck)
     assert outcome.verdict == verdict
-    assert (Code.RETRIED_START in [each.code for each in outcome.all_findings()]) == retried
+    assert (Code.RETRIED_START in [x.code for x in outcome.all_findings()]) == (verdict != "fail")

@@ -42,6 +42,7 @@ from pinchoff.tools.checking.observed import observed_conditions
 from pinchoff.tools.checking.transient_level import TransientCheck
 
 _BENCHED_TIMES = 40
+_EARLY_STEPS = 4
 _PATH_POINTS = 200_000  # instances times steps that are held in memory at once
 _Analysis = TypeVar("_Analysis", bound=Analysis)
 
@@ -233,17 +234,19 @@ class _TranCheck(_Check[Tran]):
             why = "" if as_a_whole else ", for the same reason"
             self.result.add(Finding(Code.DEVICE_SKIPPED, f"charge along the path{why}"))
             return
-        if not self.analysis.is_retried(float(simulation.grid().time[1])):
+        time = simulation.grid().time
+        if not self.analysis.is_retried(float(time[1])):
             self._check_steps(groups, as_a_whole)
             return
-        # Agreement still counts, but a mismatch may be due to the start that ngspice has lost.
+        # Agreement still counts, but an early mismatch may be due to the start that ngspice lost.
         before = copy.deepcopy(self.result)
         self._check_steps(groups, as_a_whole)
-        if self.result.failures > before.failures:
+        worst_at = [each.where.get("time", 0.0) for each in self.result.mismatches]
+        if worst_at and min(worst_at) > 0 and max(worst_at) <= time[: _EARLY_STEPS + 1][-1]:
             vars(self.result).update(vars(before))
             message = (
-                "the transient's steps: they disagree, but ngspice had to take the first one "
-                "again, and then starts from the charges of the attempt that failed"
+                "the transient's steps: the first few disagree, but ngspice had to take the first "
+                "one again, and then starts from the charges of the attempt that failed"
             )
             self.result.add(Finding(Code.RETRIED_START, message))
 
