@@ -78,7 +78,7 @@ def skip_where(difference):
 @cache
 def builtin_type(device):
     with Ngspice() as ngspice:
-        return ngspice.builtin_type(device)
+        return ngspice.device_type(device)
 
 
 def built(binary):

@@ -91,7 +91,6 @@ class Ngspice:
         #: For each built-in device that has been tried, whether it has its known fault.
         self.quirks: dict[str, bool] = {}
         self._version: str | None = None
-        self._builtin_types: dict[str, DeviceType] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -208,11 +207,6 @@ class Ngspice:
             return frozenset(re.findall(rf"(?m)^\d+, (\S+), (?:{direction}),", part))
 
         return DeviceType(named(card, "in|inout"), named(line, "in|inout"), named(line, "out"))
-
-    def builtin_type(self, name: str) -> DeviceType:
-        if name not in self._builtin_types:
-            self._builtin_types[name] = self.device_type(name)
-        return self._builtin_types[name]
 
     def load(self, lines: Iterable[str], behaviour: str | None = None) -> Messages:
         """Load a circuit of our own making, without title or end. Returns the warnings."""
