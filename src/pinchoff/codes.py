@@ -60,6 +60,7 @@ class Code(StrEnum):
     MISMATCH = "mismatch", _FAIL, "A simulated value is out of tolerance."
     BASELINE_DIFFERS = "baseline-differs", _FAIL, "The baseline has other analyses or vectors."
     SHORT_NOT_MADE = "short-not-made", _FAIL, "ngspice leaves out a short between two terminals."
+    HIDDEN_STATE = "hidden-state", _FAIL, "A module's variable keeps a value that OpenVAF forgets."
     NEGATIVE_NOISE = "negative-noise", _FAIL, "A noise source has a negative density."
     PARAMETER_REFUSED = "parameter-refused", _FAIL, "A module lacks an instance parameter."
     TEST_FAILED = "test-failed", _FAIL, "A physics test or a QA test failed."
@@ -137,6 +138,10 @@ class Code(StrEnum):
     FILE_KEPT = "file-kept", _WARNING, "An existing file was kept, and not overwritten."
     DOUBTFUL_RESULT = "doubtful-result", _WARNING, "A printed figure may not hold."
     DOUBTFUL_DATA = "doubtful-data", _WARNING, "Measured data may not mean what it was taken for."
+    SOURCE_STOPS = "source-stops", _WARNING, "A module stops the simulation at some biases."
+    RENAMED_MODULE = "renamed-module", _WARNING, "ngspice has a device of a module's name."
+    CORRECTED_BUILD = "corrected-build", _WARNING, "A module was rewritten for OpenVAF's faults."
+    AMBIGUOUS_NAME = "ambiguous-name", _WARNING, "Two of a module's parameters differ only in case."
     LEFT_OUT = "left-out", _WARNING, "A part of the input is missing from the result."
 
     ASSUMED = "assumed", _NOTE, "The input did not say, so something was assumed."

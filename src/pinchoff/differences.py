@@ -42,6 +42,11 @@ class Difference(Enum):
         'lacks `$simparam("iniLim")`',
         "leaves Newton's steps unlimited in its own models, which takes more iterations",
     )
+    NO_RUN_SETTINGS = _Row(
+        ("42",),
+        "does not give `$simparam` its tolerances or `epsmin`",
+        "takes the module's own default for those",
+    )
     UNREADABLE_CARDS = _Row(
         ("42", "44.2"),
         "cannot report the values of a Verilog-A card",

@@ -29,7 +29,8 @@ COMPAT_MODES = {Compat.HSPICE: "hsa", Compat.PSPICE: "psa", Compat.LTSPICE: "lta
 ADDING_ELEMENTS = ("rshunt", "gshunt", "cshunt", "rseries", "ramptime")
 #: The options that a reference must know of. ngspice gets the others too.
 CIRCUIT_OPTIONS = frozenset(
-    {"temp", "tnom", "gmin", "scale", "defl", "defw", "defad", "defas", "defm", *ADDING_ELEMENTS}
+    {"temp", "tnom", "gmin", "epsmin", "scale", "defl", "defw", "defad", "defas", "defm"}
+    | {*ADDING_ELEMENTS}
 )
 _GLUED_ANALYSIS = re.compile(rf"\.({'|'.join(CHECKABLE + UNCHECKABLE)})[(,=]")
 _KEYWORD = re.compile(r"\.?[a-z]")

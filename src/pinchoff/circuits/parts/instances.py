@@ -86,13 +86,21 @@ class Instances:
             raise InputError.caused_by(error, self._deck.place(element.name)) from None
         return SizedDevice(made, False, card.name, card_values, line_values)
 
-    def _module(self, element: Element, device: type[Device], card: Card) -> SizedDevice:
+    def _module(self, element: Element, device: type[ModuleDevice], card: Card) -> SizedDevice:
         """ngspice ignores a card's unknown parameters, and refuses those of a line by itself."""
         model = model_of(device)
         if words := (*card.arguments, *element.arguments):
             raise NotModelledError(f"a module with the bare word {words[0]} on its card or line")
         spellings = {"dt": "dtemp"} if "dtemp" in model.parameters else {}
         spellings |= model.spellings
+        for key in card.parameters:
+            if key not in spellings and (local := device.local_parameter(key)):
+                raise InputError(
+                    f"{key} is a localparam ({local.token.place}), which the language lets no card "
+                    "set, although OpenVAF's plain build takes the value",
+                    "remove it from the card, or declare it as a parameter",
+                    self._deck.card_place(element.name),
+                )
         if unknown := [key for key in element.parameters if key not in spellings]:
             raise NotModelledError(f"a device with {unknown[0]}, which its source does not declare")
         card_values, line_values = (
@@ -102,6 +110,7 @@ class Instances:
         try:
             made = device(**card_values | line_values)
             if card.name not in self._covered:
+                made.require_defaults_in_range()
                 made.equations_for(made.parameters)
                 self._covered.add(card.name)
         except NotCoveredError as reason:

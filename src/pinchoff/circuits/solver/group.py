@@ -1,6 +1,6 @@
 """All the instances of one model in a circuit, evaluated at once."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,10 +10,11 @@ from pinchoff.arrays import Array, Values
 from pinchoff.circuits.parts.circuit import Instance, SizedDevice
 from pinchoff.constants import BUILTIN_LINEAR_ABOVE
 from pinchoff.models.definition.expression import Expr
-from pinchoff.models.definition.model import Slopes
+from pinchoff.models.definition.model import Model, Slopes
 from pinchoff.models.reference.device import builtin_model_of
 from pinchoff.models.reference.interior import solve_interior
 from pinchoff.models.reference.kernel import Kernel
+from pinchoff.models.verilog_a.ideal_sources import behind_resistors
 
 #: In volts. With no bias, a junction's current is still the difference of two larger ones.
 _LEAST_REACH = 0.025
@@ -26,6 +27,10 @@ class Surroundings:
 
     gmin: float
     tnom: float
+    #: What a module reads with `$simparam`, by name.
+    settings: tuple[tuple[str, float], ...] = ()
+    #: In series with each terminal, for a device that cannot be held at fixed voltages.
+    series_ohms: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -40,40 +45,54 @@ class Stamps:
     curved: Array
 
 
-def bind(
-    sized_devices: Sequence[SizedDevice],
-    around: Sequence[Surroundings],
-    temp: Values,
-    varying: Collection[str] = (),
-) -> Kernel:
-    """A kernel whose last axis runs over `sized_devices`, all of one model.
+def parameter_columns(
+    sized_devices: Sequence[SizedDevice], varying: Collection[str] = ()
+) -> dict[str, Values]:
+    """Each parameter's values along the devices, or its one value if it has only that.
 
     The parameters in `varying` stay arrays even if they are alike, so that a graph is used again.
     """
     places: dict[SizedDevice, int] = {}
     which = [places.setdefault(sized, len(places)) for sized in sized_devices]
     given = [sized.device.parameters for sized in places]
-
-    def column(
-        values: Sequence[Values | None], index: Sequence[int] | slice = which, whole: bool = False
-    ) -> Values:
-        array = np.array(values, dtype=float)
-        same = (array == array[0]).all() or np.isnan(array).all()
-        return float(array[0]) if same and not whole else array[index]
-
     names = sorted({name for values in (*given, varying) for name in values})
-    parameters = {n: column([each.get(n) for each in given], whole=n in varying) for n in names}
-    own_temp = column([sized.temp for sized in places])
+    return {n: _column([each.get(n) for each in given], which, n in varying) for n in names}
+
+
+def _column(
+    values: Sequence[Values | None], index: Sequence[int] | slice = slice(None), whole: bool = False
+) -> Values:
+    array = np.array(values, dtype=float)
+    same = (array == array[0]).all() or np.isnan(array).all()
+    return float(array[0]) if same and not whole else array[index]
+
+
+def bind(
+    sized_devices: Sequence[SizedDevice],
+    around: Sequence[Surroundings],
+    temp: Values,
+    varying: Collection[str] = (),
+) -> Kernel:
+    """A kernel whose last axis runs over `sized_devices`, all of one model."""
+    parameters = parameter_columns(sized_devices, varying)
+    own_temp = _column([sized.temp for sized in sized_devices])
     if not np.isnan(own_temp).all():
         temp = np.where(np.isnan(own_temp), temp, own_temp)
-    gmin = column([each.gmin for each in around], slice(None))
-    tnom = column([each.tnom for each in around], slice(None))
     device = sized_devices[0].device
     if not sized_devices[0].builtin:
-        return Kernel(*device.equations_for(parameters), temp, gmin, tnom)
-    kernel = Kernel(builtin_model_of(type(device)), parameters, temp, gmin, tnom)
-    kernel.inputs["simulator", "linear_above"] = BUILTIN_LINEAR_ABOVE
-    return kernel
+        return surrounded(*device.equations_for(parameters), temp, around)
+    kernel = surrounded(builtin_model_of(type(device)), parameters, temp, around)
+    return kernel.with_simulator({"linear_above": BUILTIN_LINEAR_ABOVE})
+
+
+def surrounded(
+    model: Model, parameters: Mapping[str, Values], temp: Values, around: Sequence[Surroundings]
+) -> Kernel:
+    if around[0].series_ohms:
+        model = behind_resistors(model, around[0].series_ohms)
+    gmin = _column([each.gmin for each in around])
+    tnom = _column([each.tnom for each in around])
+    return Kernel(model, parameters, temp, gmin, tnom).with_simulator(dict(around[0].settings))
 
 
 class DeviceGroup:
@@ -104,9 +123,18 @@ class DeviceGroup:
             self._last[1].layout = self.layout
         return self._last[1]
 
-    def settle(self, terminals: Array, temp: Values) -> Array:
-        """All unknowns at DC, from the voltages of the terminals."""
-        return solve_interior(self.kernel(temp), _by_unknown(terminals)).table
+    def settle(self, terminals: Array, temp: Values, near: Array | None = None) -> Array:
+        """All unknowns at DC, from the voltages of the terminals.
+
+        Where there are several solutions, `near` chooses one. It has NaN for what it does not know.
+        """
+        kernel, volts = self.kernel(temp), _by_unknown(terminals)
+        if near is None:
+            return solve_interior(kernel, volts).table
+        start = np.where(np.isnan(near), self.unbiased(terminals), near)
+        if self.model.module.ideal_source:  # only the circuit around it decides its current
+            return start
+        return solve_interior(kernel, volts, start).table
 
     def unbiased(self, terminals: Array) -> Array:
         """All unknowns, with no drop between a terminal and the nodes behind it."""

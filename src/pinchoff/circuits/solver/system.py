@@ -203,10 +203,17 @@ class System:
             x[:, places[internal]] = values[:, internal]
         return x[:, :-1]
 
-    def settled(self, visible: Array, conditions: Conditions) -> Array:
-        """All unknowns, with the internal nodes solved for at DC."""
+    def settled(
+        self,
+        visible: Array,
+        conditions: Conditions,
+        near: Mapping[DeviceGroup, Array],
+    ) -> Array:
+        """All unknowns, with the internal nodes solved for at DC. `near` is as for `settle`."""
         volts = [
-            group.settle(values[..., : group.terminal_count], conditions.device_temp)
+            group.settle(
+                values[..., : group.terminal_count], conditions.device_temp, near.get(group)
+            )
             for group, values in zip(self.groups, self.device_volts(visible), strict=True)
         ]
         return self.with_internal_nodes(visible, volts)

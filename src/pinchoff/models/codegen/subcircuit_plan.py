@@ -101,7 +101,9 @@ class Plan:
         for node in reversed(self._nodes):
             if node.op == "/":
                 nonzero.add(node.args[1])
-            if node.op in ("log", "pow", "sqrt") and not is_positive_integer(node.args[-1]):
+            if node.op in ("log", "log10", "pow", "sqrt") and not is_positive_integer(
+                node.args[-1]
+            ):
                 nonzero.add(node.args[0])
             if node in nonzero and node.op in ("*", "/", "neg", "min", "max", "pow", "where"):
                 nonzero.update(node.args)

@@ -57,7 +57,7 @@ class _Spice(InfixPrinter):
             # ngspice's pow drops the sign of its base.
             base = self.operand(node.args[0]).within(ATOM)
             return Text(f"({base}*pow({base}, {node.args[1].payload - 1}))")
-        if node.op in ("log", "sqrt", "pow") and not is_positive_integer(node.args[-1]):
+        if node.op in ("log", "log10", "sqrt", "pow") and not is_positive_integer(node.args[-1]):
             # ngspice gives up on a value out of range, even one that Newton only passes through.
             base, *rest = (self.operand(arg).text for arg in node.args)
             arguments = ", ".join([f"max({base}, 1e-200)", *rest])

@@ -11,6 +11,7 @@ import math
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from typing import ClassVar
 
 from pinchoff.constants import BOLTZMANN, CHARGE, GROUND, LINEAR_ABOVE
 from pinchoff.models.codegen.infix import UNARY, InfixPrinter, Text, number
@@ -88,6 +89,8 @@ def verilog_a(model: Model) -> str:
 
 
 class _Module(InfixPrinter):
+    functions: ClassVar[dict[str, str]] = {"log": "ln", "log10": "log"}
+
     def __init__(self, model: Model) -> None:
         self.model = model
         limits = model.python.limits

@@ -17,7 +17,7 @@ from pinchoff.models.definition.model import STAMPS, Slopes, incidence
 _ZERO, _ONE = lift(0), lift(1)
 #: These are piecewise constant, so their derivative is 0.
 _FLAT = CONDITIONS | {"floor", "ceil", "round", "trunc", "and", "or", "xor"}
-_FLAT |= {"shift", "unshift", "halve"}
+_FLAT |= {"shift", "unshift", "halve", "rounding"}
 
 
 def _tanh_slope(_: Expr, x: Expr) -> Expr:
@@ -44,7 +44,7 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "sinh": lambda y, x: apply("cosh", x),
     "cosh": lambda y, x: apply("sinh", x),
     "tanh": _tanh_slope,
-    "asinh": lambda y, x: 1 / apply("hypot", x, 1),
+    "asinh": lambda y, x: 1 / sqrt(1 + x * x),
     "acosh": lambda y, x: 1 / sqrt((x - 1) * (x + 1)),
     "atanh": lambda y, x: 1 / ((1 - x) * (1 + x)),
     "softplus": lambda y, x: sigmoid(x),
@@ -118,6 +118,8 @@ class Differentiator:
                 return self._power(y, *slopes)
             case "sqrt":
                 return self._guarded_product(0.5 / y, slopes[0])
+            case "tanh" if self._guarded:  # a compiler does compute 1 - tanh²
+                return (_tanh_slope(y, y.args[0]) + apply("rounding", y)) * slopes[0]
         if y.op in _SLOPES:
             return _SLOPES[y.op](y, y.args[0]) * slopes[0]
         return _binary(y, *slopes)

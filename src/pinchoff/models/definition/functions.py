@@ -21,9 +21,44 @@ def sqrt(x: Value) -> Expr:
     return apply("sqrt", x)
 
 
+def log10(x: Value) -> Expr:
+    """The logarithm to base 10."""
+    return apply("log10", x)
+
+
+def sin(x: Value) -> Expr:
+    """The sine of an angle in radians."""
+    return apply("sin", x)
+
+
+def cos(x: Value) -> Expr:
+    """The cosine of an angle in radians."""
+    return apply("cos", x)
+
+
 def tan(x: Value) -> Expr:
     """The tangent."""
     return apply("tan", x)
+
+
+def atan(x: Value) -> Expr:
+    """The inverse tangent, in radians."""
+    return apply("atan", x)
+
+
+def sinh(x: Value) -> Expr:
+    """The hyperbolic sine."""
+    return apply("sinh", x)
+
+
+def cosh(x: Value) -> Expr:
+    """The hyperbolic cosine."""
+    return apply("cosh", x)
+
+
+def asinh(x: Value) -> Expr:
+    """The inverse hyperbolic sine."""
+    return apply("asinh", x)
 
 
 def tanh(x: Value) -> Expr:

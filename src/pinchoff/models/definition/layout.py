@@ -10,6 +10,9 @@ branches at its node, and the Jacobian is the derivative of those rows by the un
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 
+import numpy as np
+
+from pinchoff.arrays import Array
 from pinchoff.constants import BOLTZMANN, GROUND
 from pinchoff.models.definition.derivative import Differentiator
 from pinchoff.models.definition.expression import Expr, lift
@@ -125,6 +128,15 @@ class Layout:
     def across(self, plus: str, minus: str) -> list[int]:
         """For each unknown, how it counts in the voltage between two nodes."""
         return [incidence(n == self.place[plus], n == self.place[minus]) for n in self.unknowns]
+
+    def reported(self, vectors: Mapping[str, Array], instance: str, points: int) -> Array:
+        """(points, unknowns): the instance's own unknowns as ngspice gives them, or else NaN."""
+        table = np.full((points, len(self.unknowns)), np.nan)
+        for node, unknown in self.place.items():
+            name = f"{instance}#{node.replace(f',{GROUND})', ')')}".lower()
+            if name in vectors and unknown != GROUND:
+                table[:, self.unknowns.index(unknown)] = vectors[name]
+        return table
 
     def _rows(self, branches: Iterable[Branch]) -> tuple[Expr, ...]:
         totals = [lift(0)] * len(self.unknowns)

@@ -15,6 +15,11 @@ from pinchoff.models.definition.parameter import Parameter, spice_name
 MULTIPLICITY = Expr("parameter", payload="m")
 #: Which of `Slopes` a derivative gives.
 STAMPS = Expr("simulator", payload="stamps")
+TOLERANCES = ("reltol", "vntol", "abstol")
+NOT_GIVEN = -1.0
+#: What else a module may ask of the simulator with `$simparam`, and ngspice's defaults.
+RUN_SETTINGS = dict(zip(TOLERANCES, (1e-3, 1e-6, 1e-12), strict=True))
+RUN_SETTINGS |= {"epsmin": 1e-28, "simulatorVersion": NOT_GIVEN}
 
 
 class Slopes(IntEnum):
@@ -118,6 +123,18 @@ class BiasLoop:
     place: Place
 
 
+@dataclass(frozen=True, eq=False)
+class Stop(Condition):
+    """Where a Verilog-A source ends the simulation. The message is the last that it printed."""
+
+    place: Place
+
+    def __str__(self) -> str:
+        if self.message:
+            return f"stops at {self.place}: {self.message}"
+        return f"stops at {self.place}"
+
+
 @dataclass(eq=False)
 class PythonParts:
     """What only a model written in Python has."""
@@ -151,6 +168,13 @@ class ModuleParts:
     #: Its contribution statements.
     statements: list[Statement] = field(default_factory=list)
     loops: list[BiasLoop] = field(default_factory=list)
+    stops: list[Stop] = field(default_factory=list)
+    #: Those of `RUN_SETTINGS` that it reads.
+    settings: set[str] = field(default_factory=set)
+    #: The flow contributions that the language would have open a short, and simulators do not.
+    kept_collapsed: list[Place] = field(default_factory=list)
+    #: A branch whose flow the terminals' voltages do not decide, such as an ideal source.
+    ideal_source: Place | None = None
     #: Whether each arm of an `if` or a `case` runs.
     reached: dict[Any, Expr] = field(default_factory=dict)
 

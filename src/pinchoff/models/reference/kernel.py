@@ -12,7 +12,7 @@ from pinchoff.errors import ConvergenceError, NegativeNoiseError
 from pinchoff.models.definition.expression import Expr
 from pinchoff.models.definition.layout import Layout, layout_of, shorts_of
 from pinchoff.models.definition.loop import MAX_LOOP_ITERATIONS
-from pinchoff.models.definition.model import Model, Slopes
+from pinchoff.models.definition.model import RUN_SETTINGS, Model, Slopes
 from pinchoff.models.reference.numpy_compiler import Key
 from pinchoff.models.reference.numpy_program import evaluate
 
@@ -43,6 +43,8 @@ class Kernel:
             ("simulator", "in_noise"): 0.0,
             ("simulator", "linear_above"): LINEAR_ABOVE,
         }
+        for name in model.module.settings:
+            self.inputs["simulator", name] = RUN_SETTINGS[name]
         for name, parameter in model.parameters.items():
             value = parameters.get(name, np.nan)
             given: Values = float(name in parameters and not np.isnan(value).any())
@@ -56,7 +58,7 @@ class Kernel:
 
     def as_builtin_stamps(self, slopes: Slopes = Slopes.BUILTIN_AC) -> "Kernel":
         """The same, with the slopes that a built-in stamps where those are not the true ones."""
-        return self._with_simulator("stamps", slopes)
+        return self.with_simulator({"stamps": slopes})
 
     def rough(self) -> "Kernel":
         """The same, with each operation rounded at random."""
@@ -64,9 +66,10 @@ class Kernel:
         kernel._rough = True
         return kernel
 
-    def _with_simulator(self, name: str, value: float) -> "Kernel":
+    def with_simulator(self, values: Mapping[str, Values]) -> "Kernel":
+        """The same, with other values for some of what the simulator gives a model."""
         kernel = copy(self)
-        kernel.inputs = self.inputs | {("simulator", name): value}
+        kernel.inputs = self.inputs | {("simulator", name): v for name, v in values.items()}
         return kernel
 
     @cached_property
@@ -160,7 +163,7 @@ class Kernel:
 
     def noise_densities(self, volts: Sequence[Values], frequency: Values) -> Array:
         """Each noise source's density in A²/Hz."""
-        layout, noisy = self.layout, self._with_simulator("in_noise", 1.0)
+        layout, noisy = self.layout, self.with_simulator({"in_noise": 1.0})
         both = noisy.values(layout.noise_densities + layout.noise_exponents, volts)
         density, exponent = np.split(both, 2, axis=-1)
         if (negative := density < _MIN_DENSITY).any():

@@ -64,6 +64,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "||": np.logical_or,
     "!": np.logical_not,
     "where": np.where,
+    "rounding": np.zeros_like,
     "real": lambda x: np.asarray(x, dtype=float),
 }
 #: Those that give floats, and take the array to write them in as one more argument.

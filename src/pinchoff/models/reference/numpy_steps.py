@@ -27,6 +27,8 @@ Operation: TypeAlias = str | Callable[..., Any]
 Step: TypeAlias = tuple[Operation, tuple[Operand, ...], Slot]
 
 _ROUNDING = {OPERATIONS[op] for op in IN_PLACE - {"neg", "abs"}}
+#: Stands for digits that other implementations lose: 0, or else the rounding of 1.
+_LOST_DIGITS = OPERATIONS["rounding"]
 
 
 class Program:
@@ -74,6 +76,8 @@ class Program:
                 value = registers[target]
                 # Integers are exact, and count iterations or choose modes.
                 value *= 1 + EPSILON * rough.integers(-1, 2, len(value)) * (value != np.rint(value))
+            elif rough and function is _LOST_DIGITS:
+                registers[target] += EPSILON * rough.choice((-1, 1), len(registers[target]))
             for number in last_used:
                 registers[number] = None
         return [registers[number] for number in self._results]

@@ -26,16 +26,16 @@ class IntegerExpr(NamedTuple):
 
 Value: TypeAlias = int | float | str | Expr | IntegerExpr
 
-_LIMEXP_CEILING = 1e30
 _ONE_ARGUMENT = """sqrt exp sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil
     expm1 log10"""
 #: Each function of real numbers: its operation in the graph, and how many arguments it takes.
 REAL_FUNCTIONS = {name: (name, 1) for name in _ONE_ARGUMENT.split()}
 REAL_FUNCTIONS |= {"ln": ("log", 1), "log": ("log10", 1), "ln1p": ("log1p", 1)}
+REAL_FUNCTIONS["limexp"] = "exp", 1  # it steers Newton's method, and not where that ends
 REAL_FUNCTIONS |= {name: (name, 2) for name in ("pow", "hypot", "atan2")}
 #: The number of arguments of every mathematical function.
 ARITIES = {name: count for name, (_, count) in REAL_FUNCTIONS.items()}
-ARITIES |= {"abs": 1, "min": 2, "max": 2, "limexp": 1, "clog2": 1, "rtoi": 1, "itor": 1}
+ARITIES |= {"abs": 1, "min": 2, "max": 2, "clog2": 1, "rtoi": 1, "itor": 1}
 _COMPARISONS: dict[str, Callable[[float, float], bool]] = {
     "<": operator.lt,
     "<=": operator.le,
@@ -179,8 +179,6 @@ def function(name: str, values: list[Value]) -> Value:
         return _operate(REAL_FUNCTIONS[name][0], *values)
     x = values[0]
     match name:
-        case "limexp":
-            return _limexp(x)
         case "clog2":
             return _integer(_operate("ceil", _operate("log2", _operate("max", as_integer(x), 1))))
         case "rtoi":
@@ -189,17 +187,6 @@ def function(name: str, values: list[Value]) -> Value:
             return as_real(as_integer(x))
     value = _operate(name, *values)
     return _integer(value) if all(map(is_integer, values)) else value
-
-
-def _limexp(x: Value) -> Value:
-    """exp, continued as a straight line past a ceiling, as in simulators."""
-    excess = binary("-", as_real(x), math.log(_LIMEXP_CEILING))
-    straight = binary("*", _LIMEXP_CEILING, binary("+", 1.0, excess))
-    is_past_ceiling = truth(binary(">", excess, 0.0))
-    curved = _operate("exp", x)
-    if isinstance(is_past_ceiling, Expr):
-        return choose(is_past_ceiling, straight, curved)
-    return straight if is_past_ceiling else curved
 
 
 def _require_integer(op: str, value: Value) -> Value:

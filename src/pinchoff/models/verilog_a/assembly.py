@@ -5,15 +5,16 @@ analysis from them. A flow contribution is simply a current. A potential of 0 is
 collapses its nodes. Any other potential, and any flow that the module reads, needs the branch's
 flow as an extra unknown with an equation of its own. The `ddt` calls and noise sources in each
 total are then split off, as charges and noise. Last, the model is refused if its currents depend on
-an unsupported construct, or if the terminal voltages do not determine it.
+an unsupported construct.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from pinchoff.constants import GROUND
+from pinchoff.findings import Place
 from pinchoff.models.definition.expression import Expr, lift, walk
 from pinchoff.models.definition.model import (
+    RUN_SETTINGS,
     Branch,
     Model,
     Noise,
@@ -23,10 +24,10 @@ from pinchoff.models.definition.model import (
     incidence,
 )
 from pinchoff.models.definition.parameter import Parameter
-from pinchoff.models.reference.kernel import Kernel
 from pinchoff.models.verilog_a import branches, syntax
 from pinchoff.models.verilog_a.arithmetic import symbol
 from pinchoff.models.verilog_a.card import Given
+from pinchoff.models.verilog_a.ideal_sources import undecided_flow
 from pinchoff.models.verilog_a.linear_parts import linear_parts
 from pinchoff.models.verilog_a.lowering import MULTIPLIER, OFFSET, Lowering
 from pinchoff.models.verilog_a.node_mapping import behind_terminals
@@ -45,14 +46,21 @@ def assemble(module: syntax.Module, given: Given, connected: int, coverage: bool
     model.thermal = {net for net in nets if module.nets[net].name == "thermal"}
     inner = [branch for branch in lowering.nets.branches.values() if not branch.is_port]
     ports = [branch for branch in lowering.nets.branches.values() if branch.is_port]
+    metered = {port.plus for port in ports}
+    for branch in inner:
+        # A short at such a port carries a part of its flow, so it cannot collapse.
+        if {branch.plus, branch.minus} & metered and not _is_source(branch).is_number(0):
+            branch.probed()
+    model.module.settings = lowering.asked.keys() & RUN_SETTINGS.keys()
     rows = [row for branch in inner for row in _rows(branch, model)]
     _separate(rows, lowering, model)
     for port in ports:
         _add_port_flow(port, model)
     _require_supported(model)
-    _require_determined(model, inner + ports, lowering)
+    model.module.ideal_source = _ideal_source(model, lowering)
     model.behind = behind_terminals(model, lowering.nets)
-    model.module.loops = lowering.loops
+    model.module.loops, model.module.stops = lowering.loops, lowering.stops
+    model.module.kept_collapsed = lowering.kept_collapsed
     model.module.statements = [
         Statement(site.branch.plus, site.branch.minus, site.value, site.statement)
         for site in lowering.sites
@@ -66,8 +74,7 @@ def assemble(module: syntax.Module, given: Given, connected: int, coverage: bool
 def _rows(branch: branches.Branch, model: Model) -> list[Branch]:
     """The currents that a branch adds, to its nets and to the equation of its own flow."""
     ends, flow = (branch.plus, branch.minus), symbol(branch.flow.value)
-    # A branch that is probed and has no contribution is an ammeter.
-    is_source = symbol(branch.is_source.value if branch.contributed else 1)
+    is_source = _is_source(branch)
     if is_source.is_number(0) and branch.probe is None:
         return [Branch(*ends, flow)]
     potential, probed = symbol(branch.potential.value), branch.probe is not None
@@ -76,12 +83,21 @@ def _rows(branch: branches.Branch, model: Model) -> list[Branch]:
         model.module.shorts.append(Short(*ends, is_source != 0))
         return [Branch(*ends, flow)]
     model.module.flows.append(branch.unknown)
-    as_source = potential - Expr("voltage", payload=ends)
-    as_flow = flow - branch.probed()
+    as_source, as_flow = _as_source(branch), flow - branch.probed()
     equation = as_source if is_source.is_number(1) else as_flow
     if is_source.op != "number":
         equation = Expr("where", (is_source, as_source, as_flow))
     return [Branch(*ends, branch.probed()), Branch(branch.unknown, GROUND, equation)]
+
+
+def _is_source(branch: branches.Branch) -> Expr:
+    """A branch that is probed and has no contribution is an ammeter."""
+    return symbol(branch.is_source.value if branch.contributed else 1)
+
+
+def _as_source(branch: branches.Branch) -> Expr:
+    """What is 0 if the branch has the potential that was contributed."""
+    return symbol(branch.potential.value) - Expr("voltage", payload=(branch.plus, branch.minus))
 
 
 def _separate(rows: list[Branch], lowering: Lowering, model: Model) -> None:
@@ -148,19 +164,18 @@ def _require_supported(model: Model) -> None:
             raise asking.payload.not_covered("currents that depend on analysis()")
 
 
-def _require_determined(model: Model, every: list[branches.Branch], lowering: Lowering) -> None:
-    """A device is evaluated at its terminals' voltages, so those must decide every flow."""
-    layout = Kernel(replace(model), {}).layout
-    own = set(layout.unknowns) - set(model.terminals)
-    for branch in every:
-        if branch.unknown not in own:
-            continue
-        row = walk([layout.currents[layout.unknowns.index(branch.unknown)]])
-        ends = {layout.place[end] for node in row if node.op == "voltage" for end in node.payload}
-        if not ends & own:
-            tokens = (site.statement.token for site in lowering.sites if site.branch is branch)
-            construct = "an ideal source, inductor or ammeter between terminals"
-            raise next(tokens, lowering.module.token).not_covered(construct)
+def _ideal_source(model: Model, lowering: Lowering) -> Place | None:
+    """Where a branch is whose flow the terminals' voltages do not decide, if there is one."""
+    sources = {
+        branch.unknown: branch
+        for branch in lowering.nets.branches.values()
+        if branch.unknown in model.module.flows and not _is_source(branch).is_number(0)
+    }
+    equations = {name: _as_source(x) for name, x in sources.items() if not x.is_port}
+    if not (flow := undecided_flow(model, equations)):
+        return None
+    tokens = (site.statement.token for site in lowering.sites if site.branch is sources[flow])
+    return next(tokens, lowering.module.token).place
 
 
 def _asks_for_noise(condition: Expr, depth: int = 4) -> bool:

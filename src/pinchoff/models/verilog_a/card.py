@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from pinchoff.models.definition.expression import Expr
+from pinchoff.models.definition.model import NOT_GIVEN, RUN_SETTINGS
 from pinchoff.models.definition.parameter import interval_text, parameter_error
 from pinchoff.models.verilog_a import arithmetic, syntax
 from pinchoff.models.verilog_a.arithmetic import IntegerExpr, Value
@@ -15,14 +16,14 @@ Given: TypeAlias = Mapping[str, float | None]
 #: What ngspice tells a module, where that cannot depend on the run.
 _SIMULATOR_CONSTANTS = {"sourceScaleFactor": 1.0, "iniLim": 0.0}
 _SIMULATOR_INPUTS = {"gmin": "gmin", "gdev": "gmin", "tnom": "tnom"}
-_RUN_SETTINGS = ("simulatorVersion", "epsmin", "reltol", "vntol", "abstol")
 
 
 class Card(Interpreter):
     def __init__(self, module: syntax.Module, given: Given) -> None:
         super().__init__(module)
         self._given = given
-        self._inputs: dict[str, Expr] = {}
+        #: What the module has asked of the simulator.
+        self.asked: dict[str, Expr] = {}
         self.parameters = [x for x in module.declarations if isinstance(x, syntax.Parameter)]
         for each in self.parameters:
             self.globals[each.token.text] = self.constant(self._parameter(each))
@@ -45,9 +46,7 @@ class Card(Interpreter):
         return number
 
     def simulator(self, name: str) -> Expr:
-        if name not in self._inputs:
-            self._inputs[name] = Expr("simulator", payload=name)
-        return self._inputs[name]
+        return self.asked.setdefault(name, Expr("simulator", payload=name))
 
     def unsupported(self, call: syntax.Call, construct: str = "") -> Expr:
         """A value that is an error only if something needs it."""
@@ -79,9 +78,15 @@ class Card(Interpreter):
             return self.simulator(_SIMULATOR_INPUTS[setting])
         if setting in _SIMULATOR_CONSTANTS:
             return _SIMULATOR_CONSTANTS[setting]
-        if setting in _RUN_SETTINGS or len(call.arguments) == 1:
-            return self.unsupported(call, f'$simparam("{setting}")')
-        return arithmetic.as_real(self.value(call.arguments[1]))
+        if len(call.arguments) == 1:
+            if setting in RUN_SETTINGS:
+                return self.simulator(setting)
+            return self.unsupported(call, f'$simparam("{setting}"), which ngspice does not give')
+        default = arithmetic.as_real(self.value(call.arguments[1]))
+        if setting in RUN_SETTINGS:
+            given = self.simulator(setting)
+            return arithmetic.choose(given != NOT_GIVEN, given, default)
+        return default
 
     def bounds(self, each: syntax.Range) -> tuple[float, float] | None:
         """None if one depends on a symbol."""
@@ -90,11 +95,33 @@ class Card(Interpreter):
             return float(low), float(high)
         return None
 
+    def require_defaults_in_range(self) -> None:
+        """A default may lie outside its range, so that every card has to give a value."""
+        for node in self.parameters:
+            value = self.globals[node.token.text].value
+            if node.token.text in self._given or not isinstance(value, int | float):
+                continue
+            if allowed := self._missed_range(node, value):
+                raise node.token.error(
+                    f"the default {node.token.text} = {value:g} is out of range, since it must be "
+                    f"{allowed}",
+                    "give a value on the card, or correct the default",
+                )
+
     def require_in_range(self, node: syntax.Parameter, value: float) -> None:
+        if allowed := self._missed_range(node, value):
+            raise parameter_error(
+                node.token.text,
+                f"{node.token.text} = {value:g} is out of range",
+                f"it must be {allowed} ({node.token.place})",
+            )
+
+    def _missed_range(self, node: syntax.Parameter, value: float) -> str:
+        """The parameter's range in words, if the value is outside it."""
         allowed, excluded, texts = list[bool](), list[bool](), []
         for each in node.ranges:
             if (bounds := self.bounds(each)) is None:
-                return
+                return ""
             low, high = bounds
             above_low = low <= value if each.low_closed else low < value
             below_high = value <= high if each.high_closed else value < high
@@ -109,8 +136,5 @@ class Card(Interpreter):
                 excluded.append(above_low and below_high)
                 texts.append(f"not {span}")
         if any(excluded) or (allowed and not any(allowed)):
-            raise parameter_error(
-                node.token.text,
-                f"{node.token.text} = {value:g} is out of range",
-                f"it must be {', '.join(texts)} ({node.token.place})",
-            )
+            return ", ".join(texts)
+        return ""

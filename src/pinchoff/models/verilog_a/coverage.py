@@ -11,8 +11,7 @@ from pinchoff.models.verilog_a import syntax
 
 def coverage_note(module: syntax.Module, kernel: Kernel, unknowns: Sequence[Values]) -> str:
     """A branch is one way through an `if` or a `case`, an absent `else` included."""
-    roots = [*module.analog, *module.functions.values()]
-    total = sum(isinstance(node, syntax.Arm) for root in roots for node in root.walk())
+    total = sum(isinstance(node, syntax.Arm) for node in module.walk())
     if not total:
         return "the source has no branches, so the grid reached 100 % of it"
     arms = kernel.model.module.reached

@@ -5,7 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
@@ -16,16 +16,20 @@ from pinchoff.arrays import Values
 from pinchoff.constants import ROOM_CELSIUS
 from pinchoff.errors import InputError, ParameterError
 from pinchoff.files import Paths, as_paths
-from pinchoff.models.definition.model import Model
+from pinchoff.models.definition.model import RUN_SETTINGS, Model
 from pinchoff.models.definition.parameter import Parameter, parameter_error, python_name
 from pinchoff.models.reference.device import Device, declare, model_of
+from pinchoff.models.reference.interior import try_interior
+from pinchoff.models.reference.kernel import Kernel
 from pinchoff.models.reference.operating_point import OperatingPoint
 from pinchoff.models.verilog_a import arithmetic, syntax
 from pinchoff.models.verilog_a.assembly import assemble, output_variables
 from pinchoff.models.verilog_a.card import Card
 from pinchoff.models.verilog_a.lowering import MULTIPLIER, OFFSET
+from pinchoff.models.verilog_a.memory import Memory, memory_of
 from pinchoff.models.verilog_a.parser import parse
 from pinchoff.models.verilog_a.preprocessor import Sources, preprocess
+from pinchoff.models.verilog_a.tokens import NotCoveredError
 
 #: NAME or NAME=VALUE, as -D takes them; or a value for each name.
 Defines: TypeAlias = Mapping[str, object] | Iterable[str] | str
@@ -106,6 +110,28 @@ class ModuleDevice(Device):
         return model, {name: value for name, value in renamed.items() if name in model.parameters}
 
     @classmethod
+    def memory_for(cls, values: Mapping[str, Values]) -> Memory | None:
+        """What its variables may carry from one evaluation to the next, if that may matter."""
+        return memory_of(cls.module, cls._given(values), len(cls.terminals))
+
+    @classmethod
+    @cache
+    def asked_settings(cls) -> frozenset[str]:
+        """Those of `RUN_SETTINGS` that its source names."""
+        texts = (node.value for node in cls.module.walk() if isinstance(node, syntax.Literal))
+        return frozenset(RUN_SETTINGS).intersection(texts)
+
+    def require_defaults_in_range(self) -> None:
+        """A simulator refuses a card that leaves a parameter at a default outside its range."""
+        Card(self.module, dict(self._given(self._values))).require_defaults_in_range()
+
+    @classmethod
+    def local_parameter(cls, name: str) -> syntax.Parameter | None:
+        """The `localparam` that a card would mean by this name."""
+        parameters = (x for x in cls.module.declarations if isinstance(x, syntax.Parameter))
+        return next((x for x in parameters if x.local and x.token.text.lower() == name), None)
+
+    @classmethod
     def electrical_count(cls) -> int:
         """How many terminals come before the last ones that are thermal."""
         ports = cls.module.ports
@@ -142,10 +168,26 @@ class ModuleDevice(Device):
         count = min(len(self.terminals), max([self.optional_from, *named]))
         wired = object.__new__(self.with_terminals(count))
         object.__setattr__(wired, "_values", self._values)
-        return OperatingPoint(*wired._bind(temp, gmin, voltages))
+        kernel, volts = wired._bind(temp, gmin, voltages)
+        _require_decided(kernel, volts)
+        return OperatingPoint(kernel, volts)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self.sources, self.name, len(self.terminals), self._values)
+
+
+def _require_decided(kernel: Kernel, volts: list[Values]) -> None:
+    if not (place := kernel.model.module.ideal_source):
+        return
+    state, converged = try_interior(kernel, volts)
+    own = state.static[1][..., len(volts) :, len(volts) :]
+    if not converged.all() or (np.linalg.slogdet(own).sign == 0).any():
+        raise NotCoveredError(
+            "the terminals' voltages do not decide the current of an ideal source, inductor or "
+            "ammeter between them",
+            "give it a series resistance, or use `check`, which does that for you",
+            place,
+        )
 
 
 def _rebuilt(sources: Sources, name: str, terminals: int, values: dict[str, Values]) -> Device:

@@ -10,6 +10,7 @@ from pinchoff.models.verilog_a.syntax import (
     Expression,
     Literal,
     Name,
+    OddAttributes,
     Port,
     Unary,
 )
@@ -32,6 +33,7 @@ class ExpressionParser:
         self._depth = 0
         #: The next token.
         self.token = tokens[0]
+        self.odd_attributes: list[OddAttributes] = []
 
     def take(self) -> Token:
         token = self.token
@@ -72,16 +74,36 @@ class ExpressionParser:
                 f"the source nests past the limit of {limits.NESTING} levels"
             )
 
-    # attributes = { "(*" name [ "=" expression ] { "," name [ "=" expression ] } "*)" }
     def attributes(self) -> dict[str, str]:
-        found = {}
+        """Those in front of what they describe, where the language has them."""
+        first = self.token
+        found, has_commas = self._attribute_lists()
+        if not has_commas:
+            last = self._tokens[self._at - 1]
+            self.odd_attributes.append(OddAttributes(first, last, found, self.token))
+        return found
+
+    def trailing_attributes(self, owner: Token | None = None) -> dict[str, str]:
+        """Those that follow a name, in the declaration that starts at `owner`."""
+        first = self.token
+        found, _ = self._attribute_lists()
+        if self.token is not first:
+            last = self._tokens[self._at - 1]
+            self.odd_attributes.append(OddAttributes(first, last, found, owner))
+        return found
+
+    # attributes = { "(*" name [ "=" expression ] { [ "," ] name [ "=" expression ] } "*)" }
+    def _attribute_lists(self) -> tuple[dict[str, str], bool]:
+        """Their values, and whether there are commas between all of them."""
+        found, has_commas = {}, True
         while self.accept("(*"):
             while not self.accept("*)"):
                 name = self.take()
                 value = self.expression() if self.accept("=") else None
                 found[name.text] = str(value.value) if isinstance(value, Literal) else ""
-                self.accept(",")
-        return found
+                if not self.accept(",") and self.token.text != "*)":
+                    has_commas = False
+        return found, has_commas
 
     # expression = binary [ "?" expression ":" expression ]
     def expression(self) -> Expression:

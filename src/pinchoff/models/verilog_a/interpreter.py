@@ -33,6 +33,8 @@ class Interpreter:
         self.globals: dict[str, Cell] = {"inf": Cell(_PARAMETER, float("inf"))}
         self._scopes: list[dict[str, Cell]] = []
         self._calls: list[str] = []
+        #: Those of the module and of its named blocks. Unlike a function's, each exists only once.
+        self.variables: dict[syntax.Variable, Cell] = {}
         self._statements, self._first_operation = 0, operations_made()
         #: The outermost loops whose condition is symbolic.
         self.loops: list[BiasLoop] = []
@@ -40,13 +42,13 @@ class Interpreter:
         self.reached: dict[syntax.Arm, Cell] | None = None
         self._handlers: dict[type, Callable[[Any], Any]] = {
             syntax.Literal: lambda node: node.value,
-            syntax.Name: lambda node: self.cell(node.token).value,
+            syntax.Name: self.read,
             syntax.Port: self._misplaced_port,
             syntax.Unary: lambda node: arithmetic.unary(node.token.text, self.value(node.operand)),
             syntax.Binary: self._binary,
             syntax.Conditional: self._conditional,
             syntax.Call: self._call,
-            syntax.Assignment: lambda node: self._assign(node.token, self.value(node.value)),
+            syntax.Assignment: lambda node: self.assign(node.token, self.value(node.value)),
             syntax.Contribution: self.contribute,
             syntax.Block: self._block,
             syntax.Choice: self._choice,
@@ -97,11 +99,27 @@ class Interpreter:
         fix = f"did you mean {near[0]}?" if near else "declare it"
         raise name.error(f"{name.text} is not a variable or a parameter here", fix)
 
+    def read(self, name: syntax.Name) -> Value:
+        return self.cell(name.token).value
+
     def declared(self, node: syntax.Variable | syntax.Parameter) -> Cell:
         if isinstance(node, syntax.Parameter):
             return self.constant(self.typed(node, self.value(node.default)))
-        initial = self.value(node.initial) if node.initial else _ZEROS[node.type]
-        return self.state.cell(node.type, self.typed(node, initial))
+        if self._calls:
+            return self.state.cell(node.type, self._initial_value(node))
+        if node not in self.variables:
+            self.variables[node] = self.new_variable(node)
+        return self.variables[node]
+
+    def new_variable(self, node: syntax.Variable) -> Cell:
+        return Cell(node.type, self._initial_value(node))
+
+    def _initial_value(self, node: syntax.Variable) -> Value:
+        return self.typed(node, self.value(node.initial) if node.initial else _ZEROS[node.type])
+
+    def run_initially(self, statement: Statement) -> None:
+        """Code that runs only at the first point of an analysis, which this one is."""
+        self.run(statement)
 
     def constant(self, value: Value) -> Cell:
         return Cell(_PARAMETER, value)
@@ -112,7 +130,7 @@ class Interpreter:
         except OperandError as error:
             raise node.token.error_from(error) from None
 
-    def _assign(self, name: Token, value: Value) -> None:
+    def assign(self, name: Token, value: Value) -> None:
         cell = self.cell(name)
         if cell.type == _PARAMETER:
             raise name.error(f"{name.text} is a parameter", "assign to a variable instead")
@@ -225,7 +243,7 @@ class Interpreter:
                 raise actual.token.error(
                     f"{formal} is an output of {name}", "pass a variable for it"
                 )
-            self._assign(actual.token, scope[formal].value)
+            self.assign(actual.token, scope[formal].value)
         return scope[name].value
 
     def _block(self, block: syntax.Block) -> None:
@@ -313,14 +331,19 @@ class Interpreter:
 
     def _event(self, event: syntax.Event) -> None:
         others = [name for name in event.events if name not in ("initial_step", "final_step")]
-        only_prints = not any(isinstance(node, _WRITING) for node in event.body.walk())
         if "initial_step" in event.events and all(x.startswith("initial_step") for x in others):
-            self.run(event.body)
-        elif others and not only_prints:
+            self.run_initially(event.body)
+        elif others and has_effect(event.body, self.module):
             raise event.token.not_covered(f"the event {others[0]}")
 
 
-_WRITING = (syntax.Assignment, syntax.Contribution)
+def has_effect(statement: Statement, module: syntax.Module) -> bool:
+    """Whether it may do more than print."""
+    return any(
+        isinstance(node, syntax.Assignment | syntax.Contribution)
+        or (isinstance(node, syntax.Call) and node.token.text in module.functions)
+        for node in statement.walk()
+    )
 
 
 def require_arguments(call: syntax.Call, minimum: int, maximum: int | None = None) -> None:

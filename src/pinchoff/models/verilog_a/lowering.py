@@ -14,9 +14,10 @@ from functools import cache, partial
 
 from pinchoff.constants import GROUND
 from pinchoff.errors import ParameterError
+from pinchoff.findings import Place
 from pinchoff.models.definition.derivative import Differentiator
 from pinchoff.models.definition.expression import Expr, lift
-from pinchoff.models.definition.model import incidence
+from pinchoff.models.definition.model import Stop, incidence
 from pinchoff.models.verilog_a import arithmetic, syntax
 from pinchoff.models.verilog_a.arithmetic import IntegerExpr, Value, as_real, symbol
 from pinchoff.models.verilog_a.branches import Branch, Nets
@@ -27,6 +28,7 @@ from pinchoff.models.verilog_a.interpreter import require_arguments
 MULTIPLIER, OFFSET = "$mfactor", "$dtemp"
 #: k/q for $vt, which the language leaves to the simulator. These are NIST's of 2010, as in OpenVAF.
 _VOLTS_PER_KELVIN = 1.3806488e-23 / 1.602176565e-19
+NOISE_FUNCTIONS = ("white_noise", "flicker_noise")
 _PRINTING = """$strobe $display $write $monitor $debug $warning $info $error $fstrobe $fdisplay
     $fwrite $fmonitor $fdebug $fclose $fflush $bound_step $discontinuity"""
 _PRINTING_TASKS = frozenset(_PRINTING.split())
@@ -63,6 +65,9 @@ class Lowering(Card):
         self.sites: list[Site] = []
         #: Each `ddt` and noise source, as a node that `assembly` gives its meaning.
         self.pending: list[Expr] = []
+        self.stops: list[Stop] = []
+        #: The flow contributions that were not taken to open a collapsed branch.
+        self.kept_collapsed: list[Place] = []
         self._message = ""
         self._differentiators: dict[Expr, Differentiator] = {}
         super().__init__(module, given)
@@ -70,6 +75,8 @@ class Lowering(Card):
         for each in module.declarations:
             if isinstance(each, syntax.Variable):
                 self.globals[each.token.text] = self.declared(each)
+        for statement in module.initial:
+            self.run_initially(statement)
         for statement in module.analog:
             self.run(statement)
 
@@ -82,27 +89,31 @@ class Lowering(Card):
         if branch.is_port:
             raise node.token.error("a port's flow can only be read")
         value = arithmetic.binary("*", sign, as_real(self.value(node.value)))
-        sets_kind = self._sets_kind(node, branch, symbol(value), access.is_potential)
-        branch.add(self.state, value, access.is_potential, sets_kind)
+        if not access.is_potential and self._leaves_collapsed(node, branch, symbol(value)):
+            self.kept_collapsed.append(node.token.place)
+            branch.add(self.state, value, is_potential=False, sets_kind=False)
+        else:
+            branch.add(self.state, value, access.is_potential, sets_kind=True)
         self.sites.append(Site(node, branch, self._guarded(value)))
 
-    def _sets_kind(
-        self, node: syntax.Contribution, branch: Branch, value: Expr, is_potential: bool
-    ) -> bool:
-        """Whether a contribution decides if its branch is a flow source or a potential source.
+    def _leaves_collapsed(self, node: syntax.Contribution, branch: Branch, flow: Expr) -> bool:
+        """By the language, any flow contribution opens a short.
 
-        Models add noise, or a flow of 0, to a branch that they have collapsed, and mean no switch.
+        But models add noise, or a flow of 0, to a branch that their card has collapsed, and
+        simulators leave it so. The reference follows them, and says where.
         """
-        if not branch.contributed:
-            return True
-        if _is_noise(value):
+        is_source = symbol(branch.is_source.value)
+        if is_source.is_number(0) or is_source.biased or branch.probe is not None:
             return False
-        if is_potential or not value.is_number(0):
-            return True
-        if any(each.token.text.endswith("_noise") for each in node.value.walk()):
+        if not symbol(branch.potential.value).is_number(0):
             return False
-        # A flow of 0 does open a switch that the bias controls.
-        return any(each.biased for each in (*self.state.guards, symbol(branch.is_source.value)))
+        if _is_noise(flow):
+            return True
+        if not flow.is_number(0):
+            return False
+        if any(each.token.text in NOISE_FUNCTIONS for each in node.value.walk()):
+            return True
+        return not any(each.biased for each in self.state.guards)
 
     def other_call(self, call: syntax.Call) -> Value:
         name = call.token.text
@@ -113,12 +124,12 @@ class Lowering(Card):
         match name:
             case "ddt":
                 require_arguments(call, 1, 2)
-                return self._ddt(call)
+                return self.ddt(call)
             case "ddx":
                 require_arguments(call, 2)
                 return self._ddx(call)
             case "white_noise" | "flicker_noise":
-                return self._noise(call)
+                return self.noise(call)
             case "$temperature":
                 return self.kelvin
             case "$vt":
@@ -151,21 +162,21 @@ class Lowering(Card):
         return sign * branch.probed()
 
     def _task(self, call: syntax.Call) -> Value:
-        """A stop that runs at every bias is an error, which quotes the last message printed."""
-        if self.state.guards:
-            return 0
+        """A stop quotes the last message printed. One that runs at every bias is an error."""
         for each in call.arguments:
             if isinstance(each, syntax.Literal) and isinstance(each.value, str):
                 self._message = each.value
                 break
-        if call.token.text in _STOPPING_TASKS:
-            message = f"with these parameters, {self.module.name} stops at {call.token.place}"
-            if printed := " ".join(re.sub(r"%\S*?[a-zA-Z]", "...", self._message).split()):
-                message += f": {printed}"
-            raise ParameterError(message)
+        if call.token.text not in _STOPPING_TASKS or self.state.loop:
+            return 0
+        printed = " ".join(re.sub(r"%\S*?[a-zA-Z]", "...", self._message).split())
+        stop = Stop(self.state.guard(), printed, call.token.place)
+        if not self.state.guards:
+            raise ParameterError(f"with these parameters, {self.module.name} {stop}")
+        self.stops.append(stop)
         return 0
 
-    def _ddt(self, call: syntax.Call) -> Value:
+    def ddt(self, call: syntax.Call) -> Value:
         self._require_no_loop(call, "ddt")
         charge = self.value(call.arguments[0])
         if not symbol(charge).biased:
@@ -202,7 +213,7 @@ class Lowering(Card):
                 total = total + sign * self._by(probe)(value)
         return total
 
-    def _noise(self, call: syntax.Call) -> Value:
+    def noise(self, call: syntax.Call) -> Value:
         count = 1 if call.token.text == "white_noise" else 2
         require_arguments(call, count, count + 1)
         self._require_no_loop(call, "a noise source")

@@ -96,6 +96,7 @@ class _Parser(ExpressionParser):
     def _module(self) -> Module:
         module = Module(self.name())
         self._targets: list[Call] = module.targets
+        self.odd_attributes = module.odd_attributes
         if self.accept("(") and not self.accept(")"):
             discipline = None
             while not module.ports or self.accept(","):
@@ -107,9 +108,13 @@ class _Parser(ExpressionParser):
                 if discipline:
                     module.nets[module.ports[-1]] = discipline
             self.expect(")")
+        self.trailing_attributes()
+        module.header_end = self.token
         self.expect(";")
-        while not self.accept("endmodule"):
+        while self.token.text != "endmodule":
             self._item(module)
+        module.end = self.take()
+        self.odd_attributes = []
         for port in module.ports:
             if port not in module.nets:
                 raise module.token.error(
@@ -146,8 +151,9 @@ class _Parser(ExpressionParser):
             if self.accept("function"):
                 function = self._function()
                 module.functions[function.token.text] = function
+            elif self.accept("initial"):
+                module.initial.append(self._statement())
             else:
-                self.accept("initial")
                 module.analog.append(self._statement())
         elif declared := self._declaration(attributes):
             module.declarations += declared
@@ -165,9 +171,10 @@ class _Parser(ExpressionParser):
 
     # names = name { "," name } ";"
     def _names(self) -> list[str]:
-        names = [self.name().text]
-        while self.accept(","):
+        names: list[str] = []
+        while not names or self.accept(","):
             names.append(self.name().text)
+            self.trailing_attributes()
         self.expect(";")
         return names
 
@@ -176,7 +183,7 @@ class _Parser(ExpressionParser):
     # variable = name [ "=" expression ]         parameter = name "=" expression { range }
     def _declaration(self, attributes: dict[str, str]) -> list[Variable | Parameter]:
         """Empty if none comes next."""
-        word = self.token.text
+        first, word = self.token, self.token.text
         is_parameter = word in ("parameter", "localparam")
         if not is_parameter and word not in _TYPES:
             return []
@@ -188,12 +195,14 @@ class _Parser(ExpressionParser):
             name = self.name()
             if is_parameter:
                 self.expect("=")
-                default, ranges = self.expression(), self._ranges()
-                each = attributes | self.attributes()
+                default, each = self.expression(), attributes | self.trailing_attributes(first)
+                ranges = self._ranges()
+                each |= self.trailing_attributes(first)
                 declared.append(Parameter(name, kind, default, ranges, each, word == "localparam"))
             else:
                 initial = self.expression() if self.accept("=") else None
-                declared.append(Variable(name, kind, initial, attributes))
+                each = attributes | self.trailing_attributes(first)
+                declared.append(Variable(name, kind, initial, each))
         self.expect(";")
         return declared
 
@@ -236,7 +245,7 @@ class _Parser(ExpressionParser):
             function.body.statements.append(self._statement())
         return function
 
-    # statement = block | if | case | loop | event | task ";" | assignment ";"
+    # statement = block | if | case | loop | event | call ";" | assignment ";"
     #           | access "<+" expression ";" | ";"
     def _statement(self) -> Statement:
         self.attributes()
@@ -273,17 +282,23 @@ class _Parser(ExpressionParser):
             raise self.unexpected("a statement")
         else:
             name = self.name()
-            if self.token.text != "(":
-                statement = self._assignment(name)
+            if self.token.text == "(":
+                statement = self._call_or_contribution(name)
             else:
-                target = self.call(name)
-                if self.token.text == ":":
-                    raise self.token.not_covered("indirect contributions")
-                self.expect("<+")
-                statement = Contribution(name, target, self.expression())
-                self._targets.append(target)
+                statement = self._assignment(name)
         self.expect(";")
         return statement
+
+    def _call_or_contribution(self, name: Token) -> Call | Contribution:
+        """A function may be called for the sake of its output arguments."""
+        call = self.call(name)
+        if self.token.text == ";" and name.text not in self._natures.values():
+            return call
+        if self.token.text == ":":
+            raise self.token.not_covered("indirect contributions")
+        self.expect("<+")
+        self._targets.append(call)
+        return Contribution(name, call, self.expression())
 
     # assignment = name "=" expression
     def _assignment(self, name: Token) -> Assignment:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import TypeAlias
 
 from pinchoff.models.verilog_a.tokens import Token
@@ -14,8 +15,8 @@ class Node:
     token: Token
 
     def children(self) -> Iterator[Node]:
-        for each in fields(self):
-            value = getattr(self, each.name)
+        for name in _field_names(type(self)):
+            value = getattr(self, name)
             if isinstance(value, Node):
                 yield value
             elif isinstance(value, list):
@@ -28,6 +29,11 @@ class Node:
             node = pending.pop()
             yield node
             pending.extend(node.children())
+
+
+@cache
+def _field_names(kind: type[Node]) -> list[str]:
+    return [each.name for each in fields(kind) if each.name != "token"]
 
 
 @dataclass(eq=False, slots=True)
@@ -176,9 +182,23 @@ class Discipline:
     flow: str = ""
 
 
+@dataclass(frozen=True, eq=False)
+class OddAttributes:
+    """Attributes as ADMS had them: after what they describe, or with no commas between them."""
+
+    first: Token
+    last: Token
+    values: dict[str, str]
+    #: The token that they belong in front of. None if they describe no parameter or variable.
+    owner: Token | None
+
+
 @dataclass(eq=False)
 class Module:
     token: Token
+    #: The semicolon that ends its header, and its `endmodule`.
+    header_end: Token | None = None
+    end: Token | None = None
     ports: list[str] = field(default_factory=list)
     nets: dict[str, Discipline] = field(default_factory=dict)
     grounds: set[str] = field(default_factory=set)
@@ -188,10 +208,18 @@ class Module:
     declarations: list[Variable | Parameter] = field(default_factory=list)
     aliases: dict[str, Token] = field(default_factory=dict)
     functions: dict[str, Function] = field(default_factory=dict)
+    #: The `analog initial` blocks, and the other `analog` blocks.
+    initial: list[Statement] = field(default_factory=list)
     analog: list[Statement] = field(default_factory=list)
     #: The left side of every contribution.
     targets: list[Call] = field(default_factory=list)
+    odd_attributes: list[OddAttributes] = field(default_factory=list)
 
     @property
     def name(self) -> str:
         return self.token.text
+
+    def walk(self) -> Iterator[Node]:
+        """Every node of its declarations, functions and blocks."""
+        for root in (*self.declarations, *self.functions.values(), *self.initial, *self.analog):
+            yield from root.walk()

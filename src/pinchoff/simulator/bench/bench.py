@@ -6,7 +6,8 @@ only alters its sources, unless it needs other devices. Tools reach the bench th
 `dut.simulated.SimulatedDevice`.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -20,6 +21,8 @@ from pinchoff.simulator.bench.deck import BenchDeck, InstanceTemplate, Request, 
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 
 _MOST_SAVED = 2000  # outputs in one deck; ngspice's time grows as their square
+#: The name of a device, or of one inside a subcircuit, and then that of its unknown.
+_OWN_UNKNOWN = re.compile(r"(\w\.)?\wcopy(?P<copy>\d+)[^#]*#(?P<name>.+)")
 
 
 @dataclass(frozen=True)
@@ -105,11 +108,18 @@ class Bench:
                     admittance[points, :, :, terminal] = deck.readings(response).swapaxes(0, 1)
         return Measurement(current, values, admittance, frequency)
 
-    def inner_values(self, biases: Biases, nodes: Collection[str]) -> list[float]:
-        """At one point, the value of each of the device's own nodes that has such a name."""
-        self.measure(biases)
-        vectors = self._ngspice.results("dc").items()
-        return [float(v[-1]) for name, v in vectors if name.partition("#")[2] in nodes]
+    def inner_values(self, biases: Biases, alone: bool = False) -> list[dict[str, float]]:
+        """For each point, the devices' own unknowns by their names, in lower case.
+
+        With `alone`, each point gets a deck of its own, as it does for noise.
+        """
+        found: list[dict[str, float]] = [{} for _ in biases.templates]
+        for points, deck in self._decks(biases, most=1 if alone else _MOST_SAVED):
+            deck.run([Request("dc", "vsweep 0 1 1", deck.meters)])
+            for name, values in self._ngspice.results("dc").items():
+                if own := _OWN_UNKNOWN.fullmatch(name):
+                    found[points[int(own["copy"])]][own["name"]] = float(values[-1])
+        return found
 
     def sweep(self, biases: Biases, step: Array, count: int) -> Array:
         """Currents as (points, count, terminals), each point moved by `step` again and again.

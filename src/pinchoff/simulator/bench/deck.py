@@ -65,6 +65,10 @@ class InstanceTemplate:
     behaviour: str | None = None
     #: The bench's terminal at each of the device's, if not in order.
     order: tuple[int, ...] = ()
+    #: In series with each terminal, for a device that cannot be held at fixed voltages.
+    series_ohms: float = 0.0
+    #: For a module that reads them: the reltol, vntol and abstol that the bench has to keep.
+    tolerances: tuple[float, float, float] | None = None
 
 
 class DeviceRefusedError(SimulationError):
@@ -157,7 +161,13 @@ class BenchDeck:
             # source, which a subcircuit may hold, could not refer to it.
             mark = "" if template.kind is Kind.CALL else "#internal"
             nodes = [f"t{copy}_{t}{'' if t in self._floating else mark}" for t in self._terminals]
-            wired = " ".join(nodes[t] for t in template.order or self._terminals)
+            pins = nodes
+            if ohms := template.series_ohms:
+                pins = [f"in{node}" for node in nodes]
+                lines += [
+                    f"rin{copy}_{t} {nodes[t]} {pins[t]} {ohms:g} noisy=0" for t in self._terminals
+                ]
+            wired = " ".join(pins[t] for t in template.order or self._terminals)
             lines.append(f"{template.kind}copy{copy} {wired} {template.tail}")
             for t, node in enumerate(nodes):
                 if t in self._floating:
@@ -217,9 +227,11 @@ class BenchDeck:
         pivots, reltol, least, _ = _STRATEGIES[self.easing]
         if analysis == "tran":
             reltol, least = max(reltol, 1e-9), max(least, 1e-15)
+        eased = reltol, reltol / 10, max(self._abstol, least)
+        reltol, vntol, abstol = self._templates[0].tolerances or eased
         return (
-            f"option temp={format_number(self._temp)} reltol={reltol:g} vntol={reltol / 10:g} "
-            f"abstol={max(self._abstol, least):g} trtol=1e15 itl1=200 itl2=200 itl4=50 "
+            f"option temp={format_number(self._temp)} reltol={reltol:g} vntol={vntol:g} "
+            f"abstol={abstol:g} trtol=1e15 itl1=200 itl2=200 itl4=50 "
             f"pivtol=1e-300 pivrel={1e-3 if self.pivoting or pivots else 1e-30}"
         )
 

@@ -5,8 +5,10 @@ a little from the Python model: a module may lack a parameter, and a built-in ma
 fault. `circuit_references` adapts each reference to what really runs, and reports every change.
 """
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
+from functools import cached_property
 
 from pinchoff.arrays import Values
 from pinchoff.circuits.netlist.deck import Deck
@@ -19,6 +21,7 @@ from pinchoff.constants import DEFAULT_GMIN, ROOM_CELSIUS
 from pinchoff.differences import Difference
 from pinchoff.findings import Finding, distinct
 from pinchoff.models.codegen.subcircuit_text import subcircuit_name
+from pinchoff.models.definition.model import NOT_GIVEN, RUN_SETTINGS, TOLERANCES
 from pinchoff.models.reference.device import model_of
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.simulator.bench.bench import Bench
@@ -27,11 +30,15 @@ from pinchoff.simulator.dut.quirks import has_quirk
 from pinchoff.simulator.dut.simulated import SimulatedDevice
 from pinchoff.simulator.dut.templates import from_card, from_subcircuit, pairs_text
 from pinchoff.simulator.loader.implementations import Implementation
+from pinchoff.simulator.running.simulation import Precision
 from pinchoff.simulator.toolchain.ngspice import DeviceType, Ngspice
 
 OWN_TEMPERATURE_FAULT = (
     "with temp= on a line, ngspice adds tnom to the temperature of its noise; write dtemp= instead"
 )
+SERIES_OHMS = 100.0
+#: For a module that reads the tolerances, where no deck has run. Nearly all converge at these.
+_BENCH_PRECISION = Precision(1e-9, 1e-10, 1e-14)
 _BUILTIN_OPTIONS = ("scale", "defl", "defw", "defad", "defm")
 
 
@@ -52,6 +59,14 @@ class DeviceReference:
     noise_fault: str = ""
     #: The source's output variables that the build lacks.
     lacking: tuple[str, ...] = ()
+
+    @cached_property
+    def behind_resistors(self) -> "DeviceReference":
+        """For a device with an ideal source, which cannot be held at fixed voltages."""
+        around = replace(self.around, series_ohms=SERIES_OHMS)
+        return replace(
+            self, around=around, template=replace(self.template, series_ohms=SERIES_OHMS)
+        )
 
     @property
     def is_subcircuit(self) -> bool:
@@ -106,10 +121,17 @@ class CircuitReferences:
 
 
 def circuit_references(
-    ngspice: Ngspice, deck: Deck, circuit: Circuit, implementations: Mapping[str, Implementation]
+    ngspice: Ngspice,
+    deck: Deck,
+    circuit: Circuit,
+    implementations: Mapping[str, Implementation],
+    precision: Precision = _BENCH_PRECISION,
 ) -> CircuitReferences:
-    """This may load another circuit into `ngspice`, to try a built-in device for its quirks."""
-    adapter = _Adapter(ngspice, deck, circuit, implementations)
+    """This may load another circuit into `ngspice`, to try a built-in device for its quirks.
+
+    `precision` has the tolerances that the circuit ran with, which a module may read.
+    """
+    adapter = _Adapter(ngspice, deck, circuit, implementations, precision)
     devices = dict.fromkeys(each.sized for each in circuit.instances)
     made = {sized: adapter.reference(sized) for sized in devices}
     instances = [replace(each, sized=made[each.sized].sized) for each in circuit.instances]
@@ -137,7 +159,9 @@ class _Adapter:
         deck: Deck,
         circuit: Circuit,
         implementations: Mapping[str, Implementation],
+        precision: Precision,
     ) -> None:
+        self._precision = precision
         self._ngspice, self._deck, self._implementations = ngspice, deck, implementations
         self._around = Surroundings(circuit.gmin, circuit.tnom)
         self._flat = circuit.flat
@@ -178,7 +202,7 @@ class _Adapter:
         self, kind: Kind, card_type: str, on_card: Mapping[str, float], on_line: Mapping[str, float]
     ) -> InstanceTemplate:
         """Equal cards get one name, so that a deck on the bench has each only once."""
-        wanted = ["gmin", "tnom"]
+        wanted = ["gmin", "tnom", "epsmin"]
         if kind is not Kind.MODULE:
             wanted += _BUILTIN_OPTIONS
         options = {name: self._flat.options[name] for name in wanted if name in self._flat.options}
@@ -217,6 +241,7 @@ class _Adapter:
         names = [output.name for output in model.outputs]
         lacking: list[str] = []
         if isinstance(sized.device, ModuleDevice):
+            around, template = self._with_settings(sized.device, around, template)
             reachable = sized.device.output_names()
             names = [name for name, can in reachable.items() if can and name not in declared]
             lacking = [name for name in names if name not in module.outputs]
@@ -229,6 +254,23 @@ class _Adapter:
         outputs = tuple(name for name in names if name in module.outputs)
         full = DeviceReference(whole, around, template) if off else None
         return DeviceReference(sized, around, template, outputs, whole=full, lacking=(*lacking,))
+
+    def _with_settings(
+        self, device: ModuleDevice, around: Surroundings, template: InstanceTemplate
+    ) -> tuple[Surroundings, InstanceTemplate]:
+        """Gives the reference and the bench the same answers to the module's `$simparam`."""
+        if not (asked := device.asked_settings()):
+            return around, template
+        reltol, vntol, abstol = astuple(self._precision)
+        values = RUN_SETTINGS | {"reltol": reltol, "vntol": vntol, "abstol": abstol}
+        values["epsmin"] = self._flat.options.get("epsmin", values["epsmin"])
+        if self._ngspice.has(Difference.NO_RUN_SETTINGS):
+            values = dict.fromkeys(values, NOT_GIVEN)
+        version = re.match(r"\d+(\.\d+)?", self._ngspice.version)
+        values["simulatorVersion"] = float(version[0]) if version else NOT_GIVEN
+        if asked.intersection(TOLERANCES):
+            template = replace(template, tolerances=(reltol, vntol, abstol))
+        return replace(around, settings=tuple((name, values[name]) for name in asked)), template
 
     def _own_subcircuit(self, name: str) -> Implementation:
         scope = next(s.subcircuits[name] for s in self._deck.top.walk() if name in s.subcircuits)

@@ -1,6 +1,6 @@
 """The device under test in ngspice, on the bench."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,9 +57,9 @@ class SimulatedDevice(DeviceUnderTest):
         """Times and currents as the voltages move from one row by `swing`."""
         return self.bench.ramp(self._biases(start[None]), swing, seconds, steps)
 
-    def inner_values(self, bias: Array, nodes: Collection[str]) -> list[float]:
-        """At one row of voltages, the value of each internal node that has such a name."""
-        return self.bench.inner_values(self._biases(bias[None]), nodes)
+    def inner_values(self, volts: Array, alone: bool = False) -> list[dict[str, float]]:
+        """For each row of voltages, the internal unknowns by name. `alone` is as for the bench."""
+        return self.bench.inner_values(self._biases(volts), alone)
 
     def _biases(self, volts: Array) -> Biases:
         templates = self.template

@@ -11,6 +11,7 @@ from pinchoff.circuits.analyses.base import Analysis
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.circuits.parts.circuit import Cause, Circuit, Instance
 from pinchoff.circuits.solver.grid import Grid
+from pinchoff.circuits.solver.group import DeviceGroup
 from pinchoff.codes import Code
 from pinchoff.constants import GROUND
 from pinchoff.errors import SimulationError
@@ -68,6 +69,19 @@ class Simulation:
         """(points, instances, terminals)."""
         table = self.table([node for instance in instances for node in instance.nodes])
         return table.reshape(len(table), len(instances), -1)
+
+    def inner_values(self, groups: Sequence[DeviceGroup]) -> dict[DeviceGroup, Array]:
+        """For the groups of Verilog-A modules: (points, instances, unknowns), with NaN for those
+        that ngspice does not give. They only choose among several solutions.
+        """
+        return {
+            group: np.stack(
+                [group.layout.reported(self.points, x.name, len(self)) for x in group.instances],
+                axis=1,
+            )
+            for group in groups
+            if group.model.statements and group.own_count
+        }
 
     def terminal_currents(self, instances: Sequence[Instance]) -> Array:
         """The same shape, from the ammeters of a transient."""

@@ -150,6 +150,10 @@ def _no_initial_limiting(session: _Session) -> bool:
     return session.module_value('$simparam("iniLim", -1.0)') < 0
 
 
+def _no_run_settings(session: _Session) -> bool:
+    return session.module_value('$simparam("epsmin", -1.0)') < 0
+
+
 def _unreadable_cards(session: _Session) -> bool:
     if not session.with_module("I(a, b) <+ V(a, b) - which;"):
         return False
@@ -227,6 +231,7 @@ _TRIALS: dict[Difference, Callable[[_Session], bool]] = {
     Difference.LIMIT_UPSETS_STEPS: _limit_upsets_steps,
     Difference.SIGNED_NOISE: _signed_noise,
     Difference.NO_INITIAL_LIMITING: _no_initial_limiting,
+    Difference.NO_RUN_SETTINGS: _no_run_settings,
     Difference.UNREADABLE_CARDS: _unreadable_cards,
     Difference.TWO_TERMINALS_AT_LEAST: _two_terminals_at_least,
     Difference.NODE_TAKEN_FOR_CARD: _node_taken_for_card,

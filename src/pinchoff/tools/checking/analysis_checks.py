@@ -127,7 +127,8 @@ class _Check(Generic[_Analysis]):
         conditions = observed_conditions(system, simulation, given, self.result)
         tolerance = self.context.tolerances.circuit
         check = CircuitCheck(system, self.result, tolerance, conditions.boundary)
-        check.dc(conditions, simulation.table(system.names), simulation.precision, simulation.axes)
+        visible, inner = simulation.table(system.names), simulation.inner_values(groups)
+        check.dc(conditions, visible, simulation.precision, simulation.axes, inner)
         if not self.result.differences:
             self.check_response(check, conditions)
 

@@ -14,6 +14,7 @@ import numpy as np
 from pinchoff.arrays import Array, Mask, Values
 from pinchoff.circuits.solver.conditions import Boundary, Conditions
 from pinchoff.circuits.solver.dc import DcProblem
+from pinchoff.circuits.solver.group import DeviceGroup
 from pinchoff.circuits.solver.small_signal import Estimate
 from pinchoff.circuits.solver.system import System
 from pinchoff.codes import Code
@@ -73,11 +74,12 @@ class CircuitCheck:
         simulated: Array,
         precision: Precision,
         axes: Mapping[str, Array],
+        inner: Mapping[DeviceGroup, Array],
         held: Mapping[str, float] | None = None,
     ) -> None:
-        """With the nodes that are `held`, it is the start of a transient."""
+        """`inner` has ngspice's internal nodes. With nodes that are `held`, a transient starts."""
         if conditions.boundary and (inferred := conditions.boundary.inferred).any():
-            at = self.system.settled(simulated, conditions)
+            at = self.system.settled(simulated, conditions, inner)
             left = DcProblem(self.system, conditions, held).residual(at)[
                 :, self.system.boundary_rows
             ]
@@ -85,7 +87,12 @@ class CircuitCheck:
             conditions = replace(conditions, boundary=replace(conditions.boundary, current=current))
         problem = DcProblem(self.system, conditions, held)
         parts = [
-            self._solve(problem[np.arange(rows.start, rows.stop)], simulated[rows], precision)
+            self._solve(
+                problem[np.arange(rows.start, rows.stop)],
+                simulated[rows],
+                {group: values[rows] for group, values in inner.items()},
+                precision,
+            )
             for rows in batches(len(simulated), self.system)
         ]
         reference, floor, other_state = map(np.concatenate, zip(*parts, strict=True))
@@ -100,7 +107,11 @@ class CircuitCheck:
         )
 
     def _solve(
-        self, problem: DcProblem, simulated: Array, precision: Precision
+        self,
+        problem: DcProblem,
+        simulated: Array,
+        inner: Mapping[DeviceGroup, Array],
+        precision: Precision,
     ) -> tuple[Array, Array, Mask]:
         def floor_of(x: Array) -> Array:
             newton = self.simulator_floor(precision) + precision.reltol * abs(x[:, : self.visible])
@@ -112,9 +123,9 @@ class CircuitCheck:
         other_state = np.zeros(len(x), dtype=bool)
         again = np.flatnonzero(~solved | (error > self.tolerance).any(axis=1))
         if len(again):
-            warm = problem[again]
+            warm, inner = problem[again], {group: values[again] for group, values in inner.items()}
             near, confirmed = warm.solve_from(
-                self.system.settled(simulated[again], warm.conditions)
+                self.system.settled(simulated[again], warm.conditions, inner)
             )
             if (~confirmed & ~solved[again]).any():
                 raise ConvergenceError(

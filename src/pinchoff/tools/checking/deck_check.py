@@ -21,7 +21,7 @@ from pinchoff.simulator.running.accuracy import as_typed, static_warning, transi
 from pinchoff.simulator.running.meters import Meters, unsaved_switches
 from pinchoff.simulator.running.read_back import left_out_of_cards
 from pinchoff.simulator.running.rerun import OtherCircuitError, Rerun, TooSlowError
-from pinchoff.simulator.running.simulation import Simulation
+from pinchoff.simulator.running.simulation import Precision, Simulation
 from pinchoff.simulator.running.step import Step
 from pinchoff.simulator.running.typed_run import TypedRun, run_as_typed
 from pinchoff.tools.baselines.file_format import Table
@@ -87,7 +87,7 @@ class _DeckCheck:
         self._context = DeckContext(self._loader.ngspice, self._deck, tolerances)
         self._results = {step: Result(step.label, place=step.place) for step in typed.steps}
         self._tables: dict[Step, Table] = {}
-        self._last: tuple[Circuit, CircuitReferences] | None = None
+        self._last: tuple[Circuit, Precision, CircuitReferences] | None = None
 
     def run(self) -> None:
         steps = self._typed.steps
@@ -222,10 +222,11 @@ class _DeckCheck:
     def _compare(self, step: Step, simulation: Simulation) -> None:
         assert step.analysis
         ngspice, implementations = self._loader.ngspice, self._typed.loaded.implementations
-        if not self._last or self._last[0] is not step.circuit:
-            made = circuit_references(ngspice, self._deck, step.circuit, implementations)
-            self._last = step.circuit, made
-        references, result = self._last[1], self._results[step]
+        circuit, precision = step.circuit, simulation.precision
+        if not self._last or self._last[0] is not circuit or self._last[1] != precision:
+            made = circuit_references(ngspice, self._deck, circuit, implementations, precision)
+            self._last = circuit, precision, made
+        references, result = self._last[2], self._results[step]
         self._describe(references)
         try:
             check_analysis(self._context, references, step.analysis, simulation, result)

@@ -7,7 +7,7 @@ is compared at three points for each card.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -20,13 +20,15 @@ from pinchoff.circuits.syntax.numbers import with_prefix
 from pinchoff.codes import Code
 from pinchoff.errors import CrashError, NegativeNoiseError
 from pinchoff.findings import Finding, listed
-from pinchoff.results.comparison import Tolerances, compare, make_curve
+from pinchoff.results.comparison import Tolerances, compare, make_curve, relative_error
 from pinchoff.results.quantity import Measure, Quantity
 from pinchoff.results.verdicts import Result
 from pinchoff.simulator.bench.bench import Bench
-from pinchoff.simulator.dut.references import CircuitReferences, DeviceReference, on_bench
+from pinchoff.simulator.dut.references import CircuitReferences, on_bench
 from pinchoff.simulator.dut.simulated import SimulatedDevice
 from pinchoff.tools.checking.expectation import Expectation, expect
+from pinchoff.tools.checking.module_level import module_findings, other_solutions
+from pinchoff.tools.checking.points import Points, distinct_points
 
 _BATCH = 4000
 _AC = Frequencies("lin", 3, 0, 2e6)  # 0 Hz gives the conductances, and 1 MHz the capacitances
@@ -34,28 +36,6 @@ _NOISE = Frequencies("dec", 1, 1, 1e9)
 _DIFFERENCE = 1e-3  # V
 _SHORTED_VOLTS = 1e-6
 _NEGLIGIBLE_AMPERES = 1e-12  # ngspice's abstol
-
-
-@dataclass(frozen=True)
-class _Points:
-    """Distinct biases, each standing for `repeats` pairs of an instance and an analysis point."""
-
-    references: list[DeviceReference]
-    volts: Array
-    temp: Array
-    names: list[str]
-    rows: Indices
-    repeats: Indices
-
-    def __getitem__(self, chosen: Indices) -> "_Points":
-        return _Points(
-            [self.references[n] for n in chosen],
-            self.volts[chosen],
-            self.temp[chosen],
-            [self.names[n] for n in chosen],
-            self.rows[chosen],
-            self.repeats[chosen],
-        )
 
 
 class DeviceCheck:
@@ -78,16 +58,18 @@ class DeviceCheck:
 
         Noise is compared at every point; or, given `noise_checked`, at a few for each other card.
         """
-        self._terminals, self._varying = group.model.terminals, group.varying
-        points = _distinct(references, group, volts, temp)
+        self._terminals = group.model.terminals
+        points = distinct_points(references, group, volts, temp)
         for start in range(0, len(points.temp), _BATCH):
             batch = points[np.arange(start, min(start + _BATCH, len(points.temp)))]
             self._check(batch, noise_checked)
 
-    def _check(self, points: _Points, noise_checked: set[object] | None) -> None:
-        first = points.references[0]
-        expected = expect(points.references, points.volts, points.temp, self._varying)
+    def _check(self, points: Points, noise_checked: set[object] | None) -> None:
+        first, expected = points.references[0], expect(points)
         measured = self._device(points, expected).with_outputs(points.volts, _AC, first.outputs)
+        if not self._agree(measured.current, expected.current):
+            expected = self._in_ngspices_state(points, expected, alone=False)
+        self._result.add(*module_findings(points, expected, self._terminals))
         currents = [
             Quantity(Measure.CURRENT, f"current into {t}", "A", (t,)) for t in self._terminals
         ]
@@ -114,7 +96,26 @@ class DeviceCheck:
         elif len(rows := _samples(points, expected, noise_checked)):
             self._check_noise(points[rows], asked_for=False)
 
-    def _device(self, points: _Points, expected: Expectation) -> SimulatedDevice:
+    def _agree(self, simulated: Array, expected: Estimate) -> bool:
+        error = relative_error(simulated, *expected, self._tolerance)
+        return bool((error <= self._tolerance).all())
+
+    def _in_ngspices_state(self, points: Points, expected: Expectation, alone: bool) -> Expectation:
+        """A module's internal nodes may have several solutions, and ngspice may find any one."""
+        if not (expected.has_interior and expected.kernel.model.statements):
+            return expected
+        inner = self._device(points, expected).inner_values(points.volts, alone)
+        near, is_other = other_solutions(expected, inner)
+        if not is_other.any():
+            return expected
+        message = (
+            f"{points.names[is_other.argmax()]}: its internal nodes have several solutions at some "
+            "biases; ngspice's was confirmed as one of them"
+        )
+        self._result.add(Finding(Code.SEVERAL_STATES, message))
+        return expect(points, near)
+
+    def _device(self, points: Points, expected: Expectation) -> SimulatedDevice:
         abstol = np.nan_to_num(expected.current.uncertainty.max(axis=1), nan=0.0, posinf=0.0)
         device = on_bench(self._bench, points.references, points.temp, abstol)
         return replace(device, pivoting=expected.needs_pivoting)
@@ -126,7 +127,7 @@ class DeviceCheck:
         pairs = product(self._terminals, self._terminals)
         return [Quantity(measure, f"{name}[{a},{b}]", unit, (a, b)) for a, b in pairs]
 
-    def _check_outputs(self, points: _Points, simulated: Array, expected: Expectation) -> None:
+    def _check_outputs(self, points: Points, simulated: Array, expected: Expectation) -> None:
         """A source may leave one undefined at some bias, as gm/Id is where no current flows."""
         names = points.references[0].outputs
         estimate = expected.outputs(names)
@@ -141,7 +142,7 @@ class DeviceCheck:
         outputs = [Quantity(Measure.OUTPUT, f"output {name}", "", (name,)) for name in names]
         self._compare(points, outputs, simulated, estimate, defined)
 
-    def _check_shorts(self, points: _Points, expected: Expectation) -> None:
+    def _check_shorts(self, points: Points, expected: Expectation) -> None:
         volts = dict(zip(self._terminals, points.volts.T, strict=True))
         for short in expected.kernel.layout.dropped_shorts:
             apart = abs(volts[short.minus] - volts.get(short.plus, 0.0))
@@ -153,9 +154,8 @@ class DeviceCheck:
                 )
                 self._result.add(Finding(Code.SHORT_NOT_MADE, message, "join them in the deck"))
 
-    def _check_noise(self, points: _Points, asked_for: bool) -> None:
-        first = points.references[0]
-        expected = expect(points.references, points.volts, points.temp, self._varying)
+    def _check_noise(self, points: Points, asked_for: bool) -> None:
+        first, expected = points.references[0], expect(points)
         terminals = range(len(self._terminals))
         try:
             estimate = expected.noise(_NOISE.values())
@@ -171,6 +171,8 @@ class DeviceCheck:
                 raise
             self._skip(f"the noise of {points.names[0]}: {error}")
             return
+        if not self._agree(densities, estimate):
+            estimate = self._in_ngspices_state(points, expected, alone=True).noise(_NOISE.values())
         ours = not (first.sized.builtin or expected.kernel.model.statements)
         silent = ours and not (asked_for or densities.any())
         if silent and estimate.value.any():
@@ -183,13 +185,13 @@ class DeviceCheck:
         ]
         self._compare(points, names, densities, estimate)
 
-    def _report_missing_parts(self, points: _Points, expected: Expectation) -> None:
+    def _report_missing_parts(self, points: Points, expected: Expectation) -> None:
         """A module may lack a part of its model only where that part carries nothing."""
         wholes = [each.whole for each in points.references if each.whole]
         if len(wholes) < len(points.references):
             return
         currents = expected.current.value
-        gap = abs(expect(wholes, points.volts, points.temp).current.value - currents)
+        gap = abs(expect(replace(points, references=wholes)).current.value - currents)
         allowed = (
             Tolerances.circuit * abs(currents).max(axis=1, keepdims=True) + _NEGLIGIBLE_AMPERES
         )
@@ -200,7 +202,7 @@ class DeviceCheck:
                 f"that carries {with_prefix(gap[row].max(), 'A')} here"
             )
 
-    def _check_inexact(self, points: _Points, expected: Expectation) -> None:
+    def _check_inexact(self, points: Points, expected: Expectation) -> None:
         """Where a built-in's stamps are known to be off, compare differences of currents too."""
         inexact = np.zeros(len(points.temp), dtype=bool)
         faults = expected.builtin_faults() if points.references[0].sized.builtin else {}
@@ -218,7 +220,7 @@ class DeviceCheck:
             around = chosen[np.repeat(np.arange(count), 2 * terminals)]
             offsets = _DIFFERENCE * np.vstack([np.eye(terminals), -np.eye(terminals)])
             around = replace(around, volts=around.volts + np.tile(offsets, (count, 1)))
-            nearby = expect(around.references, around.volts, around.temp)
+            nearby = expect(around)
             measured = self._device(around, nearby).currents(around.volts)
 
             def slopes(currents: Array, sign: int = -1) -> Array:
@@ -231,7 +233,7 @@ class DeviceCheck:
 
     def _compare(
         self,
-        points: _Points,
+        points: Points,
         quantities: Sequence[Quantity],
         simulated: Array,
         expected: Estimate,
@@ -265,7 +267,7 @@ class DeviceCheck:
             self._result.curves.append(make_curve(title, unit, axis, columns, self._tolerance))
 
 
-def _samples(points: _Points, expected: Expectation, noise_checked: set[object]) -> Indices:
+def _samples(points: Points, expected: Expectation, noise_checked: set[object]) -> Indices:
     """For each card not in `noise_checked`: the points of highest, middle and lowest current."""
     by_card: dict[object, list[int]] = {}
     for row in np.argsort(abs(expected.current.value).max(axis=1)).tolist():
@@ -275,24 +277,3 @@ def _samples(points: _Points, expected: Expectation, noise_checked: set[object])
     fresh = [own for card, own in by_card.items() if card not in noise_checked]
     noise_checked.update(by_card)
     return np.unique([own[n] for own in fresh for n in (0, len(own) // 2, -1)]).astype(np.intp)
-
-
-def _distinct(
-    references: CircuitReferences, group: DeviceGroup, volts: Array, temp: Array
-) -> _Points:
-    count, width, terminals = volts.shape
-    ranks: dict[DeviceReference, int] = {}
-    kinds = [ranks.setdefault(references[instance], len(ranks)) for instance in group.instances]
-    table = np.column_stack(
-        [np.repeat(temp, width), np.tile(kinds, count), volts.reshape(-1, terminals)]
-    )
-    _, first, repeats = np.unique(table, axis=0, return_index=True, return_counts=True)
-    instances = [group.instances[column] for column in first % width]
-    return _Points(
-        [references[instance] for instance in instances],
-        table[first, 2:],
-        table[first, 0],
-        [instance.name for instance in instances],
-        first // width,
-        repeats,
-    )

@@ -1,19 +1,19 @@
 """What the reference expects on the bench, each value with the floor that rounding gives it."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from pinchoff.arrays import Array, Mask
+from pinchoff.arrays import Array, Mask, Values
 from pinchoff.circuits.solver.group import bind
 from pinchoff.circuits.solver.rounding import ROUNDING
 from pinchoff.circuits.solver.small_signal import Estimate
 from pinchoff.constants import EPSILON
 from pinchoff.models.reference.interior import Interior, inverse, solve_interior
 from pinchoff.models.reference.kernel import Kernel
-from pinchoff.simulator.dut.references import DeviceReference
+from pinchoff.tools.checking.points import Points
 
 _NUDGE = 32 * EPSILON  # of the largest terminal voltage, or of 1 V
 #: The scatter counts this many times over, but never for more than this share of a value, and
@@ -21,20 +21,24 @@ _NUDGE = 32 * EPSILON  # of the largest terminal voltage, or of 1 V
 _SCATTER_MARGIN, _MOST_SCATTER = 16, 1e-6
 #: In amperes or siemens, or at 1e9 rad/s: the scatter may always be this large.
 _ATTO = 1e-18
+#: Below this, a source of potential counts as an ideal one, and the bench is told to pivot.
+_LEAST_OHMS = 1e-3
 
 
-def expect(
-    references: Sequence[DeviceReference], volts: Array, temp: Array, varying: Collection[str] = ()
-) -> "Expectation":
-    """Solves each point's reference at its row of `volts`, and with each terminal nudged."""
+def expect(points: Points, near: Array | None = None) -> "Expectation":
+    """Solves each point's reference at its voltages, and with each terminal nudged.
+
+    `near` is a guess at all unknowns, which chooses among several solutions.
+    """
+    references, volts, temp = points.references, points.volts, points.temp
     common = float(temp[0]) if (temp == temp[0]).all() else temp
     sized, around = [each.sized for each in references], [each.around for each in references]
-    kernel, count = bind(sized, around, common, varying), volts.shape[1]
+    kernel, count = bind(sized, around, common, points.varying), volts.shape[1]
     reach = np.maximum(abs(volts).max(axis=1), 1.0)
     unit = np.eye(count)
     offsets = np.vstack([0 * unit[:1], unit, -unit])[:, None, :]
     nudged = volts + _NUDGE * reach[:, None] * offsets
-    start = solve_interior(kernel, list(volts.T)).table
+    start = solve_interior(kernel, list(volts.T), near).table
     state = solve_interior(kernel, list(np.moveaxis(nudged, -1, 0)), start)
     scatters = bool(kernel.model.statements)
     if sized[0].builtin and (twin := sized[0].device.builtin):
@@ -68,9 +72,19 @@ class Expectation:
 
     @cached_property
     def needs_pivoting(self) -> bool:
-        """A source of potential has no diagonal, and swapped rows mix their rounding."""
+        """An ideal source of potential has no diagonal, and swapped rows mix their rounding."""
         diagonal = np.diagonal(self._state.static[1][0], axis1=-2, axis2=-1)
-        return bool((diagonal[:, self.kernel.layout.is_flow] == 0).any())
+        return bool((abs(diagonal[:, self.kernel.layout.is_flow]) < _LEAST_OHMS).any())
+
+    @cached_property
+    def _inner_nudges(self) -> Interior:
+        """Along the first axis, each internal unknown in turn is moved by its own rounding."""
+        g, count = self._state.static[1][0], self._count
+        steps = np.eye(self.unknowns.shape[1])[count:, None]
+        terms = abs(inverse(g[:, count:, count:])) @ abs(g[:, count:]) @ self._reach[..., None]
+        uncertainty = np.pad(terms[..., 0], ((0, 0), (count, 0)))
+        nudged = self.unknowns + _NUDGE * np.maximum(self._reach, uncertainty) * steps
+        return Interior(self._state.kernel, list(np.moveaxis(nudged, -1, 0)))
 
     @cached_property
     def _rough(self) -> Interior:
@@ -81,7 +95,7 @@ class Expectation:
         of: Callable[[Interior], Array],
         size: Callable[[Array], Array] | Array,
         kind: Literal["vector", "matrix", "outputs"] = "vector",
-        negligible: float = 0.0,
+        negligible: Values = 0.0,
     ) -> Estimate:
         values = of(self._state)
         moves = abs(values[1:] - values[0]).reshape(2, self._count, *values.shape[1:])
@@ -98,12 +112,23 @@ class Expectation:
             else:
                 peers = (-2, -1) if kind == "matrix" else -1
                 most = most + _MOST_SCATTER * most.max(axis=peers, keepdims=True) + negligible
-            floor = floor + np.fmin(scatter, most) + _MOST_SCATTER * negligible
+            floor = floor + np.fmin(scatter, most) + _MOST_SCATTER * np.fmin(negligible, _ATTO)
         return Estimate(values[0], floor)
 
     def _nodal(self, rows: Array) -> Array:
         """The matrix as the simulator has it, at the points that are not nudged."""
         return np.asarray(self.kernel.nodal @ rows[0])
+
+    def _as_conductances(self, matrix: Array) -> Array:
+        """The size of each term, once the simulator has eliminated the flows.
+
+        That turns a resistor which is written as a potential into a conductance between its nodes.
+        """
+        flows = self.kernel.layout.is_flow
+        ohms = abs(np.diagonal(matrix, axis1=-2, axis2=-1)[..., flows])
+        siemens = np.where(ohms >= _LEAST_OHMS, 1 / np.maximum(ohms, _LEAST_OHMS), 0.0)
+        filled = (abs(matrix[..., flows]) * siemens[..., None, :]) @ abs(matrix[..., flows, :])
+        return np.asarray(np.maximum(abs(matrix), filled))
 
     def _seen(self, transfer: Array, matrix: Array, moves: Array) -> Array:
         """For each terminal, the size of all terms that reach it. `moves` is for each unknown."""
@@ -113,7 +138,7 @@ class Expectation:
     @cached_property
     def current(self) -> Estimate:
         g = self._nodal(self._state.static[1])
-        size = self._seen(self._state.transfer(g), g, self._reach)
+        size = self._seen(self._state.transfer(g), self._as_conductances(g), self._reach)
         size += abs(self._state.static[0][0, :, : self._count])
 
         def currents(state: Interior) -> Array:
@@ -126,9 +151,13 @@ class Expectation:
 
     def conductance(self) -> Estimate:
         state, g = self._state, self._nodal(self._state.static[1])
-        size = self._seen(state.transfer(g), g, abs(state.response(g)).sum(axis=-1))
+        moves = abs(state.response(g)).sum(axis=-1)
+        size = self._seen(state.transfer(g), self._as_conductances(g), moves)
+        # Where a current saturates, its slope is lost beside the current over one volt.
+        amperes = abs(self.current.value).max(axis=-1)[:, None, None]
+        negligible = _ATTO + _MOST_SCATTER**2 * amperes
         return self._estimate(
-            lambda each: each.at_terminals(each.static[1]), size[..., None], "matrix", _ATTO
+            lambda each: each.at_terminals(each.static[1]), size[..., None], "matrix", negligible
         )
 
     def capacitance(self, frequency: float) -> Estimate:
@@ -149,11 +178,19 @@ class Expectation:
     def noise(self, frequency: Array) -> Estimate:
         """(points, frequencies, terminals)."""
         terms = np.stack([self._noise_terms(float(f)) for f in frequency], axis=1)
-        # Rounding is a share of each source's amplitude, not of its power.
-        return self._estimate(
-            lambda each: np.stack([each.noise(float(f)) for f in frequency], axis=2),
-            lambda values: np.sqrt(values * terms) + ROUNDING * terms,
-        )
+
+        def densities(state: Interior) -> Array:
+            return np.stack([state.noise(float(f)) for f in frequency], axis=2)
+
+        def size(values: Array) -> Array:
+            # Rounding is a share of each source's amplitude, not of its power.
+            summed = np.sqrt(values * terms) + ROUNDING * terms
+            if not (self.has_interior and self._scatters):
+                return np.asarray(summed)
+            moved = abs(densities(self._inner_nudges) - values).sum(axis=0)
+            return np.asarray(summed + moved / ROUNDING)
+
+        return self._estimate(densities, size)
 
     def _noise_terms(self, frequency: float) -> Array:
         """The power that would come out if nothing cancelled, at any terminal."""
@@ -174,12 +211,7 @@ class Expectation:
             alike = np.nan_to_num(abs(values), posinf=0) @ (units[:, None] == units)
             if not self.has_interior:
                 return np.asarray(alike)
-            steps = np.eye(self.unknowns.shape[1])[self._count :, None]
-            g, count = self._state.static[1][0], self._count
-            terms = abs(inverse(g[:, count:, count:])) @ abs(g[:, count:]) @ self._reach[..., None]
-            uncertainty = np.pad(terms[..., 0], ((0, 0), (count, 0)))
-            nudged = self.unknowns + _NUDGE * np.maximum(self._reach, uncertainty) * steps
-            moved = self.kernel.values(wanted, list(np.moveaxis(nudged, -1, 0))) - values
+            moved = self.kernel.values(wanted, self._inner_nudges.volts) - values
             return np.asarray(alike + abs(moved).sum(axis=0) / ROUNDING)
 
         with np.errstate(invalid="ignore"):

@@ -9,14 +9,14 @@ import numpy as np
 
 from pinchoff.arrays import Array, Indices
 from pinchoff.circuits.netlist.deck import Deck, read_deck
-from pinchoff.circuits.solver.group import DeviceGroup
+from pinchoff.circuits.solver.group import DeviceGroup, surrounded
 from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.codes import Code, Level
 from pinchoff.constants import DEFAULT_VDD, GROUND
 from pinchoff.errors import ParameterError, SimulationError
 from pinchoff.findings import Finding
+from pinchoff.models.definition.model import Stop
 from pinchoff.models.reference.interior import try_interior
-from pinchoff.models.reference.kernel import Kernel
 from pinchoff.models.verilog_a.coverage import coverage_note
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.results.comparison import Tolerances
@@ -108,7 +108,15 @@ class _GridCheck:
         outcome.implementations |= references.origins
         outcome.add(*(each for each in references.findings if each.code is not Code.WHAT_RAN))
         [group] = references.groups()
-        volts, temp = _limit_biases(group, *_grid(count, settings.vdd))
+        benched = group
+        if group.model.module.ideal_source:
+            around = [references[each].behind_resistors.around for each in group.instances]
+            benched = DeviceGroup(group.instances, around, circuit.temp)
+        volts, temp = _grid(count, settings.vdd)
+        volts, stops = _limit_biases(benched, volts, temp)
+        for stop in stops:
+            message = f"at some biases {module.name} {stop}; the grid was kept clear of those"
+            result.add(Finding(Code.SOURCE_STOPS, message))
         result.devices = 1
         for short in group.layout.dropped_shorts:
             other = "ground" if short.plus == GROUND else short.plus
@@ -121,9 +129,9 @@ class _GridCheck:
             return
         sized = circuit.instances[0].sized
         assert isinstance(sized.device, ModuleDevice)
-        equations = sized.device.equations_for(sized.device.parameters, coverage=True)
-        kernel = Kernel(*equations, temp, group.around[0].gmin, group.around[0].tnom)
-        unknowns = group.settle(volts[:, None], temp[:, None])[:, 0]
+        model, values = sized.device.equations_for(sized.device.parameters, coverage=True)
+        kernel = surrounded(model, values, temp, benched.around)
+        unknowns = benched.settle(volts[:, None], temp[:, None])[:, 0]
         coverage = coverage_note(module.module, kernel, list(unknowns.T))
         result.add(Finding(Code.SOURCE_COVERAGE, f"{module.name}: {coverage}"))
 
@@ -163,8 +171,12 @@ def _grid(terminals: int, vdd: float) -> tuple[Array, Array]:
     return vdd * np.vstack(volts), np.repeat(_TEMPERATURES, len(volts[0]))
 
 
-def _limit_biases(group: DeviceGroup, volts: Array, temp: Array) -> tuple[Array, Array]:
-    """Scales down each bias that would destroy the device, or at which it has no solution."""
+def _limit_biases(group: DeviceGroup, volts: Array, temp: Array) -> tuple[Array, list[Stop]]:
+    """Scales down each bias that would destroy the device, or at which it has no solution.
+
+    So it does where the source stops the simulation, and it gives the stops that it met.
+    """
+    stops, met = group.model.module.stops, dict[Stop, None]()
     kernel, layout = group.kernel(temp[:, None]), group.layout
     for short in layout.dropped_shorts:
         kept = [volts[:, n] for n, name in enumerate(layout.unknowns) if name == short.plus]
@@ -176,7 +188,13 @@ def _limit_biases(group: DeviceGroup, volts: Array, temp: Array) -> tuple[Array,
         is_safe = (
             settled & (abs(currents).max(axis=-1) <= _MOST_AMPERES) & (heat <= _MOST_KELVIN)
         )[:, 0]
+        for stop, holds in zip(
+            stops, kernel.rows([x.holds for x in stops], state.volts), strict=True
+        ):
+            if (is_safe & (holds[:, 0] != 0)).any():
+                met[stop] = None
+                is_safe &= holds[:, 0] == 0
         if is_safe.all():
             break
         volts = np.where(is_safe[:, None], volts, (0.7 * volts).round(4))
-    return volts, temp
+    return volts, list(met)

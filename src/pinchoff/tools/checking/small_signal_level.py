@@ -65,7 +65,7 @@ def compare_transfer(
     check: CircuitCheck, simulation: Simulation, conditions: Conditions, analysis: Tf
 ) -> None:
     """Where a voltage source stands, the admittance is compared, since that may well be 0."""
-    x = check.system.settled(simulation.table(check.system.names), conditions)
+    x = _operating_point(check.system, simulation, conditions)
     solver = SmallSignal(check.system, x, conditions, np.zeros(1), Slopes.BUILTIN_DC)
     reference, floor = solver.transfer(analysis)
     simulated = simulation.outputs(analysis)
@@ -96,7 +96,12 @@ def _solvers(
     system: System, simulation: Simulation, conditions: Conditions
 ) -> Iterator[tuple[slice, SmallSignal]]:
     """One for each batch of frequencies."""
-    x = system.settled(simulation.table(system.names), conditions)
+    x = _operating_point(system, simulation, conditions)
     frequency = simulation.spectra["frequency"].real
     for rows in batches(len(frequency), system):
         yield rows, SmallSignal(system, x, conditions, frequency[rows], start=frequency[0])
+
+
+def _operating_point(system: System, simulation: Simulation, conditions: Conditions) -> Array:
+    inner = simulation.inner_values(system.groups)
+    return system.settled(simulation.table(system.names), conditions, inner)

@@ -64,6 +64,7 @@ class TransientCheck:
         self._grid = simulation.grid()
         self._unfinished = _NEWTON_MARGIN * simulation.precision.reltol
         self._system = system
+        self._inner = simulation.inner_values(system.groups)
         self._paths = {group: self._path(group) for group in system.groups}
 
     @cached_property
@@ -93,7 +94,10 @@ class TransientCheck:
         temp, initial = self._circuit.temp, self._circuit.flat.start
         start = np.array([[initial.get(node, 0.0) for node in i.nodes] for i in group.instances])
         terminals = self._from_zero(self._simulation.terminal_volts(group.instances), start)
-        volts = group.settle(terminals, temp)
+        near = self._inner.get(group)
+        volts = group.settle(
+            terminals, temp, near if near is None else self._from_zero(near, near[0])
+        )
         device_ref = self._references[group.instances[0]]
         if self._analysis.uic:
             # A built-in starts with no drop across its resistors; a module's own nodes start at 0.
@@ -213,7 +217,10 @@ class TransientCheck:
         )
         check = CircuitCheck(system, self._result, self._tolerance, conditions.boundary)
         if from_dc:
-            check.dc(conditions[:1], visible[:1], precision, {"time": grid.time[:1]}, initial)
+            inner = {group: values[:1] for group, values in self._inner.items()}
+            check.dc(
+                conditions[:1], visible[:1], precision, {"time": grid.time[:1]}, inner, initial
+            )
         # A source's value is no more certain than the time at which it is taken.
         later = system.conditions(len(grid.time), driven(grid.time * (1 + ROUNDING)))
         uncertainty = abs(system.excitation(later.drives - conditions.drives))

@@ -28,10 +28,8 @@ def charge_conservation(probe: Probe) -> Outcome:
     along = np.linspace(0, 4, 4 * _LOOP_STEPS + 1)
     path = np.column_stack([np.interp(along, range(5), column) for column in corners.T])
     driven = sorted({0, second})
-    c = probe.small_signal((path[1:] + path[:-1]) / 2, driven)[2]
-    moved = np.einsum("pab,pb->pa", c, np.diff(path, axis=0)[:, driven])
-    if not moved.any():
-        raise NotApplicableError("it has no capacitance")
+    middles, steps = (path[1:] + path[:-1]) / 2, np.diff(path, axis=0)[:, driven]
+    moved = np.einsum("pab,pb->pa", probe.capacitances(middles, driven), steps)
     charge = np.cumsum(moved, axis=0)
     swing = np.ptp(charge, axis=0).max()
     left = abs(charge[-1]) / swing
@@ -49,7 +47,20 @@ def charge_conservation(probe: Probe) -> Outcome:
     figure = float(max(left.max(), lost))
     if figure > _CHARGE_LIMIT and probe.heats:
         raise NotApplicableError(HEATED)
+    if lost <= _CHARGE_LIMIT < figure:
+        delayed = _delayed_charge(probe, middles, steps, driven)
+        if (abs(charge[-1]) <= delayed)[left > _CHARGE_LIMIT].all():
+            name = probe.names[int(left.argmax())]
+            raise NotApplicableError(
+                f"the charge on {name} cannot be told from its delayed current"
+            )
     return Outcome(figure, _CHARGE_LIMIT, text, moved.size, [panel])
+
+
+def _delayed_charge(probe: Probe, volts: Array, steps: Array, driven: list[int]) -> Array:
+    """For each terminal, the most that a lag of its DC current can add to the sum of C·dV."""
+    conductance, lag = probe.lags(volts, driven)
+    return np.asarray(2 * lag.max() * np.einsum("pab,pb->a", abs(conductance), abs(steps)))
 
 
 def passivity(probe: Probe) -> Outcome:
@@ -92,7 +103,10 @@ def nyquist(probe: Probe) -> Outcome:
     if not conducting.any():
         raise NotApplicableError("it does not conduct at zero bias")
     gates = gates[conducting]
-    ratio = probe.noise(volts[conducting], 0) / (4 * probe.kt * conductance[conducting])
+    noise = probe.noise(volts[conducting], 0)
+    if not (noise.any() or probe.noise(probe.bias[None], 0).any()):
+        raise NotApplicableError("it has no noise source, or its card switches them off")
+    ratio = noise / (4 * probe.kt * conductance[conducting])
     worst = int(abs(ratio - 1).argmax())
     text = f"the noise is {ratio[worst]:.4g} of 4kT·g"
     if fet:

@@ -9,6 +9,7 @@ import numpy as np
 from pinchoff.arrays import Array
 from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.constants import BOLTZMANN, CHARGE, ZERO_CELSIUS
+from pinchoff.results.comparison import TINY
 from pinchoff.results.panel import Panel
 from pinchoff.simulator.bench.bench import Bench, require_finite
 from pinchoff.simulator.bench.deck import UnsettledError
@@ -21,6 +22,8 @@ _ONE_FREQUENCY = Frequencies("lin", 1, SLOW_HERTZ, SLOW_HERTZ)
 _FINE_STEP = 1e-3  # V
 _JUNCTION_ON = 0.75  # V
 _MOST_AMPERES = 1.0
+_LAG_HERTZ = 1e7
+_ROUNDING = 1e-14
 HEATED = "its thermal lag cannot be told from capacitance; switch self-heating off on the card"
 
 
@@ -104,6 +107,25 @@ class Probe:
             require_finite(c[..., columns]),
         )
 
+    def capacitances(self, volts: Array, driven: Sequence[int] | None = None) -> Array:
+        """As from `small_signal`. Raises if all of them are lost in the conductances' rounding."""
+        _, g, c = self.small_signal(volts, driven)
+        if not (2 * np.pi * SLOW_HERTZ * abs(c) > _ROUNDING * abs(g).max()).any():
+            raise NotApplicableError("it has no capacitance")
+        return c
+
+    def lags(self, volts: Array, driven: Sequence[int]) -> tuple[Array, Array]:
+        """The conductances at DC, and at each point the time by which the currents lag.
+
+        With one pole, the admittance's real part moves by ωτ times its imaginary part.
+        """
+        frequencies = Frequencies("lin", 3, 0, 2 * _LAG_HERTZ)
+        y = self.device.admittance(self.sign * volts, frequencies, driven).admittance
+        at_dc, above = (require_finite(y[:, n][..., list(driven)]) for n in (0, 1))
+        loss = abs(above.real - at_dc.real).max(axis=(1, 2))
+        susceptance = np.maximum(abs(above.imag).max(axis=(1, 2)), TINY)
+        return at_dc.real, loss / susceptance / (2 * np.pi * _LAG_HERTZ)
+
     def noise(self, volts: Array, terminal: int) -> Array:
         densities = self.device.noise(self.sign * volts, _ONE_FREQUENCY, [[terminal]]).density
         return require_finite(densities[:, 0, 0])
@@ -160,8 +182,10 @@ class Probe:
     @cached_property
     def heats(self) -> bool:
         """Whether it warms itself where it conducts. The lag of that looks like a capacitance."""
-        nodes = self._thermal_nodes
-        return bool(nodes) and any(self.device.inner_values(self.sign * self.bias, nodes))
+        if not self._thermal_nodes:
+            return False
+        [inner] = self.device.inner_values(self.sign * self.bias[None])
+        return any(inner.get(node.lower()) for node in self._thermal_nodes)
 
     @property
     def gate_levels(self) -> Array:

@@ -134,9 +134,7 @@ def reciprocity(probe: Probe) -> Outcome:
     """In equilibrium a capacitance matrix is symmetric."""
     fet = probe.is_fet
     gates = np.linspace(probe.deepest, probe.on, 73) + 0.01 / np.pi if fet else np.zeros(1)
-    c = probe.small_signal(probe.device.rows(0.0, gates))[2]
-    if not c.any():
-        raise NotApplicableError("it has no capacitance")
+    c = probe.capacitances(probe.device.rows(0.0, gates))
     gaps = abs(c - c.swapaxes(1, 2)) / abs(c).max()
     point, a, b = np.unravel_index((gaps - np.eye(len(probe.names))).argmax(), gaps.shape)
     one, other = (f"c[{probe.names[x]},{probe.names[y]}]" for x, y in ((a, b), (b, a)))

@@ -1,0 +1,69 @@
+"""Looks for hidden state in a module, at the biases of a check and at many others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pinchoff.arrays import Array, Mask
+from pinchoff.codes import Code
+from pinchoff.findings import Finding
+from pinchoff.models.reference.kernel import Kernel
+from pinchoff.models.verilog_a.memory import HiddenState, Memory
+
+#: In volts. A latch may be set far outside the biases that a deck happens to use.
+_SCALES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
+#: The scales at which a device is expected to work, so that its results there count.
+_WORKING_SCALES = (0.3, 1.0, 3.0)
+_MOST_PAIRS = 6000
+
+
+def hidden_state(
+    memory: Memory, kernel: Kernel, unknowns: Array, terminals: Sequence[str]
+) -> Finding | None:
+    """`unknowns` has a row for each bias of the check."""
+    draws = np.random.default_rng(0)
+    count = max(1, _MOST_PAIRS // len(unknowns) // 3)
+    checked = np.broadcast_to(unknowns, (count, *unknowns.shape))
+    shuffled = unknowns[draws.integers(len(unknowns), size=checked.shape[:2])]
+    anywhere = _random_biases(kernel, draws, checked.shape, _SCALES)
+    working = _random_biases(kernel, draws, checked.shape, _WORKING_SCALES)
+    working = np.where(_is_free(kernel), checked, working)
+    before = np.concatenate([shuffled, anywhere, anywhere])
+    now = np.concatenate([checked, checked, working])
+    if found := memory.hidden_state(kernel, before, now):
+        return _finding(found, *(_bias(terminals, each[found.point]) for each in (before, now)))
+    return None
+
+
+def _is_free(kernel: Kernel) -> Mask:
+    """For each unknown, whether it is neither a terminal nor a node behind one."""
+    return np.array([owner < 0 for owner in kernel.layout.owners])
+
+
+def _random_biases(
+    kernel: Kernel, draws: np.random.Generator, shape: tuple[int, ...], scales: Sequence[float]
+) -> Array:
+    """A node behind a terminal has that terminal's voltage."""
+    values = (draws.choice(scales, (*shape[:-1], 1)) * draws.uniform(-1, 1, shape)).round(3)
+    behind = values[..., : kernel.spread.shape[1]] @ kernel.spread.T
+    return np.asarray(np.where(_is_free(kernel), values, behind))
+
+
+def _bias(terminals: Sequence[str], unknowns: Array) -> str:
+    return ", ".join(f"V({name})={v:.4g}" for name, v in zip(terminals, unknowns, strict=False))
+
+
+def _finding(state: HiddenState, before: str, now: str) -> Finding:
+    name = state.variable
+    if state.initial_place:
+        cause = f"the variable {name} is set only once, from the bias ({state.initial_place})"
+        fix = "compute it at every evaluation"
+    else:
+        cause = f"the variable {name} can be read here before it is written"
+        fix = "assign it on every path, or keep the state on an internal node"
+    message = (
+        f"{cause}. At {now}, after {before}, the language has {name} = {state.remembered:.6g} and "
+        f"OpenVAF's build has {state.fresh:.6g}, which changes "
+        f"{'an output variable' if state.only_outputs else 'a contribution'}"
+    )
+    return Finding(Code.HIDDEN_STATE, message, fix, state.place)
