@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pinchoff.models.devices.virtual_source import VirtualSource
     from pinchoff.models.verilog_a.device import read_verilog_a
     from pinchoff.results.verdicts import Report
+    from pinchoff.tools.building.build import Build, build
     from pinchoff.tools.checking.check import check
     from pinchoff.tools.corners.runner import run_corners
     from pinchoff.tools.fitting.fit import fit
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from pinchoff.tools.simulate import simulate
 
 __all__ = [
+    "Build",
     "Fit",
     "GummelPoon",
     "JunctionDiode",
@@ -36,6 +38,7 @@ __all__ = [
     "ThinBody",
     "VirtualSource",
     "add_device",
+    "build",
     "check",
     "fit",
     "read_verilog_a",
@@ -47,6 +50,7 @@ __all__ = [
 
 # Imported on first use, so that evaluating a model never waits for SciPy.
 _HOMES = {
+    "Build": "tools.building.build",
     "Fit": "tools.fitting.outcome",
     "GummelPoon": "models.devices.gummel_poon",
     "JunctionDiode": "models.devices.junction_diode",
@@ -59,6 +63,7 @@ _HOMES = {
     "ThinBody": "models.devices.electrostatics",
     "VirtualSource": "models.devices.virtual_source",
     "add_device": "circuits.parts.pyspice_circuit",
+    "build": "tools.building.build",
     "check": "tools.checking.check",
     "fit": "tools.fitting.fit",
     "read_verilog_a": "models.verilog_a.device",

@@ -35,9 +35,7 @@ def check(
     backend: Annotated[
         Backend, Option(help="Run our models compiled (osdi) or as subcircuits (spice).")
     ] = Backend.AUTO,
-    card: Annotated[
-        Path | None, Option(metavar="FILE", help="For a .va file: its cards, else the defaults.")
-    ] = None,
+    card: options.CardFile = None,
     section: options.Section = None,
     param: options.Parameters = None,
     vdd: options.Vdd = DEFAULT_VDD,
@@ -128,7 +126,7 @@ def qa(
 
         spec = read_suite(suite, define or ())
         use = Use.COMPUTED if python else Use.SIMULATED
-        config = SimulatorConfig.read(settings, use)
+        config = SimulatorConfig.read(settings, use, plain=True)
         dispatcher = Dispatcher(config, *runs_on)
         run = QaRun(spec, dispatcher, gmin, record, force, reference, output, python)
         files.protect(run.inputs)

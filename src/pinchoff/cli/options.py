@@ -125,6 +125,10 @@ DeviceName = Annotated[
     str | None,
     Option("--device", metavar="NAME", help="The card or subcircuit, if there are several."),
 ]
+CardFile = Annotated[
+    Path | None,
+    Option("--card", metavar="FILE", help="For a .va file: its cards, else the defaults."),
+]
 Section = Annotated[str | None, Option("--section", metavar="NAME", help="The library's section.")]
 Parameters = Annotated[
     list[str] | None,
@@ -187,5 +191,7 @@ ModelSettings = Annotated[Settings, Group(_settings, without=("compat", "spicein
 DeckSettings = Annotated[
     Settings, Group(_settings, without=("va", "macro", "include", "osdi", "timeout"))
 ]
+#: For a command that compiles one file.
+SourceSettings = Annotated[Settings, Group(_settings, without=("va", "osdi", "model"))]
 WorkerOptions = Annotated[Workers, Group(_workers)]
 ReportOptions = Annotated[ReportFiles, Group(_reports)]

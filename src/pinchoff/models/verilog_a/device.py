@@ -173,7 +173,8 @@ class ModuleDevice(Device):
         return OperatingPoint(kernel, volts)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuilt, (self.sources, self.name, len(self.terminals), self._values)
+        names = self.module.name, self.name
+        return _rebuilt, (self.sources, self.name, len(self.terminals), self._values, dict([names]))
 
 
 def _require_decided(kernel: Kernel, volts: list[Values]) -> None:
@@ -190,8 +191,15 @@ def _require_decided(kernel: Kernel, volts: list[Values]) -> None:
         )
 
 
-def _rebuilt(sources: Sources, name: str, terminals: int, values: dict[str, Values]) -> Device:
-    return read_modules(sources)[name].with_terminals(terminals)(**values)
+def _rebuilt(
+    sources: Sources,
+    name: str,
+    terminals: int,
+    values: dict[str, Values],
+    renamed: Mapping[str, str] | None = None,
+) -> Device:
+    modules = read_modules(sources, lambda each: (renamed or {}).get(each, each))
+    return modules[name].with_terminals(terminals)(**values)
 
 
 def read_verilog_a(
@@ -236,8 +244,10 @@ def existing_folders(names: Paths) -> tuple[Path, ...]:
     return paths
 
 
-def read_modules(sources: Sources) -> dict[str, type[ModuleDevice]]:
-    """By their names in SPICE."""
+def read_modules(
+    sources: Sources, rename: Callable[[str], str] = str
+) -> dict[str, type[ModuleDevice]]:
+    """By their names in SPICE, which `rename` gives from those in the source."""
     tokens = preprocess(sources)
     modules = parse(tokens)
     if not modules:
@@ -252,13 +262,12 @@ def read_modules(sources: Sources) -> dict[str, type[ModuleDevice]]:
     optional_ports = {
         tokens[n + 2].text for n, x in enumerate(tokens[:-2]) if x.text == "$port_connected"
     }
-    return {
-        module.name.lower(): _device_class(module, sources, optional_ports) for module in modules
-    }
+    names = {rename(module.name).lower(): module for module in modules}
+    return {name: _device_class(x, name, sources, optional_ports) for name, x in names.items()}
 
 
 def _device_class(
-    module: syntax.Module, sources: Sources, optional_ports: set[str]
+    module: syntax.Module, spice_name: str, sources: Sources, optional_ports: set[str]
 ) -> type[ModuleDevice]:
     parameters, declared = _parameters(module)
     terminals = tuple(port.lower() for port in module.ports)
@@ -278,7 +287,7 @@ def _device_class(
 
     members: dict[str, Any] = {
         "__doc__": f"The module {module.name} of {sources.path}.",
-        "name": module.name.lower(),
+        "name": spice_name,
         "terminals": terminals if len(set(terminals)) == len(terminals) else tuple(module.ports),
         "module": module,
         "sources": sources,

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
-from functools import cache
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from pinchoff.models.verilog_a.tokens import Token
@@ -15,7 +14,7 @@ class Node:
     token: Token
 
     def children(self) -> Iterator[Node]:
-        for name in _field_names(type(self)):
+        for name in self.__dataclass_fields__:
             value = getattr(self, name)
             if isinstance(value, Node):
                 yield value
@@ -29,11 +28,6 @@ class Node:
             node = pending.pop()
             yield node
             pending.extend(node.children())
-
-
-@cache
-def _field_names(kind: type[Node]) -> list[str]:
-    return [each.name for each in fields(kind) if each.name != "token"]
 
 
 @dataclass(eq=False, slots=True)

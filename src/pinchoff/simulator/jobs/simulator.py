@@ -1,8 +1,8 @@
 """A `SimulatorConfig`, which can travel with a job, and the `Simulator` made from it."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
 from pathlib import Path
@@ -48,8 +48,13 @@ class SimulatorConfig:
     include_dirs: tuple[Path, ...] = ()
 
     @classmethod
-    def read(cls, settings: Settings = DEFAULT_SETTINGS, use: Use = Use.SIMULATED) -> Self:
-        """Reads the models' files, and compiles those that are to be simulated."""
+    def read(
+        cls, settings: Settings = DEFAULT_SETTINGS, use: Use = Use.SIMULATED, plain: bool = False
+    ) -> Self:
+        """Reads the models' files, and compiles those that are to be simulated.
+
+        A job that tests what OpenVAF makes asks for `plain` builds. Others get corrected ones.
+        """
         sources, binaries = list(dict.fromkeys(settings.va)), settings.osdi
         if (sources or binaries) and settings.backend == Backend.SPICE:
             raise ParameterError("--va and --osdi need OSDI", "leave out --backend spice")
@@ -61,12 +66,15 @@ class SimulatorConfig:
         read = tuple(map(_model, settings.models))
         macros, folders = macro_values(settings.defines), existing_folders(settings.include_dirs)
         given = [Sources(path, macros, folders) for path in sources]
+        supplied = [Binary.read(path) for path in binaries]
         if use is Use.COMPUTED:
-            modules, supplied = [UserFile.read(each) for each in given], []
+            modules = [UserFile.read(each) for each in given]
         else:
-            pairs = [UserFile.compiled(each, use is Use.BOTH) for each in given]
-            modules, supplied = [file for file, _ in pairs], [binary for _, binary in pairs]
-        supplied += map(Binary.read, binaries)
+            modules = [UserFile.read_if_possible(each) for each in given]
+            unbuilt = without_builds(modules, supplied, settings.timeout)
+            supplied[:0] = [x.plain_build() if plain else x.corrected_build() for x in unbuilt]
+        if use is Use.SIMULATED:
+            modules = [UserFile(each, "it is not needed") for each in given]
         files = [*sources, *binaries, *(each.path for each in read if isinstance(each, ModelFile))]
         files += [path for each in given for path in each.files]
         return cls(
@@ -79,6 +87,17 @@ class SimulatorConfig:
             macros,
             folders,
         )
+
+
+def without_builds(
+    files: Sequence[UserFile], builds: Sequence[Binary], timeout: float
+) -> list[UserFile]:
+    """Those that have to be compiled, since no build holds all their modules."""
+    if not (files and builds):
+        return list(files)
+    with Ngspice(timeout) as ngspice:
+        built = {name for binary in builds for name in ngspice.modules_in(binary)}
+    return [file for file in files if not (file.modules and built.issuperset(file.modules))]
 
 
 class Simulator:
@@ -104,9 +123,19 @@ class Simulator:
             self._ngspice = self._ngspice or Ngspice(config.timeout)
             loader = ModuleLoader(self._ngspice, self.models, config.backend, config.supplied)
             loader.unread = {str(x.sources.path): x.unread for x in config.verilog_a if x.unread}
+            loader.source_names = {x.sources.path.stem.lower() for x in config.verilog_a}
             self._ngspice.require_working()
             self._loader = loader
         return self._loader
+
+    def loader_for(self, file: UserFile, binary: Binary | None) -> ModuleLoader:
+        """With this file in place of the other sources, so that their names cannot clash."""
+        builds = [each for each in self.config.supplied if not each.source]
+        supplied = [binary, *builds] if binary else builds
+        config = replace(self.config, supplied=(*supplied,), verilog_a=(file,))
+        loader = Simulator(config, self.loader.ngspice).loader
+        loader.has_run = self.loader.has_run
+        return loader
 
     def versions(self) -> dict[str, str]:
         return tool_versions(self._ngspice if self._loader else None)

@@ -24,6 +24,7 @@ from pinchoff.settings import Backend
 from pinchoff.simulator.toolchain.backport import differences_met
 from pinchoff.simulator.toolchain.ngspice import DeviceType, ModuleNodes, Ngspice
 from pinchoff.simulator.toolchain.openvaf import Binary, compile_text
+from pinchoff.simulator.toolchain.reserved import usable_name
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Implementation:
     is_generated: bool = False
     #: Those of this ngspice that bear on a user's module. Its source is rewritten for them.
     differences: tuple[Difference, ...] = ()
+    #: Whether its source was rewritten for OpenVAF's faults.
+    is_corrected: bool = False
 
 
 @cache
@@ -75,8 +78,10 @@ class ModuleLoader:
         self._modules = cache(ngspice.modules_in)
         self._type = cache(lambda name, binary: ngspice.device_type(name))
         self._generated: dict[str, Binary] = {}
+        self._chosen: dict[str, Binary] = {}
         self._known: set[str] = set()
-        self._run: set[str] = set()
+        #: The modules that a job has used.
+        self.has_run: set[str] = set()
         self._supplied: dict[str, Binary] = {}
         #: For each Verilog-A file that the reader could not follow, why not.
         self.unread: dict[str, str] = {}
@@ -89,7 +94,8 @@ class ModuleLoader:
                             f"module {name} is given twice", "give it once", Path(binary.origin)
                         )
             self._supplied |= found
-        self._source_names = {Path(each.origin).stem.lower() for each in supplied if each.source}
+        #: The Verilog-A files that were given, without their suffixes.
+        self.source_names: set[str] = set()
         ngspice.use_modules(self.supplied)
 
     @property
@@ -101,12 +107,12 @@ class ModuleLoader:
 
     def unused(self) -> dict[str, str]:
         """The modules that have run in no deck, and the supplied files that hold them."""
-        return {name: b.origin for name, b in self._supplied.items() if name not in self._run}
+        return {name: b.origin for name, b in self._supplied.items() if name not in self.has_run}
 
     def mark_as_run(self, flat: FlatDeck) -> None:
-        if self._supplied.keys() - self._run:
+        if self._supplied.keys() - self.has_run:
             named = {each.model for each in flat.elements.values() if each.kind is Kind.MODULE}
-            self._run |= {flat.cards[name].type for name in named & flat.cards.keys()}
+            self.has_run |= {flat.cards[name].type for name in named & flat.cards.keys()}
 
     def modules_for(self, deck: Deck) -> dict[str, ModuleNodes]:
         """Those in the supplied files and in the deck's."""
@@ -132,7 +138,7 @@ class ModuleLoader:
                     "give it a second one, or use ngspice 44 or later",
                 )
         self._load(chosen, wanted)
-        self._known = chosen.keys() | self.models.keys()
+        self._chosen, self._known = chosen, chosen.keys() | self.models.keys()
         found = {
             name: as_subcircuit(model_of(self.models[name]))
             for name in wanted
@@ -148,6 +154,7 @@ class ModuleLoader:
                 binary.source,
                 is_generated=is_generated,
                 differences=tuple(differences),
+                is_corrected=binary.is_corrected,
             )
         return found
 
@@ -160,6 +167,11 @@ class ModuleLoader:
         beside = None if deck.spiceinit.path else start_file(deck.path)
         hint = f"; if {beside} loads it, give that with --spiceinit" if beside else ""
         for card in _module_cards(deck):
+            if usable_name(card.type) != card.type and usable_name(card.type) in self._known:
+                raise card.statement.error(
+                    f"ngspice takes {card.type} for a device of its own, and not for the module",
+                    f"write {usable_name(card.type)}, as `pinchoff build` names the module",
+                )
             if card.type not in self._known:
                 raise card.statement.error(
                     f"no loaded module is called {card.type}",
@@ -213,6 +225,12 @@ class ModuleLoader:
                 return
         self.ngspice.use_modules(_builds_first(chosen.values()))
 
+    def build_findings(self, deck: Deck) -> list[Finding]:
+        """What there is to say about the supplied builds that the deck last provided for uses."""
+        types = {card.type for card in _module_cards(deck)} if self._supplied else set()
+        used = (self._chosen[name] for name in sorted(types & self._chosen.keys()))
+        return [finding for binary in used for finding in binary.findings]
+
     def file_warnings(self, deck: Deck) -> Iterator[Finding]:
         """For the files that plain ngspice could not load. Raises if the deck itself needs one."""
         for file in deck.modules:
@@ -231,7 +249,7 @@ class ModuleLoader:
     def _has_stand_in(self, name: str) -> bool:
         """Whether something else takes the place of a compiled file that is missing."""
         stem = _stem(name)
-        if stem in self._supplied or stem in self._source_names:
+        if stem in self._supplied or stem in self.source_names:
             return True
         # Only the very name that `export` writes stands for the generated module.
         is_exported_name = name.lower() == f"{stem}.osdi"

@@ -90,6 +90,7 @@ class LoadedDeck:
         if self.ngspice.has(Difference.ACCEPTS_SHORT_CALLS):
             require_whole_calls(deck)
         self.implementations = loader.provide(deck)
+        self.report(loader.build_findings(deck))
         hidden = [name for name, each in self.implementations.items() if each.subcircuit]
         stand_ins, described = StandIns(deck, loader.models, hidden), None
         if stand_ins.swaps:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from pinchoff.errors import InputError, ToolError
 from pinchoff.files import read_bytes, read_text
-from pinchoff.findings import Place
+from pinchoff.findings import Finding, Place
 from pinchoff.simulator.toolchain.cache import cached, identity
 from pinchoff.simulator.toolchain.locations import openvaf_program
 
@@ -30,6 +30,10 @@ class Binary:
     #: The Verilog-A that it was compiled from. It is empty for a file that came compiled.
     text: str = field(default="", repr=False)
     is_users: bool = False
+    #: Whether `text` was rewritten for OpenVAF's faults.
+    is_corrected: bool = False
+    #: What whoever uses it should know.
+    findings: tuple[Finding, ...] = field(default=(), compare=False)
 
     @property
     def source(self) -> str:
@@ -63,17 +67,28 @@ def compile_file(
     path: Path, defines: Mapping[str, str] | None = None, include_dirs: Sequence[Path] = ()
 ) -> Binary:
     """Compile a user's file. Its includes count towards what is cached."""
+    text = expansion(path, defines, include_dirs)
+    with _with_macros(path, defines or {}) as source:
+        content = cached("osdi", _cache_key(text), lambda: _compile(source, _flags(include_dirs)))
+    return Binary(content, str(path), text, is_users=True)
+
+
+def expansion(
+    path: Path, defines: Mapping[str, str] | None = None, include_dirs: Sequence[Path] = ()
+) -> str:
+    """A user's file as OpenVAF's preprocessor gives it, with no macro and no include left."""
     if not re.search(r"\b(module|`include)\b|`include", read_text(path)):
         raise InputError("holds no Verilog-A module", "check the file's name", path)
-    folders = [f"--include={folder.absolute()}" for folder in include_dirs]
     with _with_macros(path, defines or {}) as source:
-        expansion = _run([*folders, "--print-expansion", str(source)])
-        if expansion.returncode:
-            raise _refusal(path, expansion)
-        # The last line tells how long it took.
-        text = re.sub(r"(?m)^.*Finished.* in [\d.]+s\s*\Z", "", expansion.stdout)
-        content = cached("osdi", _cache_key(text), lambda: _compile(source, folders))
-    return Binary(content, str(path), text, is_users=True)
+        result = _run([*_flags(include_dirs), "--print-expansion", str(source)])
+    if result.returncode:
+        raise _refusal(path, result)
+    # The last line tells how long it took.
+    return re.sub(r"(?m)^.*Finished.* in [\d.]+s\s*\Z", "", result.stdout)
+
+
+def _flags(include_dirs: Sequence[Path]) -> list[str]:
+    return [f"--include={folder.absolute()}" for folder in include_dirs]
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """`check`: reads decks, has each one checked, and keeps or compares its baseline."""
 
+import contextlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -10,17 +11,19 @@ from pathlib import Path
 from pinchoff.circuits.netlist.deck import read_deck
 from pinchoff.codes import Code, Level
 from pinchoff.constants import DEFAULT_TIMEOUT, DEFAULT_VDD
-from pinchoff.errors import ParameterError, require_numbers
+from pinchoff.errors import ParameterError, PinchoffError, require_numbers
 from pinchoff.files import Paths
 from pinchoff.findings import Finding, Place
 from pinchoff.ignoring import Ignore
 from pinchoff.models.verilog_a.device import Defines
+from pinchoff.models.verilog_a.preprocessor import Sources
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Report, Verdict
-from pinchoff.settings import DEFAULT_SETTINGS, Settings
+from pinchoff.settings import DEFAULT_SETTINGS, Backend, Settings
 from pinchoff.simulator.jobs.dispatch import Dispatcher, Job, Lost, Progress
 from pinchoff.simulator.jobs.inputs import DeckInput, Decks, deck_inputs
-from pinchoff.simulator.jobs.simulator import Models, SimulatorConfig, Use
+from pinchoff.simulator.jobs.simulator import Models, SimulatorConfig, Use, without_builds
+from pinchoff.simulator.loader.user_modules import UserFile
 from pinchoff.tools.baselines.file_format import recording_version
 from pinchoff.tools.baselines.store import Baselines, baselines
 from pinchoff.tools.checking.deck_check import Checked, check_deck, reporting_errors, unread
@@ -76,9 +79,15 @@ def check(
 
 
 def config_for(inputs: Sequence[DeckInput], settings: Settings) -> SimulatorConfig:
-    """A .va file that is checked by itself is compiled and read like one of the options'."""
-    sources = (each.path for each in inputs if each.is_verilog_a)
-    return SimulatorConfig.read(replace(settings, va=(*settings.va, *sources)), Use.BOTH)
+    """Decks may use the modules of the .va files that are checked beside them."""
+    config = SimulatorConfig.read(settings, Use.BOTH, plain=True)
+    if all(each.is_verilog_a for each in inputs):
+        return config
+    for path in (each.path for each in inputs if each.is_verilog_a):
+        with contextlib.suppress(PinchoffError):  # the file's own job reports it
+            wider = replace(settings, va=(*settings.va, path))
+            config, settings = SimulatorConfig.read(wider, Use.BOTH, plain=True), wider
+    return config
 
 
 class Checker:
@@ -130,14 +139,23 @@ class Checker:
             return partial(unread, outcome)
         with reporting_errors(outcome):
             if given.is_verilog_a:
-                cards = self._grid.cards(self._settings)
-                self.inputs.update(cards.files if cards else ())
-                return partial(check_module, given.path, cards, self._grid, self._tolerances)
+                return self._module_job(given.path)
             deck = read_deck(given.path, given.text, self._settings)
             self.inputs.update(deck.files)
             wanted = self._stored.format_for(given) if self._stored else None
             return partial(check_deck, deck, self._tolerances, wanted)
         return partial(unread, outcome)
+
+    def _module_job(self, path: Path) -> Job[Checked]:
+        config, cards = self._dispatcher.config, self._grid.cards(self._settings)
+        self.inputs.update(cards.files if cards else ())
+        if config.backend == Backend.SPICE:
+            raise ParameterError("a .va file needs OSDI", "leave out --backend spice")
+        file = UserFile.read_if_possible(Sources(path, config.defines, config.include_dirs))
+        self.inputs.update(file.sources.files)
+        builds = [each for each in config.supplied if not each.source]
+        binary = file.plain_build() if without_builds([file], builds, config.timeout) else None
+        return partial(check_module, file, binary, cards, self._grid, self._tolerances)
 
     def _concluded(self, given: DeckInput, checked: Checked | Lost) -> DeckResult:
         if isinstance(checked, Lost):

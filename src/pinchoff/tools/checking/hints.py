@@ -13,7 +13,7 @@ from pinchoff.results.verdicts import Mismatch
 from pinchoff.simulator.dut.references import OWN_TEMPERATURE_FAULT, CircuitReferences
 from pinchoff.simulator.loader.implementations import Implementation
 from pinchoff.simulator.toolchain.ngspice import Ngspice
-from pinchoff.tools.checking.blame import blame
+from pinchoff.tools.checking.blame import blame, known_faults
 
 #: Other values of k and q move a current by less than this.
 _CONSTANTS_ERROR = 1e-3
@@ -51,8 +51,10 @@ def likely_causes(
                 yield from _other_constants(module)
         elif device.name not in blamed_modules:
             blamed_modules.add(device.name)
-            yield from blame(device, [x for x in mismatches if x.subject == instance.name], ngspice)
-            if not (build := implementations[device.name]).source:
+            yield from blame(device, [x for x in mismatches if x.subject == instance.name])
+            if not (build := implementations[device.name]).is_corrected:
+                yield from known_faults(device)
+            if not build.source:
                 message = f"{build.origin} ran, and may be stale"
                 yield Finding(Code.LIKELY_CAUSE, message, f"compile {device.sources.path} again")
 

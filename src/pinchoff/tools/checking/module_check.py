@@ -1,7 +1,7 @@
 """The job for a Verilog-A file with no deck: each module on a grid of biases and temperatures."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from pinchoff.arrays import Array, Indices
 from pinchoff.circuits.netlist.deck import Deck, read_deck
 from pinchoff.circuits.solver.group import DeviceGroup, surrounded
 from pinchoff.circuits.syntax.elements import Kind
+from pinchoff.circuits.syntax.hierarchy import build_hierarchy
 from pinchoff.codes import Code, Level
 from pinchoff.constants import DEFAULT_VDD, GROUND
 from pinchoff.errors import ParameterError, SimulationError
@@ -28,7 +29,10 @@ from pinchoff.simulator.dut.references import CircuitReferences, circuit_referen
 from pinchoff.simulator.dut.templates import pin_nodes
 from pinchoff.simulator.jobs.simulator import Simulator
 from pinchoff.simulator.loader.implementations import ModuleLoader
+from pinchoff.simulator.loader.user_modules import UserFile
 from pinchoff.simulator.running.loading import load_device
+from pinchoff.simulator.toolchain.openvaf import Binary
+from pinchoff.simulator.toolchain.reserved import usable_name
 from pinchoff.tools.checking.deck_check import Checked, reporting_errors
 from pinchoff.tools.checking.device_level import DeviceCheck
 from pinchoff.tools.checking.hints import likely_causes
@@ -54,14 +58,17 @@ class GridSettings:
 
 
 def check_module(
-    path: Path,
+    file: UserFile,
+    binary: Binary | None,
     cards: Deck | None,
     settings: GridSettings,
     tolerances: Tolerances,
     simulator: Simulator,
 ) -> Checked:
-    loader, outcome = simulator.loader, DeckResult(str(path), path.name)
-    file = next(each for each in simulator.config.verilog_a if each.sources.path == path)
+    """Without a `binary`, the builds that the simulator has hold the file's modules."""
+    path, loader = file.sources.path, simulator.loader_for(file, binary)
+    outcome = DeckResult(str(path), path.name)
+    loader.has_run.update(file.modules)
     if file.unread:
         outcome.add(Finding(Code.VERILOG_A_SKIPPED, file.unread))
     with reporting_errors(outcome):
@@ -75,13 +82,22 @@ def check_module(
             for choice in choices:
                 outcome.results.append(Result(f"grid, {name}, {choice.name}"))
                 _GridCheck(loader, outcome, tolerances).run(module, choice, settings)
+    outcome.results = [each for each in outcome.results if each.findings or each.comparisons]
     return Checked(outcome, ngspice=loader.ngspice.version)
 
 
 def _choices(module: str, path: Path, cards: Deck | None) -> list[Choice]:
     deck = cards or read_deck(path, f".model defaults {module}", titled=False)
-    own = {name: card for name, card in deck.top.cards.items() if card.type == module}
-    return [Choice(deck, card.statement, name) for name, card in own.items()]
+    own = {name: card for name, card in deck.top.cards.items() if usable_name(card.type) == module}
+    renamed = {
+        card.statement: card.statement.with_text(f".model {name} {module} {card.body}")
+        for name, card in own.items()
+        if card.type != module
+    }
+    if renamed:
+        circuit = [renamed.get(statement, statement) for statement in deck.circuit]
+        deck = replace(deck, circuit=circuit, top=build_hierarchy(circuit))
+    return [Choice(deck, deck.top.cards[name].statement, name) for name in own]
 
 
 class _GridCheck:
@@ -99,7 +115,6 @@ class _GridCheck:
         deck = choice.instantiated(Kind.MODULE, pin_nodes(count), settings.parameters)
         circuit, loaded = load_device(loader, deck)
         outcome.add(*about_device(loaded.findings))
-        loader.mark_as_run(circuit.flat)
         if part := next(iter(circuit.unmodelled.values()), None):
             self._skip(part.description)
             return

@@ -78,7 +78,7 @@ def run_qa(
     settings = Settings.given(
         va=va, osdi=osdi, models=models, defines=macros, include_dirs=include_dirs, timeout=timeout
     )
-    with Dispatcher(SimulatorConfig.read(settings), executor) as dispatcher:
+    with Dispatcher(SimulatorConfig.read(settings, plain=True), executor) as dispatcher:
         run = QaRun(spec, dispatcher, gmin, references=Path(reference) if reference else None)
         return run.report(names_in(tests), names_in(variants), strict)
 

@@ -1,0 +1,78 @@
+"""The declarations and events that OpenVAF gets wrong, and their rewrites."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from pinchoff.models.verilog_a import syntax
+from pinchoff.models.verilog_a.interpreter import has_effect
+from pinchoff.simulator.corrections.dataflow import DataFlow, Term
+from pinchoff.simulator.corrections.editing import Editor, Site
+
+#: Operators that mean something else on reals, or do not take them.
+_ON_INTEGERS = ("/", "%", "**", "&", "|", "^", "^~", "~^", "~", "<<", ">>", "<<<", ">>>")
+
+
+def _parameters(flow: DataFlow) -> list[syntax.Parameter]:
+    return [each for each in flow.module.declarations if isinstance(each, syntax.Parameter)]
+
+
+def local_parameters(flow: DataFlow) -> Iterator[Site]:
+    def rewrite(name: str, editor: Editor) -> None:
+        editor.rename(name, editor.fresh_name(f"{name}_local"))
+
+    for each in _parameters(flow):
+        if each.local:
+            yield Site(each.token, partial(rewrite, each.token.text))
+
+
+def untyped_parameters(flow: DataFlow) -> Iterator[Site]:
+    """Those with a whole number as default, unless the module needs an integer there."""
+    untyped: dict[Term, frozenset[syntax.Parameter]] = {}
+    as_integer: set[syntax.Parameter] = set()
+    candidates = []
+    for term in flow.all_terms:
+        inner = frozenset[syntax.Parameter]().union(*(untyped[arg] for arg in term.args))
+        if isinstance(term.payload, syntax.Parameter):
+            inner = frozenset() if term.payload.type else inner | {term.payload}
+            if term.is_integer and not (term.payload.type or term.payload.local):
+                candidates.append(term.payload)
+        untyped[term] = inner if term.type == "integer" else frozenset()
+        if term.op in _ON_INTEGERS:
+            as_integer |= untyped[term]
+    for each in candidates:
+        if each not in as_integer and each in flow.module.declarations:
+            yield Site(each.token, partial(_declare_real, each))
+
+
+def _declare_real(parameter: syntax.Parameter, editor: Editor) -> None:
+    """Where it shares a declaration with others, it gets one of its own."""
+    if (before := editor.token_before(parameter.token)).text == ",":
+        editor.replace(before, "; parameter ")
+    editor.insert_before(parameter.token, "real ")
+    declarations = editor.module.declarations
+    for following in declarations[declarations.index(parameter) + 1 :][:1]:
+        if (before := editor.token_before(following.token)).text == ",":
+            editor.replace(before, "; parameter ")
+
+
+def final_steps(flow: DataFlow) -> Iterator[Site]:
+    """The last point of an analysis is past changing, so what is computed there is left out."""
+    for node in flow.module.walk():
+        is_final = isinstance(node, syntax.Event) and set(node.events) == {"final_step"}
+        if is_final and isinstance(node, syntax.Event) and has_effect(node.body, flow.module):
+            yield Site(node.token, partial(Editor.insert_before, token=node.token, text="if (0) "))
+
+
+def odd_attributes(flow: DataFlow) -> Iterator[Site]:
+    def rewrite(odd: syntax.OddAttributes, editor: Editor) -> None:
+        editor.replace(odd.first, "", odd.last)
+        pairs = [f'{name}="{_escaped(text)}"' for name, text in odd.values.items()]
+        if odd.owner and pairs:
+            editor.insert_before(odd.owner, f"(* {', '.join(pairs)} *) ")
+
+    for odd in flow.module.odd_attributes:
+        yield Site(odd.first, partial(rewrite, odd))
+
+
+def _escaped(text: str) -> str:
+    return text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")

@@ -1,0 +1,1 @@
+"""`build`: a compiled module that is corrected for OpenVAF's faults, and checked."""
