@@ -1,10 +1,11 @@
 """Checks published compact models against their own source, and prints a table.
 
-    python benchmarks/published_models.py FOLDER [NAME ...]
+    python benchmarks/published_models.py [--plain] FOLDER [NAME ...]
 
 FOLDER is a checkout of dwarning/VA-Models, or any folder of Verilog-A files. Each module runs as a
 resistor-loaded stage in DC, AC, noise and transient, with the first n-type card for it that is
-found under FOLDER and that ngspice takes, or else with its defaults.
+found under FOLDER and that ngspice takes, or else with its defaults. What runs is the
+module that `pinchoff build` makes, or with --plain the one that OpenVAF makes by itself.
 """
 
 import re
@@ -16,8 +17,12 @@ from pathlib import Path
 
 import pinchoff
 from pinchoff.circuits.syntax.source import read_source
+from pinchoff.models.verilog_a.device import macro_values
+from pinchoff.models.verilog_a.preprocessor import Sources
+from pinchoff.simulator.loader.user_modules import UserFile
 
 DEFINES = ["__NGSPICE__"]
+PLAIN = "--plain" in sys.argv
 STAGE = """stage
 {card}
 Vdd vdd 0 1.2
@@ -61,37 +66,68 @@ def cards_in(folder):
     return {kind: [c for c in cards if not P_TYPE.search(c[1])] for kind, cards in found.items()}
 
 
-def checked(path, module, parameters, count):
+def checked(path, module, parameters, count, osdi):
     nodes = ["t0", "t1", *["0"] * (count - 2)] if count > 2 else ["t1", "t0"]
     text = STAGE.format(card=f".model dut {module.name} {parameters}", nodes=" ".join(nodes))
     with tempfile.TemporaryDirectory() as folder:
         deck = Path(folder, "stage.cir")
         deck.write_text(text)
-        return pinchoff.check(deck, va=path, defines=DEFINES).decks[0]
+        return pinchoff.check(deck, va=path, osdi=osdi, defines=DEFINES).decks[0]
+
+
+def staged(path, module, choices, osdi=()):
+    """With the first card that ngspice can run: where that is from, its text and the result."""
+    # Later terminals are left open, or if ngspice cannot run that, they are grounded.
+    counts = min(module.electrical_count(), max(4, module.optional_from)), len(module.terminals)
+    for (source, parameters), count in product(choices, dict.fromkeys(counts)):
+        outcome = checked(path, module, parameters, count, osdi)
+        if any(each.comparisons for each in outcome.results):
+            return source, parameters, outcome
+    return source, parameters, outcome
+
+
+def row(path, module, choices, folder):
+    """The cells of a module's row, and the results behind them."""
+    if PLAIN:
+        source, _, outcome = staged(path, module, choices)
+        return [source, *verdicts_of(outcome)], [outcome]
+    osdi, card = folder / "module.osdi", folder / "card.lib"
+    osdi.write_bytes(corrected(path))
+    source, parameters, outcome = staged(path, module, choices, osdi)
+    card.write_text(f".model dut {module.name} {parameters}\n")
+    built = pinchoff.build(path, osdi, card=card, vdd=1.2, defines=DEFINES)
+    [grid] = built.report.decks
+    rewrites = ", ".join(each.fault for each in built.rewrites) or "none"
+    return [source, rewrites, grid.verdict, *verdicts_of(outcome)], [grid, outcome]
+
+
+def corrected(path):
+    """What `build` writes. Its own check needs a card, and only a run shows which one works."""
+    return UserFile.read(Sources(path, macro_values(DEFINES))).corrected_build().content
+
+
+def verdicts_of(outcome):
+    verdicts = [each.verdict for each in outcome.results] or [outcome.verdict] * 4
+    worst = max((each.worst.get("device", 0) for each in outcome.results), default=0)
+    return [*verdicts, f"{worst:.0e}"]
 
 
 def main(folder, *names):
     cards = cards_in(Path(folder))
-    print("| model | card | DC | AC | noise | transient | worst device error | seconds |")
-    print("|---|---|---|---|---|---|---|---|")
+    headings = ["model", "card", *([] if PLAIN else ["rewrites", "grid"]), "DC", "AC", "noise"]
+    headings += ["transient", "worst device error", "seconds"]
+    print(f"| {' | '.join(headings)} |\n|{'---|' * len(headings)}")
     for path, module in modules_in(Path(folder), names):
-        # Later terminals are left open, or if ngspice cannot run that, they are grounded.
-        counts = min(module.electrical_count(), max(4, module.optional_from)), len(module.terminals)
-        choices = [*cards.get(module.name, [])[:2], ("defaults", "")]
-        for (source, parameters), count in product(choices, dict.fromkeys(counts)):
-            start, used = time.perf_counter(), source
-            outcome = checked(path, module, parameters, count)
-            if any(each.comparisons for each in outcome.results):
-                break
-        verdicts = [each.verdict for each in outcome.results] or [outcome.verdict] * 4
-        worst = max((each.worst.get("device", 0) for each in outcome.results), default=0)
-        cells = [path.stem, used, *verdicts, f"{worst:.0e}", f"{time.perf_counter() - start:.0f}"]
-        print(f"| {' | '.join(cells)} |", flush=True)
-        hints = [str(x) for r in outcome.results for x in r.findings if x.code == "likely-cause"]
-        left_out = [*outcome.not_checked, *(x for r in outcome.results for x in r.not_checked)]
-        for line in dict.fromkeys([*outcome.problems()[:3], *left_out, *hints]):
-            print(f"    {line}", file=sys.stderr, flush=True)
+        choices, start = [*cards.get(module.name, [])[:2], ("defaults", "")], time.perf_counter()
+        with tempfile.TemporaryDirectory() as scratch:
+            cells, outcomes = row(path, module, choices, Path(scratch))
+        seconds = f"{time.perf_counter() - start:.0f}"
+        print(f"| {' | '.join([path.stem, *cells, seconds])} |", flush=True)
+        for outcome in outcomes:
+            hints = [str(x) for x in outcome.all_findings() if x.code == "likely-cause"]
+            for line in dict.fromkeys([*outcome.problems()[:3], *outcome.left_out(), *hints]):
+                print(f"    {line}", file=sys.stderr, flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(*(each for each in sys.argv[1:] if each != "--plain"))

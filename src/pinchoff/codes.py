@@ -139,6 +139,7 @@ class Code(StrEnum):
     DOUBTFUL_RESULT = "doubtful-result", _WARNING, "A printed figure may not hold."
     DOUBTFUL_DATA = "doubtful-data", _WARNING, "Measured data may not mean what it was taken for."
     SOURCE_STOPS = "source-stops", _WARNING, "A module stops the simulation at some biases."
+    UNDEFINED_BIASES = "undefined-biases", _WARNING, "A module has no result at some biases."
     RENAMED_MODULE = "renamed-module", _WARNING, "ngspice has a device of a module's name."
     CORRECTED_BUILD = "corrected-build", _WARNING, "A module was rewritten for OpenVAF's faults."
     AMBIGUOUS_NAME = "ambiguous-name", _WARNING, "Two of a module's parameters differ only in case."

@@ -125,9 +125,12 @@ def solve_interior(
 
 
 def try_interior(
-    kernel: Kernel, terminals: Sequence[Values], start: Array | None = None
+    kernel: Kernel, terminals: Sequence[Values], start: Array | None = None, ramps: bool = True
 ) -> tuple[Interior, Mask]:
-    """Like `solve_interior`, but returns which points converged and does not raise."""
+    """Like `solve_interior`, but returns which points converged and does not raise.
+
+    Without `ramps` there is no source stepping, which is slow to give up.
+    """
     layout, count = kernel.layout, len(terminals)
     own = [terminals[owner] if owner >= 0 else 0.0 for owner in layout.owners[count:]]
     state = Interior(kernel, [*terminals, *own])
@@ -143,7 +146,7 @@ def try_interior(
         if not converged.all():  # past a kink, the residual has to grow before it can shrink
             again = np.where(converged[..., None], solved.table, start)
             solved, converged = _newton(kernel, terminals, again, halving=False)
-        if converged.all():
+        if converged.all() or not ramps:
             return solved, converged
         return _source_stepping(kernel, terminals, solved, converged)
 

@@ -27,7 +27,7 @@ from pinchoff.models.definition.parameter import Parameter
 from pinchoff.models.verilog_a import branches, syntax
 from pinchoff.models.verilog_a.arithmetic import symbol
 from pinchoff.models.verilog_a.card import Given
-from pinchoff.models.verilog_a.ideal_sources import undecided_flow
+from pinchoff.models.verilog_a.ideal_sources import undecided_unknown
 from pinchoff.models.verilog_a.linear_parts import linear_parts
 from pinchoff.models.verilog_a.lowering import MULTIPLIER, OFFSET, Lowering
 from pinchoff.models.verilog_a.node_mapping import behind_terminals
@@ -172,10 +172,10 @@ def _ideal_source(model: Model, lowering: Lowering) -> Place | None:
         if branch.unknown in model.module.flows and not _is_source(branch).is_number(0)
     }
     equations = {name: _as_source(x) for name, x in sources.items() if not x.is_port}
-    if not (flow := undecided_flow(model, equations)):
+    if not (name := undecided_unknown(model, equations)):
         return None
-    tokens = (site.statement.token for site in lowering.sites if site.branch is sources[flow])
-    return next(tokens, lowering.module.token).place
+    sites = (x for x in lowering.sites if name in (x.branch.unknown, x.branch.plus))
+    return next((site.statement.token for site in sites), lowering.module.token).place
 
 
 def _asks_for_noise(condition: Expr, depth: int = 4) -> bool:

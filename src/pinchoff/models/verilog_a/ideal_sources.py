@@ -16,23 +16,23 @@ from pinchoff.models.definition.model import Branch, Model
 from pinchoff.models.reference.kernel import Kernel
 
 
-def undecided_flow(model: Model, as_sources: Mapping[str, Expr]) -> str | None:
-    """A flow that needs the terminals to be free, if there is one.
+def undecided_unknown(model: Model, as_sources: Mapping[str, Expr]) -> str | None:
+    """An unknown whose equation needs the terminals to be free, if there is one.
 
     `as_sources` has the equation of each flow that may belong to a potential source, as such. The
     equations are matched with the unknowns that they contain, with the terminals fixed and free.
     """
-    if not as_sources:
-        return None
     layout, count = Kernel(replace(model), {}).layout, len(model.terminals)
     pairs = zip(layout.unknowns, layout.currents, strict=True)
     pattern = _pattern([as_sources.get(name, row) for name, row in pairs], layout.place)
     pattern[range(count), range(count)] = True
+    if pattern.diagonal().all():
+        return None
     fixed, free = _unmatched(pattern[count:, count:]), _unmatched(pattern)
     if len(fixed) <= len(free):
         return None
-    unmatched = (layout.unknowns[count + n] for n in fixed)
-    return next((name for name in unmatched if name in as_sources), next(iter(as_sources)))
+    unmatched = [layout.unknowns[count + n] for n in fixed]
+    return next((name for name in unmatched if name in as_sources), unmatched[0])
 
 
 def _pattern(rows: Sequence[Expr], place: Mapping[str, str]) -> np.ndarray:

@@ -27,7 +27,11 @@ from pinchoff.simulator.bench.bench import Bench
 from pinchoff.simulator.dut.references import CircuitReferences, on_bench
 from pinchoff.simulator.dut.simulated import SimulatedDevice
 from pinchoff.tools.checking.expectation import Expectation, expect
-from pinchoff.tools.checking.module_level import module_findings, other_solutions
+from pinchoff.tools.checking.module_level import (
+    module_findings,
+    other_solutions,
+    with_several_solutions,
+)
 from pinchoff.tools.checking.points import Points, distinct_points
 
 _BATCH = 4000
@@ -67,7 +71,7 @@ class DeviceCheck:
     def _check(self, points: Points, noise_checked: set[object] | None) -> None:
         first, expected = points.references[0], expect(points)
         measured = self._device(points, expected).with_outputs(points.volts, _AC, first.outputs)
-        if not self._agree(measured.current, expected.current):
+        if self._disagreeing(measured.current, expected.current).any():
             expected = self._in_ngspices_state(points, expected, alone=False)
         self._result.add(*module_findings(points, expected, self._terminals))
         currents = [
@@ -81,11 +85,12 @@ class DeviceCheck:
         self._check_shorts(points, expected)
         self._check_inexact(points, expected)
         names = self._matrix(Measure.CONDUCTANCE, "conductance g", "S")
-        self._compare(points, names, measured.admittance[:, 0].real, expected.conductance())
+        siemens = measured.admittance[:, 0].real
+        self._compare_small_signal(points, names, siemens, expected.conductance(), expected)
         frequency = float(measured.frequency[1])
         farads = measured.admittance[:, 1].imag / (2 * np.pi * frequency)
         names = self._matrix(Measure.CAPACITANCE, "capacitance c", "F")
-        self._compare(points, names, farads, expected.capacitance(frequency))
+        self._compare_small_signal(points, names, farads, expected.capacitance(frequency), expected)
         self._report_missing_parts(points, expected)
         if noise_checked is None and first.no_noise:
             self._skip(f"noise: {first.no_noise}")
@@ -96,13 +101,34 @@ class DeviceCheck:
         elif len(rows := _samples(points, expected, noise_checked)):
             self._check_noise(points[rows], asked_for=False)
 
-    def _agree(self, simulated: Array, expected: Estimate) -> bool:
+    def _disagreeing(self, simulated: Array, expected: Estimate) -> Mask:
+        """For each point."""
         error = relative_error(simulated, *expected, self._tolerance)
-        return bool((error <= self._tolerance).all())
+        return np.asarray((error > self._tolerance).reshape(len(error), -1).any(axis=1))
+
+    def _compare_small_signal(
+        self,
+        points: Points,
+        quantities: Sequence[Quantity],
+        simulated: Array,
+        estimate: Estimate,
+        expected: Expectation,
+    ) -> None:
+        """Each of these analyses finds its own operating point, and ngspice does not say which."""
+        is_known = np.ones(len(points), dtype=bool)
+        suspects = np.flatnonzero(self._disagreeing(simulated, estimate))
+        if len(suspects) and expected.may_have_other_solutions:
+            is_known[with_several_solutions(points, suspects)] = False
+        if not is_known.all():
+            self._skip(
+                f"{points.names[is_known.argmin()]}: the admittance or noise at some biases, where "
+                "the internal nodes have several solutions and ngspice may have taken any"
+            )
+        self._compare(points, quantities, simulated, estimate, is_known)
 
     def _in_ngspices_state(self, points: Points, expected: Expectation, alone: bool) -> Expectation:
         """A module's internal nodes may have several solutions, and ngspice may find any one."""
-        if not (expected.has_interior and expected.kernel.model.statements):
+        if not expected.may_have_other_solutions:
             return expected
         inner = self._device(points, expected).inner_values(points.volts, alone)
         near, is_other = other_solutions(expected, inner)
@@ -171,7 +197,7 @@ class DeviceCheck:
                 raise
             self._skip(f"the noise of {points.names[0]}: {error}")
             return
-        if not self._agree(densities, estimate):
+        if self._disagreeing(densities, estimate).any():
             estimate = self._in_ngspices_state(points, expected, alone=True).noise(_NOISE.values())
         ours = not (first.sized.builtin or expected.kernel.model.statements)
         silent = ours and not (asked_for or densities.any())
@@ -183,7 +209,7 @@ class DeviceCheck:
             for f in hertz
             for t in self._terminals
         ]
-        self._compare(points, names, densities, estimate)
+        self._compare_small_signal(points, names, densities, estimate, expected)
 
     def _report_missing_parts(self, points: Points, expected: Expectation) -> None:
         """A module may lack a part of its model only where that part carries nothing."""

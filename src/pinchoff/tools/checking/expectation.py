@@ -11,7 +11,7 @@ from pinchoff.circuits.solver.group import bind
 from pinchoff.circuits.solver.rounding import ROUNDING
 from pinchoff.circuits.solver.small_signal import Estimate
 from pinchoff.constants import EPSILON
-from pinchoff.models.reference.interior import Interior, inverse, solve_interior
+from pinchoff.models.reference.interior import Interior, inverse, solve_interior, try_interior
 from pinchoff.models.reference.kernel import Kernel
 from pinchoff.tools.checking.points import Points
 
@@ -39,7 +39,10 @@ def expect(points: Points, near: Array | None = None) -> "Expectation":
     offsets = np.vstack([0 * unit[:1], unit, -unit])[:, None, :]
     nudged = volts + _NUDGE * reach[:, None] * offsets
     start = solve_interior(kernel, list(volts.T), near).table
-    state = solve_interior(kernel, list(np.moveaxis(nudged, -1, 0)), start)
+    state, converged = try_interior(kernel, list(np.moveaxis(nudged, -1, 0)), start, ramps=False)
+    if not converged.all():  # the nudge has left the model's domain
+        table = np.where(converged[..., None], state.table, start)
+        state = Interior(kernel, list(np.moveaxis(table, -1, 0)))
     scatters = bool(kernel.model.statements)
     if sized[0].builtin and (twin := sized[0].device.builtin):
         state = state.as_builtin_stamps()
@@ -70,6 +73,11 @@ class Expectation:
     def has_interior(self) -> bool:
         return len(self._state.volts) > self._count
 
+    @property
+    def may_have_other_solutions(self) -> bool:
+        """Our own models and the built-in ones have just one."""
+        return self.has_interior and bool(self.kernel.model.statements)
+
     @cached_property
     def needs_pivoting(self) -> bool:
         """An ideal source of potential has no diagonal, and swapped rows mix their rounding."""
@@ -99,11 +107,13 @@ class Expectation:
     ) -> Estimate:
         values = of(self._state)
         moves = abs(values[1:] - values[0]).reshape(2, self._count, *values.shape[1:])
+        if self._scatters:  # a source may be undefined on one side of a bias, as at Vds = 0
+            moves = np.where(np.isnan(moves), 0.0, moves)
         floor = moves.max(axis=0).sum(axis=0) + ROUNDING * (
             size(values[0]) if callable(size) else size
         )
         if self._scatters:
-            scatter = _SCATTER_MARGIN * abs(of(self._rough) - values).max(axis=0)
+            scatter = _SCATTER_MARGIN * np.fmax.reduce(abs(of(self._rough) - values))
             if kind == "matrix":  # a compiler sums a node's slope from those by other voltages
                 scatter = scatter.max(axis=-1, keepdims=True)
             most = _MOST_SCATTER * abs(values[0])
@@ -187,7 +197,7 @@ class Expectation:
             summed = np.sqrt(values * terms) + ROUNDING * terms
             if not (self.has_interior and self._scatters):
                 return np.asarray(summed)
-            moved = abs(densities(self._inner_nudges) - values).sum(axis=0)
+            moved = np.nansum(abs(densities(self._inner_nudges) - values), axis=0)
             return np.asarray(summed + moved / ROUNDING)
 
         return self._estimate(densities, size)

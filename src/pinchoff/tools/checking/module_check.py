@@ -1,31 +1,29 @@
 """The job for a Verilog-A file with no deck: each module on a grid of biases and temperatures."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 
-from pinchoff.arrays import Array, Indices
+from pinchoff.arrays import Indices
 from pinchoff.circuits.netlist.deck import Deck, read_deck
 from pinchoff.circuits.solver.group import DeviceGroup, surrounded
 from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.hierarchy import build_hierarchy
-from pinchoff.codes import Code, Level
+from pinchoff.codes import Code
 from pinchoff.constants import DEFAULT_VDD, GROUND
 from pinchoff.errors import ParameterError, SimulationError
 from pinchoff.findings import Finding
-from pinchoff.models.definition.model import Stop
-from pinchoff.models.reference.interior import try_interior
 from pinchoff.models.verilog_a.coverage import coverage_note
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.results.comparison import Tolerances
 from pinchoff.results.verdicts import DeckResult, Result
 from pinchoff.settings import Settings
 from pinchoff.simulator.bench.bench import Bench
+from pinchoff.simulator.bench.deck import UnsettledError
 from pinchoff.simulator.dut.library import Choice, about_device, definitions
-from pinchoff.simulator.dut.references import CircuitReferences, circuit_references
+from pinchoff.simulator.dut.references import CircuitReferences, circuit_references, on_bench
 from pinchoff.simulator.dut.templates import pin_nodes
 from pinchoff.simulator.jobs.simulator import Simulator
 from pinchoff.simulator.loader.implementations import ModuleLoader
@@ -35,13 +33,9 @@ from pinchoff.simulator.toolchain.openvaf import Binary
 from pinchoff.simulator.toolchain.reserved import usable_name
 from pinchoff.tools.checking.deck_check import Checked, reporting_errors
 from pinchoff.tools.checking.device_level import DeviceCheck
+from pinchoff.tools.checking.grid import Grid, bias_text, grid_for
 from pinchoff.tools.checking.hints import likely_causes
-
-_TEMPERATURES = (-40.0, 27.0, 125.0)
-_RANDOM_POINTS = 30  # at each temperature
-#: A bias that draws more, or heats the device by more, is scaled down.
-_MOST_AMPERES, _MOST_KELVIN = 1.0, 200.0
-_SCALINGS = 12
+from pinchoff.tools.checking.points import distinct_points
 
 
 @dataclass(frozen=True)
@@ -103,7 +97,7 @@ def _choices(module: str, path: Path, cards: Deck | None) -> list[Choice]:
 class _GridCheck:
     def __init__(self, loader: ModuleLoader, outcome: DeckResult, tolerances: Tolerances) -> None:
         self._loader, self._outcome, self._result = loader, outcome, outcome.results[-1]
-        self._check = DeviceCheck(Bench(loader.ngspice), self._result, tolerances.device, {})
+        self._tolerance = tolerances.device
 
     def run(self, module: type[ModuleDevice], choice: Choice, settings: GridSettings) -> None:
         loader, outcome, result = self._loader, self._outcome, self._result
@@ -127,16 +121,16 @@ class _GridCheck:
         if group.model.module.ideal_source:
             around = [references[each].behind_resistors.around for each in group.instances]
             benched = DeviceGroup(group.instances, around, circuit.temp)
-        volts, temp = _grid(count, settings.vdd)
-        volts, stops = _limit_biases(benched, volts, temp)
-        for stop in stops:
-            message = f"at some biases {module.name} {stop}; the grid was kept clear of those"
-            result.add(Finding(Code.SOURCE_STOPS, message))
+        grid = grid_for(benched, group.model.terminals, settings.vdd)
+        result.add(*grid.findings(module.name))
+        if not len(grid.temp):
+            return
+        volts, temp = grid.volts, grid.temp
         result.devices = 1
         for short in group.layout.dropped_shorts:
             other = "ground" if short.plus == GROUND else short.plus
             self._skip(f"the short from {short.minus} to {other}, which ngspice cannot make")
-        self._compare(references, group, volts, temp, np.arange(len(temp)))
+        self._compare(references, group, grid)
         result.add(*likely_causes(references, implementations, result.mismatches, loader.ngspice))
         if has_twin:
             message = f"{module.name} was compared with the Python model of that name"
@@ -153,63 +147,48 @@ class _GridCheck:
     def _skip(self, message: str) -> None:
         self._result.add(Finding(Code.DEVICE_SKIPPED, message))
 
-    def _compare(
-        self,
-        references: CircuitReferences,
-        group: DeviceGroup,
-        volts: Array,
-        temp: Array,
-        rows: Indices,
-    ) -> None:
-        """One bias at which ngspice fails does not cost the others."""
-        try:
-            self._check.run(references, group, volts[rows, None], temp[rows], None)
-        except SimulationError as error:
-            if len(self._result.at_level(Level.SKIPPED)) > 2:
-                raise
-            if len(rows) == 1:
-                pairs = zip(group.model.terminals, volts[rows[0]], strict=True)
-                bias = ", ".join(f"V({terminal})={v:g}" for terminal, v in pairs)
-                self._skip(f"{bias} at {temp[rows[0]]:g} °C: {error}")
-                return
-            for part in np.array_split(rows, min(len(rows), 4)):
-                self._compare(references, group, volts, temp, part)
+    def _compare(self, references: CircuitReferences, group: DeviceGroup, grid: Grid) -> None:
+        """The biases at which ngspice finds no solution do not cost the others."""
+        failures: dict[int, SimulationError] = {}
 
+        def compare(rows: Indices) -> None:
+            bench = Bench(self._loader.ngspice)
+            check = DeviceCheck(bench, self._result, self._tolerance, {})
+            try:
+                check.run(references, group, grid.volts[rows, None], grid.temp[rows], None)
+            except UnsettledError as error:
+                if len(rows) == len(grid.temp):
+                    failures.update(self._unsettled(references, group, grid))
+                    rows = np.setdiff1d(rows, list(failures))
+                if len(rows) == 1:
+                    failures[int(rows[0])] = error
+                elif len(rows):
+                    for part in np.array_split(rows, 2):
+                        compare(part)
 
-def _grid(terminals: int, vdd: float) -> tuple[Array, Array]:
-    """Of both polarities: no bias, the usual ones of a transistor, and seeded ones anywhere."""
-    usual = np.zeros((18, terminals))
-    pairs = [(s * a, s * b) for s, a, b in product((1, -1), (0.03, 0.5, 1), (0.1, 0.4, 1))]
-    usual[:, :2] = np.array(pairs)[:, :terminals]
-    draws = np.random.default_rng(0).uniform(-0.5, 0.5, (3, _RANDOM_POINTS, terminals)).round(3)
-    volts = [np.vstack([0 * usual[:1], usual, each]) for each in draws]
-    return vdd * np.vstack(volts), np.repeat(_TEMPERATURES, len(volts[0]))
+        compare(np.arange(len(grid.temp)))
+        if len(failures) == len(grid.temp):
+            raise failures[0]
+        if failures:
+            first = min(failures)
+            self._skip(
+                f"{len(failures)} of the grid's {len(grid.temp)} biases, such as "
+                f"{bias_text(group.model.terminals, grid.volts[first], grid.temp[first])}, where "
+                "ngspice finds no solution"
+            )
 
-
-def _limit_biases(group: DeviceGroup, volts: Array, temp: Array) -> tuple[Array, list[Stop]]:
-    """Scales down each bias that would destroy the device, or at which it has no solution.
-
-    So it does where the source stops the simulation, and it gives the stops that it met.
-    """
-    stops, met = group.model.module.stops, dict[Stop, None]()
-    kernel, layout = group.kernel(temp[:, None]), group.layout
-    for short in layout.dropped_shorts:
-        kept = [volts[:, n] for n, name in enumerate(layout.unknowns) if name == short.plus]
-        volts[:, layout.unknowns.index(short.minus)] = kept[0] if kept else 0
-    for _ in range(_SCALINGS):
-        state, settled = try_interior(kernel, list(volts.T[..., None]))
-        currents = kernel.values(layout.currents[: volts.shape[1]], state.volts)
-        heat = abs(state.table[..., layout.is_thermal]).max(axis=-1, initial=0)
-        is_safe = (
-            settled & (abs(currents).max(axis=-1) <= _MOST_AMPERES) & (heat <= _MOST_KELVIN)
-        )[:, 0]
-        for stop, holds in zip(
-            stops, kernel.rows([x.holds for x in stops], state.volts), strict=True
+    def _unsettled(
+        self, references: CircuitReferences, group: DeviceGroup, grid: Grid
+    ) -> Iterator[tuple[int, SimulationError]]:
+        """Tries each bias by itself, which is much cheaper than comparing it."""
+        points = distinct_points(references, group, grid.volts[:, None], grid.temp)
+        for volts, temp, reference in zip(
+            points.volts, points.temp, points.references, strict=True
         ):
-            if (is_safe & (holds[:, 0] != 0)).any():
-                met[stop] = None
-                is_safe &= holds[:, 0] == 0
-        if is_safe.all():
-            break
-        volts = np.where(is_safe[:, None], volts, (0.7 * volts).round(4))
-    return volts, list(met)
+            try:
+                on_bench(Bench(self._loader.ngspice), [reference], temp, 1e-14).currents(
+                    volts[None]
+                )
+            except UnsettledError as error:
+                same = (grid.volts == volts).all(axis=1) & (grid.temp == temp)
+                yield from ((int(row), error) for row in np.flatnonzero(same))

@@ -4,19 +4,20 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from pinchoff.arrays import Array, Mask
+from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.circuits.solver.group import parameter_columns
 from pinchoff.codes import Code
 from pinchoff.findings import Finding
 from pinchoff.models.reference.interior import try_interior
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.simulator.dut.references import SERIES_OHMS
-from pinchoff.tools.checking.expectation import Expectation
+from pinchoff.tools.checking.expectation import Expectation, expect
 from pinchoff.tools.checking.hidden_state import hidden_state
 from pinchoff.tools.checking.points import Points
 
 #: Two solutions are the same if they are this close, as a share of their size.
 _SAME = 1e-6
+_STARTS = 12
 
 
 def module_findings(
@@ -43,6 +44,29 @@ def module_findings(
         yield Finding(Code.COVERAGE, message)
 
 
+def with_several_solutions(points: Points, suspects: Indices) -> Indices:
+    """Those of the suspects at which Newton's method finds a second solution from another start.
+
+    That is slow for a large model, so the rest are tried only if the first has one.
+    """
+    for tried in (suspects[:1], suspects):
+        expected = expect(points[tried])
+        kernel, ours = expected.kernel, expected.unknowns
+        count, size = len(kernel.model.terminals), kernel.reach(ours, 1.0)
+        starts = ours + size * np.random.default_rng(0).normal(0, 1, (_STARTS, 1, ours.shape[1]))
+        starts[..., :count] = ours[:, :count]
+        state, converged = try_interior(
+            kernel, list(np.moveaxis(starts, -1, 0))[:count], starts, ramps=False
+        )
+        # A node that floats stays wherever it starts, and changes no current.
+        currents, plain = state.static[0][..., :count], expected.current
+        is_apart = abs(currents - plain.value) > _SAME * abs(plain.value) + plain.uncertainty
+        has_other = np.asarray((converged & is_apart.any(axis=-1)).any(axis=0))
+        if not has_other[0]:
+            return suspects[:0]
+    return suspects[has_other]
+
+
 def other_solutions(
     expected: Expectation, inner: Sequence[Mapping[str, float]]
 ) -> tuple[Array, Mask]:
@@ -58,7 +82,7 @@ def other_solutions(
     theirs = kernel.layout.reported(vectors, "", len(ours))
     start = np.where(np.isnan(theirs), ours, theirs)
     terminals = list(ours.T[: len(kernel.model.terminals)])
-    state, converged = try_interior(kernel, terminals, start)
+    state, converged = try_interior(kernel, terminals, start, ramps=False)
     near, size = state.table, _SAME * kernel.reach(state.table, 1e-3)
     has_stayed = ~(abs(near - theirs) > size + _SAME * abs(ours - theirs)).any(axis=1)
     is_other = converged & has_stayed & (abs(near - ours) > size + _SAME**3).any(axis=1)

@@ -1,0 +1,120 @@
+"""The biases at which a module with no deck is checked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+
+from pinchoff.arrays import Array, Mask
+from pinchoff.circuits.solver.group import DeviceGroup
+from pinchoff.codes import Code
+from pinchoff.findings import Finding
+from pinchoff.models.definition.model import Stop
+from pinchoff.models.reference.interior import Interior, try_interior
+from pinchoff.models.reference.kernel import Kernel
+
+_TEMPERATURES = (-40.0, 27.0, 125.0)
+_RANDOM_POINTS = 30  # at each temperature
+#: A bias that draws more, or heats the device by more, is scaled down.
+_MOST_AMPERES, _MOST_KELVIN = 1.0, 200.0
+_SCALE, _SCALINGS = 0.7, 12
+#: The same for a bias with no solution, where each attempt is slow.
+_UNSOLVED_SCALE, _UNSOLVED_SCALINGS = 0.4, 2
+#: A model may be written for one polarity only. With fewer biases than this left, it is in doubt.
+_LEAST_SHARE = 0.2
+
+
+@dataclass
+class Grid:
+    """A row of terminal voltages, and a temperature, for each point."""
+
+    volts: Array
+    temp: Array
+    #: Those at which the source gives no finite result, and which were left out.
+    undefined: list[str] = field(default_factory=list)
+    #: Where the source ends the simulation at a bias that was tried.
+    stops: dict[Stop, None] = field(default_factory=dict)
+
+    def findings(self, module: str) -> Iterator[Finding]:
+        for stop in self.stops:
+            message = f"at some biases {module} {stop}; the grid was kept clear of those"
+            yield Finding(Code.SOURCE_STOPS, message)
+        if self.undefined:
+            total = len(self.temp) + len(self.undefined)
+            is_most = len(self.temp) < _LEAST_SHARE * total
+            message = (
+                f"{module}: {len(self.undefined)} of the grid's {total} biases, such as "
+                f"{self.undefined[0]}, since the source has no finite solution there"
+            )
+            if is_most:
+                yield Finding(Code.DEVICE_SKIPPED, message, "check it in a deck")
+            else:
+                yield Finding(Code.UNDEFINED_BIASES, f"left out for {message}")
+
+
+def bias_text(terminals: tuple[str, ...], volts: Array, temp: float) -> str:
+    pairs = zip(terminals, volts, strict=True)
+    return f"{', '.join(f'V({terminal})={v + 0:g}' for terminal, v in pairs)} at {temp:g} °C"
+
+
+def grid_for(group: DeviceGroup, terminals: tuple[str, ...], vdd: float) -> Grid:
+    """Each bias is scaled down until the device survives it, and left out if that does not help."""
+    volts, temp = _standard_biases(len(terminals), vdd)
+    layout, grid = group.layout, Grid(volts, temp)
+    for short in layout.dropped_shorts:
+        kept = [volts[:, n] for n, name in enumerate(layout.unknowns) if name == short.plus]
+        volts[:, layout.unknowns.index(short.minus)] = kept[0] if kept else 0
+    first, is_usable, failures = volts.copy(), np.zeros(len(temp), bool), np.zeros(len(temp))
+    rows = np.arange(len(temp))
+    for round_ in range(1, _SCALINGS + 1):
+        kernel = group.kernel(temp[rows, None])
+        with np.errstate(all="ignore"):
+            state, settled = try_interior(kernel, list(volts[rows].T[..., None]), ramps=False)
+            is_solved = (settled & _is_finite(state))[:, 0]
+            is_mild = _is_mild(kernel, state)
+        is_usable[rows] = is_solved & ~_stops(kernel, state, is_solved, grid)
+        failures[rows] += ~is_solved
+        again = ~(is_usable[rows] & is_mild) & (failures[rows] <= _UNSOLVED_SCALINGS)
+        again &= volts[rows].any(axis=1) & (round_ < _SCALINGS)
+        rows, scale = rows[again], np.where(is_solved, _SCALE, _UNSOLVED_SCALE)[again]
+        if not len(rows):
+            break
+        volts[rows] = (scale[:, None] * volts[rows]).round(4)
+    grid.undefined = [bias_text(terminals, first[n], temp[n]) for n in np.flatnonzero(~is_usable)]
+    grid.volts, grid.temp = volts[is_usable], temp[is_usable]
+    return grid
+
+
+def _standard_biases(terminals: int, vdd: float) -> tuple[Array, Array]:
+    """Of both polarities: no bias, the usual ones of a transistor, and seeded ones anywhere."""
+    usual = np.zeros((18, terminals))
+    pairs = [(s * a, s * b) for s, a, b in product((1, -1), (0.03, 0.5, 1), (0.1, 0.4, 1))]
+    usual[:, :2] = np.array(pairs)[:, :terminals]
+    draws = np.random.default_rng(0).uniform(-0.5, 0.5, (3, _RANDOM_POINTS, terminals)).round(3)
+    volts = [np.vstack([0 * usual[:1], usual, each]) for each in draws]
+    return vdd * np.vstack(volts), np.repeat(_TEMPERATURES, len(volts[0]))
+
+
+def _is_finite(state: Interior) -> Mask:
+    """Whether the currents, the charges, their slopes and the noise are all numbers."""
+    kernel = state.kernel
+    noise = kernel.with_simulator({"in_noise": 1.0}).values(
+        kernel.layout.noise_densities, state.volts
+    )
+    slopes = (state.static[1] + state.dynamic[1]).sum(axis=-1)
+    return np.asarray(np.isfinite((state.static[0] + slopes).sum(axis=-1) + noise.sum(axis=-1)))
+
+
+def _is_mild(kernel: Kernel, state: Interior) -> Mask:
+    amperes = abs(state.static[0][..., : len(kernel.model.terminals)]).max(axis=-1)
+    kelvin = abs(state.table[..., kernel.layout.is_thermal]).max(axis=-1, initial=0)
+    return np.asarray((amperes <= _MOST_AMPERES) & (kelvin <= _MOST_KELVIN))[:, 0]
+
+
+def _stops(kernel: Kernel, state: Interior, is_solved: Mask, grid: Grid) -> Mask:
+    """Whether the source ends the simulation at each bias. `grid` gets the places."""
+    stops = kernel.model.module.stops
+    holds = (kernel.rows([stop.holds for stop in stops], state.volts)[..., 0] != 0) & is_solved
+    grid.stops |= {stop: None for stop, row in zip(stops, holds, strict=True) if row.any()}
+    return np.asarray(holds.any(axis=0))
