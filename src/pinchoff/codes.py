@@ -140,6 +140,7 @@ class Code(StrEnum):
     DOUBTFUL_DATA = "doubtful-data", _WARNING, "Measured data may not mean what it was taken for."
     SOURCE_STOPS = "source-stops", _WARNING, "A module stops the simulation at some biases."
     UNDEFINED_BIASES = "undefined-biases", _WARNING, "A module has no result at some biases."
+    DORMANT_STATE = "dormant-state", _WARNING, "A module has hidden state that its card cuts off."
     RENAMED_MODULE = "renamed-module", _WARNING, "ngspice has a device of a module's name."
     CORRECTED_BUILD = "corrected-build", _WARNING, "A module was rewritten for OpenVAF's faults."
     AMBIGUOUS_NAME = "ambiguous-name", _WARNING, "Two of a module's parameters differ only in case."

@@ -147,12 +147,15 @@ class SmallSignal:
         response, spread = (np.pad(array, ((0, 0), (0, 1))) for array in (response, spread))
         power, power_spread = np.zeros((2, len(response)))
         for plus, minus, density in self._noise_sources():
-            power += (abs(response[:, plus] - response[:, minus]) ** 2 * density).sum(axis=1)
-            power_spread += ((spread[:, plus] + spread[:, minus]) ** 2 * density).sum(axis=1)
+            across = abs(response[:, plus] - response[:, minus])
+            off = spread[:, plus] + spread[:, minus]
+            power += (across**2 * density).sum(axis=1)
+            power_spread += (off * (2 * across + off) * density).sum(axis=1)
         drive = self._unit(source)[0]
         gain, gain_spread = abs(response[:, :-1] @ drive), spread[:, :-1] @ abs(drive)
         gain = np.maximum(gain, 1e-10)  # as SPICE bounds it
-        volts, volts_spread = np.sqrt(power), np.sqrt(power_spread)
+        volts = np.sqrt(power)
+        volts_spread = np.sqrt(power + power_spread) - volts
         referred = Estimate(volts / gain, (volts_spread + volts * gain_spread / gain) / gain)
         return Estimate(volts, volts_spread), referred
 

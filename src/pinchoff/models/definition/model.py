@@ -164,6 +164,7 @@ class ModuleParts:
     flows: list[str] = field(default_factory=list)
     #: Those of the flows that are the time derivative of a charge.
     rates: list[str] = field(default_factory=list)
+    reads_port_flows: bool = False
     shorts: list[Short] = field(default_factory=list)
     #: Its contribution statements.
     statements: list[Statement] = field(default_factory=list)

@@ -18,6 +18,7 @@ from pinchoff.errors import ConvergenceError
 from pinchoff.models.reference.kernel import Kernel
 
 _MAX_ITERATIONS, _MAX_HALVINGS, _MAX_STAGES = 120, 24, 40
+_FEW_ITERATIONS = 30
 #: Convergence is quadratic, so one more step from here reaches rounding.
 _TOLERANCE = 4096 * EPSILON
 #: A model's own rounding, or the tolerance of a loop in it, can keep steps from shrinking further.
@@ -151,8 +152,19 @@ def try_interior(
         return _source_stepping(kernel, terminals, solved, converged)
 
 
+def try_briefly(kernel: Kernel, start: Array) -> tuple[Interior, Mask]:
+    """A few plain steps from `start`, which holds all unknowns. Most guesses may be hopeless."""
+    terminals = list(np.moveaxis(start, -1, 0))[: len(kernel.model.terminals)]
+    with np.errstate(all="ignore"):
+        return _newton(kernel, terminals, start, halving=False, iterations=_FEW_ITERATIONS)
+
+
 def _newton(
-    kernel: Kernel, terminals: Sequence[Values], start: Array, halving: bool = True
+    kernel: Kernel,
+    terminals: Sequence[Values],
+    start: Array,
+    halving: bool = True,
+    iterations: int = _MAX_ITERATIONS,
 ) -> tuple[Interior, Mask]:
     """With `halving`, a step is halved until the residual shrinks. Without, it is clipped."""
     count = len(terminals)
@@ -163,7 +175,7 @@ def _newton(
     state = at(start[..., count:])
     own = np.broadcast_to(start[..., count:], state.static[0][..., count:].shape)
     converged, failed = np.zeros((2, *own.shape[:-1]), dtype=bool)
-    for _ in range(_MAX_ITERATIONS):
+    for _ in range(iterations):
         residual, slopes = state.static[0][..., count:], state.static[1][..., count:, :]
         solver = inverse(slopes[..., count:])
         step = -_times(solver, residual)

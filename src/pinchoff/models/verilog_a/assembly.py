@@ -139,6 +139,7 @@ def _scaled(factor: Expr, value: Expr) -> Expr:
 def _add_port_flow(port: branches.Branch, model: Model) -> None:
     """A port's flow is all that its net gives to the branches inside."""
     model.module.flows.append(port.unknown)
+    model.module.reads_port_flows = True
     for rows in (model.currents, model.charges):
         for row in list(rows):
             if sign := incidence(row.plus == port.plus, row.minus == port.plus):

@@ -35,6 +35,10 @@ class ExpressionParser:
         self.token = tokens[0]
         self.odd_attributes: list[OddAttributes] = []
 
+    @property
+    def previous(self) -> Token:
+        return self._tokens[self._at - 1]
+
     def take(self) -> Token:
         token = self.token
         if token.kind == "end":
@@ -52,9 +56,8 @@ class ExpressionParser:
     def expect(self, text: str) -> None:
         if self.accept(text):
             return
-        before = self._tokens[self._at - 1]
         if text == ";" and self.token.starts_line:
-            raise before.error(f"expected ; after {before.text}")
+            raise self.previous.error(f"expected ; after {self.previous.text}")
         raise self.unexpected(text)
 
     def unexpected(self, wanted: str) -> Exception:
@@ -79,8 +82,7 @@ class ExpressionParser:
         first = self.token
         found, has_commas = self._attribute_lists()
         if not has_commas:
-            last = self._tokens[self._at - 1]
-            self.odd_attributes.append(OddAttributes(first, last, found, self.token))
+            self.odd_attributes.append(OddAttributes(first, self.previous, found, self.token))
         return found
 
     def trailing_attributes(self, owner: Token | None = None) -> dict[str, str]:
@@ -88,8 +90,7 @@ class ExpressionParser:
         first = self.token
         found, _ = self._attribute_lists()
         if self.token is not first:
-            last = self._tokens[self._at - 1]
-            self.odd_attributes.append(OddAttributes(first, last, found, owner))
+            self.odd_attributes.append(OddAttributes(first, self.previous, found, owner))
         return found
 
     # attributes = { "(*" name [ "=" expression ] { [ "," ] name [ "=" expression ] } "*)" }

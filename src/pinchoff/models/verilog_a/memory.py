@@ -9,7 +9,7 @@ remembered starts as a symbol. Many models read such a variable where it does no
 as state only if numbers show it: a result at one bias changes when another bias has come before.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -24,6 +24,7 @@ from pinchoff.models.reference.kernel import Kernel
 from pinchoff.models.verilog_a import arithmetic, syntax
 from pinchoff.models.verilog_a.arithmetic import IntegerExpr, Value, symbol
 from pinchoff.models.verilog_a.assembly import output_variables
+from pinchoff.models.verilog_a.branches import Branch
 from pinchoff.models.verilog_a.card import Given
 from pinchoff.models.verilog_a.lowering import Lowering
 from pinchoff.models.verilog_a.state import Cell
@@ -48,8 +49,8 @@ class HiddenState:
     point: tuple[int, ...]
     #: Where code that runs only once gives it a value that depends on the bias.
     initial_place: Place | None
-    #: Whether it reaches nothing but output variables.
-    only_outputs: bool
+    #: The branches whose contributions change. None do if only an output variable changes.
+    branches: tuple[Branch, ...]
 
 
 class _Watched(Cell):
@@ -163,19 +164,26 @@ class Memory:
                 start[node] = IntegerExpr(each) if node.type == "integer" else each
             later = _Evaluation(module, given, connected, start)
         self._kept = [_kept(node, first.watched.get(node), later.watched[node]) for node in inputs]
-        kinds = [symbol(branch.is_source.value) for branch in later.nets.branches.values()]
-        self._contributions = [*(site.value for site in later.sites), *kinds]
-        self._outputs = [symbol(value) for value in later.outputs]
+        #: Each result, and the branch that it is contributed to, unless it is an output.
+        self._results: list[tuple[Expr, Branch | None]] = [(x.value, x.branch) for x in later.sites]
+        self._results += [(symbol(x.is_source.value), x) for x in later.nets.branches.values()]
+        self._results += [(symbol(value), None) for value in later.outputs]
         self._inputs = set(inputs.values())
         self._settings = later.asked.keys() & RUN_SETTINGS.keys()
         self._flows = {branch.unknown for branch in later.nets.branches.values()}
 
     @property
     def may_matter(self) -> bool:
-        return not self._inputs.isdisjoint(walk([*self._contributions, *self._outputs]))
+        return not self._inputs.isdisjoint(walk(value for value, _ in self._results))
 
-    def hidden_state(self, kernel: Kernel, before: Array, now: Array) -> HiddenState | None:
-        """`before` and `now` are the kernel's unknowns, along the last axis, at pairs of biases."""
+    def hidden_state(
+        self, kernel: Kernel, before: Array, now: Array, without: Collection[Branch] = ()
+    ) -> HiddenState | None:
+        """`before` and `now` are the kernel's unknowns, along the last axis, at pairs of biases.
+
+        The contributions to the branches `without` are not looked at.
+        """
+        results = {value: branch for value, branch in self._results if branch not in without}
         # A later evaluation may ask for things that the first one, and so the kernel, does not.
         lacking = {x: RUN_SETTINGS[x] for x in self._settings - kernel.model.module.settings}
         kernel = kernel.with_simulator(lacking)
@@ -188,31 +196,32 @@ class Memory:
                 steps = [each.after_later for each in self._kept]
                 memories.append(self._rows(kernel, steps, before, memories[-1]))
             memories.append(memories[-1] + _LONG_RUN * (memories[-1] - memories[-2]))
-            for results in (self._contributions, self._outputs):
-                plain = self._rows(kernel, results, now, fresh)
-                for memory in memories:
-                    moved = _differ(plain, self._rows(kernel, results, now, memory))
-                    if moved.any():
-                        return self._culprit(kernel, results, now, fresh, memory, moved)
+            plain = self._rows(kernel, list(results), now, fresh)
+            for memory in memories:
+                moved = _differ(plain, self._rows(kernel, list(results), now, memory)).any(axis=0)
+                if moved.any():
+                    return self._culprit(kernel, results, now, fresh, memory, moved)
         return None
 
     def _culprit(
         self,
         kernel: Kernel,
-        results: list[Expr],
+        results: Mapping[Expr, Branch | None],
         now: Array,
         fresh: Array,
         memory: Array,
         moved: Mask,
     ) -> HiddenState:
         """The variables are given their remembered values one by one, until a result moves."""
-        plain, mixed = self._rows(kernel, results, now, fresh), fresh.copy()
+        plain, mixed = self._rows(kernel, list(results), now, fresh), fresh.copy()
         for number in np.flatnonzero((memory != fresh)[:, moved].any(axis=1)):
             mixed[number] = memory[number]
-            if (shown := moved & _differ(plain, self._rows(kernel, results, now, mixed))).any():
+            changed = _differ(plain, self._rows(kernel, list(results), now, mixed))
+            if (shown := moved & changed.any(axis=0)).any():
                 break
         kept, point = self._kept[number], tuple(np.argwhere(shown)[0].tolist())
         holds = self._rows(kernel, [holds for holds, _ in kept.reads], now, mixed)[:, *point]
+        branches = zip(results.values(), changed[:, *point], strict=True)
         return HiddenState(
             kept.name,
             kept.reads[int(holds.argmax())][1].token.place,
@@ -220,7 +229,7 @@ class Memory:
             float(fresh[number][point]),
             point,
             kept.initial_place if kept.opening.biased else None,
-            results is self._outputs,
+            tuple(branch for branch, has_changed in branches if branch and has_changed),
         )
 
     def _rows(
@@ -258,7 +267,5 @@ def _input_name(number: int) -> str:
 
 
 def _differ(one: Array, other: Array) -> Mask:
-    """At each point, whether any row does. A value that is not finite shows nothing."""
-    return np.asarray(
-        (abs(one - other) > _SIGNIFICANT * abs(one)).any(axis=0, where=np.isfinite(other))
-    )
+    """A value that is not finite shows nothing."""
+    return np.asarray((abs(one - other) > _SIGNIFICANT * abs(one)) & np.isfinite(other))

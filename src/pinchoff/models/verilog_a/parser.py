@@ -347,7 +347,7 @@ class _Parser(ExpressionParser):
             first = self.token
             if self.accept("default"):
                 self.accept(":")
-                default = Arm(first, [], self._statement())
+                default = Arm(first, [], self._statement(), self.previous)
                 continue
             values = [self.expression()]
             while self.accept(","):

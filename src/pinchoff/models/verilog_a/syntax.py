@@ -128,6 +128,8 @@ class Arm(Node):
 
     conditions: list[Expression]
     body: Statement
+    #: The last token of a `default` that is written out.
+    end: Token | None = None
 
 
 @dataclass(eq=False, slots=True)

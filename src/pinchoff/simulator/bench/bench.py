@@ -36,8 +36,9 @@ class Biases:
     abstol: Values
     #: The terminals that are left open.
     floating: tuple[int, ...] = ()
-    #: Without it, each node keeps its own row, and a tiny current all its digits.
-    pivoting: bool = False
+    #: Without it, each node keeps its own row, and a tiny current all its digits. None leaves it
+    #: to the modules that are loaded.
+    pivoting: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -174,6 +175,9 @@ class Bench:
         temps: list[float] = biases.temp.tolist()
         order = sorted(range(len(temps)), key=lambda point: (temps[point], kinds[point]))
         abstol = np.broadcast_to(biases.abstol, biases.temp.shape)
+        pivoting = biases.pivoting
+        if pivoting is None:
+            pivoting = any(each.has_ammeter for each in self._ngspice.modules)
         wiring = Wiring(biases.floating, gains, seconds)
         for temp, same in groupby(order, key=temps.__getitem__):
             rest = list(same)
@@ -187,7 +191,7 @@ class Bench:
                     self.ignored.update(*deck.load().unknown_parameters.values())
                     self._deck = deck
                 self._deck.easing = self._easings.get(templates[0], 0)
-                self._deck.pivoting = biases.pivoting
+                self._deck.pivoting = pivoting
                 self._deck.accepts_leak = self._accepts_leak
                 self._deck.bias(biases.volts[points], temp, float(abstol[points].sum()))
                 yield points, self._deck

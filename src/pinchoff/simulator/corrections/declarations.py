@@ -1,10 +1,11 @@
-"""The declarations and events that OpenVAF gets wrong, and their rewrites."""
+"""The declarations and statements that OpenVAF gets wrong, and their rewrites."""
 
 from collections.abc import Iterator
 from functools import partial
 
 from pinchoff.models.verilog_a import syntax
 from pinchoff.models.verilog_a.interpreter import has_effect
+from pinchoff.models.verilog_a.tokens import Token
 from pinchoff.simulator.corrections.dataflow import DataFlow, Term
 from pinchoff.simulator.corrections.editing import Editor, Site
 
@@ -61,6 +62,25 @@ def final_steps(flow: DataFlow) -> Iterator[Site]:
         is_final = isinstance(node, syntax.Event) and set(node.events) == {"final_step"}
         if is_final and isinstance(node, syntax.Event) and has_effect(node.body, flow.module):
             yield Site(node.token, partial(Editor.insert_before, token=node.token, text="if (0) "))
+
+
+def case_defaults(flow: DataFlow) -> Iterator[Site]:
+    """Those that may hold a choice. Any call may, once it is inlined or rewritten."""
+
+    def rewrite(arm: syntax.Arm, end: Token, editor: Editor) -> None:
+        editor.insert_before(arm.body.token, "case (1) 1: ")
+        editor.insert_after(end, " endcase")
+
+    for arm in flow.module.walk():
+        if isinstance(arm, syntax.Arm) and arm.end and not all(map(_is_straight, arm.body.walk())):
+            yield Site(arm.token, partial(rewrite, arm, arm.end))
+
+
+def _is_straight(node: syntax.Node) -> bool:
+    if isinstance(node, syntax.Binary):
+        return node.token.text in ("+", "-", "*", "/")
+    plain = syntax.Literal | syntax.Name | syntax.Unary | syntax.Assignment | syntax.Block
+    return isinstance(node, plain)
 
 
 def odd_attributes(flow: DataFlow) -> Iterator[Site]:

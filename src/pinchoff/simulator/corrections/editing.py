@@ -7,13 +7,11 @@ from typing import NamedTuple
 
 from pinchoff.models.verilog_a import syntax
 from pinchoff.models.verilog_a.tokens import SourceFile, Token, tokenize
+from pinchoff.simulator.toolchain.openvaf import AMMETER_OHMS
 
 #: Numbers that the optimiser cannot know, since a card could set them.
 ZERO, ONE = "pinchoff_zero", "pinchoff_one"
-_OPAQUE = {
-    ZERO: f"parameter real {ZERO} = 0.0 from [0.0:0.0];",
-    ONE: f"parameter real {ONE} = 1.0 from [1.0:1.0];",
-}
+_OPAQUE = {ZERO: 0.0, ONE: 1.0, AMMETER_OHMS: 0.0}
 #: Symbols that only a macro can have put side by side, and that would then be read as one.
 _JOINED = "(* *) <+ ** ^~ // /*"
 
@@ -54,6 +52,9 @@ class Editor:
     def insert_before(self, token: Token, text: str) -> None:
         self._before[self._at(token)].append((len(self._tokens), text))
 
+    def insert_after(self, token: Token, text: str) -> None:
+        self._after[self._at(token)].append((len(self._tokens), text))
+
     def as_call(self, node: syntax.Binary, function: str) -> None:
         """An operator becomes a function of its operands."""
         self.wrap(node, f"{function}(", ")")
@@ -79,9 +80,10 @@ class Editor:
         return name
 
     def opaque(self, name: str) -> str:
-        """`ZERO` or `ONE`, which is declared if it is not yet."""
+        """One of the numbers above, which is declared if it is not yet."""
         if all(each.token.text != name for each in self.module.declarations):
-            self.declare(_OPAQUE[name])
+            value = _OPAQUE[name]
+            self.declare(f"parameter real {name} = {value} from [{value}:{value}];")
         return name
 
     def declare(self, text: str) -> None:

@@ -40,6 +40,7 @@ _FUNCTIONS = dict(
             "else if (x > 0.0) result = atan(y/x);",
             f"else if (x < 0.0) result = atan(y/x) + (y < 0.0 ? -1.0 : 1.0)*{math.pi!r};",
         ),
+        _function("real", "ceil", "x", "result = -floor(-x);"),
         _function("real", "sqrt", "x", f"if (x != 0.0) result = sqrt(x*{ONE});"),
         _function("real", "remainder", "a, b", "result = a - b*floor((a - (a % b))/b + 0.5);"),
         _function(
@@ -75,8 +76,10 @@ _FUNCTIONS = dict(
 def _declared(editor: Editor, function: str) -> str:
     if ONE in _FUNCTIONS[function]:
         editor.opaque(ONE)
-    editor.declare(_FUNCTIONS[function])
-    return f"pinchoff_{function}"
+    name = f"pinchoff_{function}"
+    if name not in editor.module.functions:
+        editor.declare(_FUNCTIONS[function])
+    return name
 
 
 def _by_function(node: syntax.Call | syntax.Binary, function: str) -> Site:
@@ -106,6 +109,11 @@ def _found(
 def calls_with_a_slope(name: str, flow: DataFlow) -> Iterator[Site]:
     for call in _found(flow, syntax.Call, [name], lambda term: term.is_biased):
         yield _by_function(call, name)
+
+
+def ceilings(flow: DataFlow) -> Iterator[Site]:
+    for call in _found(flow, syntax.Call, ["ceil"], lambda x: x.args and x.args[0].number is None):
+        yield _by_function(call, "ceil")
 
 
 def limexps(flow: DataFlow) -> Iterator[Site]:

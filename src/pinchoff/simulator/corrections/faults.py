@@ -68,6 +68,28 @@ FAULTS = (
         expressions.large_integers,
     ),
     Fault(
+        "case-default",
+        "an `if`, a loop or a call such as `abs` under a `default`",
+        "the compiler crashes",
+        "the same inside a second `case`",
+        Probe(
+            "case (k) 1: y = 1; default: y = abs(x); endcase I(p, n) <+ y;",
+            X,
+            1,
+            declared="real y;",
+            is_refused=True,
+        ),
+        declarations.case_defaults,
+    ),
+    Fault(
+        "ceil",
+        "`ceil(x)`",
+        "the compiler crashes",
+        "`-floor(-x)`",
+        _factor("ceil(x + 1)", 2)._replace(is_refused=True),
+        expressions.ceilings,
+    ),
+    Fault(
         "grouping",
         "`a*b % c`, `a/b % c` or `a == b < c`",
         "the operators are grouped the other way",

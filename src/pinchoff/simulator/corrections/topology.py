@@ -6,7 +6,8 @@ from functools import partial
 
 from pinchoff.models.verilog_a import syntax
 from pinchoff.simulator.corrections.dataflow import DataFlow, Term, Use
-from pinchoff.simulator.corrections.editing import ZERO, Editor, Site
+from pinchoff.simulator.corrections.editing import Editor, Site
+from pinchoff.simulator.toolchain.openvaf import AMMETER_OHMS
 
 
 def port_flows(flow: DataFlow) -> Iterator[Site]:
@@ -31,7 +32,7 @@ def _meter_port(flow: DataFlow, port: str, editor: Editor) -> None:
 
 def _ammeter(editor: Editor, discipline: syntax.Discipline, ends: str) -> str:
     """A plain 0 would collapse the two nets, and with them the flow between them."""
-    return f"{discipline.potential}({ends}) <+ {editor.opaque(ZERO)}*{discipline.flow}({ends});"
+    return f"{discipline.potential}({ends}) <+ {editor.opaque(AMMETER_OHMS)}*{discipline.flow}({ends});"
 
 
 def _ends(use: Use) -> str:
@@ -75,7 +76,7 @@ def false_collapses(flow: DataFlow) -> Iterator[Site]:
     def rewrite(use: Use, editor: Editor) -> None:
         assert isinstance(use.statement, syntax.Contribution)
         probe = f"{flow.module.nets[use.access.plus].flow}({_ends(use)})"
-        editor.replace_node(use.statement.value, f"{editor.opaque(ZERO)}*{probe}")
+        editor.replace_node(use.statement.value, f"{editor.opaque(AMMETER_OHMS)}*{probe}")
 
     for uses in _by_branch(flow):
         for use in uses:

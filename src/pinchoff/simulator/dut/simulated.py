@@ -23,7 +23,7 @@ class SimulatedDevice(DeviceUnderTest):
     floating: tuple[int, ...] = ()
     #: As in `Biases`. The default suits a device that has no reference to give its rounding.
     abstol: Values = 1e-17
-    pivoting: bool = False
+    pivoting: bool | None = None
 
     def currents(self, volts: Array) -> Array:
         return self.bench.measure(self._biases(volts)).current

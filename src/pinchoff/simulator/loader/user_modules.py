@@ -77,7 +77,7 @@ class UserFile:
         binary = self._rewritten_build(self.rewrites)
         kinds = listed((f"{x.fault} at {x.lines(1)}" for x in self.rewrites), _LISTED)
         message = (
-            f"{self.sources.path} ran in a corrected build, since OpenVAF gets some of it wrong "
+            f"{self.sources.path} ran in a corrected build, since OpenVAF may get it wrong "
             f"({kinds})"
         )
         fix = "`pinchoff build` writes that build for plain ngspice"

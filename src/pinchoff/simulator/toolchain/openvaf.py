@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from pinchoff.errors import InputError, ToolError
@@ -19,6 +20,8 @@ from pinchoff.simulator.toolchain.locations import openvaf_program
 _TIMEOUT = 1800  # s; the largest standard models take minutes
 # For any processor of this family, so that the file still runs when it is copied elsewhere.
 _FLAGS = ("--target_cpu", "generic")
+#: A parameter that a corrected build has if it was given an ammeter. Its value is 0.
+AMMETER_OHMS = "pinchoff_ammeter_ohms"
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ class Binary:
     def source(self) -> str:
         """The Verilog-A behind a user's file, with its macros expanded, where that is known."""
         return self.text if self.is_users else ""
+
+    @cached_property
+    def has_ammeter(self) -> bool:
+        """Its matrix then has a 0 on the diagonal, and cannot be solved without pivoting."""
+        return AMMETER_OHMS.encode() in self.content
 
     @classmethod
     def read(cls, path: Path) -> "Binary":
@@ -121,6 +129,8 @@ def _refusal(source: Path, result: subprocess.CompletedProcess[str]) -> Exceptio
         cause = " ".join(located[1].split())
         place = Place(Path(located[2]), int(located[3]), int(located[4]) if located[4] else None)
         return InputError(f"OpenVAF cannot compile this: {cause}", place=place)
+    if "has crashed" in text:
+        return InputError("OpenVAF crashes on this source", place=source)
     if re.search(r"link", text, re.IGNORECASE):
         return ToolError(
             "OpenVAF could not link a model", "install a C toolchain (gcc or binutils)"

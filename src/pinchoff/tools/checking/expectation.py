@@ -81,6 +81,8 @@ class Expectation:
     @cached_property
     def needs_pivoting(self) -> bool:
         """An ideal source of potential has no diagonal, and swapped rows mix their rounding."""
+        if self.kernel.model.module.reads_port_flows:  # a correct build has such an ammeter
+            return True
         diagonal = np.diagonal(self._state.static[1][0], axis1=-2, axis2=-1)
         return bool((abs(diagonal[:, self.kernel.layout.is_flow]) < _LEAST_OHMS).any())
 

@@ -7,7 +7,11 @@ import numpy as np
 from pinchoff.arrays import Array, Mask
 from pinchoff.codes import Code
 from pinchoff.findings import Finding
+from pinchoff.models.definition import model
+from pinchoff.models.definition.expression import lift
+from pinchoff.models.reference.interior import Interior, inverse
 from pinchoff.models.reference.kernel import Kernel
+from pinchoff.models.verilog_a.branches import Branch
 from pinchoff.models.verilog_a.memory import HiddenState, Memory
 
 #: In volts. A latch may be set far outside the biases that a deck happens to use.
@@ -15,6 +19,7 @@ _SCALES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
 #: The scales at which a device is expected to work, so that its results there count.
 _WORKING_SCALES = (0.3, 1.0, 3.0)
 _MOST_PAIRS = 6000
+_HERTZ, _PUSH = 1e6, 0.01
 
 
 def hidden_state(
@@ -30,9 +35,43 @@ def hidden_state(
     working = np.where(_is_free(kernel), checked, working)
     before = np.concatenate([shuffled, anywhere, anywhere])
     now = np.concatenate([checked, checked, working])
-    if found := memory.hidden_state(kernel, before, now):
-        return _finding(found, *(_bias(terminals, each[found.point]) for each in (before, now)))
-    return None
+    inert: list[Branch] = []
+    finding = None
+    while found := memory.hidden_state(kernel, before, now, inert):
+        biases = (_bias(terminals, each[found.point]) for each in (before, now))
+        is_inert = bool(found.branches) and not _reach_terminals(found.branches, kernel, unknowns)
+        finding = _finding(found, is_inert, *biases)
+        if not is_inert:
+            break
+        inert += found.branches
+    return finding
+
+
+def _reach_terminals(branches: Sequence[Branch], kernel: Kernel, unknowns: Array) -> bool:
+    """Whether a contribution to these changes a current, a slope, the noise or an output."""
+    layout, count = kernel.layout, len(kernel.model.terminals)
+    rows = np.zeros((len(branches), 1, len(layout.unknowns)))
+    for row, branch in zip(rows, branches, strict=True):
+        if branch.unknown in layout.unknowns:
+            row[0, layout.unknowns.index(branch.unknown)] = 1
+        else:
+            row[0] = layout.signs(model.Branch(branch.plus, branch.minus, lift(0)))
+    if rows[..., :count].any() or not rows.any(axis=-1).all():
+        return True
+
+    def seen(values: Array) -> Array:
+        state = Interior(kernel, list(np.moveaxis(values, -1, 0)))
+        admittance = state.at_terminals(state.admittance(_HERTZ)).reshape(*values.shape[:-1], -1)
+        outputs = kernel.values([each.value for each in kernel.model.outputs], state.volts)
+        parts = state.static[0][..., :count], admittance, state.noise(_HERTZ), outputs
+        return np.concatenate(parts, axis=-1)
+
+    with np.errstate(all="ignore"):
+        slopes = Interior(kernel, list(unknowns.T)).static[1][:, count:, count:]
+        moves = (inverse(slopes) @ rows[..., count:, None])[..., 0]
+        moves *= _PUSH / abs(moves).max(axis=-1, keepdims=True)
+        pushed = seen(unknowns + np.pad(moves, ((0, 0), (0, 0), (count, 0))))
+        return not np.allclose(pushed, seen(unknowns), rtol=1e-12, atol=0, equal_nan=True)
 
 
 def _is_free(kernel: Kernel) -> Mask:
@@ -53,7 +92,7 @@ def _bias(terminals: Sequence[str], unknowns: Array) -> str:
     return ", ".join(f"V({name})={v:.4g}" for name, v in zip(terminals, unknowns, strict=False))
 
 
-def _finding(state: HiddenState, before: str, now: str) -> Finding:
+def _finding(state: HiddenState, is_inert: bool, before: str, now: str) -> Finding:
     name = state.variable
     if state.initial_place:
         cause = f"the variable {name} is set only once, from the bias ({state.initial_place})"
@@ -64,6 +103,9 @@ def _finding(state: HiddenState, before: str, now: str) -> Finding:
     message = (
         f"{cause}. At {now}, after {before}, the language has {name} = {state.remembered:.6g} and "
         f"OpenVAF's build has {state.fresh:.6g}, which changes "
-        f"{'an output variable' if state.only_outputs else 'a contribution'}"
+        f"{'a contribution' if state.branches else 'an output variable'}"
     )
+    if is_inert:
+        message += ", though with this card nothing at the terminals"
+        return Finding(Code.DORMANT_STATE, message, fix, state.place)
     return Finding(Code.HIDDEN_STATE, message, fix, state.place)

@@ -37,6 +37,9 @@ from pinchoff.tools.checking.grid import Grid, bias_text, grid_for
 from pinchoff.tools.checking.hints import likely_causes
 from pinchoff.tools.checking.points import distinct_points
 
+#: If ngspice fails at this many biases before it solves one, the others are not tried.
+_HOPELESS = 10
+
 
 @dataclass(frozen=True)
 class GridSettings:
@@ -182,13 +185,14 @@ class _GridCheck:
     ) -> Iterator[tuple[int, SimulationError]]:
         """Tries each bias by itself, which is much cheaper than comparing it."""
         points = distinct_points(references, group, grid.volts[:, None], grid.temp)
-        for volts, temp, reference in zip(
-            points.volts, points.temp, points.references, strict=True
-        ):
+        failed = 0
+        for tried, n in enumerate(np.random.default_rng(0).permutation(len(points)), 1):
+            volts, temp, bench = points.volts[n], points.temp[n], Bench(self._loader.ngspice)
             try:
-                on_bench(Bench(self._loader.ngspice), [reference], temp, 1e-14).currents(
-                    volts[None]
-                )
+                on_bench(bench, points.references[:1], temp, 1e-14).currents(volts[None])
             except UnsettledError as error:
+                failed += 1
+                if failed == tried == _HOPELESS:
+                    raise
                 same = (grid.volts == volts).all(axis=1) & (grid.temp == temp)
                 yield from ((int(row), error) for row in np.flatnonzero(same))

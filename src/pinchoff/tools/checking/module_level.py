@@ -8,7 +8,7 @@ from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.circuits.solver.group import parameter_columns
 from pinchoff.codes import Code
 from pinchoff.findings import Finding
-from pinchoff.models.reference.interior import try_interior
+from pinchoff.models.reference.interior import try_briefly
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.simulator.dut.references import SERIES_OHMS
 from pinchoff.tools.checking.expectation import Expectation, expect
@@ -55,9 +55,7 @@ def with_several_solutions(points: Points, suspects: Indices) -> Indices:
         count, size = len(kernel.model.terminals), kernel.reach(ours, 1.0)
         starts = ours + size * np.random.default_rng(0).normal(0, 1, (_STARTS, 1, ours.shape[1]))
         starts[..., :count] = ours[:, :count]
-        state, converged = try_interior(
-            kernel, list(np.moveaxis(starts, -1, 0))[:count], starts, ramps=False
-        )
+        state, converged = try_briefly(kernel, starts)
         # A node that floats stays wherever it starts, and changes no current.
         currents, plain = state.static[0][..., :count], expected.current
         is_apart = abs(currents - plain.value) > _SAME * abs(plain.value) + plain.uncertainty
@@ -81,8 +79,8 @@ def other_solutions(
     }
     theirs = kernel.layout.reported(vectors, "", len(ours))
     start = np.where(np.isnan(theirs), ours, theirs)
-    terminals = list(ours.T[: len(kernel.model.terminals)])
-    state, converged = try_interior(kernel, terminals, start, ramps=False)
+    start[:, : len(kernel.model.terminals)] = ours[:, : len(kernel.model.terminals)]
+    state, converged = try_briefly(kernel, start)
     near, size = state.table, _SAME * kernel.reach(state.table, 1e-3)
     has_stayed = ~(abs(near - theirs) > size + _SAME * abs(ours - theirs)).any(axis=1)
     is_other = converged & has_stayed & (abs(near - ours) > size + _SAME**3).any(axis=1)
