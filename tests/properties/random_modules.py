@@ -10,6 +10,7 @@ from dataclasses import dataclass
 TERMINALS = ("a", "b", "c")
 NUMBERS = ("0.5", "2.0", "1.0", "0.25", "4.0", "1.5", "3", "2", "1", "r", "w", "u", "g")
 BOUNDED = ("sin", "cos", "atan", "tanh", "asinh", "abs")
+UNDOING = ("asin(sin", "acos(cos", "atan(tan", "ln(exp")
 ON_INTEGERS = ("+", "-", "*", "/", "%", "**", "&", "|", "^", "^~", "<", "<=", ">", "==", "!=")
 #: What no build can be confirmed with, and a word that the refusal must hold.
 REFUSED = {
@@ -27,7 +28,7 @@ module drawn(a, b, c);
     parameter integer k = 5, mode = 1;
     parameter u = 2;
     localparam real g = 1/r;
-    real x, y, z, held, first;
+    real x, y, z, hum, held, first;
     integer i, n;
     (* desc="an output" *) real out;
     (* desc="a slope" *) real slope;
@@ -160,9 +161,7 @@ class _Writer:
             lambda: f"{self.one(*BOUNDED)}({real_part()})",
             lambda: f"{self.one('exp', 'limexp', 'sinh', 'cosh', 'tan')}(sin({part()}))",
             lambda: f"{self.one('ln', 'log', 'acosh')}(2.5 + cos({part()}))",
-            lambda: (
-                f"{self.one('asin(sin', 'acos(cos', 'atan(tan', 'ln(exp')}(0.1234 + 2*atan({part()})))"
-            ),
+            lambda: f"{self.one(*UNDOING)}(0.1234 + 2*atan({part()})))",
             lambda: f"{self.one('min', 'max')}({real_part()}, {part()})",
             lambda: f"{self.one('hypot', 'atan2')}({part()}, 0.1234 + {part()})",
             lambda: f"pow(2.1 + sin({part()}), cos({part()}))",
@@ -198,9 +197,7 @@ class _Writer:
             lambda: f"{tied} I({p}, {q}) <+ ddt(1p*{self.real(2)});",
             lambda: f"{tied} I({p}, {q}) <+ {self.real(1)}*ddt(1p*{self.real(1)});",
             lambda: f"{tied} I({p}, {q}) <+ {self.noise()} + {self.real(0)}*{self.noise()};",
-            lambda: (
-                f"{tied} held = {self.noise()}; I({p}, {q}) <+ held; I({p}) <+ 0.5*held; held = 0;"
-            ),
+            lambda: f"{tied} hum = {self.noise()}; I({p}, {q}) <+ hum; I({p}) <+ hum/2;",
             lambda: f"{feed} {load} I({net}, {q}) <+ {self.noise()};",
             lambda: f"{feed} if (mode) begin {load} end else V({net}, {q}) <+ 0;",
             lambda: f"{feed} if (V(a, b) > 0.1234) V({net}, {q}) <+ 0; else {load}",
@@ -211,7 +208,5 @@ class _Writer:
             lambda: f"{feed} V({net}, {q}) <+ 20*I({net}, {q}) + 1k*{self.noise()};",
             lambda: f"I({net}) <+ V({net}) + {lag} - {self.real(1)}; I({p}, {q}) <+ 10u*V({net});",
             lambda: f"I({net}) <+ V({net}) + {self.noise()}; I({p}, {q}) <+ V({net}) + {lag};",
-            lambda: (
-                f"{tied} I({net}) <+ {self.noise()} + {lag}; I({p}, {q}) <+ {self.real(0)}*V({net});"
-            ),
+            lambda: f"{tied} I({net}) <+ {self.noise()} + {lag}; I({p}, {q}) <+ x*V({net});",
         )

@@ -74,6 +74,7 @@ def _may_be_pivot(matrices: Matrices, is_node: Mask) -> Mask:
     joins_two_nodes = is_node[rows] & is_node[columns] & (rows != columns)
     # SPICE first moves a source's row onto the diagonal of one of its nodes.
     sets_a_node = ~is_node[rows] & is_node[columns] & (entries * pattern.mirrored(entries) > 0)
+    sets_a_node &= entries >= _PIVOT_THRESHOLD  # a source has a 1 there, and a module's ddt has ωC
     return np.asarray(sets_a_node | is_large & ~(joins_two_nodes & diagonal_will_do[:, columns]))
 
 

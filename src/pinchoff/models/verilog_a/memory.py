@@ -198,8 +198,9 @@ class Memory:
             memories.append(memories[-1] + _LONG_RUN * (memories[-1] - memories[-2]))
             plain = self._rows(kernel, list(results), now, fresh)
             for memory in memories:
-                moved = _differ(plain, self._rows(kernel, list(results), now, memory)).any(axis=0)
-                if moved.any():
+                changed = _differ(plain, self._rows(kernel, list(results), now, memory))
+                if changed.any():
+                    moved = np.asarray(changed.any(axis=0))
                     return self._culprit(kernel, results, now, fresh, memory, moved)
         return None
 

@@ -148,7 +148,7 @@ class _Parser(ExpressionParser):
             module.aliases[alias] = self.take()
             self.expect(";")
         elif self.accept("analog"):
-            if self.accept("function"):
+            if self.token.text == "function":
                 function = self._function()
                 module.functions[function.token.text] = function
             elif self.accept("initial"):
@@ -227,10 +227,12 @@ class _Parser(ExpressionParser):
     # function = "function" [ type ] name ";" { direction names | declaration }
     #            statement "endfunction"
     def _function(self) -> Function:
+        first = self.previous
+        self.expect("function")
         kind = _TYPES[self.take().text] if self.token.text in _TYPES else "real"
         name = self.name()
         self.expect(";")
-        function = Function(name, kind, {}, Block(name, []))
+        function = Function(name, kind, {}, Block(name, []), (first, first))
         while True:
             attributes = self.attributes()
             if self.token.text in _DIRECTIONS:
@@ -243,6 +245,7 @@ class _Parser(ExpressionParser):
             function.body.declarations += typed
         while not self.accept("endfunction"):
             function.body.statements.append(self._statement())
+        function.ends = first, self.previous
         return function
 
     # statement = block | if | case | loop | event | call ";" | assignment ";"

@@ -168,6 +168,8 @@ class Function(Node):
     #: Each argument's name and direction, in order.
     arguments: dict[str, str]
     body: Block
+    #: Its `analog` and its `endfunction`.
+    ends: tuple[Token, Token]
 
 
 @dataclass(eq=False)

@@ -65,6 +65,14 @@ class Bench:
         #: The card parameters that ngspice has said it ignores.
         self.ignored: set[str] = set()
 
+    @property
+    def was_eased(self) -> bool:
+        """Whether some point has needed looser tolerances, which later points then get too."""
+        return any(self._easings.values())
+
+    def afresh(self) -> "Bench":
+        return Bench(self._ngspice, self._accepts_leak)
+
     def measure(
         self,
         biases: Biases,

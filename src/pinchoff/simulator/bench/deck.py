@@ -227,12 +227,14 @@ class BenchDeck:
         pivots, reltol, least, _ = _STRATEGIES[self.easing]
         if analysis == "tran":
             reltol, least = max(reltol, 1e-9), max(least, 1e-15)
+        # A high threshold keeps the entries from growing, and their rounding with them.
+        pivrel = 0.5 if self.pivoting else 1e-3 if pivots else 1e-30
         eased = reltol, reltol / 10, max(self._abstol, least)
         reltol, vntol, abstol = self._templates[0].tolerances or eased
         return (
             f"option temp={format_number(self._temp)} reltol={reltol:g} vntol={vntol:g} "
             f"abstol={abstol:g} trtol=1e15 itl1=200 itl2=200 itl4=50 "
-            f"pivtol=1e-300 pivrel={1e-3 if self.pivoting or pivots else 1e-30}"
+            f"pivtol=1e-300 pivrel={pivrel}"
         )
 
     def noise_output(self, terminals: Sequence[int]) -> str:

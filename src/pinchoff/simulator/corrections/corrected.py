@@ -61,6 +61,8 @@ def faults_in(sources: Sources, modules: Sequence[syntax.Module]) -> list[Rewrit
 
 def rewritten(expansion: str, faults: Sequence[Fault], new_names: dict[str, str]) -> str:
     """`expansion` is OpenVAF's. `new_names` has those of the modules that need another."""
+    if faults:
+        faults = [x for x in FAULTS if x in faults or (x.follows_others and fails(x.probe))]
     key = _own_source() + repr((expansion, [fault.name for fault in faults], new_names))
     return cached("rewrites", key, lambda: _edited(expansion, faults, new_names).encode()).decode()
 

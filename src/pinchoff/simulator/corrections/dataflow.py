@@ -22,6 +22,7 @@ Type: TypeAlias = Literal["real", "integer", "truth", "string"]
 _Variable: TypeAlias = syntax.Variable | str
 
 _TRUTHS = ("<", "<=", ">", ">=", "==", "!=", "&&", "||", "!", "$param_given", "$port_connected")
+_NEUTRAL = {"+": 0, "-": 0, "*": 1, "/": 1}
 _CHOOSING = ("abs", "min", "max")
 _BIASED = ("$abstime", "$simparam", "analysis", "ddt", "idt", "idtmod", *NOISE_FUNCTIONS)
 _TYPES: dict[str, Type] = {"real": "real", "integer": "integer", "string": "string"}
@@ -243,6 +244,11 @@ class DataFlow:
         kind = _common_type(args)
         if (op == "*" and 0 in numbers) or (op == "/" and args[0].number == 0):
             return self._cast(self._number(0), kind)
+        if (neutral := _NEUTRAL.get(op)) is not None:
+            if args[1].number == neutral:
+                return self._cast(args[0], kind)
+            if args[0].number == neutral and op in ("+", "*"):
+                return self._cast(args[1], kind)
         return self._term(op, args, kind)
 
     def _call(self, call: syntax.Call) -> Term:

@@ -1,6 +1,6 @@
 """The declarations and statements that OpenVAF gets wrong, and their rewrites."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from pinchoff.models.verilog_a import syntax
@@ -81,6 +81,32 @@ def _is_straight(node: syntax.Node) -> bool:
         return node.token.text in ("+", "-", "*", "/")
     plain = syntax.Literal | syntax.Name | syntax.Unary | syntax.Assignment | syntax.Block
     return isinstance(node, plain)
+
+
+def nested_calls(flow: DataFlow) -> Iterator[Site]:
+    """Calls of a function that is called again, directly or not, in a later argument."""
+    functions = flow.module.functions
+
+    def called(nodes: Sequence[syntax.Node]) -> set[str]:
+        found, pending = set[str](), list(nodes)
+        while pending:
+            calls = (x.token.text for x in pending.pop().walk() if isinstance(x, syntax.Call))
+            for name in (functions.keys() & calls) - found:
+                found.add(name)
+                pending.append(functions[name].body)
+        return found
+
+    def rewrite(call: syntax.Call, editor: Editor) -> None:
+        editor.replace(call.token, editor.copy_function(functions[call.token.text]))
+
+    for call in flow.terms:
+        is_own = isinstance(call, syntax.Call) and call.token.text in functions
+        if (
+            is_own
+            and isinstance(call, syntax.Call)
+            and call.token.text in called(call.arguments[1:])
+        ):
+            yield Site(call.token, partial(rewrite, call))
 
 
 def odd_attributes(flow: DataFlow) -> Iterator[Site]:

@@ -107,6 +107,17 @@ class Editor:
         first, last = self._span(node)
         return self._file.text[self._tokens[first].offset : _end(self._tokens[last])]
 
+    def copy_function(self, function: syntax.Function) -> str:
+        """Puts a copy in front of it, and gives the copy's name."""
+        name, (first, last) = self.fresh_name(f"{function.token.text}_copy"), function.ends
+        parts, done = [], first.offset
+        for token in self._tokens[self._at(first) : self._at(last)]:
+            if token.text == function.token.text:
+                parts += [self._file.text[done : token.offset], name]
+                done = _end(token)
+        self.insert_before(first, "".join([*parts, self._file.text[done : _end(last)], "\n    "]))
+        return name
+
     def text(self) -> str:
         source, parts, done = self._file.text, [], 0
         for n in sorted({*self._texts, *self._before, *self._after}):

@@ -31,7 +31,7 @@ def _function(kind: str, name: str, inputs: str, *lines: str) -> tuple[str, str]
 
 _FUNCTIONS = dict(
     [
-        _function("real", "hypot", "a, b", "result = sqrt(a*a + b*b);"),
+        _function("real", "hypot", "a, b", f"result = sqrt((a*a + b*b)*{ONE});"),
         _function(
             "real",
             "atan2",

@@ -23,6 +23,8 @@ class Fault(NamedTuple):
     rewrite: str
     probe: Probe
     sites: Callable[[DataFlow], Iterable[Site]]
+    #: Whether the other rewrites can bring this construct in.
+    follows_others: bool = False
 
 
 def _value(expression: str, current: float, slope: float) -> Probe:
@@ -284,5 +286,19 @@ FAULTS = (
             "electrical a;",
         ),
         noise.lagging_noise,
+    ),
+    Fault(
+        "nested-call",
+        "`f(a, f(b, c))` for an analog function f",
+        "the inner call overwrites `a`",
+        "a copy of the function for the outer call",
+        Probe(
+            "I(p, n) <+ f(x, f(1.0, 2.0));",
+            X + 3,
+            1,
+            declared="analog function real f; input a, b; real a, b; f = a + b; endfunction",
+        ),
+        declarations.nested_calls,
+        follows_others=True,
     ),
 )

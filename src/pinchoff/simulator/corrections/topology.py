@@ -32,7 +32,8 @@ def _meter_port(flow: DataFlow, port: str, editor: Editor) -> None:
 
 def _ammeter(editor: Editor, discipline: syntax.Discipline, ends: str) -> str:
     """A plain 0 would collapse the two nets, and with them the flow between them."""
-    return f"{discipline.potential}({ends}) <+ {editor.opaque(AMMETER_OHMS)}*{discipline.flow}({ends});"
+    ohms = editor.opaque(AMMETER_OHMS)
+    return f"{discipline.potential}({ends}) <+ {ohms}*{discipline.flow}({ends});"
 
 
 def _ends(use: Use) -> str:

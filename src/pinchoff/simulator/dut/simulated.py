@@ -1,7 +1,8 @@
 """The device under test in ngspice, on the bench."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -60,6 +61,12 @@ class SimulatedDevice(DeviceUnderTest):
     def inner_values(self, volts: Array, alone: bool = False) -> list[dict[str, float]]:
         """For each row of voltages, the internal unknowns by name. `alone` is as for the bench."""
         return self.bench.inner_values(self._biases(volts), alone)
+
+    def at(self, point: int) -> Self:
+        """The device of one point, out of one that has a template and more for each."""
+        assert not isinstance(self.template, InstanceTemplate)
+        temp, abstol = (float(np.asarray(each)[point]) for each in (self.temp, self.abstol))
+        return replace(self, template=self.template[point], temp=temp, abstol=abstol)
 
     def _biases(self, volts: Array) -> Biases:
         templates = self.template

@@ -15,7 +15,6 @@ import numpy as np
 from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.circuits.solver.group import DeviceGroup
-from pinchoff.circuits.solver.small_signal import Estimate
 from pinchoff.circuits.syntax.numbers import with_prefix
 from pinchoff.codes import Code
 from pinchoff.errors import CrashError, NegativeNoiseError
@@ -26,7 +25,7 @@ from pinchoff.results.verdicts import Result
 from pinchoff.simulator.bench.bench import Bench
 from pinchoff.simulator.dut.references import CircuitReferences, on_bench
 from pinchoff.simulator.dut.simulated import SimulatedDevice
-from pinchoff.tools.checking.expectation import Expectation, expect
+from pinchoff.tools.checking.expectation import Expectation, Expected, expect
 from pinchoff.tools.checking.module_level import (
     module_findings,
     other_solutions,
@@ -38,6 +37,7 @@ _BATCH = 4000
 _AC = Frequencies("lin", 3, 0, 2e6)  # 0 Hz gives the conductances, and 1 MHz the capacitances
 _NOISE = Frequencies("dec", 1, 1, 1e9)
 _DIFFERENCE = 1e-3  # V
+_MOST_LOST = 0.1  # of the biases, for the verdict to stand
 _SHORTED_VOLTS = 1e-6
 _NEGLIGIBLE_AMPERES = 1e-12  # ngspice's abstol
 
@@ -58,7 +58,7 @@ class DeviceCheck:
         temp: Array,
         noise_checked: set[object] | None,
     ) -> None:
-        """`volts` is (points, instances, terminals); `temp` has a value for each point.
+        """`volts` is as for `distinct_points`, and `temp` has a value for each point.
 
         Noise is compared at every point; or, given `noise_checked`, at a few for each other card.
         """
@@ -73,6 +73,8 @@ class DeviceCheck:
         measured = self._device(points, expected).with_outputs(points.volts, _AC, first.outputs)
         if self._disagreeing(measured.current, expected.current).any():
             expected = self._in_ngspices_state(points, expected, alone=False)
+        if expected.may_have_other_solutions:
+            points = replace(points, near=expected.unknowns)
         self._result.add(*module_findings(points, expected, self._terminals))
         currents = [
             Quantity(Measure.CURRENT, f"current into {t}", "A", (t,)) for t in self._terminals
@@ -101,9 +103,9 @@ class DeviceCheck:
         elif len(rows := _samples(points, expected, noise_checked)):
             self._check_noise(points[rows], asked_for=False)
 
-    def _disagreeing(self, simulated: Array, expected: Estimate) -> Mask:
+    def _disagreeing(self, simulated: Array, expected: Expected) -> Mask:
         """For each point."""
-        error = relative_error(simulated, *expected, self._tolerance)
+        error = relative_error(simulated, expected.value, expected.scatter, self._tolerance)
         return np.asarray((error > self._tolerance).reshape(len(error), -1).any(axis=1))
 
     def _compare_small_signal(
@@ -111,7 +113,7 @@ class DeviceCheck:
         points: Points,
         quantities: Sequence[Quantity],
         simulated: Array,
-        estimate: Estimate,
+        estimate: Expected,
         expected: Expectation,
     ) -> None:
         """Each of these analyses finds its own operating point, and ngspice does not say which."""
@@ -139,7 +141,7 @@ class DeviceCheck:
             "biases; ngspice's was confirmed as one of them"
         )
         self._result.add(Finding(Code.SEVERAL_STATES, message))
-        return expect(points, near)
+        return expect(replace(points, near=near))
 
     def _device(self, points: Points, expected: Expectation) -> SimulatedDevice:
         abstol = np.nan_to_num(expected.current.uncertainty.max(axis=1), nan=0.0, posinf=0.0)
@@ -182,7 +184,7 @@ class DeviceCheck:
 
     def _check_noise(self, points: Points, asked_for: bool) -> None:
         first, expected = points.references[0], expect(points)
-        terminals = range(len(self._terminals))
+        outputs = [[t] for t in range(len(self._terminals))]
         try:
             estimate = expected.noise(_NOISE.values())
         except NegativeNoiseError as error:
@@ -191,12 +193,16 @@ class DeviceCheck:
             return
         try:
             device = self._device(points, expected)
-            hertz, densities = device.noise(points.volts, _NOISE, [[t] for t in terminals])
+            hertz, densities = device.noise(points.volts, _NOISE, outputs)
         except CrashError as error:
             if asked_for:
                 raise
             self._skip(f"the noise of {points.names[0]}: {error}")
             return
+        if self._bench.was_eased:  # which is for the hardest point, and may cost others digits
+            for row in np.flatnonzero(self._disagreeing(densities, estimate)):
+                alone = replace(device, bench=self._bench.afresh()).at(int(row))
+                densities[row] = alone.noise(points.volts[[row]], _NOISE, outputs).density[0]
         if self._disagreeing(densities, estimate).any():
             estimate = self._in_ngspices_state(points, expected, alone=True).noise(_NOISE.values())
         ours = not (first.sized.builtin or expected.kernel.model.statements)
@@ -253,16 +259,30 @@ class DeviceCheck:
                 sides = currents.reshape(count, 2, terminals, terminals).swapaxes(-1, -2)
                 return np.asarray((sides[:, 0] + sign * sides[:, 1]) / (2 * _DIFFERENCE))
 
-            estimate = Estimate(slopes(nearby.current.value), slopes(nearby.current.uncertainty, 1))
+            floor = slopes(nearby.current.uncertainty, 1)
+            estimate = Expected(slopes(nearby.current.value), floor, floor)
             names = self._matrix(Measure.CONDUCTANCE, "difference quotient g", "S")
             self._compare(chosen, names, slopes(measured), estimate)
+
+    def _report_lost_digits(
+        self, points: Points, quantities: Sequence[Quantity], is_lost: Mask
+    ) -> None:
+        rows, (row, column) = is_lost.any(axis=1).sum(), np.argwhere(is_lost)[0]
+        message = (
+            f"{points.names[row]}: some values at {rows} of {len(points)} biases, such as "
+            f"{quantities[column]}, where the source's own rounding takes over six digits"
+        )
+        if rows > _MOST_LOST * len(points):
+            self._result.add(Finding(Code.SWALLOWED, message))
+        else:
+            self._result.add(Finding(Code.ROUNDING, f"not compared for {message}"))
 
     def _compare(
         self,
         points: Points,
         quantities: Sequence[Quantity],
         simulated: Array,
-        expected: Estimate,
+        expected: Expected,
         chosen: Mask | None = None,
         plot: bool = False,
     ) -> None:
@@ -273,10 +293,16 @@ class DeviceCheck:
             return points.names[row], quantities[column], where | {"temp": float(points.temp[row])}
 
         shape = len(points.temp), len(quantities)
-        simulated, reference, floor = (array.reshape(shape) for array in (simulated, *expected))
+        simulated, reference, floor, scatter = (x.reshape(shape) for x in (simulated, *expected))
         counted = points.repeats[:, None]
         if chosen is not None:
             counted = counted * chosen.reshape(shape[0], -1)
+        is_lost = relative_error(simulated, reference, floor, self._tolerance) > self._tolerance
+        is_lost &= relative_error(simulated, reference, scatter, self._tolerance) <= self._tolerance
+        if (is_lost := is_lost & (counted > 0)).any():
+            self._report_lost_digits(points, quantities, is_lost)
+            self._result.not_compared += int((counted * is_lost).sum())
+            counted = counted * ~is_lost
         error = compare(
             self._result, "device", simulated, reference, floor, self._tolerance, describe, counted
         )

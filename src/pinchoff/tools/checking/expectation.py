@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pinchoff.arrays import Array, Mask, Values
 from pinchoff.circuits.solver.group import bind
 from pinchoff.circuits.solver.rounding import ROUNDING
-from pinchoff.circuits.solver.small_signal import Estimate
 from pinchoff.constants import EPSILON
 from pinchoff.models.reference.interior import Interior, inverse, solve_interior, try_interior
 from pinchoff.models.reference.kernel import Kernel
@@ -25,11 +24,16 @@ _ATTO = 1e-18
 _LEAST_OHMS = 1e-3
 
 
-def expect(points: Points, near: Array | None = None) -> "Expectation":
-    """Solves each point's reference at its voltages, and with each terminal nudged.
+class Expected(NamedTuple):
+    value: Array
+    #: What the comparison allows for rounding.
+    uncertainty: Array
+    #: More than that where the source itself loses most digits. Agreement within it proves nothing.
+    scatter: Array
 
-    `near` is a guess at all unknowns, which chooses among several solutions.
-    """
+
+def expect(points: Points) -> "Expectation":
+    """Solves each point's reference at its voltages, and with each terminal nudged."""
     references, volts, temp = points.references, points.volts, points.temp
     common = float(temp[0]) if (temp == temp[0]).all() else temp
     sized, around = [each.sized for each in references], [each.around for each in references]
@@ -38,7 +42,7 @@ def expect(points: Points, near: Array | None = None) -> "Expectation":
     unit = np.eye(count)
     offsets = np.vstack([0 * unit[:1], unit, -unit])[:, None, :]
     nudged = volts + _NUDGE * reach[:, None] * offsets
-    start = solve_interior(kernel, list(volts.T), near).table
+    start = solve_interior(kernel, list(volts.T), points.near).table
     state, converged = try_interior(kernel, list(np.moveaxis(nudged, -1, 0)), start, ramps=False)
     if not converged.all():  # the nudge has left the model's domain
         table = np.where(converged[..., None], state.table, start)
@@ -106,7 +110,7 @@ class Expectation:
         size: Callable[[Array], Array] | Array,
         kind: Literal["vector", "matrix", "outputs"] = "vector",
         negligible: Values = 0.0,
-    ) -> Estimate:
+    ) -> Expected:
         values = of(self._state)
         moves = abs(values[1:] - values[0]).reshape(2, self._count, *values.shape[1:])
         if self._scatters:  # a source may be undefined on one side of a bias, as at Vds = 0
@@ -114,6 +118,7 @@ class Expectation:
         floor = moves.max(axis=0).sum(axis=0) + ROUNDING * (
             size(values[0]) if callable(size) else size
         )
+        widest = floor
         if self._scatters:
             scatter = _SCATTER_MARGIN * np.fmax.reduce(abs(of(self._rough) - values))
             if kind == "matrix":  # a compiler sums a node's slope from those by other voltages
@@ -124,8 +129,9 @@ class Expectation:
             else:
                 peers = (-2, -1) if kind == "matrix" else -1
                 most = most + _MOST_SCATTER * most.max(axis=peers, keepdims=True) + negligible
+            widest = floor + scatter
             floor = floor + np.fmin(scatter, most) + _MOST_SCATTER * np.fmin(negligible, _ATTO)
-        return Estimate(values[0], floor)
+        return Expected(values[0], floor, np.fmax(floor, widest))
 
     def _nodal(self, rows: Array) -> Array:
         """The matrix as the simulator has it, at the points that are not nudged."""
@@ -148,7 +154,7 @@ class Expectation:
         return size + size.sum(axis=-1, keepdims=True) if self.needs_pivoting else size
 
     @cached_property
-    def current(self) -> Estimate:
+    def current(self) -> Expected:
         g = self._nodal(self._state.static[1])
         size = self._seen(self._state.transfer(g), self._as_conductances(g), self._reach)
         size += abs(self._state.static[0][0, :, : self._count])
@@ -161,7 +167,7 @@ class Expectation:
 
         return self._estimate(currents, size, negligible=_ATTO)
 
-    def conductance(self) -> Estimate:
+    def conductance(self) -> Expected:
         state, g = self._state, self._nodal(self._state.static[1])
         moves = abs(state.response(g)).sum(axis=-1)
         size = self._seen(state.transfer(g), self._as_conductances(g), moves)
@@ -172,7 +178,7 @@ class Expectation:
             lambda each: each.at_terminals(each.static[1]), size[..., None], "matrix", negligible
         )
 
-    def capacitance(self, frequency: float) -> Estimate:
+    def capacitance(self, frequency: float) -> Expected:
         """The imaginary part of the admittance, over ω."""
         state, omega = self._state, 2 * np.pi * frequency
         y = self._nodal(state.admittance(frequency))
@@ -187,7 +193,7 @@ class Expectation:
             _ATTO / 1e9,
         )
 
-    def noise(self, frequency: Array) -> Estimate:
+    def noise(self, frequency: Array) -> Expected:
         """(points, frequencies, terminals)."""
         terms = np.stack([self._noise_terms(float(f)) for f in frequency], axis=1)
 
@@ -214,7 +220,7 @@ class Expectation:
         densities = self.kernel.noise_densities(state.volts, frequency)[0]
         return np.asarray((amplitudes**2 @ densities[..., None]).sum(axis=-2))
 
-    def outputs(self, names: Sequence[str]) -> Estimate:
+    def outputs(self, names: Sequence[str]) -> Expected:
         chosen = {output.name.lower(): output for output in self.kernel.model.outputs}
         wanted = [chosen[name].value for name in names]
         units = np.array([chosen[name].unit or name for name in names])

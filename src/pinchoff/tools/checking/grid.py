@@ -27,9 +27,10 @@ _LEAST_SHARE = 0.2
 
 @dataclass
 class Grid:
-    """A row of terminal voltages, and a temperature, for each point."""
+    """A row of terminal voltages, a row of all unknowns, and a temperature, for each point."""
 
     volts: Array
+    unknowns: Array
     temp: Array
     #: Those at which the source gives no finite result, and which were left out.
     undefined: list[str] = field(default_factory=list)
@@ -61,7 +62,10 @@ def bias_text(terminals: tuple[str, ...], volts: Array, temp: float) -> str:
 def grid_for(group: DeviceGroup, terminals: tuple[str, ...], vdd: float) -> Grid:
     """Each bias is scaled down until the device survives it, and left out if that does not help."""
     volts, temp = _standard_biases(len(terminals), vdd)
-    layout, grid = group.layout, Grid(volts, temp)
+    layout, grid = (
+        group.layout,
+        Grid(volts, np.zeros((len(temp), len(group.layout.unknowns))), temp),
+    )
     for short in layout.dropped_shorts:
         kept = [volts[:, n] for n, name in enumerate(layout.unknowns) if name == short.plus]
         volts[:, layout.unknowns.index(short.minus)] = kept[0] if kept else 0
@@ -74,6 +78,7 @@ def grid_for(group: DeviceGroup, terminals: tuple[str, ...], vdd: float) -> Grid
             is_solved = (settled & _is_finite(state))[:, 0]
             is_mild = _is_mild(kernel, state)
         is_usable[rows] = is_solved & ~_stops(kernel, state, is_solved, grid)
+        grid.unknowns[rows] = state.table[:, 0]
         failures[rows] += ~is_solved
         again = ~(is_usable[rows] & is_mild) & (failures[rows] <= _UNSOLVED_SCALINGS)
         again &= volts[rows].any(axis=1) & (round_ < _SCALINGS)
@@ -82,7 +87,7 @@ def grid_for(group: DeviceGroup, terminals: tuple[str, ...], vdd: float) -> Grid
             break
         volts[rows] = (scale[:, None] * volts[rows]).round(4)
     grid.undefined = [bias_text(terminals, first[n], temp[n]) for n in np.flatnonzero(~is_usable)]
-    grid.volts, grid.temp = volts[is_usable], temp[is_usable]
+    grid.volts, grid.unknowns, grid.temp = (x[is_usable] for x in (volts, grid.unknowns, temp))
     return grid
 
 

@@ -19,7 +19,7 @@ _SCALES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
 #: The scales at which a device is expected to work, so that its results there count.
 _WORKING_SCALES = (0.3, 1.0, 3.0)
 _MOST_PAIRS = 6000
-_HERTZ, _PUSH = 1e6, 0.01
+_HERTZ, _PUSH, _SIGNIFICANT = 1e6, 0.01, 1e-7
 
 
 def hidden_state(
@@ -59,19 +59,23 @@ def _reach_terminals(branches: Sequence[Branch], kernel: Kernel, unknowns: Array
     if rows[..., :count].any() or not rows.any(axis=-1).all():
         return True
 
-    def seen(values: Array) -> Array:
+    def seen(values: Array) -> list[Array]:
         state = Interior(kernel, list(np.moveaxis(values, -1, 0)))
         admittance = state.at_terminals(state.admittance(_HERTZ)).reshape(*values.shape[:-1], -1)
         outputs = kernel.values([each.value for each in kernel.model.outputs], state.volts)
-        parts = state.static[0][..., :count], admittance, state.noise(_HERTZ), outputs
-        return np.concatenate(parts, axis=-1)
+        return [state.static[0][..., :count], admittance, state.noise(_HERTZ), outputs]
 
     with np.errstate(all="ignore"):
         slopes = Interior(kernel, list(unknowns.T)).static[1][:, count:, count:]
         moves = (inverse(slopes) @ rows[..., count:, None])[..., 0]
         moves *= _PUSH / abs(moves).max(axis=-1, keepdims=True)
         pushed = seen(unknowns + np.pad(moves, ((0, 0), (0, 0), (count, 0))))
-        return not np.allclose(pushed, seen(unknowns), rtol=1e-12, atol=0, equal_nan=True)
+        return any(map(_has_moved, seen(unknowns), pushed))
+
+
+def _has_moved(before: Array, after: Array) -> bool:
+    rounding = _SIGNIFICANT * abs(before).max(axis=-1, keepdims=True, initial=0)
+    return bool((abs(after - before) > _SIGNIFICANT * (abs(before) + rounding)).any())
 
 
 def _is_free(kernel: Kernel) -> Mask:

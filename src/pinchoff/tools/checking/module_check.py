@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from pinchoff.circuits.solver.group import DeviceGroup, surrounded
 from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.hierarchy import build_hierarchy
 from pinchoff.codes import Code
-from pinchoff.constants import DEFAULT_VDD, GROUND
+from pinchoff.constants import DEFAULT_VDD, GROUND, ROOM_CELSIUS
 from pinchoff.errors import ParameterError, SimulationError
 from pinchoff.findings import Finding
 from pinchoff.models.verilog_a.coverage import coverage_note
@@ -26,7 +27,7 @@ from pinchoff.simulator.dut.library import Choice, about_device, definitions
 from pinchoff.simulator.dut.references import CircuitReferences, circuit_references, on_bench
 from pinchoff.simulator.dut.templates import pin_nodes
 from pinchoff.simulator.jobs.simulator import Simulator
-from pinchoff.simulator.loader.implementations import ModuleLoader
+from pinchoff.simulator.loader.implementations import Implementation, ModuleLoader
 from pinchoff.simulator.loader.user_modules import UserFile
 from pinchoff.simulator.running.loading import load_device
 from pinchoff.simulator.toolchain.openvaf import Binary
@@ -39,6 +40,9 @@ from pinchoff.tools.checking.points import distinct_points
 
 #: If ngspice fails at this many biases before it solves one, the others are not tried.
 _HOPELESS = 10
+_MAIN_TERMINALS = 4
+#: Below this share of their own conductances, the thermal nodes have no path to the ambient.
+_NO_PATH = 1e-9
 
 
 @dataclass(frozen=True)
@@ -97,55 +101,100 @@ def _choices(module: str, path: Path, cards: Deck | None) -> list[Choice]:
     return [Choice(deck, deck.top.cards[name].statement, name) for name in own]
 
 
+@dataclass(frozen=True)
+class _Wired:
+    """One instance of a card, with its first terminals connected."""
+
+    findings: list[Finding]
+    implementations: Mapping[str, Implementation]
+    references: CircuitReferences | None = None
+    group: DeviceGroup | None = None
+    #: Why it has no reference.
+    obstacle: str = ""
+
+    @classmethod
+    def load(cls, loader: ModuleLoader, choice: Choice, count: int, settings: GridSettings) -> Self:
+        deck = choice.instantiated(Kind.MODULE, pin_nodes(count), settings.parameters)
+        circuit, loaded = load_device(loader, deck)
+        findings = about_device(loaded.findings)
+        if part := next(iter(circuit.unmodelled.values()), None):
+            return cls(findings, loaded.implementations, obstacle=part.description)
+        references = circuit_references(loader.ngspice, deck, circuit, loaded.implementations)
+        findings += [each for each in references.findings if each.code is not Code.WHAT_RAN]
+        return cls(findings, loaded.implementations, references, references.groups()[0])
+
+
+def _better_count(group: DeviceGroup, ports: int) -> int:
+    """A thermal port that is the heat sink must be connected, and a shorted extra one left open."""
+    layout, count = group.layout, group.terminal_count
+    shorted = {short.minus: short.plus for short in layout.dropped_shorts}
+    while count > 2 and (other := shorted.get(layout.unknowns[count - 1])):
+        if other != GROUND and count <= _MAIN_TERMINALS:
+            break
+        count -= 1
+    if count == group.terminal_count < ports and any(layout.is_thermal):
+        with np.errstate(all="ignore"):
+            slopes = group.static(np.zeros((1, 1, len(layout.unknowns))), ROOM_CELSIUS).slopes[0, 0]
+        thermal = slopes[np.ix_(layout.is_thermal, layout.is_thermal)]
+        if abs(thermal.sum()) < _NO_PATH * abs(thermal).max():
+            return ports
+    return count
+
+
+def _coverage(group: DeviceGroup, grid: Grid) -> str:
+    device = group.instances[0].sized.device
+    assert isinstance(device, ModuleDevice)
+    model, values = device.equations_for(device.parameters, coverage=True)
+    kernel = surrounded(model, values, grid.temp, group.around)
+    return coverage_note(device.module, kernel, list(grid.unknowns.T))
+
+
 class _GridCheck:
     def __init__(self, loader: ModuleLoader, outcome: DeckResult, tolerances: Tolerances) -> None:
         self._loader, self._outcome, self._result = loader, outcome, outcome.results[-1]
         self._tolerance = tolerances.device
 
     def run(self, module: type[ModuleDevice], choice: Choice, settings: GridSettings) -> None:
-        loader, outcome, result = self._loader, self._outcome, self._result
+        loader, result = self._loader, self._result
         has_twin = loader.models[module.name] is not module
         count = len(module.terminals) if has_twin else module.electrical_count()
         if not (count and module.module.targets):
             self._skip(f"{module.name}: it has no terminal, or no contribution")
             return
-        deck = choice.instantiated(Kind.MODULE, pin_nodes(count), settings.parameters)
-        circuit, loaded = load_device(loader, deck)
-        outcome.add(*about_device(loaded.findings))
-        if part := next(iter(circuit.unmodelled.values()), None):
-            self._skip(part.description)
+        wired = _Wired.load(loader, choice, count, settings)
+        if wired.group and (better := _better_count(wired.group, len(module.terminals))) != count:
+            if better < count:
+                message = (
+                    f"{module.name}: the source shorts {module.terminals[better]}, which "
+                    "ngspice does only if that terminal is left open, as it was here"
+                )
+                result.add(Finding(Code.ASSUMED, message))
+            wired = _Wired.load(loader, choice, better, settings)
+        self._outcome.add(*wired.findings)
+        if not (references := wired.references) or not (group := wired.group):
+            self._skip(wired.obstacle)
             return
-        implementations = loaded.implementations
-        references = circuit_references(loader.ngspice, deck, circuit, implementations)
-        outcome.implementations |= references.origins
-        outcome.add(*(each for each in references.findings if each.code is not Code.WHAT_RAN))
-        [group] = references.groups()
+        self._outcome.implementations |= references.origins
         benched = group
         if group.model.module.ideal_source:
             around = [references[each].behind_resistors.around for each in group.instances]
-            benched = DeviceGroup(group.instances, around, circuit.temp)
+            benched = DeviceGroup(group.instances, around, references.circuit.temp)
         grid = grid_for(benched, group.model.terminals, settings.vdd)
         result.add(*grid.findings(module.name))
         if not len(grid.temp):
             return
-        volts, temp = grid.volts, grid.temp
         result.devices = 1
         for short in group.layout.dropped_shorts:
             other = "ground" if short.plus == GROUND else short.plus
             self._skip(f"the short from {short.minus} to {other}, which ngspice cannot make")
         self._compare(references, group, grid)
-        result.add(*likely_causes(references, implementations, result.mismatches, loader.ngspice))
+        causes = likely_causes(references, wired.implementations, result.mismatches, loader.ngspice)
+        result.add(*causes)
         if has_twin:
             message = f"{module.name} was compared with the Python model of that name"
             result.add(Finding(Code.WHAT_RAN, message))
-            return
-        sized = circuit.instances[0].sized
-        assert isinstance(sized.device, ModuleDevice)
-        model, values = sized.device.equations_for(sized.device.parameters, coverage=True)
-        kernel = surrounded(model, values, temp, benched.around)
-        unknowns = benched.settle(volts[:, None], temp[:, None])[:, 0]
-        coverage = coverage_note(module.module, kernel, list(unknowns.T))
-        result.add(Finding(Code.SOURCE_COVERAGE, f"{module.name}: {coverage}"))
+        else:
+            result.add(Finding(Code.SOURCE_COVERAGE, f"{module.name}: {_coverage(benched, grid)}"))
 
     def _skip(self, message: str) -> None:
         self._result.add(Finding(Code.DEVICE_SKIPPED, message))
@@ -158,7 +207,7 @@ class _GridCheck:
             bench = Bench(self._loader.ngspice)
             check = DeviceCheck(bench, self._result, self._tolerance, {})
             try:
-                check.run(references, group, grid.volts[rows, None], grid.temp[rows], None)
+                check.run(references, group, grid.unknowns[rows, None], grid.temp[rows], None)
             except UnsettledError as error:
                 if len(rows) == len(grid.temp):
                     failures.update(self._unsettled(references, group, grid))

@@ -22,6 +22,8 @@ class Points:
     repeats: Indices
     #: The parameters that differ between the instances of the group.
     varying: Collection[str]
+    #: A guess at all unknowns, which saves time, and chooses among several solutions.
+    near: Array | None = None
 
     def __len__(self) -> int:
         return len(self.temp)
@@ -35,17 +37,23 @@ class Points:
             names=[self.names[n] for n in chosen],
             rows=self.rows[chosen],
             repeats=self.repeats[chosen],
+            near=None if self.near is None else self.near[chosen],
         )
 
 
 def distinct_points(
     references: CircuitReferences, group: DeviceGroup, volts: Array, temp: Array
 ) -> Points:
-    count, width, terminals = volts.shape
+    """`volts` is (points, instances, terminals), or has all unknowns if those are known."""
+    (count, width, known), terminals = volts.shape, group.terminal_count
     ranks: dict[DeviceReference, int] = {}
     kinds = [ranks.setdefault(references[instance], len(ranks)) for instance in group.instances]
     table = np.column_stack(
-        [np.repeat(temp, width), np.tile(kinds, count), volts.reshape(-1, terminals)]
+        [
+            np.repeat(temp, width),
+            np.tile(kinds, count),
+            volts[..., :terminals].reshape(-1, terminals),
+        ]
     )
     _, first, repeats = np.unique(table, axis=0, return_index=True, return_counts=True)
     instances = [group.instances[column] for column in first % width]
@@ -53,6 +61,6 @@ def distinct_points(
     if group.model.module.ideal_source:
         chosen = [each.behind_resistors for each in chosen]
     names = [instance.name for instance in instances]
-    return Points(
-        chosen, table[first, 2:], table[first, 0], names, first // width, repeats, group.varying
-    )
+    near = volts.reshape(-1, known)[first] if known > terminals else None
+    biases, temp = table[first, 2:], table[first, 0]
+    return Points(chosen, biases, temp, names, first // width, repeats, group.varying, near)
