@@ -202,7 +202,11 @@ class DeviceGroup:
             value, slopes = value @ kernel.nodal.T, kernel.nodal @ slopes
         reach = kernel.reach(x, _LEAST_REACH)[..., None, :]
         size = curved = abs(value) + (abs(slopes) * reach).sum(axis=-1)
-        if at_rest is not None:
+        if at_rest is not None and self.model.statements:
+            curved = abs(
+                value
+            )  # a compiler's slopes are exact, so Newton's last step leaves little
+        elif at_rest is not None:
             moving = np.fmin(abs(slopes), abs(slopes - at_rest))
             curved = abs(value) + (moving * reach).sum(axis=-1)
         return Stamps(value, slopes, size, curved)

@@ -18,7 +18,8 @@ from pinchoff.errors import ConvergenceError
 from pinchoff.models.reference.kernel import Kernel
 
 _MAX_ITERATIONS, _MAX_HALVINGS, _MAX_STAGES = 120, 24, 40
-_FEW_ITERATIONS = 30
+#: Of the model, for one quick attempt, and for a guess that is probably hopeless.
+_SOME_EVALUATIONS, _FEW_EVALUATIONS = 100, 30
 #: Convergence is quadratic, so one more step from here reaches rounding.
 _TOLERANCE = 4096 * EPSILON
 #: A model's own rounding, or the tolerance of a loop in it, can keep steps from shrinking further.
@@ -126,11 +127,11 @@ def solve_interior(
 
 
 def try_interior(
-    kernel: Kernel, terminals: Sequence[Values], start: Array | None = None, ramps: bool = True
+    kernel: Kernel, terminals: Sequence[Values], start: Array | None = None, quick: bool = False
 ) -> tuple[Interior, Mask]:
     """Like `solve_interior`, but returns which points converged and does not raise.
 
-    Without `ramps` there is no source stepping, which is slow to give up.
+    A `quick` attempt gives up early, and has no source stepping.
     """
     layout, count = kernel.layout, len(terminals)
     own = [terminals[owner] if owner >= 0 else 0.0 for owner in layout.owners[count:]]
@@ -143,11 +144,12 @@ def try_interior(
             start = state.table
             floats = kernel.is_electrical & (np.array(layout.owners) < 0)
             start[..., floats] = start[..., :count].mean(axis=-1, keepdims=True)
-        solved, converged = _newton(kernel, terminals, start)
+        effort = _SOME_EVALUATIONS if quick else _MAX_ITERATIONS * _MAX_HALVINGS
+        solved, converged = _newton(kernel, terminals, start, evaluations=effort)
         if not converged.all():  # past a kink, the residual has to grow before it can shrink
             again = np.where(converged[..., None], solved.table, start)
-            solved, converged = _newton(kernel, terminals, again, halving=False)
-        if converged.all() or not ramps:
+            solved, converged = _newton(kernel, terminals, again, halving=False, evaluations=effort)
+        if converged.all() or quick:
             return solved, converged
         return _source_stepping(kernel, terminals, solved, converged)
 
@@ -156,7 +158,7 @@ def try_briefly(kernel: Kernel, start: Array) -> tuple[Interior, Mask]:
     """A few plain steps from `start`, which holds all unknowns. Most guesses may be hopeless."""
     terminals = list(np.moveaxis(start, -1, 0))[: len(kernel.model.terminals)]
     with np.errstate(all="ignore"):
-        return _newton(kernel, terminals, start, halving=False, iterations=_FEW_ITERATIONS)
+        return _newton(kernel, terminals, start, halving=False, evaluations=_FEW_EVALUATIONS)
 
 
 def _newton(
@@ -164,7 +166,7 @@ def _newton(
     terminals: Sequence[Values],
     start: Array,
     halving: bool = True,
-    iterations: int = _MAX_ITERATIONS,
+    evaluations: int = _MAX_ITERATIONS * _MAX_HALVINGS,
 ) -> tuple[Interior, Mask]:
     """With `halving`, a step is halved until the residual shrinks. Without, it is clipped."""
     count = len(terminals)
@@ -175,7 +177,7 @@ def _newton(
     state = at(start[..., count:])
     own = np.broadcast_to(start[..., count:], state.static[0][..., count:].shape)
     converged, failed = np.zeros((2, *own.shape[:-1]), dtype=bool)
-    for _ in range(iterations):
+    for _ in range(_MAX_ITERATIONS):
         residual, slopes = state.static[0][..., count:], state.static[1][..., count:, :]
         solver = inverse(slopes[..., count:])
         step = -_times(solver, residual)
@@ -189,7 +191,7 @@ def _newton(
             step = bounded(step, kernel)
         for _ in range(_MAX_HALVINGS):
             trial = own + length[..., None] * step
-            state = at(trial)
+            state, evaluations = at(trial), evaluations - 1
             remaining = abs(_times(solver, state.static[0][..., count:]) / unit).max(axis=-1)
             close |= (size <= _STALLED) & (remaining >= size / 2)
             worse = ~(remaining < size) & ~close & ~converged & ~failed & halving
@@ -199,7 +201,7 @@ def _newton(
         own = trial
         converged = converged | close
         failed = failed | worse
-        if (converged | failed).all():
+        if (converged | failed).all() or evaluations <= 0:
             break
     return state, converged
 

@@ -60,7 +60,7 @@ def assemble(module: syntax.Module, given: Given, connected: int, coverage: bool
     model.module.ideal_source = _ideal_source(model, lowering)
     model.behind = behind_terminals(model, lowering.nets)
     model.module.loops, model.module.stops = lowering.loops, lowering.stops
-    model.module.kept_collapsed = lowering.kept_collapsed
+    model.module.kept_collapsed, model.module.zeroed = lowering.kept_collapsed, lowering.zeroed
     model.module.statements = [
         Statement(site.branch.plus, site.branch.minus, site.value, site.statement)
         for site in lowering.sites

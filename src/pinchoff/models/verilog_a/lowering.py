@@ -17,7 +17,7 @@ from pinchoff.errors import ParameterError
 from pinchoff.findings import Place
 from pinchoff.models.definition.derivative import Differentiator
 from pinchoff.models.definition.expression import Expr, lift
-from pinchoff.models.definition.model import Stop, incidence
+from pinchoff.models.definition.model import Stop, Zeroed, incidence
 from pinchoff.models.verilog_a import arithmetic, syntax
 from pinchoff.models.verilog_a.arithmetic import IntegerExpr, Value, as_real, symbol
 from pinchoff.models.verilog_a.branches import Branch, Nets
@@ -66,6 +66,7 @@ class Lowering(Card):
         #: Each `ddt` and noise source, as a node that `assembly` gives its meaning.
         self.pending: list[Expr] = []
         self.stops: list[Stop] = []
+        self.zeroed: list[Zeroed] = []
         #: The flow contributions that were not taken to open a collapsed branch.
         self.kept_collapsed: list[Place] = []
         self._message = ""
@@ -114,6 +115,13 @@ class Lowering(Card):
         if any(each.token.text in NOISE_FUNCTIONS for each in node.value.walk()):
             return True
         return not any(each.biased for each in self.state.guards)
+
+    def operate(self, node: syntax.Binary, left: Value, right: Value) -> Value:
+        product = super().operate(node, left, right)
+        if node.token.text == "*" and arithmetic.is_known(product) and not self.state.loop:
+            for term in (each for each in (left, right) if isinstance(each, Expr) and each.biased):
+                self.zeroed.append(Zeroed(self._guarded(term), node))
+        return product
 
     def other_call(self, call: syntax.Call) -> Value:
         name = call.token.text

@@ -43,7 +43,7 @@ def expect(points: Points) -> "Expectation":
     offsets = np.vstack([0 * unit[:1], unit, -unit])[:, None, :]
     nudged = volts + _NUDGE * reach[:, None] * offsets
     start = solve_interior(kernel, list(volts.T), points.near).table
-    state, converged = try_interior(kernel, list(np.moveaxis(nudged, -1, 0)), start, ramps=False)
+    state, converged = try_interior(kernel, list(np.moveaxis(nudged, -1, 0)), start, quick=True)
     if not converged.all():  # the nudge has left the model's domain
         table = np.where(converged[..., None], state.table, start)
         state = Interior(kernel, list(np.moveaxis(table, -1, 0)))
