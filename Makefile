@@ -18,7 +18,7 @@ test: .venv/installed
 quick: .venv/installed  ## Run the tests that need no ngspice
 	$(BIN)/pytest -m quick
 
-soak: setup  ## Test thousands of generated circuits; COUNT=200 and SEED=1 choose
+soak: setup  ## Test thousands of generated circuits and modules; COUNT=200 and SEED=1 choose
 	$(BIN)/python tests/properties/soak.py $(or $(COUNT),2000) $(SEED)
 
 mutants: .venv/installed  ## Count the planted faults that the quick tests find; ONLY=limits chooses

@@ -9,6 +9,7 @@ from support import ROOT
 from pinchoff.differences import Difference
 from pinchoff.models.devices.catalog import catalog
 from pinchoff.models.reference.device import model_of
+from pinchoff.simulator.corrections.faults import FAULTS
 from pinchoff.tools.exporting.export import text_files
 from pinchoff.tools.qa.measurement import measure
 from pinchoff.tools.qa.result_file import ResultFile
@@ -17,12 +18,19 @@ from pinchoff.tools.qa.spec import read_suite
 
 _TABLE = re.compile(r"(<!-- table: (\w+)( without (\w+))? -->\n).*?(<!-- end -->)", re.DOTALL)
 _VERSIONS = re.compile(r"(<!-- table: versions -->\n).*?(<!-- end -->)", re.DOTALL)
+_FAULTS = re.compile(r"(<!-- table: faults -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 def _versions_table():
     rows = ["| in version | ngspice | so pinchoff |", "|---|---|---|"]
     for row in (each.value for each in Difference):
         rows.append(f"| {', '.join(row.versions)} | {row.what} | {row.response} |")
+    return "\n".join([*rows, ""])
+
+
+def _faults_table():
+    rows = ["| name | written | what happens | `build` writes |", "|---|---|---|---|"]
+    rows += [f"| {x.name} | {x.written} | {x.effect} | {x.rewrite} |" for x in FAULTS]
     return "\n".join([*rows, ""])
 
 
@@ -53,6 +61,8 @@ def expected_files():
     files[page] = _TABLE.sub(lambda m: m[1] + _table(m[2], m[4]) + m[5], page.read_text())
     page = ROOT / "docs/installing.md"
     files[page] = _VERSIONS.sub(lambda m: m[1] + _versions_table() + m[2], page.read_text())
+    page = ROOT / "docs/building.md"
+    files[page] = _FAULTS.sub(lambda m: m[1] + _faults_table() + m[2], page.read_text())
     return files
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from unittest import mock
 
 import numpy as np
+from random_modules import random_module
 from sound_circuits import sound_circuit
 from spelling import Spelling, Style
 from support import plain_ngspice
@@ -137,3 +138,21 @@ def all_commands_agree(seed, folder):
     np.testing.assert_allclose(found, plain, 1e-12, 0, False, spelling.text)
     assert report.decks[0].verdict == pinchoff.check(deck).decks[0].verdict == "pass", spelling.text
     return None
+
+
+def a_module_passes_after_build_or_is_refused_by_name(seed, folder):
+    module = random_module(seed)
+    source, card = folder / "drawn.va", folder / "card.lib"
+    source.write_text(module.text)
+    card.write_text(module.card)
+    built = pinchoff.build(source, card=card, parameters=module.parameters)
+    [outcome] = built.report.decks
+    details = f"{built.report}\n{module.parameters} {module.card}{module.text}"
+    if module.refused:
+        reasons = " ".join([*outcome.problems(), *outcome.left_out()])
+        assert not built.path and module.refused in reasons and not outcome.results[0].mismatches, (
+            details
+        )
+    else:
+        assert built and built.path.is_file(), details
+        assert all(each.code != "undefined-biases" for each in outcome.all_findings()), details

@@ -1,4 +1,7 @@
-"""Tests the properties on many circuits: soak.py [COUNT [FIRST_SEED]]. The seed is else fresh."""
+"""Tests the properties on many circuits and modules: soak.py [COUNT [FIRST_SEED]].
+
+The seed is else fresh. There is one module for every four circuits, since each has to be compiled.
+"""
 
 import functools
 import os
@@ -42,17 +45,32 @@ def _outcome(seed):
     return "right", ""
 
 
-def main(count=2000, first=None):
-    first = random.randrange(10**8) if first is None else first
-    print(f"{count} circuits from seed {first} on", flush=True)
-    seeds, tally = range(first, first + count), Counter()
+def _module_outcome(seed):
+    with tempfile.TemporaryDirectory() as name:
+        try:
+            properties.a_module_passes_after_build_or_is_refused_by_name(seed, Path(name))
+        except Exception as error:
+            return "wrong", f"{type(error).__name__}: {error}"
+    return "right", ""
+
+
+def _is_sound(kind, outcome_of, seeds):
+    print(f"{len(seeds)} {kind} from seed {seeds[0]} on", flush=True)
+    tally = Counter()
     with ProcessPoolExecutor(os.cpu_count()) as pool:
-        for seed, (outcome, details) in zip(seeds, pool.map(_outcome, seeds), strict=True):
+        for seed, (outcome, details) in zip(seeds, pool.map(outcome_of, seeds), strict=True):
             tally[outcome] += 1
             if outcome != "right":
                 print(f"seed {seed}: {outcome}\n{details}", flush=True)
     print(", ".join(f"{number} {outcome}" for outcome, number in tally.items()))
-    return 1 if tally["wrong"] or tally["right"] < _LEAST_RIGHT * count else 0
+    return not tally["wrong"] and tally["right"] >= _LEAST_RIGHT * len(seeds)
+
+
+def main(count=2000, first=None):
+    first = random.randrange(10**8) if first is None else first
+    circuits = _is_sound("circuits", _outcome, range(first, first + count))
+    modules = _is_sound("modules", _module_outcome, range(first, first + 1 + count // 4))
+    return 0 if circuits and modules else 1
 
 
 if __name__ == "__main__":

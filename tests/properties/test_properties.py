@@ -26,6 +26,11 @@ def test_all_commands_agree(seed, tmp_path):
     properties.all_commands_agree(seed, tmp_path)
 
 
+@pytest.mark.parametrize("seed", range(10, 17))
+def test_a_module_passes_after_build_or_is_refused_by_name(seed, tmp_path):
+    properties.a_module_passes_after_build_or_is_refused_by_name(seed, tmp_path)
+
+
 def test_these_cases_have_every_stage():
     seeds = [(offset + seed, kind) for seed, kind in CASES for offset in (0, 100)]
     used = {stage for case in seeds for stage in sound_circuit(*case).stages}

@@ -1,5 +1,6 @@
 """Users' own models: the tutorial's diode, and the mistakes that they will make."""
 
+import math
 import re
 
 import pytest
@@ -95,3 +96,19 @@ def test_a_subcircuit_keeps_the_sign_of_a_negative_power(write):
 
     deck = write("t\nV1 a 0 1\nN1 a 0 c\n.model c pole\n.op\n")
     close(pinchoff.simulate(deck, models=Pole, backend="spice")["i(v1)"], 1e-3 / 64, 1e-6)
+
+
+@pytest.mark.parametrize("backend", ["osdi", "spice"])
+def test_the_trigonometric_and_hyperbolic_functions_reach_ngspice(write, backend):
+    terms = "sin(v) + 2*cos(v) + 3*atan(v) + 4*sinh(v) + 5*cosh(v) + 6*asinh(v) + 7*log10(2 + v*v)"
+    path = write(
+        "from pinchoff.modeling import *\nclass Wavy(Device):\n    terminals = ('p', 'n')\n"
+        "    def equations(self, net):\n        v = net.v('p', 'n')\n"
+        f"        net.current('p', 'n', 1e-3*({terms}))\n"
+        "        net.output('g', derivative(asinh(v) + log10(2 + v*v), v), 'S', 'a slope')\n",
+        "wavy.py",
+    )
+    exact = eval(terms, vars(math) | {"v": -0.7}) * 1e-3
+    close(catalog([path])["wavy"]().evaluate(vp=-0.7).current["p"], exact, 1e-14)
+    deck = write("t\n.model w wavy\nV1 a 0 1 ac 1\nN1 a 0 w\n.dc v1 -2 2 0.5\n")
+    assert_passed(pinchoff.check(deck, models=path, backend=backend).decks[0])

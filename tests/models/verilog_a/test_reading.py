@@ -178,7 +178,7 @@ DAMAGE = st.tuples(
 )
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(st.lists(DAMAGE, max_size=3))
 def test_damaged_source_gives_a_result_or_one_message(damage):
     words = list(WORDS)

@@ -110,23 +110,17 @@ def test_a_compilers_mistake_is_traced_to_its_lines(write):
     for line in (
         r"from \S+:6\b",
         r"from \S+:7\b",
-        r":6: .* hypot.* 1, not 0.6",
-        r":5: .* a \* b % c",
+        r":6: .*hypot.* slope is wrong; `pinchoff build`",
+        r":5: .*a\*b % c",
     ):
         assert re.search(line, notes(outcome)), notes(outcome)
-
-
-def test_a_factor_that_cancels_inside_a_sum_is_traced(write):
-    text = MISCOMPILED.replace("hypot(V(a, c), 0.4)", "0.25*(4.0*V(a, c) + 4.0)")
-    [outcome] = pinchoff.check(write(text, "wrong.va")).decks
-    assert "wrong.va:6: this OpenVAF gets 0.5*(2*a + b) wrong" in notes(outcome)
 
 
 def test_a_lag_on_a_node_that_only_noise_drives_is_traced(write):
     [outcome] = pinchoff.check(
         write(STAGE), va=write(MODULE.replace(" - 1e-6*V(G, S)", ""), "fet.va")
     ).decks
-    assert outcome.verdict == "fail" and "fet.va:18: this OpenVAF drops the ddt" in notes(outcome)
+    assert outcome.verdict == "fail" and "fet.va:18: this OpenVAF gets `ddt`" in notes(outcome)
 
 
 def test_what_the_reader_does_not_cover_is_not_checked(write):

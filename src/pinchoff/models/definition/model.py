@@ -135,15 +135,6 @@ class Stop(Condition):
         return f"stops at {self.place}"
 
 
-@dataclass(frozen=True, eq=False)
-class Zeroed:
-    """A term in a Verilog-A source that depends on the bias, and that the card multiplies by 0."""
-
-    #: 0 where its code does not run.
-    value: Expr
-    syntax: Any
-
-
 @dataclass(eq=False)
 class PythonParts:
     """What only a model written in Python has."""
@@ -179,7 +170,6 @@ class ModuleParts:
     statements: list[Statement] = field(default_factory=list)
     loops: list[BiasLoop] = field(default_factory=list)
     stops: list[Stop] = field(default_factory=list)
-    zeroed: list[Zeroed] = field(default_factory=list)
     #: Those of `RUN_SETTINGS` that it reads.
     settings: set[str] = field(default_factory=set)
     #: The flow contributions that the language would have open a short, and simulators do not.

@@ -18,8 +18,7 @@ from pinchoff.errors import ConvergenceError
 from pinchoff.models.reference.kernel import Kernel
 
 _MAX_ITERATIONS, _MAX_HALVINGS, _MAX_STAGES = 120, 24, 40
-#: Of the model, for one quick attempt, and for a guess that is probably hopeless.
-_SOME_EVALUATIONS, _FEW_EVALUATIONS = 100, 30
+_FEW_ITERATIONS = 30
 #: Convergence is quadratic, so one more step from here reaches rounding.
 _TOLERANCE = 4096 * EPSILON
 #: A model's own rounding, or the tolerance of a loop in it, can keep steps from shrinking further.
@@ -127,11 +126,11 @@ def solve_interior(
 
 
 def try_interior(
-    kernel: Kernel, terminals: Sequence[Values], start: Array | None = None, quick: bool = False
+    kernel: Kernel, terminals: Sequence[Values], start: Array | None = None, ramps: bool = True
 ) -> tuple[Interior, Mask]:
     """Like `solve_interior`, but returns which points converged and does not raise.
 
-    A `quick` attempt gives up early, and has no source stepping.
+    Without `ramps` there is no source stepping, which is slow to give up.
     """
     layout, count = kernel.layout, len(terminals)
     own = [terminals[owner] if owner >= 0 else 0.0 for owner in layout.owners[count:]]
@@ -144,12 +143,11 @@ def try_interior(
             start = state.table
             floats = kernel.is_electrical & (np.array(layout.owners) < 0)
             start[..., floats] = start[..., :count].mean(axis=-1, keepdims=True)
-        effort = _SOME_EVALUATIONS if quick else _MAX_ITERATIONS * _MAX_HALVINGS
-        solved, converged = _newton(kernel, terminals, start, evaluations=effort)
+        solved, converged = _newton(kernel, terminals, start)
         if not converged.all():  # past a kink, the residual has to grow before it can shrink
             again = np.where(converged[..., None], solved.table, start)
-            solved, converged = _newton(kernel, terminals, again, halving=False, evaluations=effort)
-        if converged.all() or quick:
+            solved, converged = _newton(kernel, terminals, again, halving=False)
+        if converged.all() or not ramps:
             return solved, converged
         return _source_stepping(kernel, terminals, solved, converged)
 
@@ -158,7 +156,7 @@ def try_briefly(kernel: Kernel, start: Array) -> tuple[Interior, Mask]:
     """A few plain steps from `start`, which holds all unknowns. Most guesses may be hopeless."""
     terminals = list(np.moveaxis(start, -1, 0))[: len(kernel.model.terminals)]
     with np.errstate(all="ignore"):
-        return _newton(kernel, terminals, start, halving=False, evaluations=_FEW_EVALUATIONS)
+        return _newton(kernel, terminals, start, halving=False, iterations=_FEW_ITERATIONS)
 
 
 def _newton(
@@ -166,7 +164,7 @@ def _newton(
     terminals: Sequence[Values],
     start: Array,
     halving: bool = True,
-    evaluations: int = _MAX_ITERATIONS * _MAX_HALVINGS,
+    iterations: int = _MAX_ITERATIONS,
 ) -> tuple[Interior, Mask]:
     """With `halving`, a step is halved until the residual shrinks. Without, it is clipped."""
     count = len(terminals)
@@ -177,7 +175,7 @@ def _newton(
     state = at(start[..., count:])
     own = np.broadcast_to(start[..., count:], state.static[0][..., count:].shape)
     converged, failed = np.zeros((2, *own.shape[:-1]), dtype=bool)
-    for _ in range(_MAX_ITERATIONS):
+    for _ in range(iterations):
         residual, slopes = state.static[0][..., count:], state.static[1][..., count:, :]
         solver = inverse(slopes[..., count:])
         step = -_times(solver, residual)
@@ -191,7 +189,7 @@ def _newton(
             step = bounded(step, kernel)
         for _ in range(_MAX_HALVINGS):
             trial = own + length[..., None] * step
-            state, evaluations = at(trial), evaluations - 1
+            state = at(trial)
             remaining = abs(_times(solver, state.static[0][..., count:]) / unit).max(axis=-1)
             close |= (size <= _STALLED) & (remaining >= size / 2)
             worse = ~(remaining < size) & ~close & ~converged & ~failed & halving
@@ -201,7 +199,7 @@ def _newton(
         own = trial
         converged = converged | close
         failed = failed | worse
-        if (converged | failed).all() or evaluations <= 0:
+        if (converged | failed).all():
             break
     return state, converged
 

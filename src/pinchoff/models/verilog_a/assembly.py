@@ -60,7 +60,7 @@ def assemble(module: syntax.Module, given: Given, connected: int, coverage: bool
     model.module.ideal_source = _ideal_source(model, lowering)
     model.behind = behind_terminals(model, lowering.nets)
     model.module.loops, model.module.stops = lowering.loops, lowering.stops
-    model.module.kept_collapsed, model.module.zeroed = lowering.kept_collapsed, lowering.zeroed
+    model.module.kept_collapsed = lowering.kept_collapsed
     model.module.statements = [
         Statement(site.branch.plus, site.branch.minus, site.value, site.statement)
         for site in lowering.sites
@@ -78,7 +78,7 @@ def _rows(branch: branches.Branch, model: Model) -> list[Branch]:
     if is_source.is_number(0) and branch.probe is None:
         return [Branch(*ends, flow)]
     potential, probed = symbol(branch.potential.value), branch.probe is not None
-    if potential.is_number(0) and not is_source.biased and not probed:
+    if potential.is_number(0) and branch.may_collapse and not (is_source.biased or probed):
         # The nets collapse. That is not possible if the flow between them is read.
         model.module.shorts.append(Short(*ends, is_source != 0))
         return [Branch(*ends, flow)]

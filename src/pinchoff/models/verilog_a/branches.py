@@ -21,6 +21,8 @@ class Branch:
     #: Whether the last contribution makes it a potential source.
     is_source: Cell = field(default_factory=lambda: Cell("integer", 0))
     contributed: bool = False
+    #: Whether each potential that it was given was written as a plain number, as a collapse is.
+    may_collapse: bool = True
     #: Its flow as an unknown, once that has been asked for.
     probe: Expr | None = None
 

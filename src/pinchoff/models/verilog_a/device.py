@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
@@ -124,6 +124,13 @@ class ModuleDevice(Device):
     def require_defaults_in_range(self) -> None:
         """A simulator refuses a card that leaves a parameter at a default outside its range."""
         Card(self.module, dict(self._given(self._values))).require_defaults_in_range()
+
+    @classmethod
+    def case_twins(cls, names: Collection[str]) -> list[tuple[str, str]]:
+        """For each of a card's names that fits two parameters: the one that is set, and another."""
+        given = (each for each in cls.declared.values() if each.lower() in names)
+        pairs = ((cls.declared[each.lower()], each) for each in given)
+        return [(first, other) for first, other in pairs if first != other]
 
     @classmethod
     def local_parameter(cls, name: str) -> syntax.Parameter | None:
@@ -315,10 +322,13 @@ def _parameters(module: syntax.Module) -> tuple[dict[str, Parameter], dict[str, 
         if node.local:
             continue
         original = node.token.text
-        name = original if original.lower() in parameters else original.lower()
+        name = original.lower()
+        if name in parameters:  # SPICE reaches only the first of two that differ in case
+            name = f"{original}_2" if name == original else original
         parameters[name], declared[name] = ModuleParameter(node, card), original
         aliases = [alias for alias, target in module.aliases.items() if target.text == original]
         spellings = (form for each in (original, *aliases) for form in (each.lower(), each))
+        spellings = (form for form in spellings if form not in parameters)
         parameters[name].aliases = tuple(each for each in dict.fromkeys(spellings) if each != name)
     taken = {spelling for name, each in parameters.items() for spelling in (name, *each.aliases)}
     copies = [

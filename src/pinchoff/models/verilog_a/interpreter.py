@@ -149,11 +149,8 @@ class Interpreter:
             if (op := link.token.text) in ("&&", "||"):
                 value = self._logical(op, truth(value), link.right)
             else:
-                value = self.operate(link, value, self.value(link.right))
+                value = arithmetic.binary(op, value, self.value(link.right))
         return value
-
-    def operate(self, node: syntax.Binary, left: Value, right: Value) -> Value:
-        return arithmetic.binary(node.token.text, left, right)
 
     def _logical(self, op: str, first: bool | Expr, right: Expression) -> Value:
         """&& or ||, with short-circuit evaluation."""

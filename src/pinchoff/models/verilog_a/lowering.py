@@ -17,7 +17,7 @@ from pinchoff.errors import ParameterError
 from pinchoff.findings import Place
 from pinchoff.models.definition.derivative import Differentiator
 from pinchoff.models.definition.expression import Expr, lift
-from pinchoff.models.definition.model import Stop, Zeroed, incidence
+from pinchoff.models.definition.model import Stop, incidence
 from pinchoff.models.verilog_a import arithmetic, syntax
 from pinchoff.models.verilog_a.arithmetic import IntegerExpr, Value, as_real, symbol
 from pinchoff.models.verilog_a.branches import Branch, Nets
@@ -66,7 +66,6 @@ class Lowering(Card):
         #: Each `ddt` and noise source, as a node that `assembly` gives its meaning.
         self.pending: list[Expr] = []
         self.stops: list[Stop] = []
-        self.zeroed: list[Zeroed] = []
         #: The flow contributions that were not taken to open a collapsed branch.
         self.kept_collapsed: list[Place] = []
         self._message = ""
@@ -90,6 +89,8 @@ class Lowering(Card):
         if branch.is_port:
             raise node.token.error("a port's flow can only be read")
         value = arithmetic.binary("*", sign, as_real(self.value(node.value)))
+        if access.is_potential and not isinstance(node.value, syntax.Literal):
+            branch.may_collapse = False
         if not access.is_potential and self._leaves_collapsed(node, branch, symbol(value)):
             self.kept_collapsed.append(node.token.place)
             branch.add(self.state, value, is_potential=False, sets_kind=False)
@@ -104,7 +105,7 @@ class Lowering(Card):
         simulators leave it so. The reference follows them, and says where.
         """
         is_source = symbol(branch.is_source.value)
-        if is_source.is_number(0) or is_source.biased or branch.probe is not None:
+        if is_source.is_number(0) or is_source.biased or not branch.may_collapse:
             return False
         if not symbol(branch.potential.value).is_number(0):
             return False
@@ -115,13 +116,6 @@ class Lowering(Card):
         if any(each.token.text in NOISE_FUNCTIONS for each in node.value.walk()):
             return True
         return not any(each.biased for each in self.state.guards)
-
-    def operate(self, node: syntax.Binary, left: Value, right: Value) -> Value:
-        product = super().operate(node, left, right)
-        if node.token.text == "*" and arithmetic.is_known(product) and not self.state.loop:
-            for term in (each for each in (left, right) if isinstance(each, Expr) and each.biased):
-                self.zeroed.append(Zeroed(self._guarded(term), node))
-        return product
 
     def other_call(self, call: syntax.Call) -> Value:
         name = call.token.text

@@ -40,6 +40,7 @@ _FUNCTIONS = dict(
             "else if (x > 0.0) result = atan(y/x);",
             f"else if (x < 0.0) result = atan(y/x) + (y < 0.0 ? -1.0 : 1.0)*{math.pi!r};",
         ),
+        _function("real", "unless", "starting, x, limited", "result = starting ? x : limited;"),
         _function("real", "ceil", "x", "result = -floor(-x);"),
         _function("real", "sqrt", "x", f"if (x != 0.0) result = sqrt(x*{ONE});"),
         _function("real", "remainder", "a, b", "result = a - b*floor((a - (a % b))/b + 0.5);"),
@@ -119,6 +120,20 @@ def ceilings(flow: DataFlow) -> Iterator[Site]:
 def limexps(flow: DataFlow) -> Iterator[Site]:
     for call in _found(flow, syntax.Call, ["limexp"]):
         yield _by_function(call, "limexp")
+
+
+def limits_at_start(flow: DataFlow) -> Iterator[Site]:
+    """ngspice has no earlier voltage when a transient starts, and so limits a step from 0 V."""
+
+    def rewrite(call: syntax.Call, editor: Editor) -> None:
+        start = f'analysis("ic"), {editor.source_of(call.arguments[0])}'
+        editor.wrap(call, f"{_declared(editor, 'unless')}({start}, ", ")")
+
+    asked = {arg.payload for term in flow.all_terms if term.op == "analysis" for arg in term.args}
+    has_charge = any(term.op == "ddt" for term in flow.all_terms)
+    if has_charge and "ic" not in asked:  # or else the source sees to it by itself
+        for call in _found(flow, syntax.Call, ["limit"], lambda term: term.args):
+            yield Site(call.token, partial(rewrite, call))
 
 
 def roots_of_squares(flow: DataFlow) -> Iterator[Site]:

@@ -204,6 +204,19 @@ FAULTS = (
         expressions.limexps,
     ),
     Fault(
+        "limited-start",
+        "`$limit` on a voltage that a charge depends on",
+        "ngspice starts a transient from the charge at the limited voltage",
+        "the same, but with no limit when a transient starts",
+        Probe(
+            'x = $limit(V(p, n), "pnjlim", 0.026, 0.1); I(p, n) <+ x + ddt(1n*x);',
+            X,
+            1,
+            in_transient=True,
+        ),
+        expressions.limits_at_start,
+    ),
+    Fault(
         "localparam",
         "`localparam`",
         "a card can set it",

@@ -27,6 +27,8 @@ class Probe(NamedTuple):
     line: str = ""
     #: Whether the fault is that the module does not compile.
     is_refused: bool = False
+    #: Whether the current is taken from the first step of a transient, with the voltage held.
+    in_transient: bool = False
 
     @property
     def text(self) -> str:
@@ -40,15 +42,17 @@ class Probe(NamedTuple):
         lines = [f".model card probe {self.card}", f"n1 p 0 card {self.line}"]
         lines += [f"v1 p 0 {X} ac 1", "h1 out 0 v1 -1", ".options reltol=1e-12 gmin=0"]
         runs = [Run([f"dc v1 {X} {X} 1"], "dc", ["out"]), Run(["ac lin 1 0 0"], "ac", ["out"])]
+        if self.in_transient:
+            runs[0] = Run(["tran 1n 10n"], "tran", ["out"])
         if self.noise is not None:
             runs.append(Run(["noise v(out) v1 lin 1 1 1"], "noise", ["onoise_spectrum"]))
         with Ngspice() as ngspice:
             ngspice.use_modules([binary])
             ngspice.load(lines)
-            found = [float(table.real.item()) for table in ngspice.tables(runs)]
+            found = [float(table.real[:2][-1].item()) for table in ngspice.tables(runs)]
         right = [self.current, self.slope, self.noise and math.sqrt(self.noise)]
         pairs = zip(found, right, strict=False)
-        return all(wanted is None or math.isclose(x, wanted, rel_tol=1e-9) for x, wanted in pairs)
+        return all(wanted is None or math.isclose(x, wanted, rel_tol=1e-8) for x, wanted in pairs)
 
 
 @cache

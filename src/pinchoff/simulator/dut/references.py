@@ -241,6 +241,12 @@ class _Adapter:
         names = [output.name for output in model.outputs]
         lacking: list[str] = []
         if isinstance(sized.device, ModuleDevice):
+            for name, other in sized.device.case_twins(values):
+                message = (
+                    f"{model.name} has both {name} and {other}; SPICE ignores case, so a card can "
+                    f"set only {name}"
+                )
+                self._report(Code.AMBIGUOUS_NAME, message)
             around, template = self._with_settings(sized.device, around, template)
             reachable = sized.device.output_names()
             names = [name for name, can in reachable.items() if can and name not in declared]

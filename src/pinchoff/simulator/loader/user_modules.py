@@ -100,6 +100,7 @@ class UserFile:
     def _rewritten_build(self, rewrites: list[Rewrite]) -> Binary:
         path = self.sources.path
         expanded = expansion(path, self.sources.defines, self.sources.include_dirs)
+        text = expanded
         try:
             text = rewritten(expanded, [each.row for each in rewrites], self._new_names)
             binary = compile_text(text, path.stem)
@@ -107,7 +108,10 @@ class UserFile:
             # The line is one of the rewritten text, so the plain build may place it better.
             if not any(each.row.probe.is_refused for each in rewrites):
                 compile_file(path, self.sources.defines, self.sources.include_dirs)
-            raise InputError(error.finding.message, error.finding.fix, path) from None
+            message, place = error.finding.message, error.finding.place
+            if place and place.line and text != expanded:
+                message += f", in `{text.splitlines()[place.line - 1].strip()[:80]}`"
+            raise InputError(message, error.finding.fix, path) from None
         return replace(binary, origin=str(path), is_users=True, findings=(*self._renamings(),))
 
     def _renamings(self) -> Iterator[Finding]:

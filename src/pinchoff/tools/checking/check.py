@@ -124,7 +124,7 @@ class Checker:
             if progress:
                 progress(len(outcomes), len(decks), str(given.path))
         errors = []
-        if not any(each.is_misread for each in outcomes):  # which would be why
+        if not any(x.is_misread or x.verdict is Verdict.ERROR for x in outcomes):  # as that is why
             for name, origin in self._dispatcher.unused.items():
                 errors.append(f"{origin}: its module {name} ran in no deck, so it was not checked")
         if not decks:

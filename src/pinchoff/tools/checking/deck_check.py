@@ -27,7 +27,7 @@ from pinchoff.simulator.running.typed_run import TypedRun, run_as_typed
 from pinchoff.tools.baselines.file_format import Table
 from pinchoff.tools.baselines.tables import tabulate
 from pinchoff.tools.checking.analysis_checks import DeckContext, check_analysis
-from pinchoff.tools.checking.hints import likely_causes
+from pinchoff.tools.checking.hints import likely_causes, possible_stops
 
 _BATCH = 25  # steps whose results are held at once; each batch loads the deck again
 
@@ -158,6 +158,7 @@ class _DeckCheck:
         # Our subcircuits may converge only at the tolerances of the rerun.
         may_converge = self._has_subcircuit_models and analysis
         if step.error and (step.error.code is Code.SINGULAR_CIRCUIT or not may_converge):
+            result.add(*possible_stops(step.circuit))
             raise SimulationError.of(step.error)
         result.add(*step.findings)
         if step.skipped:

@@ -22,6 +22,9 @@ _SCATTER_MARGIN, _MOST_SCATTER = 16, 1e-6
 _ATTO = 1e-18
 #: Below this, a source of potential counts as an ideal one, and the bench is told to pivot.
 _LEAST_OHMS = 1e-3
+#: A value that falls this many times when the voltages are nudged has a pole there.
+_POLE, _ANYTHING = 10, 1e100
+_GUESS_MARGIN = 100
 
 
 class Expected(NamedTuple):
@@ -43,7 +46,7 @@ def expect(points: Points) -> "Expectation":
     offsets = np.vstack([0 * unit[:1], unit, -unit])[:, None, :]
     nudged = volts + _NUDGE * reach[:, None] * offsets
     start = solve_interior(kernel, list(volts.T), points.near).table
-    state, converged = try_interior(kernel, list(np.moveaxis(nudged, -1, 0)), start, quick=True)
+    state, converged = try_interior(kernel, list(np.moveaxis(nudged, -1, 0)), start, ramps=False)
     if not converged.all():  # the nudge has left the model's domain
         table = np.where(converged[..., None], state.table, start)
         state = Interior(kernel, list(np.moveaxis(table, -1, 0)))
@@ -129,7 +132,8 @@ class Expectation:
             else:
                 peers = (-2, -1) if kind == "matrix" else -1
                 most = most + _MOST_SCATTER * most.max(axis=peers, keepdims=True) + negligible
-            widest = floor + scatter
+            # A floor that is as large as the value is itself only a guess.
+            widest = scatter + floor * np.where(floor > abs(values[0]) / 10, _GUESS_MARGIN, 1)
             floor = floor + np.fmin(scatter, most) + _MOST_SCATTER * np.fmin(negligible, _ATTO)
         return Expected(values[0], floor, np.fmax(floor, widest))
 
@@ -208,7 +212,14 @@ class Expectation:
             moved = np.nansum(abs(densities(self._inner_nudges) - values), axis=0)
             return np.asarray(summed + moved / ROUNDING)
 
-        return self._estimate(densities, size)
+        expected = self._estimate(densities, size)
+        if not self._scatters:
+            return expected
+        # A density such as 1/I has a pole where I is 0, and there it may come out as anything.
+        sources = self.kernel.noise_densities(self._state.volts, 1.0)
+        is_at_pole = (sources[0] > _POLE * sources[1:].min(axis=0)).any(axis=-1)
+        scatter = np.where(is_at_pole[:, None, None], _ANYTHING, expected.scatter)
+        return expected._replace(scatter=scatter)
 
     def _noise_terms(self, frequency: float) -> Array:
         """The power that would come out if nothing cancelled, at any terminal."""

@@ -46,7 +46,7 @@ class Grid:
             is_most = len(self.temp) < _LEAST_SHARE * total
             message = (
                 f"{module}: {len(self.undefined)} of the grid's {total} biases, such as "
-                f"{self.undefined[0]}, where no finite solution of the source was found"
+                f"{self.undefined[0]}, since the source has no finite solution there"
             )
             if is_most:
                 yield Finding(Code.DEVICE_SKIPPED, message, "check it in a deck")
@@ -74,7 +74,7 @@ def grid_for(group: DeviceGroup, terminals: tuple[str, ...], vdd: float) -> Grid
     for round_ in range(1, _SCALINGS + 1):
         kernel = group.kernel(temp[rows, None])
         with np.errstate(all="ignore"):
-            state, settled = try_interior(kernel, list(volts[rows].T[..., None]), quick=True)
+            state, settled = try_interior(kernel, list(volts[rows].T[..., None]), ramps=False)
             is_solved = (settled & _is_finite(state))[:, 0]
             is_mild = _is_mild(kernel, state)
         is_usable[rows] = is_solved & ~_stops(kernel, state, is_solved, grid)
@@ -108,10 +108,7 @@ def _is_finite(state: Interior) -> Mask:
         kernel.layout.noise_densities, state.volts
     )
     slopes = (state.static[1] + state.dynamic[1]).sum(axis=-1)
-    # The reference drops a term whose factor is 0, but in a simulator 0 times NaN is NaN.
-    zeroed = kernel.values([each.value for each in kernel.model.module.zeroed], state.volts)
-    parts = state.static[0], slopes, noise, zeroed
-    return np.asarray(np.isfinite(sum(each.sum(axis=-1) for each in parts)))
+    return np.asarray(np.isfinite((state.static[0] + slopes).sum(axis=-1) + noise.sum(axis=-1)))
 
 
 def _is_mild(kernel: Kernel, state: Interior) -> Mask:

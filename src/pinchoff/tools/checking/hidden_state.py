@@ -19,6 +19,8 @@ _SCALES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
 #: The scales at which a device is expected to work, so that its results there count.
 _WORKING_SCALES = (0.3, 1.0, 3.0)
 _MOST_PAIRS = 6000
+#: At this share of the biases, rounding alone may move a result.
+_MOST_SINGULAR = 0.05
 _HERTZ, _PUSH, _SIGNIFICANT = 1e6, 0.01, 1e-7
 
 
@@ -39,7 +41,10 @@ def hidden_state(
     finding = None
     while found := memory.hidden_state(kernel, before, now, inert):
         biases = (_bias(terminals, each[found.point]) for each in (before, now))
-        is_inert = bool(found.branches) and not _reach_terminals(found.branches, kernel, unknowns)
+        is_inert = False
+        if found.branches:
+            reached = _reach_terminals(found.branches, kernel, unknowns)
+            is_inert = not reached[found.point[-1]] and reached.mean() < _MOST_SINGULAR
         finding = _finding(found, is_inert, *biases)
         if not is_inert:
             break
@@ -47,8 +52,8 @@ def hidden_state(
     return finding
 
 
-def _reach_terminals(branches: Sequence[Branch], kernel: Kernel, unknowns: Array) -> bool:
-    """Whether a contribution to these changes a current, a slope, the noise or an output."""
+def _reach_terminals(branches: Sequence[Branch], kernel: Kernel, unknowns: Array) -> Mask:
+    """At each bias, whether a change in these moves a current, a slope, noise or an output."""
     layout, count = kernel.layout, len(kernel.model.terminals)
     rows = np.zeros((len(branches), 1, len(layout.unknowns)))
     for row, branch in zip(rows, branches, strict=True):
@@ -57,7 +62,7 @@ def _reach_terminals(branches: Sequence[Branch], kernel: Kernel, unknowns: Array
         else:
             row[0] = layout.signs(model.Branch(branch.plus, branch.minus, lift(0)))
     if rows[..., :count].any() or not rows.any(axis=-1).all():
-        return True
+        return np.ones(len(unknowns), dtype=bool)
 
     def seen(values: Array) -> list[Array]:
         state = Interior(kernel, list(np.moveaxis(values, -1, 0)))
@@ -70,12 +75,14 @@ def _reach_terminals(branches: Sequence[Branch], kernel: Kernel, unknowns: Array
         moves = (inverse(slopes) @ rows[..., count:, None])[..., 0]
         moves *= _PUSH / abs(moves).max(axis=-1, keepdims=True)
         pushed = seen(unknowns + np.pad(moves, ((0, 0), (0, 0), (count, 0))))
-        return any(map(_has_moved, seen(unknowns), pushed))
+        return np.asarray(np.any(list(map(_has_moved, seen(unknowns), pushed)), axis=0))
 
 
-def _has_moved(before: Array, after: Array) -> bool:
+def _has_moved(before: Array, after: Array) -> Mask:
     rounding = _SIGNIFICANT * abs(before).max(axis=-1, keepdims=True, initial=0)
-    return bool((abs(after - before) > _SIGNIFICANT * (abs(before) + rounding)).any())
+    return np.asarray(
+        (abs(after - before) > _SIGNIFICANT * (abs(before) + rounding)).any(axis=(0, 2))
+    )
 
 
 def _is_free(kernel: Kernel) -> Mask:

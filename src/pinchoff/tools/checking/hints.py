@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
+from pinchoff.circuits.parts.circuit import Circuit
 from pinchoff.circuits.syntax.elements import SWITCHES, Kind
 from pinchoff.codes import Code
 from pinchoff.differences import TESTED_VERSIONS, is_tested
@@ -17,6 +18,7 @@ from pinchoff.tools.checking.blame import blame, known_faults
 
 #: Other values of k and q move a current by less than this.
 _CONSTANTS_ERROR = 1e-3
+_MOST_STOPS = 3
 _OTHER_CONSTANTS = re.compile(r"\$vt\b|1\.3806(?!4852)\d*e-23")
 
 
@@ -57,6 +59,14 @@ def likely_causes(
             if not build.source:
                 message = f"{build.origin} ran, and may be stale"
                 yield Finding(Code.LIKELY_CAUSE, message, f"compile {device.sources.path} again")
+
+
+def possible_stops(circuit: Circuit) -> Iterator[Finding]:
+    """For an analysis that failed. ngspice takes a module's `$fatal` for a lack of convergence."""
+    cards = {each.sized.card_name: each.sized.device for each in circuit.instances}
+    for device in (each for each in cards.values() if isinstance(each, ModuleDevice)):
+        for stop in device.equations_for(device.parameters)[0].module.stops[:_MOST_STOPS]:
+            yield Finding(Code.LIKELY_CAUSE, f"at some biases {device.name} {stop}")
 
 
 def _versions_differ(

@@ -24,7 +24,7 @@ from pinchoff.codes import Code
 from pinchoff.constants import GROUND
 from pinchoff.errors import ConvergenceError
 from pinchoff.findings import Finding
-from pinchoff.results.comparison import TINY, compare
+from pinchoff.results.comparison import compare
 from pinchoff.results.quantity import Measure, Quantity
 from pinchoff.results.verdicts import Result
 from pinchoff.simulator.dut.references import CircuitReferences
@@ -203,8 +203,7 @@ class TransientCheck:
         begins = self._circuit.flat.start
         start = np.array([begins.get(name, 0.0) for name in system.names])
         visible = self._from_zero(self._simulation.table(system.names), start)
-        volts = [self._stepped_from(group) for group in system.groups]
-        x = system.with_internal_nodes(visible, volts)
+        x = system.with_internal_nodes(visible, [self._paths[g].volts for g in system.groups])
 
         def driven(time: Array) -> dict[str, Array]:
             return {"time": time} | {name: wave(time) for name, wave in waveforms.items()}
@@ -236,9 +235,6 @@ class TransientCheck:
             both = slice(rows.start, rows.stop + 1)
             first = self._start(system, x) if rows.start == 0 else None
             stamps, unsettled = self._stretch(rows)
-            for n, group in enumerate(system.groups):
-                if volts[n] is not self._paths[group].volts:
-                    stamps[n] = group.both(volts[n][both])
             stretch = grid.steps(rows.start, rows.stop)
             steps = Steps(system, x[both], stamps, stretch, conditions[both], first)
             parts.append(steps.solve(slack[rows] + unsettled, self._unfinished))
@@ -257,25 +253,6 @@ class TransientCheck:
             raise ConvergenceError(
                 f"the Python reference cannot take the step to {grid.time[1:][~solved][0]:g} s"
             )
-
-    def _stepped_from(self, group: DeviceGroup) -> Array:
-        """The group's unknowns at the start of each step.
-
-        What Newton's method leaves unfinished in one step stays on an internal node for many. So
-        where ngspice's nodes have drifted from ours, each step is taken from its own.
-        """
-        ours, count = self._paths[group].volts, group.terminal_count
-        if group not in self._inner:
-            return ours
-        theirs = ours.copy()
-        theirs[1:, :, count:] = self._inner[group][1 - len(ours) :, :, count:]
-        drift = abs(theirs - ours) / (group.nominal.reach(ours, 1.0) + TINY)
-        if (
-            np.isnan(theirs).any()
-            or drift[..., group.nominal.is_electrical].max() < self._unfinished
-        ):
-            return ours
-        return theirs
 
     def _start(self, system: System, x: Array) -> Start:
         given = [c for c in self._circuit.components if self._analysis.uic and "ic" in c.extras]

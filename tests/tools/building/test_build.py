@@ -1,0 +1,86 @@
+"""`build`, and the commands that use its corrected module."""
+
+import re
+
+import pytest
+from support import plain_ngspice, run_pinchoff
+
+import pinchoff
+from pinchoff.simulator.loader.user_modules import UserFile
+
+LED = """`include "disciplines.vams"
+`define JUNCTION(v) js*(limexp((v)/$vt) - 1)
+module led(a, c);
+    inout a, c; electrical a, c;
+    parameter real js = 1e-45;
+    analog I(a, c) <+ `JUNCTION(V(a, c));
+endmodule
+"""
+DECK = "t\n.model blue led\nV1 in 0 5\nR1 in a 1k\nN1 a 0 blue\n"
+#: By the closed form: 25.86 mV times ln(2.475 mA / 1e-45 A).
+VOLTS = 2.5248
+
+
+def test_the_module_is_right_in_plain_ngspice_and_each_rewrite_is_listed(write, tmp_path):
+    write(LED, "led.va")
+    done = run_pinchoff("build", "led.va", "-o", "out/led.osdi", "--source", "new.va", cwd=tmp_path)
+    assert done.returncode == 0 and "rewrote led.va:6: `limexp(x)`" in done.stdout
+    deck = write(f"{DECK}.control\npre_osdi out/led.osdi\nop\nprint v(a)\n.endc\n")
+    printed = re.search(r"v\(a\) = (\S+)", plain_ngspice(deck, tmp_path))
+    assert float(printed[1]) == pytest.approx(VOLTS, abs=1e-4)
+    assert pinchoff.check(deck, va=tmp_path / "led.va").passed
+    assert pinchoff.check(write(DECK), va=tmp_path / "new.va").passed
+
+
+def test_commands_that_only_use_a_model_run_the_corrected_build_and_say_so(write, tmp_path):
+    path, deck = write(LED, "led.va"), write(f"{DECK}.op\n")
+    assert pinchoff.simulate(deck, va=path)["a"] == pytest.approx(VOLTS, abs=1e-4)
+    done = run_pinchoff("op", deck, "--va", path)
+    assert "2.52" in done.stdout and "[corrected-build]" in done.stderr
+    [outcome] = pinchoff.run_physics(path, tests="passivity").decks
+    assert "corrected-build" in [each.code for each in outcome.findings]
+    assert pinchoff.check(deck, va=path).exit_code == 1
+
+
+@pytest.mark.parametrize(
+    ("added", "verdict"), [("$abstime", "not checked"), ("last; last = V(a, c)", "fail")]
+)
+def test_a_module_that_does_not_pass_is_written_only_by_force(write, added, verdict):
+    body = f"real last; analog begin I(a, c) <+ V(a, c) + {added}; end\nendmodule"
+    path, old = write(LED.partition("analog")[0] + body, "led.va"), write(b"old", "led.osdi")
+    built = pinchoff.build(path)
+    assert not built and built.report.decks[0].verdict == verdict and old.read_bytes() == b"old"
+    assert not pinchoff.build(path, force=True) and old.read_bytes().startswith(b"\x7fELF")
+
+
+def test_adms_attributes_and_a_taken_name_are_put_right(write, tmp_path):
+    text = LED.replace("module led", "module diode").replace("1e-45;", '1f (* type="instance" *);')
+    path = write(text, "led.va")
+    [error] = pinchoff.check(path).obstacles()
+    assert "led.va:5: OpenVAF cannot compile attributes" in error and "pinchoff build" in error
+    assert pinchoff.build(path)
+    deck = write(DECK.replace("led", "diode_va").replace("0 blue", "0 blue js=2f"))
+    assert pinchoff.check(deck, va=path, osdi=tmp_path / "led.osdi").passed
+
+
+def test_a_signed_shift_compiles_only_in_build(write):
+    path = write(LED.replace("`JUNCTION(V(a, c))", "1m*V(a, c)*((-8) >>> 1)"), "led.va")
+    assert "pinchoff build" in pinchoff.check(path).obstacles()[0] and pinchoff.build(path)
+
+
+def test_a_source_is_not_compiled_when_its_build_is_given(write, monkeypatch):
+    path = write(LED, "led.va")
+    osdi = pinchoff.build(path).path
+    monkeypatch.delattr(UserFile, "plain_build")
+    assert pinchoff.check([path, write(DECK)], osdi=osdi).passed
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"output": "led.va"}, {"source": "led.va"}, {"output": "deck.cir"}, {"source": "led.osdi"}],
+)
+def test_no_output_replaces_an_input_or_another_kind_of_file(write, tmp_path, options):
+    path, deck = write(LED, "led.va"), write(DECK)
+    with pytest.raises(pinchoff.PinchoffError):
+        pinchoff.build(path, **{name: tmp_path / value for name, value in options.items()})
+    assert (path.read_text(), deck.read_text()) == (LED, DECK)
