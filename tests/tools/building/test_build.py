@@ -19,6 +19,8 @@ endmodule
 DECK = "t\n.model blue led\nV1 in 0 5\nR1 in a 1k\nN1 a 0 blue\n"
 #: By the closed form: 25.86 mV times ln(2.475 mA / 1e-45 A).
 VOLTS = 2.5248
+IN_A_LOOP = "for (i = 0; i < 3; i = i + 1) V(b, c) <+ i*1k*I(b, c);"
+GUARDED_NOISE = "(x > 0.1 ? x*white_noise(1e-20*sqrt(x)) : 0)"
 
 
 def test_the_module_is_right_in_plain_ngspice_and_each_rewrite_is_listed(write, tmp_path):
@@ -48,9 +50,30 @@ def test_commands_that_only_use_a_model_run_the_corrected_build_and_say_so(write
 def test_a_module_that_does_not_pass_is_written_only_by_force(write, added, verdict):
     body = f"real last; analog begin I(a, c) <+ V(a, c) + {added}; end\nendmodule"
     path, old = write(LED.partition("analog")[0] + body, "led.va"), write(b"old", "led.osdi")
-    built = pinchoff.build(path)
+    built = pinchoff.build(path, source=path.with_name("new.va"))
+    assert not path.with_name("new.va").exists()
     assert not built and built.report.decks[0].verdict == verdict and old.read_bytes() == b"old"
     assert not pinchoff.build(path, force=True) and old.read_bytes().startswith(b"\x7fELF")
+
+
+@pytest.mark.parametrize(
+    ("declared", "body", "milliamperes"),
+    [
+        ('(* type="instance" *) parameter l = 1, w = 1;', "I(a, c) <+ 1m*w*V(a, c)/l;", 2.5),
+        ("W electrical b; integer i;", f"I(a, b) <+ V(a, b)/1k; {IN_A_LOOP}", 0.25),
+        ("W real g, y;", "if (w < 0) @(final_step) y = 2; else g = 2m; I(a, c) <+ g*V(a, c);", 2),
+        ('(* type="instance" *) parameter w = 2;', "I(a, c) <+ 1m*w**2*V(a, c);", 6.25),
+        ('W branch (<a>) b; (* desc="i" *) real i;', "I(a, c) <+ V(a, c)/1k; i = I(b);", 1),
+        ("W localparam real \\g-1 = 1m;", "I(a, c) <+ \\g-1 *V(a, c);", 1),
+        ("W real x;", f"x = V(a, c); I(a, c) <+ 1m*x + {GUARDED_NOISE};", 1),
+    ],
+)
+def test_a_rewrite_keeps_the_meaning_of_the_code_around_it(write, declared, body, milliamperes):
+    declared = declared.replace("W", '(* type="instance" *) parameter real w = 1;')
+    text = f"{LED.partition('parameter')[0]} {declared} analog begin {body} end endmodule\n"
+    path, deck = write(text, "led.va"), write("t\n.model m led\nV1 a 0 1\nN1 a 0 m w=2.5\n.op\n")
+    assert pinchoff.build(path)
+    assert pinchoff.simulate(deck, va=path)["i(v1)"] == pytest.approx(-1e-3 * milliamperes)
 
 
 def test_adms_attributes_and_a_taken_name_are_put_right(write, tmp_path):

@@ -45,6 +45,26 @@ def test_a_latch_fails_even_where_no_bias_of_the_check_sets_it(grid, in_deck):
         assert report.exit_code == 1 and "m.va:7: the variable on" in said(report, "hidden-state")
 
 
+@pytest.mark.parametrize(
+    "body",
+    [
+        "if (V(p, n) > 0.5 && last <= 0.5) k = k + 1; last = V(p, n);",
+        "if (last < 30) last = last + 1; k = 2*(last == 30);",
+        "if ($temperature > 350) k = 2;",
+    ],
+)
+def test_state_that_needs_a_long_history_or_another_temperature_fails(grid, body):
+    report = grid(f"{body} I(p, n) <+ (k >= 2 ? 1m : 1u)*V(p, n);", "integer k; real last;")
+    assert report.exit_code == 1 and said(report, "hidden-state")
+
+
+@pytest.mark.parametrize(("current", "code"), [("sqrt(x*x)", 1), ("abs(x)", 0)])
+def test_the_current_is_compared_where_the_noise_is_undefined(grid, current, code):
+    body = f"x = V(p, n) + 0.01; I(p, n) <+ 1m*{current} + flicker_noise(1e-20*pow(x, 1.5), 1);"
+    report = grid(body, "real x;")
+    assert report.exit_code == code and "the noise at" in said(report, "undefined-biases")
+
+
 def test_initial_code_that_reads_the_bias_fails(grid):
     report = grid("@(initial_step) v = V(p, n);\nI(p, n) <+ v/1k;", "real v;")
     assert report.exit_code == 1 and "set only once" in said(report, "hidden-state")

@@ -9,7 +9,7 @@ remembered starts as a symbol. Many models read such a variable where it does no
 as state only if numbers show it: a result at one bias changes when another bias has come before.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -35,6 +35,8 @@ _PER_SECOND, _ROOT_HERTZ = 1e9, 1e6
 _SIGNIFICANT = 1e-9
 #: A variable that grows at each evaluation is taken this many evaluations ahead.
 _LONG_RUN = 1e9
+#: The most times that two biases take turns, for a variable that counts or accumulates.
+_HISTORY = 48
 
 
 @dataclass(frozen=True)
@@ -168,13 +170,13 @@ class Memory:
         self._results: list[tuple[Expr, Branch | None]] = [(x.value, x.branch) for x in later.sites]
         self._results += [(symbol(x.is_source.value), x) for x in later.nets.branches.values()]
         self._results += [(symbol(value), None) for value in later.outputs]
-        self._inputs = set(inputs.values())
+        self._inputs = list(inputs.values())
         self._settings = later.asked.keys() & RUN_SETTINGS.keys()
         self._flows = {branch.unknown for branch in later.nets.branches.values()}
 
     @property
     def may_matter(self) -> bool:
-        return not self._inputs.isdisjoint(walk(value for value, _ in self._results))
+        return bool(self._reaching_results().any())
 
     def hidden_state(
         self, kernel: Kernel, before: Array, now: Array, without: Collection[Branch] = ()
@@ -191,18 +193,51 @@ class Memory:
         before, now = np.broadcast_arrays(before, now)
         with np.errstate(all="ignore"):
             fresh = self._rows(kernel, [each.opening for each in self._kept], now)
-            memories = [self._rows(kernel, [each.after_first for each in self._kept], before)]
-            for _ in range(2):
-                steps = [each.after_later for each in self._kept]
-                memories.append(self._rows(kernel, steps, before, memories[-1]))
-            memories.append(memories[-1] + _LONG_RUN * (memories[-1] - memories[-2]))
             plain = self._rows(kernel, list(results), now, fresh)
-            for memory in memories:
+            for memory in self._memories(kernel, before, fresh):
                 changed = _differ(plain, self._rows(kernel, list(results), now, memory))
                 if changed.any():
                     moved = np.asarray(changed.any(axis=0))
                     return self._culprit(kernel, results, now, fresh, memory, moved)
         return None
+
+    def _memories(self, kernel: Kernel, before: Array, fresh: Array) -> Iterator[Array]:
+        """What the variables hold after each of several histories that end at `before`."""
+        firsts = [each.after_first for each in self._kept]
+        steps = [each.after_later for each in self._kept]
+        memory = start = self._rows(kernel, firsts, before)
+        yield memory
+        for _ in range(2):
+            earlier, memory = memory, self._rows(kernel, steps, before, memory)
+            yield memory
+        yield memory + _LONG_RUN * (memory - earlier)
+
+        kelvin = np.asarray(kernel.inputs["simulator", "kelvin"])
+        if np.ptp(kelvin):
+            # Initial code runs again for a new temperature, so what it sets is left as it is.
+            is_plain = np.array([each.initial_place is None for each in self._kept])
+            swept = kernel.with_simulator({"kelvin": np.flip(kelvin)})
+            yield np.where(is_plain[:, None, None], self._rows(swept, firsts, before), start)
+
+        memory, matters = start, self._reaching_results()
+        other = before[::-1]
+        for _ in range(_HISTORY):
+            between = self._rows(kernel, steps, other, memory)
+            earlier, memory = memory, self._rows(kernel, steps, before, between)
+            if not _differ(earlier, memory)[matters].any():
+                return
+            yield memory
+
+    def _reaching_results(self) -> Mask:
+        """For each variable, whether a result reads it, directly or through other variables."""
+        reached = np.zeros(len(self._kept), dtype=bool)
+        values = [value for value, _ in self._results]
+        while values:
+            read = set(walk(values))
+            new = np.array([each in read for each in self._inputs], dtype=bool) & ~reached
+            values = [self._kept[n].after_later for n in np.flatnonzero(new)]
+            reached |= new
+        return reached
 
     def _culprit(
         self,

@@ -38,7 +38,8 @@ def untyped_parameters(flow: DataFlow) -> Iterator[Site]:
             if term.is_integer and not (term.payload.type or term.payload.local):
                 candidates.append(term.payload)
         untyped[term] = inner if term.type == "integer" else frozenset()
-        if term.op in _ON_INTEGERS:
+        is_plain_power = term.op == "**" and (term.args[1].number or 0) > 0
+        if term.op in _ON_INTEGERS and not is_plain_power:
             as_integer |= untyped[term]
     for each in candidates:
         if each not in as_integer and each in flow.module.declarations:
@@ -47,21 +48,23 @@ def untyped_parameters(flow: DataFlow) -> Iterator[Site]:
 
 def _declare_real(parameter: syntax.Parameter, editor: Editor) -> None:
     """Where it shares a declaration with others, it gets one of its own."""
+    again = f"; {editor.opening_of(parameter.token)} "
     if (before := editor.token_before(parameter.token)).text == ",":
-        editor.replace(before, "; parameter ")
+        editor.replace(before, again)
     editor.insert_before(parameter.token, "real ")
     declarations = editor.module.declarations
     for following in declarations[declarations.index(parameter) + 1 :][:1]:
         if (before := editor.token_before(following.token)).text == ",":
-            editor.replace(before, "; parameter ")
+            editor.replace(before, again)
 
 
 def final_steps(flow: DataFlow) -> Iterator[Site]:
     """The last point of an analysis is past changing, so what is computed there is left out."""
+    never = "if (1) begin end else "  # a bare `if (0)` would take an `else` that follows
     for node in flow.module.walk():
         is_final = isinstance(node, syntax.Event) and set(node.events) == {"final_step"}
         if is_final and isinstance(node, syntax.Event) and has_effect(node.body, flow.module):
-            yield Site(node.token, partial(Editor.insert_before, token=node.token, text="if (0) "))
+            yield Site(node.token, partial(Editor.insert_before, token=node.token, text=never))
 
 
 def case_defaults(flow: DataFlow) -> Iterator[Site]:

@@ -1,5 +1,6 @@
 """Changes a source's text at the places that its syntax tree names, and leaves the rest alone."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from itertools import pairwise
@@ -72,6 +73,7 @@ class Editor:
                 self._texts[n] = new
 
     def fresh_name(self, stem: str) -> str:
+        stem = re.sub(r"^(?=\d)|\W", "_", stem, flags=re.ASCII)
         name, number = stem, 1
         while name.lower() in self._names:
             number += 1
@@ -101,6 +103,18 @@ class Editor:
 
     def token_before(self, token: Token) -> Token:
         return self._tokens[self._at(token) - 1]
+
+    def opening_of(self, parameter: Token) -> str:
+        """The attributes and the keyword of the declaration that holds a parameter."""
+        last = self._at(parameter)
+        while self._tokens[last].text != "parameter":
+            last -= 1
+        first = last
+        while self._tokens[first - 1].text == "*)":
+            first -= 1
+            while self._tokens[first].text != "(*":
+                first -= 1
+        return self._file.text[self._tokens[first].offset : _end(self._tokens[last])]
 
     def source_of(self, node: syntax.Node) -> str:
         """As it was before any edit."""
@@ -162,6 +176,13 @@ class Editor:
             while tokens[last].text != ";":
                 last += 1
         return first, last
+
+
+def spelled(name: str) -> str:
+    """A name as the source must have it: escaped, unless it is a plain one."""
+    if re.fullmatch(r"[A-Za-z_][\w$]*", name, flags=re.ASCII):
+        return name
+    return f"\\{name} "
 
 
 def tidied(file: SourceFile) -> str:

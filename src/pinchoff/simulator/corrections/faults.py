@@ -115,6 +115,15 @@ FAULTS = (
         _factor("-(~k)", 6),
         expressions.complements,
     ),
+    # Before the power of integers, since it may make the base a real.
+    Fault(
+        "untyped-parameter",
+        "`parameter p = 1;`",
+        "a card's value is rounded to a whole number",
+        "`parameter real`, unless the module needs an integer there",
+        Probe("I(p, n) <+ g*x;", 2.5 * X, 2.5, declared="parameter g = 1;", card="g=2.5"),
+        declarations.untyped_parameters,
+    ),
     Fault(
         "integer-power",
         "`a**b` on integers",
@@ -223,14 +232,6 @@ FAULTS = (
         "another name, which no card uses",
         Probe("I(p, n) <+ g*x;", 2 * X, 2, declared="localparam real g = 2;", card="g=3"),
         declarations.local_parameters,
-    ),
-    Fault(
-        "untyped-parameter",
-        "`parameter p = 1;`",
-        "a card's value is rounded to a whole number",
-        "`parameter real`, unless the module needs an integer there",
-        Probe("I(p, n) <+ g*x;", 2.5 * X, 2.5, declared="parameter g = 1;", card="g=2.5"),
-        declarations.untyped_parameters,
     ),
     Fault(
         "final-step",

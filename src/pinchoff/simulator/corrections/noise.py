@@ -69,7 +69,13 @@ def _give_own_node(call: syntax.Call, statement: syntax.Statement, editor: Edito
     flow, potential = f"{kind.flow}({node})", f"{kind.potential}({node})"
     editor.declare(f"{kind.name} {node};")
     editor.append(f"{flow} <+ {potential} + {editor.opaque(ZERO)};")
-    editor.wrap(statement, f"begin {flow} <+ -{editor.source_of(call)}; ", " end")
+    guards = ""
+    for choice in statement.walk():
+        if isinstance(choice, syntax.Conditional):
+            for side, sign in ((choice.then, ""), (choice.otherwise, "!")):
+                if call in side.walk():
+                    guards += f"if ({sign}({editor.source_of(choice.condition)} )) "
+    editor.wrap(statement, f"begin {guards}{flow} <+ -{editor.source_of(call)}; ", " end")
     editor.replace_node(call, potential)
 
 

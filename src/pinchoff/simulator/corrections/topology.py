@@ -6,7 +6,7 @@ from functools import partial
 
 from pinchoff.models.verilog_a import syntax
 from pinchoff.simulator.corrections.dataflow import DataFlow, Term, Use
-from pinchoff.simulator.corrections.editing import Editor, Site
+from pinchoff.simulator.corrections.editing import Editor, Site, spelled
 from pinchoff.simulator.toolchain.openvaf import AMMETER_OHMS
 
 
@@ -22,12 +22,16 @@ def port_flows(flow: DataFlow) -> Iterator[Site]:
 
 def _meter_port(flow: DataFlow, port: str, editor: Editor) -> None:
     module, inside = flow.module, editor.fresh_name(f"{port}_inside")
-    discipline, ends = module.nets[port], f"{port}, {inside}"
+    discipline, ends = module.nets[port], f"{spelled(port)}, {inside}"
     editor.declare(f"{discipline.name} {inside};")
     editor.append(_ammeter(editor, discipline, ends))
     lists = [*module.branches.values(), *(use.call.arguments for use in flow.uses)]
     for end in {end for each in lists for end in each if end.token.text == port}:
         editor.replace_node(end, ends if isinstance(end, syntax.Port) else inside)
+    for use in flow.uses:
+        is_of_port = use.access.name.startswith("<") and use.access.plus == port
+        if is_of_port and use.call.arguments[0].token.text in module.branches:
+            editor.replace_node(use.call.arguments[0], ends)
 
 
 def _ammeter(editor: Editor, discipline: syntax.Discipline, ends: str) -> str:
@@ -37,7 +41,7 @@ def _ammeter(editor: Editor, discipline: syntax.Discipline, ends: str) -> str:
 
 
 def _ends(use: Use) -> str:
-    return ", ".join(each.token.text for each in use.call.arguments)
+    return ", ".join(spelled(each.token.text) for each in use.call.arguments)
 
 
 def _by_branch(flow: DataFlow) -> Iterator[list[Use]]:
@@ -45,7 +49,10 @@ def _by_branch(flow: DataFlow) -> Iterator[list[Use]]:
     branches: dict[Hashable, dict[syntax.Call, Use]] = defaultdict(dict)
     for use in flow.uses:
         if (use.value or not use.access.is_potential) and not use.access.name.startswith("<"):
-            branches[use.branch].setdefault(use.call, use)
+            known = branches[use.branch].get(use.call)
+            # In a loop, a potential is 0 only if it is so at every turn.
+            if not known or _is_zero_potential(known):
+                branches[use.branch][use.call] = use
     return (list(uses.values()) for uses in branches.values())
 
 

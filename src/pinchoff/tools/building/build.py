@@ -101,8 +101,6 @@ def build_module(
     # The rewrites are listed in full, so their summary is left out.
     findings = (each for each in binary.findings if each.code is not Code.CORRECTED_BUILD)
     binary = replace(binary, findings=tuple(findings))
-    if source:
-        write_atomically(source, file.standalone_text(binary))
     with Dispatcher(config) as dispatcher:
         job = partial(check_module, file, binary, cards, grid, Tolerances())
         [(_, checked)] = dispatcher.results([(None, job)])
@@ -113,6 +111,8 @@ def build_module(
     if not (report.passed or force):
         return Build(file.rewrites, report, None, inputs)
     write_atomically(output, content)
+    if source:
+        write_atomically(source, file.standalone_text(binary))
     return Build(file.rewrites, report, output, inputs)
 
 

@@ -146,11 +146,15 @@ class Expectation:
 
         That turns a resistor which is written as a potential into a conductance between its nodes.
         """
+        filled = self._eliminated(matrix) @ abs(matrix[..., self.kernel.layout.is_flow, :])
+        return np.asarray(np.maximum(abs(matrix), filled))
+
+    def _eliminated(self, matrix: Array) -> Array:
+        """How much of each flow's row that adds to every row."""
         flows = self.kernel.layout.is_flow
         ohms = abs(np.diagonal(matrix, axis1=-2, axis2=-1)[..., flows])
         siemens = np.where(ohms >= _LEAST_OHMS, 1 / np.maximum(ohms, _LEAST_OHMS), 0.0)
-        filled = (abs(matrix[..., flows]) * siemens[..., None, :]) @ abs(matrix[..., flows, :])
-        return np.asarray(np.maximum(abs(matrix), filled))
+        return np.asarray(abs(matrix[..., flows]) * siemens[..., None, :])
 
     def _seen(self, transfer: Array, matrix: Array, moves: Array) -> Array:
         """For each terminal, the size of all terms that reach it. `moves` is for each unknown."""
@@ -227,6 +231,8 @@ class Expectation:
         y = self._nodal(state.admittance(frequency))
         gains = abs(state.transfer(y))
         gains[..., count:] += gains @ abs(y[..., count:]) @ abs(inverse(y[..., count:, count:]))
+        flows = self.kernel.layout.is_flow
+        gains[..., flows] = np.maximum(gains[..., flows], gains @ self._eliminated(y))
         amplitudes = gains @ abs(self.kernel.nodal @ self.kernel.noise_incidence)
         densities = self.kernel.noise_densities(state.volts, frequency)[0]
         return np.asarray((amplitudes**2 @ densities[..., None]).sum(axis=-2))

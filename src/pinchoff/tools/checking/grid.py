@@ -32,6 +32,8 @@ class Grid:
     volts: Array
     unknowns: Array
     temp: Array
+    #: Whether the source's noise is a number. The rest is compared even where it is not.
+    has_noise: Mask
     #: Those at which the source gives no finite result, and which were left out.
     undefined: list[str] = field(default_factory=list)
     #: Where the source ends the simulation at a bias that was tried.
@@ -41,17 +43,25 @@ class Grid:
         for stop in self.stops:
             message = f"at some biases {module} {stop}; the grid was kept clear of those"
             yield Finding(Code.SOURCE_STOPS, message)
+        total = len(self.temp) + len(self.undefined)
+        if lacking := int((~self.has_noise).sum()):
+            message = (
+                f"{module}: the noise at {lacking} of the grid's {total} biases, since the "
+                "source gives no finite density there"
+            )
+            yield _left_out(message, self.has_noise.sum() / total)
         if self.undefined:
-            total = len(self.temp) + len(self.undefined)
-            is_most = len(self.temp) < _LEAST_SHARE * total
             message = (
                 f"{module}: {len(self.undefined)} of the grid's {total} biases, such as "
                 f"{self.undefined[0]}, since the source has no finite solution there"
             )
-            if is_most:
-                yield Finding(Code.DEVICE_SKIPPED, message, "check it in a deck")
-            else:
-                yield Finding(Code.UNDEFINED_BIASES, f"left out for {message}")
+            yield _left_out(message, len(self.temp) / total)
+
+
+def _left_out(message: str, remaining_share: float) -> Finding:
+    if remaining_share < _LEAST_SHARE:
+        return Finding(Code.DEVICE_SKIPPED, message, "check it in a deck")
+    return Finding(Code.UNDEFINED_BIASES, f"left out for {message}")
 
 
 def bias_text(terminals: tuple[str, ...], volts: Array, temp: float) -> str:
@@ -62,10 +72,8 @@ def bias_text(terminals: tuple[str, ...], volts: Array, temp: float) -> str:
 def grid_for(group: DeviceGroup, terminals: tuple[str, ...], vdd: float) -> Grid:
     """Each bias is scaled down until the device survives it, and left out if that does not help."""
     volts, temp = _standard_biases(len(terminals), vdd)
-    layout, grid = (
-        group.layout,
-        Grid(volts, np.zeros((len(temp), len(group.layout.unknowns))), temp),
-    )
+    layout = group.layout
+    grid = Grid(volts, np.zeros((len(temp), len(layout.unknowns))), temp, np.ones(len(temp), bool))
     for short in layout.dropped_shorts:
         kept = [volts[:, n] for n, name in enumerate(layout.unknowns) if name == short.plus]
         volts[:, layout.unknowns.index(short.minus)] = kept[0] if kept else 0
@@ -77,6 +85,7 @@ def grid_for(group: DeviceGroup, terminals: tuple[str, ...], vdd: float) -> Grid
             state, settled = try_interior(kernel, list(volts[rows].T[..., None]), ramps=False)
             is_solved = (settled & _is_finite(state))[:, 0]
             is_mild = _is_mild(kernel, state)
+            grid.has_noise[rows] = _has_noise(state)[:, 0]
         is_usable[rows] = is_solved & ~_stops(kernel, state, is_solved, grid)
         grid.unknowns[rows] = state.table[:, 0]
         failures[rows] += ~is_solved
@@ -88,6 +97,7 @@ def grid_for(group: DeviceGroup, terminals: tuple[str, ...], vdd: float) -> Grid
         volts[rows] = (scale[:, None] * volts[rows]).round(4)
     grid.undefined = [bias_text(terminals, first[n], temp[n]) for n in np.flatnonzero(~is_usable)]
     grid.volts, grid.unknowns, grid.temp = (x[is_usable] for x in (volts, grid.unknowns, temp))
+    grid.has_noise = grid.has_noise[is_usable]
     return grid
 
 
@@ -102,13 +112,15 @@ def _standard_biases(terminals: int, vdd: float) -> tuple[Array, Array]:
 
 
 def _is_finite(state: Interior) -> Mask:
-    """Whether the currents, the charges, their slopes and the noise are all numbers."""
-    kernel = state.kernel
-    noise = kernel.with_simulator({"in_noise": 1.0}).values(
-        kernel.layout.noise_densities, state.volts
-    )
+    """Whether the currents, the charges and their slopes are all numbers."""
     slopes = (state.static[1] + state.dynamic[1]).sum(axis=-1)
-    return np.asarray(np.isfinite((state.static[0] + slopes).sum(axis=-1) + noise.sum(axis=-1)))
+    return np.asarray(np.isfinite((state.static[0] + slopes).sum(axis=-1)))
+
+
+def _has_noise(state: Interior) -> Mask:
+    kernel = state.kernel.with_simulator({"in_noise": 1.0})
+    noise = kernel.values(state.kernel.layout.noise_densities, state.volts)
+    return np.asarray(np.isfinite(noise).all(axis=-1))
 
 
 def _is_mild(kernel: Kernel, state: Interior) -> Mask:

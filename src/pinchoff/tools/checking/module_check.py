@@ -203,11 +203,13 @@ class _GridCheck:
         """The biases at which ngspice finds no solution do not cost the others."""
         failures: dict[int, SimulationError] = {}
 
-        def compare(rows: Indices) -> None:
+        def compare(rows: Indices, with_noise: bool) -> None:
             bench = Bench(self._loader.ngspice)
             check = DeviceCheck(bench, self._result, self._tolerance, {})
+            done: set[object] = {references[each].template.preamble for each in group.instances}
+            unknowns, temp = grid.unknowns[rows, None], grid.temp[rows]
             try:
-                check.run(references, group, grid.unknowns[rows, None], grid.temp[rows], None)
+                check.run(references, group, unknowns, temp, None if with_noise else done)
             except UnsettledError as error:
                 if len(rows) == len(grid.temp):
                     failures.update(self._unsettled(references, group, grid))
@@ -216,9 +218,11 @@ class _GridCheck:
                     failures[int(rows[0])] = error
                 elif len(rows):
                     for part in np.array_split(rows, 2):
-                        compare(part)
+                        compare(part, with_noise)
 
-        compare(np.arange(len(grid.temp)))
+        for with_noise in (True, False):
+            if len(rows := np.flatnonzero(grid.has_noise == with_noise)):
+                compare(rows, with_noise)
         if len(failures) == len(grid.temp):
             raise failures[0]
         if failures:
