@@ -34,6 +34,7 @@ from pinchoff.tools.checking.module_level import (
 from pinchoff.tools.checking.points import Points, distinct_points
 
 _BATCH = 4000
+_MOST_REPEATS = 150  # points that are measured again, each by itself
 _AC = Frequencies("lin", 3, 0, 2e6)  # 0 Hz gives the conductances, and 1 MHz the capacitances
 _NOISE = Frequencies("dec", 1, 1, 1e9)
 _DIFFERENCE = 1e-3  # V
@@ -86,13 +87,7 @@ class DeviceCheck:
             self._skip(f"the outputs {listed(first.lacking, 8)}: the build lacks them")
         self._check_shorts(points, expected)
         self._check_inexact(points, expected)
-        names = self._matrix(Measure.CONDUCTANCE, "conductance g", "S")
-        siemens = measured.admittance[:, 0].real
-        self._compare_small_signal(points, names, siemens, expected.conductance(), expected)
-        frequency = float(measured.frequency[1])
-        farads = measured.admittance[:, 1].imag / (2 * np.pi * frequency)
-        names = self._matrix(Measure.CAPACITANCE, "capacitance c", "F")
-        self._compare_small_signal(points, names, farads, expected.capacitance(frequency), expected)
+        self._check_admittance(points, measured.admittance, float(measured.frequency[1]), expected)
         self._report_missing_parts(points, expected)
         if noise_checked is None and first.no_noise:
             self._skip(f"noise: {first.no_noise}")
@@ -102,6 +97,29 @@ class DeviceCheck:
             self._check_noise(points, asked_for=True)
         elif len(rows := _samples(points, expected, noise_checked)):
             self._check_noise(points[rows], asked_for=False)
+
+    def _check_admittance(
+        self, points: Points, admittance: Array, frequency: float, expected: Expectation
+    ) -> None:
+        def parts() -> tuple[Array, Array]:
+            return admittance[:, 0].real, admittance[:, 1].imag / (2 * np.pi * frequency)
+
+        estimates = expected.conductance(), expected.capacitance(frequency)
+        device = self._device(points, expected)
+        for row in self._to_repeat(np.any(list(map(self._disagreeing, parts(), estimates)), 0)):
+            alone = replace(device, bench=self._bench.afresh()).at(row)
+            admittance[row] = alone.with_outputs(points.volts[[row]], _AC, ()).admittance[0]
+        siemens, farads = parts()
+        names = self._matrix(Measure.CONDUCTANCE, "conductance g", "S")
+        self._compare_small_signal(points, names, siemens, estimates[0], expected)
+        names = self._matrix(Measure.CAPACITANCE, "capacitance c", "F")
+        self._compare_small_signal(points, names, farads, estimates[1], expected)
+
+    def _to_repeat(self, disagrees: Mask) -> list[int]:
+        """Tolerances are eased for the hardest point, which may cost the others digits."""
+        if not self._bench.was_eased:
+            return []
+        return [int(row) for row in np.flatnonzero(disagrees)[:_MOST_REPEATS]]
 
     def _disagreeing(self, simulated: Array, expected: Expected) -> Mask:
         """For each point."""
@@ -199,10 +217,9 @@ class DeviceCheck:
                 raise
             self._skip(f"the noise of {points.names[0]}: {error}")
             return
-        if self._bench.was_eased:  # which is for the hardest point, and may cost others digits
-            for row in np.flatnonzero(self._disagreeing(densities, estimate)):
-                alone = replace(device, bench=self._bench.afresh()).at(int(row))
-                densities[row] = alone.noise(points.volts[[row]], _NOISE, outputs).density[0]
+        for row in self._to_repeat(self._disagreeing(densities, estimate)):
+            alone = replace(device, bench=self._bench.afresh()).at(row)
+            densities[row] = alone.noise(points.volts[[row]], _NOISE, outputs).density[0]
         if self._disagreeing(densities, estimate).any():
             estimate = self._in_ngspices_state(points, expected, alone=True).noise(_NOISE.values())
         ours = not (first.sized.builtin or expected.kernel.model.statements)
