@@ -33,7 +33,7 @@ def build(
     files: options.ReportOptions,
     verbose: options.Verbose = False,
 ) -> None:
-    """Compile Verilog-A, corrected for OpenVAF's faults, and check the module."""
+    """Compile and check Verilog-A, corrected for OpenVAF's faults."""
     from pinchoff.report.build_text import build_text
     from pinchoff.tools.building.build import build_module
     from pinchoff.tools.checking.module_check import GridSettings
