@@ -247,3 +247,9 @@ BIPOLAR = "electrical bi; real f, r;", "c, b, e"
 def test_physics_judges_only_what_it_can_tell(write, parts, test, verdict):
     report = pinchoff.run_physics(write(module(*parts), "m.va"), tests=test)
     assert report.decks[0].results[0].verdict == verdict
+
+
+def test_another_root_behind_an_ideal_source_is_confirmed_by_its_currents(grid):
+    cubic = "V(p, n) <+ 0.232*pow(V(q, n), 3.0) - 0.36*V(q, n) + 9e-12*ddt(V(q, n));"
+    report = grid(cubic, "", "p, q, n")
+    assert report.passed and said(report, "several-states")

@@ -29,6 +29,7 @@ from pinchoff.tools.checking.expectation import Expectation, Expected, expect
 from pinchoff.tools.checking.module_level import (
     module_findings,
     other_solutions,
+    solutions_with_currents,
     with_several_solutions,
 )
 from pinchoff.tools.checking.points import Points, distinct_points
@@ -73,7 +74,7 @@ class DeviceCheck:
         first, expected = points.references[0], expect(points)
         measured = self._device(points, expected).with_outputs(points.volts, _AC, first.outputs)
         if self._disagreeing(measured.current, expected.current).any():
-            expected = self._in_ngspices_state(points, expected, alone=False)
+            expected = self._in_ngspices_state(points, expected, measured.current)
         if expected.may_have_other_solutions:
             points = replace(points, near=expected.unknowns)
         self._result.add(*module_findings(points, expected, self._terminals))
@@ -146,12 +147,21 @@ class DeviceCheck:
             )
         self._compare(points, quantities, simulated, estimate, is_known)
 
-    def _in_ngspices_state(self, points: Points, expected: Expectation, alone: bool) -> Expectation:
-        """A module's internal nodes may have several solutions, and ngspice may find any one."""
+    def _in_ngspices_state(
+        self, points: Points, expected: Expectation, currents: Array | None = None
+    ) -> Expectation:
+        """A module's internal nodes may have several solutions, and ngspice may find any one.
+
+        `currents` are those of a sweep. Without them, each point is solved alone, as for noise.
+        """
         if not expected.may_have_other_solutions:
             return expected
-        inner = self._device(points, expected).inner_values(points.volts, alone)
+        inner = self._device(points, expected).inner_values(points.volts, currents is None)
         near, is_other = other_solutions(expected, inner)
+        if currents is not None:  # ngspice does not give all of its internal values
+            suspects = np.flatnonzero(self._disagreeing(currents, expected.current) & ~is_other)
+            for row, unknowns in solutions_with_currents(points, suspects, currents):
+                near[row], is_other[row] = unknowns, True
         if not is_other.any():
             return expected
         message = (
@@ -221,7 +231,7 @@ class DeviceCheck:
             alone = replace(device, bench=self._bench.afresh()).at(row)
             densities[row] = alone.noise(points.volts[[row]], _NOISE, outputs).density[0]
         if self._disagreeing(densities, estimate).any():
-            estimate = self._in_ngspices_state(points, expected, alone=True).noise(_NOISE.values())
+            estimate = self._in_ngspices_state(points, expected).noise(_NOISE.values())
         ours = not (first.sized.builtin or expected.kernel.model.statements)
         silent = ours and not (asked_for or densities.any())
         if silent and estimate.value.any():

@@ -51,18 +51,36 @@ def with_several_solutions(points: Points, suspects: Indices) -> Indices:
     """
     for tried in (suspects[:1], suspects):
         expected = expect(points[tried])
-        kernel, ours = expected.kernel, expected.unknowns
-        count, size = len(kernel.model.terminals), kernel.reach(ours, 1.0)
-        starts = ours + size * np.random.default_rng(0).normal(0, 1, (_STARTS, 1, ours.shape[1]))
-        starts[..., :count] = ours[:, :count]
-        state, converged = try_briefly(kernel, starts)
+        _, currents, converged = _from_random_starts(expected)
         # A node that floats stays wherever it starts, and changes no current.
-        currents, plain = state.static[0][..., :count], expected.current
+        plain = expected.current
         is_apart = abs(currents - plain.value) > _SAME * abs(plain.value) + plain.uncertainty
         has_other = np.asarray((converged & is_apart.any(axis=-1)).any(axis=0))
         if not has_other[0]:
             return suspects[:0]
     return suspects[has_other]
+
+
+def solutions_with_currents(
+    points: Points, suspects: Indices, simulated: Array
+) -> Iterator[tuple[int, Array]]:
+    """Each suspect that has a solution with the `simulated` currents, and that solution."""
+    if len(suspects) and len(suspects := with_several_solutions(points, suspects)):
+        unknowns, currents, converged = _from_random_starts(expect(points[suspects]))
+        wanted = simulated[suspects]
+        is_same = abs(currents - wanted).max(axis=-1) <= _SAME * abs(wanted).max(axis=-1)
+        for start, n in np.argwhere(is_same & converged):
+            yield int(suspects[n]), unknowns[start, n]
+
+
+def _from_random_starts(expected: Expectation) -> tuple[Array, Array, Mask]:
+    """For each start and point: all unknowns, the currents, and whether that is a solution."""
+    kernel, ours = expected.kernel, expected.unknowns
+    count, size = len(kernel.model.terminals), kernel.reach(ours, 1.0)
+    starts = ours + size * np.random.default_rng(0).normal(0, 1, (_STARTS, 1, ours.shape[1]))
+    starts[..., :count] = ours[:, :count]
+    state, converged = try_briefly(kernel, starts)
+    return state.table, state.static[0][..., :count], converged
 
 
 def other_solutions(
