@@ -53,6 +53,7 @@ def test_a_sound_probe_is_passed_and_a_wrong_figure_is_not():
         ("y = 0; I(p, n) <+ sqrt(y*y + x*x);", ["root-of-square"]),
         ("y = x; if (y < 0) y = 0; I(p, n) <+ sqrt(r*y);", ["root-of-zero"]),
         ("y = x/r + x*x/r; I(p, n) <+ y*r;", ["cancelling-factor"]),
+        ("y = 0; I(p, n) <+ 0.5*(2.0*x + y);", ["cancelling-factor"]),
         ("I(p, n) <+ (r + 1)*(x/r);", ["cancelling-factor"]),
         ("y = white_noise(1); I(p) <+ y; I(n) <+ y;", ["lost-noise"]),
         ("y = x > 0 ? 1 : -1; I(p, n) <+ y*white_noise(1);", ["lost-noise"]),

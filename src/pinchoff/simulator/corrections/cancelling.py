@@ -46,16 +46,31 @@ class Product(NamedTuple):
 
 
 def cancelling_sums(flow: DataFlow) -> Iterator[Site]:
-    sums = set()
+    sums, cancelling = set(), set()
     for product in (term for term in flow.all_terms if term.op == "*"):
         for one, other in (product.args, product.args[::-1]):
             multiplier = Product.of(other)
             for part in (each for factor in Product.of(one).above for each in _parts(factor)):
                 if part.op == "+" and any(Product.of(x).cancels(multiplier) for x in _parts(part)):
                     sums.add(part)
+            for part in (each for factor in _factors(one) for each in _parts(factor)):
+                if Product.of(part).cancels(multiplier):
+                    cancelling.add(part)
     for node, terms in flow.terms.items():
-        if isinstance(node, syntax.Binary) and node.token.text == "+" and sums & terms.keys():
+        if not (isinstance(node, syntax.Binary) and node.token.text == "+"):
+            continue
+        # A sum with 0 is its other term here, but the optimiser may still see a sum.
+        operands = (term for side in (node.left, node.right) for term in flow.terms.get(side, ()))
+        has_zero = any(term.number == 0 for term in operands)
+        if sums & terms.keys() or (has_zero and cancelling & terms.keys()):
             yield Site(node.token, partial(_as_difference, node))
+
+
+def _factors(term: Term, depth: int = _DEEPEST) -> list[Term]:
+    """The term, and all the products and factors that it is made of."""
+    if term.op not in ("*", "/") or not depth:
+        return [term]
+    return [term, *(each for arg in term.args for each in _factors(arg, depth - 1))]
 
 
 def _as_difference(node: syntax.Binary, editor: Editor) -> None:
