@@ -65,6 +65,7 @@ def test_a_module_that_does_not_pass_is_written_only_by_force(write, added, verd
         ('(* type="instance" *) parameter w = 2;', "I(a, c) <+ 1m*w**2*V(a, c);", 6.25),
         ('W branch (<a>) b; (* desc="i" *) real i;', "I(a, c) <+ V(a, c)/1k; i = I(b);", 1),
         ("W localparam real \\g-1 = 1m;", "I(a, c) <+ \\g-1 *V(a, c);", 1),
+        ("W real x;", "x = max(V(a, c), 0); I(a, c) <+ 1m*sqrt(x*x) + 1m*sqrt(x);", 2),
         ("W real x;", f"x = V(a, c); I(a, c) <+ 1m*x + {GUARDED_NOISE};", 1),
     ],
 )

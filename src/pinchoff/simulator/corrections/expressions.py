@@ -154,7 +154,9 @@ def roots_of_clamped(flow: DataFlow) -> Iterator[Site]:
         return any(option.number == 0 for each in choices for option in each.args)
 
     for call in _found(flow, syntax.Call, ["sqrt"], is_of_clamped):
-        yield _by_function(call, "sqrt")
+        is_corrected = any(node.token.text == ONE for node in call.walk())
+        if not is_corrected:
+            yield _by_function(call, "sqrt")
 
 
 def inverses(flow: DataFlow) -> Iterator[Site]:
