@@ -16,6 +16,7 @@ from pinchoff.simulator.corrections.dataflow import DataFlow, Term
 from pinchoff.simulator.corrections.editing import Editor, Site
 
 _DEEPEST = 4  # the optimiser looks no further into an expression
+_SUM, _PRODUCT = ("+", "-", "neg"), ("*", "/")
 
 
 class Product(NamedTuple):
@@ -26,7 +27,7 @@ class Product(NamedTuple):
 
     @classmethod
     def of(cls, term: Term, depth: int = _DEEPEST) -> Self:
-        if term.op not in ("*", "/") or not depth:
+        if term.op not in _PRODUCT or not depth:
             return cls([term], [])
         left = cls.of(term.args[0], depth - 1)
         if term.op == "/":
@@ -53,7 +54,7 @@ def cancelling_sums(flow: DataFlow) -> Iterator[Site]:
             for part in (each for factor in Product.of(one).above for each in _parts(factor)):
                 if part.op == "+" and any(Product.of(x).cancels(multiplier) for x in _parts(part)):
                     sums.add(part)
-            for part in (each for factor in _factors(one) for each in _parts(factor)):
+            for part in (each for factor in _parts(one, _PRODUCT) for each in _parts(factor)):
                 if Product.of(part).cancels(multiplier):
                     cancelling.add(part)
     for node, terms in flow.terms.items():
@@ -66,20 +67,13 @@ def cancelling_sums(flow: DataFlow) -> Iterator[Site]:
             yield Site(node.token, partial(_as_difference, node))
 
 
-def _factors(term: Term, depth: int = _DEEPEST) -> list[Term]:
-    """The term, and all the products and factors that it is made of."""
-    if term.op not in ("*", "/") or not depth:
-        return [term]
-    return [term, *(each for arg in term.args for each in _factors(arg, depth - 1))]
-
-
 def _as_difference(node: syntax.Binary, editor: Editor) -> None:
     editor.replace(node.token, "-")
     editor.wrap(node.right, "(-(", "))")
 
 
-def _parts(term: Term, depth: int = _DEEPEST) -> list[Term]:
-    """The term, and all the sums, differences and terms that it is made of."""
-    if term.op not in ("+", "-", "neg") or not depth:
+def _parts(term: Term, operators: tuple[str, ...] = _SUM, depth: int = _DEEPEST) -> list[Term]:
+    """The term, and all that these operators have put together in it."""
+    if term.op not in operators or not depth:
         return [term]
-    return [term, *(each for arg in term.args for each in _parts(arg, depth - 1))]
+    return [term, *(each for arg in term.args for each in _parts(arg, operators, depth - 1))]
