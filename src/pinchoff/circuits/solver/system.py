@@ -165,7 +165,7 @@ class System:
         return np.array(pairs, dtype=np.intp).reshape(-1, 2)
 
     def conditions(self, points: int = 1, swept: Mapping[str, Array] | None = None) -> Conditions:
-        """The circuit's DC values, but for the swept sources, resistances, "temp" or "time"."""
+        """The circuit's DC values, except for the swept sources, resistances, "temp" or "time"."""
         swept = swept or {}
         drives = np.empty((points, len(self.sources)))
         for column, source in enumerate(self.sources):

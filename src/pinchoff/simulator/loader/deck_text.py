@@ -1,4 +1,4 @@
-"""The text that ngspice is given for a deck: as it was typed, but for the swaps asked for."""
+"""The text that ngspice is given for a deck: as it was typed, except for the swaps asked for."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
