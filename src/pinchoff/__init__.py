@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pinchoff.tools.building.build import Build, build
     from pinchoff.tools.checking.check import check
     from pinchoff.tools.corners.runner import run_corners
+    from pinchoff.tools.diffing.diff import diff
     from pinchoff.tools.fitting.fit import fit
     from pinchoff.tools.fitting.outcome import Fit
     from pinchoff.tools.physics.runner import run_physics
@@ -40,6 +41,7 @@ __all__ = [
     "add_device",
     "build",
     "check",
+    "diff",
     "fit",
     "read_verilog_a",
     "run_corners",
@@ -65,6 +67,7 @@ _HOMES = {
     "add_device": "circuits.parts.pyspice_circuit",
     "build": "tools.building.build",
     "check": "tools.checking.check",
+    "diff": "tools.diffing.diff",
     "fit": "tools.fitting.fit",
     "read_verilog_a": "models.verilog_a.device",
     "run_corners": "tools.corners.runner",

@@ -64,6 +64,8 @@ class Code(StrEnum):
     NEGATIVE_NOISE = "negative-noise", _FAIL, "A noise source has a negative density."
     PARAMETER_REFUSED = "parameter-refused", _FAIL, "A module lacks an instance parameter."
     TEST_FAILED = "test-failed", _FAIL, "A physics test or a QA test failed."
+    BEHAVIOUR_CHANGED = "behaviour-changed", _FAIL, "The new device behaves differently."
+    INTERFACE_CHANGED = "interface-changed", _FAIL, "The new device refuses what the old one took."
     SPEC_MISSED = "spec-missed", _FAIL, "A measurement is outside its limits."
 
     INFIX_NUMBER = "infix-number", _MISREAD, "ngspice reads 4k7 as 4k."
@@ -105,6 +107,8 @@ class Code(StrEnum):
     VENDOR_PARAMETER = "vendor-parameter", _SKIPPED, "A card asks for an effect that ngspice lacks."
     BASELINE_SKIPPED = "baseline-skipped", _SKIPPED, "A result was not compared with the baseline."
     VERILOG_A_SKIPPED = "verilog-a-skipped", _SKIPPED, "The Verilog-A could not be run or read."
+    CHANGE_NOT_REACHED = "change-not-reached", _SKIPPED, "A changed line or bin was never run."
+    ONE_SIDE_FAILS = "one-side-fails", _SKIPPED, "Only one of two devices runs at some conditions."
     TEST_SKIPPED = "test-skipped", _SKIPPED, "A physics test or a QA test did not run in full."
 
     REPAIRED = "repaired", _WARNING, "The deck runs here, but plain ngspice would refuse it."
@@ -158,5 +162,8 @@ class Code(StrEnum):
     REFERENCE_ADAPTED = "reference-adapted", _NOTE, "The reference follows a quirk of what ran."
     WHAT_RAN = "what-ran", _NOTE, "Which implementation of a model ran."
     BASELINE = "baseline", _NOTE, "What was done with a baseline."
-    SOURCE_COVERAGE = "source-coverage", _NOTE, "How much of a module's source the biases reached."
+    SOURCE_COVERAGE = "source-coverage", _NOTE, "How much of a module's source was reached."
+    LINES_NOT_REACHED = "lines-not-reached", _NOTE, "All lines of a source that were not reached."
+    DECLARATION = "declaration", _NOTE, "Two devices declare something differently."
+    CONDITIONS = "conditions", _NOTE, "How many conditions a search tried, and how many ran."
     COVERAGE = "coverage", _NOTE, "What the deck gave no chance to compare."

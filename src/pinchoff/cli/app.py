@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from pinchoff.cli import building, checking, corners, design, files, fitting, options
+from pinchoff.cli import building, checking, corners, design, diffing, files, fitting, options
 from pinchoff.cli.console import print_findings
 from pinchoff.cli.groups import expanded
 from pinchoff.codes import Code
@@ -16,7 +16,13 @@ from pinchoff.findings import Finding
 _JOBS: dict[str, list[Callable[..., None]]] = {
     "Verify a circuit": [checking.check, corners.corners],
     "Design with a transistor": [design.op, design.size, design.plot, design.table],
-    "Make and test a model": [fitting.fit, building.build, checking.physics, checking.qa],
+    "Make and test a model": [
+        fitting.fit,
+        building.build,
+        diffing.diff,
+        checking.physics,
+        checking.qa,
+    ],
     "Put tools and models in place": [files.setup, files.export, files.convert],
 }
 

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from pinchoff.cli import options
 from pinchoff.cli.console import wants_colour
-from pinchoff.constants import DEFAULT_VDD
+from pinchoff.constants import DEFAULT_BUDGET, DEFAULT_VDD
 
 
 def build(
@@ -28,6 +28,7 @@ def build(
     section: options.Section = None,
     param: options.Parameters = None,
     vdd: options.Vdd = DEFAULT_VDD,
+    budget: options.Budget = DEFAULT_BUDGET,
     *,
     settings: options.SourceSettings,
     files: options.ReportOptions,
@@ -40,7 +41,7 @@ def build(
 
     outputs = [each for each in (output, source) if each]
     files.protect([module, *outputs])
-    grid = GridSettings(card, section, options.assignments(param), vdd)
+    grid = GridSettings(card, section, options.assignments(param), vdd, budget)
     built = build_module(module, output, source, force, grid, settings)
     files.finish(
         built.report, build_text(built, wants_colour(), verbose), [*built.inputs, *outputs]

@@ -11,7 +11,7 @@ from typer import Argument, BadParameter, Option
 from pinchoff.cli import options
 from pinchoff.cli.console import print_findings, progress_bar, wants_colour
 from pinchoff.codes import Code
-from pinchoff.constants import DEFAULT_VDD, ROOM_CELSIUS
+from pinchoff.constants import DEFAULT_BUDGET, DEFAULT_VDD, ROOM_CELSIUS
 from pinchoff.findings import Finding, listed
 from pinchoff.ignoring import Ignore
 from pinchoff.settings import Backend
@@ -39,6 +39,7 @@ def check(
     section: options.Section = None,
     param: options.Parameters = None,
     vdd: options.Vdd = DEFAULT_VDD,
+    budget: options.Budget = DEFAULT_BUDGET,
     record: Annotated[
         Path | None, options.output("DIR", "Store the results as baselines.", "--record")
     ] = None,
@@ -65,7 +66,7 @@ def check(
         decks, settings = list(deck_inputs(paths)), replace(settings, backend=backend)
         dispatcher = Dispatcher(config_for(decks, settings), *runs_on)
         stored = baselines(record, baseline, force)
-        grid = GridSettings(card, section, options.assignments(param), vdd)
+        grid = GridSettings(card, section, options.assignments(param), vdd, budget)
         checker = Checker(dispatcher, settings, rtol, stored, bool(files.html), grid)
         files.protect([*checker.inputs, *(deck.path for deck in decks)])
         report = checker.report(decks, strict, progress)

@@ -136,6 +136,9 @@ Parameters = Annotated[
         "--param", metavar="NAME=VALUE", help="An instance parameter, such as w=10u. Repeatable."
     ),
 ]
+Budget = Annotated[
+    int, Option("--budget", metavar="N", min=0, help="The most sets of parameter values to try.")
+]
 Ignored = Annotated[
     list[str] | None,
     Option("--ignore", metavar="CODE", help="Switch off this lint rule or warning. Repeatable."),

@@ -231,7 +231,7 @@ class Report:
     strict: bool = False
     #: What went wrong with the run as a whole.
     errors: list[str] = field(default_factory=list)
-    #: "check", "qa", "physics" or "corners".
+    #: "check", "qa", "physics", "corners" or "diff".
     job: str = "check"
 
     def why_undone(self, deck: DeckResult) -> Finding | None:

@@ -176,8 +176,6 @@ class ModuleParts:
     kept_collapsed: list[Place] = field(default_factory=list)
     #: A branch whose flow the terminals' voltages do not decide, such as an ideal source.
     ideal_source: Place | None = None
-    #: Whether each arm of an `if` or a `case` runs.
-    reached: dict[Any, Expr] = field(default_factory=dict)
 
 
 def _kelvin() -> Expr:

@@ -44,7 +44,7 @@ def catalog(extra: Iterable[ModelSource | ModelFile] = ()) -> Catalog:
                 raise _name_clash(source, source.__name__)
         else:
             file = source if isinstance(source, ModelFile) else ModelFile.read(source)
-            for device in _load(file.path, file.text):
+            for device in models_in(file):
                 if not _register(found, device):
                     raise _name_clash(device, file.path)
     return found
@@ -83,7 +83,8 @@ def _defined_in(module: types.ModuleType) -> list[type[Device]]:
     ]
 
 
-def _load(path: Path, text: str) -> list[type[Device]]:
+def models_in(file: ModelFile) -> list[type[Device]]:
+    path, text = file
     module = types.ModuleType(f"pinchoff_model_{uuid.uuid4().hex}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # inspect looks there for a class's source

@@ -65,6 +65,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "!": np.logical_not,
     "where": np.where,
     "rounding": np.zeros_like,
+    "nonzero": lambda x: np.not_equal(x, 0),
     "real": lambda x: np.asarray(x, dtype=float),
 }
 #: Those that give floats, and take the array to write them in as one more argument.

@@ -33,9 +33,9 @@ from pinchoff.models.verilog_a.lowering import MULTIPLIER, OFFSET, Lowering
 from pinchoff.models.verilog_a.node_mapping import behind_terminals
 
 
-def assemble(module: syntax.Module, given: Given, connected: int, coverage: bool = False) -> Model:
+def assemble(module: syntax.Module, given: Given, connected: int) -> Model:
     """Raises `NotCoveredError` if a contribution needs something that the reader does not know."""
-    lowering = Lowering(module, given, connected, coverage)
+    lowering = Lowering(module, given, connected)
     symbols = {name: Parameter(0.0, "", name) for name, value in given.items() if value is None}
     symbols |= {MULTIPLIER: Parameter(1.0, "", "copies"), OFFSET: Parameter(0.0, "K", "offset")}
     terminals = tuple(lowering.terminals)
@@ -66,8 +66,6 @@ def assemble(module: syntax.Module, given: Given, connected: int, coverage: bool
         for site in lowering.sites
     ]
     model.outputs = list(_outputs(lowering))
-    if lowering.reached:
-        model.module.reached = {arm: symbol(cell.value) for arm, cell in lowering.reached.items()}
     return model
 
 

@@ -26,9 +26,9 @@ class Card(Interpreter):
         self.asked: dict[str, Expr] = {}
         self.parameters = [x for x in module.declarations if isinstance(x, syntax.Parameter)]
         for each in self.parameters:
-            self.globals[each.token.text] = self.constant(self._parameter(each))
+            self.globals[each.token.text] = self.constant(self.parameter(each))
 
-    def _parameter(self, node: syntax.Parameter) -> Value:
+    def parameter(self, node: syntax.Parameter) -> Value:
         name = node.token.text
         if (number := self._given.get(name)) is not None and node.type:
             return self.typed(node, number)

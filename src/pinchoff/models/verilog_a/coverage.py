@@ -1,24 +1,70 @@
-"""How much of a source's branching some biases reach."""
+"""How much of a module's source some conditions have reached."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
 
-import numpy as np
+from pinchoff.codes import Code
+from pinchoff.findings import Finding, Place, listed
+from pinchoff.models.verilog_a.marking import GoalKind
+from pinchoff.models.verilog_a.reach import Reach
 
-from pinchoff.arrays import Values
-from pinchoff.models.reference.kernel import Kernel
-from pinchoff.models.verilog_a import syntax
+_COUNTED = GoalKind.STATEMENT, GoalKind.BRANCH, GoalKind.TERM
+_LISTED = 6
 
 
-def coverage_note(module: syntax.Module, kernel: Kernel, unknowns: Sequence[Values]) -> str:
-    """A branch is one way through an `if` or a `case`, an absent `else` included."""
-    total = sum(isinstance(node, syntax.Arm) for node in module.walk())
-    if not total:
-        return "the source has no branches, so the grid reached 100 % of it"
-    arms = kernel.model.module.reached
-    runs = np.array([row.any() for row in kernel.rows(list(arms.values()), unknowns)])
-    missed = [arm.token.place for arm, ran in zip(arms, runs, strict=True) if not ran]
-    text = f"the grid reached {runs.sum()} of the source's {total} branches "
-    text += f"({100 * runs.sum() // total} %); this card rules out {total - len(arms)}"
-    if missed:
-        text += f", and other biases may reach {len(missed)}, as at {missed[0]}"
-    return text
+@dataclass(frozen=True)
+class Coverage:
+    #: For "statements", "branches" and "terms": how many were reached, and how many there are.
+    counts: dict[str, tuple[int, int]]
+    #: The lines that hold one which was not reached.
+    missed: list[Place]
+
+    @classmethod
+    def of(cls, reach: Reach, reached: int) -> "Coverage":
+        """`reached` has a bit for each of `reach.goals`."""
+        total = Counter(goal.kind for goal in reach.goals)
+        missed = [goal for goal in reach.goals_in(~reached) if goal.kind in _COUNTED]
+        lacking = Counter(goal.kind for goal in missed)
+        counts = {x.value: (total[x] - lacking[x], total[x]) for x in _COUNTED}
+        return cls(counts, in_order(goal.node.token.place for goal in missed))
+
+    def summary(self) -> str:
+        """Such as "9 of 10 statements (90 %) and 2 of 2 branches (100 %)"."""
+        *parts, last = [
+            f"{reached:,} of {total:,} {name} ({100 * reached // total} %)"
+            for name, (reached, total) in self.counts.items()
+            if total
+        ] or ["no statement"]
+        return f"{', '.join(parts)} and {last}" if parts else last
+
+
+def in_order(places: Iterable[Place]) -> list[Place]:
+    return sorted(set(places), key=lambda place: (place.file, place.line or 0))
+
+
+def lines_text(places: Iterable[Place], most: int) -> str:
+    """Such as "a.va:3, 7-9, b.inc:2 and 4 more", with at most `most` runs of lines."""
+    runs: list[tuple[Path, int, int]] = []
+    for place in in_order(places):
+        line = place.line or 0
+        if runs and runs[-1][0] == place.file and runs[-1][2] == line - 1:
+            runs[-1] = place.file, runs[-1][1], line
+        else:
+            runs.append((place.file, line, line))
+    texts = []
+    for n, (file, first, last) in enumerate(runs):
+        lines = str(first) if first == last else f"{first}-{last}"
+        texts.append(lines if n and runs[n - 1][0] == file else f"{file}:{lines}")
+    return listed(texts, most)
+
+
+def coverage_findings(coverage: Coverage) -> Iterator[Finding]:
+    """The counts, with the first lines that were not reached. A routine note lists all of many."""
+    message = f"the conditions reached {coverage.summary()}"
+    if coverage.missed:
+        message += f"; not reached: {lines_text(coverage.missed, _LISTED)}"
+    yield Finding(Code.SOURCE_COVERAGE, message)
+    if (every := lines_text(coverage.missed, len(coverage.missed))) not in message:
+        yield Finding(Code.LINES_NOT_REACHED, f"all lines that were not reached: {every}")

@@ -72,7 +72,7 @@ class ModuleDevice(Device):
     declared: ClassVar[dict[str, str]]
     #: The same module with each number of ports connected.
     _variants: ClassVar[dict[int, "type[ModuleDevice]"]]
-    _assembled: ClassVar[Callable[[_Given, int, bool], Model]]
+    _assembled: ClassVar[Callable[[_Given, int], Model]]
 
     def __init_subclass__(cls) -> None:
         pass  # its names are the module's, whatever Python models may use
@@ -102,10 +102,8 @@ class ModuleDevice(Device):
         return cls._variants[count]
 
     @classmethod
-    def equations_for(
-        cls, values: Mapping[str, Values], coverage: bool = False
-    ) -> tuple[Model, Mapping[str, Values]]:
-        model = cls._assembled(cls._given(values), len(cls.terminals), coverage)
+    def equations_for(cls, values: Mapping[str, Values]) -> tuple[Model, Mapping[str, Values]]:
+        model = cls._assembled(cls._given(values), len(cls.terminals))
         renamed = {cls.declared[name]: value for name, value in values.items()}
         return model, {name: value for name, value in renamed.items() if name in model.parameters}
 
@@ -286,9 +284,9 @@ def _device_class(
         required -= 1
 
     @lru_cache(maxsize=32)
-    def assembled(given: _Given, connected: int, coverage: bool) -> Model:
+    def assembled(given: _Given, connected: int) -> Model:
         try:
-            return assemble(module, dict(given), connected, coverage)
+            return assemble(module, dict(given), connected)
         except RecursionError:
             raise module.token.error("this module nests too deeply", "flatten it") from None
 

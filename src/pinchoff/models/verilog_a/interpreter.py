@@ -38,8 +38,6 @@ class Interpreter:
         self._statements, self._first_operation = 0, operations_made()
         #: The outermost loops whose condition is symbolic.
         self.loops: list[BiasLoop] = []
-        #: If not None: for each arm that was met, whether it runs.
-        self.reached: dict[syntax.Arm, Cell] | None = None
         self._handlers: dict[type, Callable[[Any], Any]] = {
             syntax.Literal: lambda node: node.value,
             syntax.Name: self.read,
@@ -149,8 +147,11 @@ class Interpreter:
             if (op := link.token.text) in ("&&", "||"):
                 value = self._logical(op, truth(value), link.right)
             else:
-                value = arithmetic.binary(op, value, self.value(link.right))
+                value = self.operation(link, value, self.value(link.right))
         return value
+
+    def operation(self, node: syntax.Binary, left: Value, right: Value) -> Value:
+        return arithmetic.binary(node.token.text, left, right)
 
     def _logical(self, op: str, first: bool | Expr, right: Expression) -> Value:
         """&& or ||, with short-circuit evaluation."""
@@ -265,15 +266,15 @@ class Interpreter:
         for arm in choice.arms:
             test = self._arm_condition(arm.conditions, subject)
             if isinstance(test, Expr):
-                undecided.append((test, state.speculate(test, partial(self._arm, arm))))
+                undecided.append((test, state.speculate(test, partial(self.run_arm, arm))))
                 state.guards.append(~test)
             elif test:
                 break
         if not undecided:
-            self._arm(arm)
+            self.run_arm(arm)
             return
         # `arm` runs where no earlier one does. The earlier ones are merged in from last to first.
-        rest = state.speculate(state.guards.pop(), partial(self._arm, arm))
+        rest = state.speculate(state.guards.pop(), partial(self.run_arm, arm))
         for test, changes in reversed(undecided[1:]):
             rest = state.speculate(state.guards.pop(), partial(state.merge, test, changes, rest))
         state.merge(*undecided[0], rest)
@@ -294,9 +295,7 @@ class Interpreter:
                 return True
         return False if either is None else either
 
-    def _arm(self, arm: syntax.Arm) -> None:
-        if self.reached is not None:
-            self.state.set(self.reached.setdefault(arm, Cell("integer", 0)), 1)
+    def run_arm(self, arm: syntax.Arm) -> None:
         self.run(arm.body)
 
     def _while(self, loop: syntax.While) -> None:
@@ -325,9 +324,12 @@ class Interpreter:
                 )
             test = iterate()
         if isinstance(test, Expr):
-            cut_short = self.state.repeat(test, iterate)
-            if self.state.loop is None:
-                self.loops.append(BiasLoop(cut_short, token.place))
+            self.symbolic_loop(token, test, iterate)
+
+    def symbolic_loop(self, token: Token, first: Expr, iterate: Callable[[], bool | Expr]) -> None:
+        cut_short = self.state.repeat(first, iterate)
+        if self.state.loop is None:
+            self.loops.append(BiasLoop(cut_short, token.place))
 
     def _event(self, event: syntax.Event) -> None:
         others = [name for name in event.events if name not in ("initial_step", "final_step")]

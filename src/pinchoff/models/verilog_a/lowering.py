@@ -32,7 +32,7 @@ NOISE_FUNCTIONS = ("white_noise", "flicker_noise")
 _PRINTING = """$strobe $display $write $monitor $debug $warning $info $error $fstrobe $fdisplay
     $fwrite $fmonitor $fdebug $fclose $fflush $bound_step $discontinuity"""
 _PRINTING_TASKS = frozenset(_PRINTING.split())
-_STOPPING_TASKS = ("$finish", "$stop", "$fatal")
+STOPPING_TASKS = ("$finish", "$stop", "$fatal")
 _OPERATORS = """absdelay ac_stim idt idtmod laplace_nd laplace_np laplace_zd laplace_zp
     last_crossing noise_table noise_table_log slew transition zi_nd zi_np zi_zd zi_zp"""
 
@@ -55,11 +55,9 @@ class Site:
 
 
 class Lowering(Card):
-    """The first `connected` ports are terminals. `coverage` keeps track of the arms that run."""
+    """The first `connected` ports are terminals."""
 
-    def __init__(
-        self, module: syntax.Module, given: Given, connected: int, coverage: bool = False
-    ) -> None:
+    def __init__(self, module: syntax.Module, given: Given, connected: int) -> None:
         self.nets, self.terminals = Nets(module), module.ports[:connected]
         self.kelvin = Expr("simulator", payload="kelvin") + Expr("parameter", payload=OFFSET)
         self.sites: list[Site] = []
@@ -71,7 +69,6 @@ class Lowering(Card):
         self._message = ""
         self._differentiators: dict[Expr, Differentiator] = {}
         super().__init__(module, given)
-        self.reached = {} if coverage else None
         for each in module.declarations:
             if isinstance(each, syntax.Variable):
                 self.globals[each.token.text] = self.declared(each)
@@ -121,7 +118,7 @@ class Lowering(Card):
         name = call.token.text
         if name in self.nets.functions:
             return self._probe(call)
-        if name in _PRINTING_TASKS or name in _STOPPING_TASKS:
+        if name in _PRINTING_TASKS or name in STOPPING_TASKS:
             return self._task(call)
         match name:
             case "ddt":
@@ -129,7 +126,7 @@ class Lowering(Card):
                 return self.ddt(call)
             case "ddx":
                 require_arguments(call, 2)
-                return self._ddx(call)
+                return self.ddx(call)
             case "white_noise" | "flicker_noise":
                 return self.noise(call)
             case "$temperature":
@@ -169,7 +166,7 @@ class Lowering(Card):
             if isinstance(each, syntax.Literal) and isinstance(each.value, str):
                 self._message = each.value
                 break
-        if call.token.text not in _STOPPING_TASKS or self.state.loop:
+        if call.token.text not in STOPPING_TASKS or self.state.loop:
             return 0
         printed = " ".join(re.sub(r"%\S*?[a-zA-Z]", "...", self._message).split())
         stop = Stop(self.state.guard(), printed, call.token.place)
@@ -186,7 +183,7 @@ class Lowering(Card):
         # The charge is 0 at the biases where this code does not run.
         return self._placeholder(Expr("ddt", (self._guarded(charge),)))
 
-    def _ddx(self, call: syntax.Call) -> Value:
+    def ddx(self, call: syntax.Call) -> Value:
         value, by = symbol(self.value(call.arguments[0])), call.arguments[1]
         slope: Callable[[Expr], Expr]
         if isinstance(by, syntax.Call) and by.token.text in self.nets.functions:

@@ -1,7 +1,9 @@
 """Text to tokens, each of which knows where it was written."""
 
 import re
+from bisect import bisect_left
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,6 +42,10 @@ class SourceFile:
     path: Path
     text: str
 
+    @cached_property
+    def line_ends(self) -> list[int]:
+        return [match.start() for match in re.finditer("\n", self.text)]
+
 
 class Token(NamedTuple):
     kind: str
@@ -52,7 +58,7 @@ class Token(NamedTuple):
 
     @property
     def line(self) -> int:
-        return self.file.text.count("\n", 0, self.offset) + 1
+        return bisect_left(self.file.line_ends, self.offset) + 1
 
     @property
     def place(self) -> Place:

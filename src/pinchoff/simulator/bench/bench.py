@@ -17,7 +17,7 @@ from pinchoff.arrays import Array, Values
 from pinchoff.circuits.analyses.small_signal import Frequencies
 from pinchoff.circuits.syntax.numbers import format_number
 from pinchoff.errors import SimulationError
-from pinchoff.simulator.bench.deck import BenchDeck, InstanceTemplate, Request, Wiring
+from pinchoff.simulator.bench.deck import BenchDeck, InstanceTemplate, Request, Wiring, eased_reltol
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 
 _MOST_SAVED = 2000  # outputs in one deck; ngspice's time grows as their square
@@ -69,6 +69,11 @@ class Bench:
     def was_eased(self) -> bool:
         """Whether some point has needed looser tolerances, which later points then get too."""
         return any(self._easings.values())
+
+    @property
+    def reltol(self) -> float:
+        """The loosest relative tolerance that a point has needed, or that later ones will get."""
+        return eased_reltol(max(self._easings.values(), default=0))
 
     def afresh(self) -> "Bench":
         return Bench(self._ngspice, self._accepts_leak)

@@ -44,6 +44,10 @@ _STRATEGIES = tuple(
 )
 
 
+def eased_reltol(easing: int) -> float:
+    return _STRATEGIES[easing].reltol
+
+
 class Wiring(NamedTuple):
     floating: tuple[int, ...]
     #: How far each terminal follows the swept source.

@@ -19,6 +19,7 @@ from pinchoff.findings import Finding, Place, distinct, listed
 from pinchoff.models.cards import ready_cards
 from pinchoff.settings import DEFAULT_SETTINGS, Settings
 from pinchoff.simulator.dut.templates import instance_line
+from pinchoff.simulator.toolchain.reserved import usable_name
 
 _LISTED = 12
 #: ngspice's random functions, each with the arguments that follow its mean.
@@ -149,6 +150,21 @@ def default_card(path: Path, modules: Sequence[str], name: str | None) -> Choice
     deck = read_deck(path, f".model {name}_card {name}\n", titled=False)
     deck = with_findings(deck, [Finding(Code.ASSUMED, f"{name} ran with its default parameters")])
     return Choice(deck, deck.circuit[0], f"{name}_card")
+
+
+def cards_for(deck: Deck, module: str, types: Collection[str] = ()) -> dict[str, Choice]:
+    """The deck's cards for a module. Those of the other `types` are given to it too."""
+    wanted = {module, *types}
+    own = {name: card for name, card in deck.top.cards.items() if usable_name(card.type) in wanted}
+    renamed = {
+        card.statement: card.statement.with_text(f".model {name} {module} {card.body}")
+        for name, card in own.items()
+        if card.type != module
+    }
+    if renamed:
+        circuit = [renamed.get(statement, statement) for statement in deck.circuit]
+        deck = replace(deck, circuit=circuit, top=build_hierarchy(circuit))
+    return {name: Choice(deck, deck.top.cards[name].statement, name) for name in own}
 
 
 def definitions(path: Path, section: str | None, settings: Settings) -> Deck:

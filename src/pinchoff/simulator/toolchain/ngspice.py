@@ -5,7 +5,7 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -51,6 +51,10 @@ class DeviceType:
     card_parameters: frozenset[str]
     line_parameters: frozenset[str]
     outputs: frozenset[str]
+    #: Each name's type, "real", "integer" or "string", in the order that they are declared.
+    types: Mapping[str, str] = field(default_factory=dict, compare=False)
+    #: For a parameter's further names, its first one.
+    aliases: Mapping[str, str] = field(default_factory=dict, compare=False)
 
 
 #: Older models and subcircuits declare their thermal pin as electrical, under one of these names.
@@ -200,13 +204,20 @@ class Ngspice:
                 self._binaries.append(binary)
 
     def device_type(self, name: str) -> DeviceType:
-        text = "\n".join(self._call("commands", [f"devhelp -csv {name}"]).output).lower()
+        text = "\n".join(self._call("commands", [f"devhelp -csv -type {name}"]).output).lower()
         card, _, line = text.partition("instance parameters")
 
         def named(part: str, direction: str) -> frozenset[str]:
             return frozenset(re.findall(rf"(?m)^\d+, (\S+), (?:{direction}),", part))
 
-        return DeviceType(named(card, "in|inout"), named(line, "in|inout"), named(line, "out"))
+        types, aliases, first = {}, {}, dict[tuple[bool, str], str]()
+        for part in (card, line):
+            for number, each, kind in re.findall(r"(?m)^(\d+), (\S+), \w+, (\w*)", part):
+                types[each] = kind
+                if first.setdefault((part is card, number), each) != each:
+                    aliases[each] = first[part is card, number]
+        on_card, on_line = named(card, "in|inout"), named(line, "in|inout")
+        return DeviceType(on_card, on_line, named(line, "out"), types, aliases)
 
     def load(self, lines: Iterable[str], behaviour: str | None = None) -> Messages:
         """Load a circuit of our own making, without title or end. Returns the warnings."""

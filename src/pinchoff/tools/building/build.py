@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from pinchoff.codes import Code
-from pinchoff.constants import DEFAULT_TIMEOUT, DEFAULT_VDD
+from pinchoff.constants import DEFAULT_BUDGET, DEFAULT_TIMEOUT, DEFAULT_VDD
 from pinchoff.errors import CrashError, InputError, require_numbers
 from pinchoff.files import (
     DATA_SUFFIXES,
@@ -68,6 +68,7 @@ def build(
     vdd: float = DEFAULT_VDD,
     timeout: float = DEFAULT_TIMEOUT,
     ignore: str | Iterable[str] = (),
+    budget: int = DEFAULT_BUDGET,
 ) -> Build:
     """Compile a Verilog-A file to `output`, corrected for the faults of the installed OpenVAF.
 
@@ -78,7 +79,7 @@ def build(
     settings = Settings.given(
         defines=defines, include_dirs=include_dirs, timeout=timeout, ignore=ignore
     )
-    grid = GridSettings(Path(card) if card else None, section, parameters or {}, vdd)
+    grid = GridSettings(Path(card) if card else None, section, parameters or {}, vdd, budget)
     outputs = Path(output) if output else None, Path(source) if source else None
     return build_module(Path(path), *outputs, force, grid, settings)
 

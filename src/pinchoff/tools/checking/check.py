@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pinchoff.circuits.netlist.deck import read_deck
 from pinchoff.codes import Code, Level
-from pinchoff.constants import DEFAULT_TIMEOUT, DEFAULT_VDD
+from pinchoff.constants import DEFAULT_BUDGET, DEFAULT_TIMEOUT, DEFAULT_VDD
 from pinchoff.errors import ParameterError, PinchoffError, require_numbers
 from pinchoff.files import Paths
 from pinchoff.findings import Finding, Place
@@ -51,6 +51,7 @@ def check(
     parameters: Mapping[str, float] | None = None,
     vdd: float = DEFAULT_VDD,
     ignore: str | Iterable[str] = (),
+    budget: int = DEFAULT_BUDGET,
 ) -> Report:
     """Check a deck, a folder of decks, a PySpice `Circuit`, a .va file, or a list of those.
 
@@ -72,7 +73,7 @@ def check(
         ignore=ignore,
     )
     inputs = list(deck_inputs(path))
-    grid = GridSettings(Path(card) if card else None, section, parameters or {}, vdd)
+    grid = GridSettings(Path(card) if card else None, section, parameters or {}, vdd, budget)
     with Dispatcher(config_for(inputs, settings), executor) as dispatcher:
         checker = Checker(dispatcher, settings, rtol, baselines(None, baseline), grid=grid)
         return checker.report(inputs, strict)
@@ -114,7 +115,7 @@ class Checker:
     ) -> Report:
         if self._grid != GridSettings() and not any(each.is_verilog_a for each in decks):
             raise ParameterError(
-                "--card, --section, --param and --vdd go with a .va file, not a deck"
+                "--card, --section, --param, --vdd and --budget go with a .va file, not a deck"
             )
         if self._stored and any(each.is_verilog_a for each in decks):
             raise ParameterError("a baseline is made from a deck, not from a .va file")

@@ -33,10 +33,12 @@ from pinchoff.tools.checking.module_level import (
     with_several_solutions,
 )
 from pinchoff.tools.checking.points import Points, distinct_points
+from pinchoff.tools.search.biases import FREQUENCIES
 
 _BATCH = 4000
 _MOST_REPEATS = 150  # points that are measured again, each by itself
 _AC = Frequencies("lin", 3, 0, 2e6)  # 0 Hz gives the conductances, and 1 MHz the capacitances
+_HIGH = Frequencies("dec", 1, 1e9, FREQUENCIES.stop)
 _NOISE = Frequencies("dec", 1, 1, 1e9)
 _DIFFERENCE = 1e-3  # V
 _MOST_LOST = 0.1  # of the biases, for the verdict to stand
@@ -45,11 +47,20 @@ _NEGLIGIBLE_AMPERES = 1e-12  # ngspice's abstol
 
 
 class DeviceCheck:
-    """`axes` gives the swept values or the time at each point, for messages."""
+    """`axes` gives the swept values or the time at each point, for messages.
+
+    With `to_poles`, admittances are also compared at frequencies up to the device's own poles.
+    """
 
     def __init__(
-        self, bench: Bench, result: Result, tolerance: float, axes: Mapping[str, Array]
+        self,
+        bench: Bench,
+        result: Result,
+        tolerance: float,
+        axes: Mapping[str, Array],
+        to_poles: bool = False,
     ) -> None:
+        self._to_poles = to_poles
         self._bench, self._result, self._tolerance, self._axes = bench, result, tolerance, axes
 
     def run(
@@ -89,6 +100,8 @@ class DeviceCheck:
         self._check_shorts(points, expected)
         self._check_inexact(points, expected)
         self._check_admittance(points, measured.admittance, float(measured.frequency[1]), expected)
+        if self._to_poles and expected.has_interior:  # without internal nodes there is no pole
+            self._check_poles(points, expected)
         self._report_missing_parts(points, expected)
         if noise_checked is None and first.no_noise:
             self._skip(f"noise: {first.no_noise}")
@@ -115,6 +128,18 @@ class DeviceCheck:
         self._compare_small_signal(points, names, siemens, estimates[0], expected)
         names = self._matrix(Measure.CAPACITANCE, "capacitance c", "F")
         self._compare_small_signal(points, names, farads, estimates[1], expected)
+
+    def _check_poles(self, points: Points, expected: Expectation) -> None:
+        device, hertz = self._device(points, expected), _HIGH.values().tolist()
+        admittance = device.admittance(points.volts, _HIGH).admittance
+        estimates = zip(*(expected.admittance(f) for f in hertz), strict=True)
+        estimate = Expected(*(np.stack(each, axis=1) for each in estimates))
+        for row in self._to_repeat(self._disagreeing(admittance, estimate)):
+            alone = replace(device, bench=self._bench.afresh()).at(row)
+            admittance[row] = alone.admittance(points.volts[[row]], _HIGH).admittance[0]
+        matrix = self._matrix(Measure.CAPACITANCE, "admittance y", "S")
+        names = [replace(x, label=f"{x.label} at {f:g} Hz") for f in hertz for x in matrix]
+        self._compare_small_signal(points, names, admittance, estimate, expected)
 
     def _to_repeat(self, disagrees: Mask) -> list[int]:
         """Tolerances are eased for the hardest point, which may cost the others digits."""

@@ -201,6 +201,18 @@ class Expectation:
             _ATTO / 1e9,
         )
 
+    def admittance(self, frequency: float) -> Expected:
+        state = self._state
+        y = self._nodal(state.admittance(frequency))
+        moves = abs(state.response(y)).sum(axis=-1)
+        size = self._seen(state.transfer(y), self._as_conductances(y), moves)
+        return self._estimate(
+            lambda each: each.at_terminals(each.admittance(frequency)),
+            size[..., None],
+            "matrix",
+            _ATTO * frequency / 1e9,
+        )
+
     def noise(self, frequency: Array) -> Expected:
         """(points, frequencies, terminals)."""
         terms = np.stack([self._noise_terms(float(f)) for f in frequency], axis=1)

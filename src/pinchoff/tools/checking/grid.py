@@ -1,8 +1,7 @@
-"""The biases at which a module with no deck is checked."""
+"""Fits the biases of a search to what a module survives, and solves its reference at them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from itertools import product
 
 import numpy as np
 
@@ -10,14 +9,14 @@ from pinchoff.arrays import Array, Mask
 from pinchoff.circuits.solver.group import DeviceGroup
 from pinchoff.codes import Code
 from pinchoff.findings import Finding
+from pinchoff.models.definition.layout import Layout
 from pinchoff.models.definition.model import Stop
 from pinchoff.models.reference.interior import Interior, try_interior
 from pinchoff.models.reference.kernel import Kernel
+from pinchoff.tools.search.biases import MOST_AMPERES, Biases, bias_text
 
-_TEMPERATURES = (-40.0, 27.0, 125.0)
-_RANDOM_POINTS = 30  # at each temperature
-#: A bias that draws more, or heats the device by more, is scaled down.
-_MOST_AMPERES, _MOST_KELVIN = 1.0, 200.0
+#: A bias that heats the device by more is scaled down.
+_MOST_KELVIN = 200.0
 _SCALE, _SCALINGS = 0.7, 12
 #: The same for a bias with no solution, where each attempt is slow.
 _UNSOLVED_SCALE, _UNSOLVED_SCALINGS = 0.4, 2
@@ -29,6 +28,7 @@ _LEAST_SHARE = 0.2
 class Grid:
     """A row of terminal voltages, a row of all unknowns, and a temperature, for each point."""
 
+    layout: Layout
     volts: Array
     unknowns: Array
     temp: Array
@@ -38,6 +38,17 @@ class Grid:
     undefined: list[str] = field(default_factory=list)
     #: Where the source ends the simulation at a bias that was tried.
     stops: dict[Stop, None] = field(default_factory=dict)
+
+    def without(self, rows: Collection[int]) -> "Grid":
+        kept = np.setdiff1d(np.arange(len(self.temp)), list(rows))
+        volts, unknowns, temp = self.volts[kept], self.unknowns[kept], self.temp[kept]
+        return Grid(self.layout, volts, unknowns, temp, self.has_noise[kept])
+
+    def potentials(self) -> dict[str, Array]:
+        """Of each node, collapsed ones too, and each flow, by its name in lower case."""
+        columns = dict(zip(self.layout.unknowns, self.unknowns.T, strict=True))
+        zero = np.zeros(len(self.temp))
+        return {node.lower(): columns.get(to, zero) for node, to in self.layout.place.items()}
 
     def findings(self, module: str) -> Iterator[Finding]:
         for stop in self.stops:
@@ -64,16 +75,12 @@ def _left_out(message: str, remaining_share: float) -> Finding:
     return Finding(Code.UNDEFINED_BIASES, f"left out for {message}")
 
 
-def bias_text(terminals: tuple[str, ...], volts: Array, temp: float) -> str:
-    pairs = zip(terminals, volts, strict=True)
-    return f"{', '.join(f'V({terminal})={v + 0:g}' for terminal, v in pairs)} at {temp:g} °C"
-
-
-def grid_for(group: DeviceGroup, terminals: tuple[str, ...], vdd: float) -> Grid:
+def grid_for(group: DeviceGroup, terminals: tuple[str, ...], biases: Biases) -> Grid:
     """Each bias is scaled down until the device survives it, and left out if that does not help."""
-    volts, temp = _standard_biases(len(terminals), vdd)
+    volts, temp = biases.volts.copy(), biases.temp
     layout = group.layout
-    grid = Grid(volts, np.zeros((len(temp), len(layout.unknowns))), temp, np.ones(len(temp), bool))
+    unknowns = np.zeros((len(temp), len(layout.unknowns)))
+    grid = Grid(layout, volts, unknowns, temp, np.ones(len(temp), bool))
     for short in layout.dropped_shorts:
         kept = [volts[:, n] for n, name in enumerate(layout.unknowns) if name == short.plus]
         volts[:, layout.unknowns.index(short.minus)] = kept[0] if kept else 0
@@ -101,16 +108,6 @@ def grid_for(group: DeviceGroup, terminals: tuple[str, ...], vdd: float) -> Grid
     return grid
 
 
-def _standard_biases(terminals: int, vdd: float) -> tuple[Array, Array]:
-    """Of both polarities: no bias, the usual ones of a transistor, and seeded ones anywhere."""
-    usual = np.zeros((18, terminals))
-    pairs = [(s * a, s * b) for s, a, b in product((1, -1), (0.03, 0.5, 1), (0.1, 0.4, 1))]
-    usual[:, :2] = np.array(pairs)[:, :terminals]
-    draws = np.random.default_rng(0).uniform(-0.5, 0.5, (3, _RANDOM_POINTS, terminals)).round(3)
-    volts = [np.vstack([0 * usual[:1], usual, each]) for each in draws]
-    return vdd * np.vstack(volts), np.repeat(_TEMPERATURES, len(volts[0]))
-
-
 def _is_finite(state: Interior) -> Mask:
     """Whether the currents, the charges and their slopes are all numbers."""
     slopes = (state.static[1] + state.dynamic[1]).sum(axis=-1)
@@ -126,7 +123,7 @@ def _has_noise(state: Interior) -> Mask:
 def _is_mild(kernel: Kernel, state: Interior) -> Mask:
     amperes = abs(state.static[0][..., : len(kernel.model.terminals)]).max(axis=-1)
     kelvin = abs(state.table[..., kernel.layout.is_thermal]).max(axis=-1, initial=0)
-    return np.asarray((amperes <= _MOST_AMPERES) & (kelvin <= _MOST_KELVIN))[:, 0]
+    return np.asarray((amperes <= MOST_AMPERES) & (kelvin <= _MOST_KELVIN))[:, 0]
 
 
 def _stops(kernel: Kernel, state: Interior, is_solved: Mask, grid: Grid) -> Mask:

@@ -1,45 +1,40 @@
-"""The job for a Verilog-A file with no deck: each module on a grid of biases and temperatures."""
+"""The job for a Verilog-A file with no deck: each module on a grid, and then on other cards."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from pinchoff.arrays import Indices
 from pinchoff.circuits.netlist.deck import Deck, read_deck
-from pinchoff.circuits.solver.group import DeviceGroup, surrounded
+from pinchoff.circuits.parts.circuit import Circuit
+from pinchoff.circuits.solver.group import DeviceGroup
 from pinchoff.circuits.syntax.elements import Kind
-from pinchoff.circuits.syntax.hierarchy import build_hierarchy
 from pinchoff.codes import Code
-from pinchoff.constants import DEFAULT_VDD, GROUND, ROOM_CELSIUS
-from pinchoff.errors import ParameterError, SimulationError
+from pinchoff.constants import DEFAULT_BUDGET, DEFAULT_VDD, GROUND, ROOM_CELSIUS
+from pinchoff.errors import ParameterError
 from pinchoff.findings import Finding
-from pinchoff.models.verilog_a.coverage import coverage_note
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.results.comparison import Tolerances
-from pinchoff.results.verdicts import DeckResult, Result
+from pinchoff.results.verdicts import DeckResult, Result, Verdict
 from pinchoff.settings import Settings
-from pinchoff.simulator.bench.bench import Bench
-from pinchoff.simulator.bench.deck import UnsettledError
-from pinchoff.simulator.dut.library import Choice, about_device, definitions
-from pinchoff.simulator.dut.references import CircuitReferences, circuit_references, on_bench
+from pinchoff.simulator.dut.library import Choice, about_device, cards_for, definitions
+from pinchoff.simulator.dut.references import CircuitReferences, circuit_references
 from pinchoff.simulator.dut.templates import pin_nodes
 from pinchoff.simulator.jobs.simulator import Simulator
 from pinchoff.simulator.loader.implementations import Implementation, ModuleLoader
 from pinchoff.simulator.loader.user_modules import UserFile
 from pinchoff.simulator.running.loading import load_device
 from pinchoff.simulator.toolchain.openvaf import Binary
-from pinchoff.simulator.toolchain.reserved import usable_name
+from pinchoff.tools.checking.card_check import CardCheck
+from pinchoff.tools.checking.card_search import CardSearch
 from pinchoff.tools.checking.deck_check import Checked, reporting_errors
-from pinchoff.tools.checking.device_level import DeviceCheck
-from pinchoff.tools.checking.grid import Grid, bias_text, grid_for
 from pinchoff.tools.checking.hints import likely_causes
-from pinchoff.tools.checking.points import distinct_points
+from pinchoff.tools.search.biases import standard_biases
+from pinchoff.tools.search.knobs import require_budget
 
-#: If ngspice fails at this many biases before it solves one, the others are not tried.
-_HOPELESS = 10
 _MAIN_TERMINALS = 4
 #: Below this share of their own conductances, the thermal nodes have no path to the ambient.
 _NO_PATH = 1e-9
@@ -51,10 +46,12 @@ class GridSettings:
     section: str | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     vdd: float = DEFAULT_VDD
+    budget: int = DEFAULT_BUDGET
 
     def cards(self, settings: Settings) -> Deck | None:
         if not self.vdd > 0:
             raise ParameterError("--vdd must be above 0, also for a p-type device")
+        require_budget(self.budget)
         return definitions(self.card_file, self.section, settings) if self.card_file else None
 
 
@@ -74,7 +71,8 @@ def check_module(
         outcome.add(Finding(Code.VERILOG_A_SKIPPED, file.unread))
     with reporting_errors(outcome):
         for name, module in file.modules.items():
-            choices = _choices(name, path, cards)
+            deck = cards or read_deck(path, f".model defaults {name}", titled=False)
+            choices = cards_for(deck, name).values()
             if cards and not choices:
                 message = f"{name}: {cards.path} has no card for it"
                 outcome.add(
@@ -87,24 +85,12 @@ def check_module(
     return Checked(outcome, ngspice=loader.ngspice.version)
 
 
-def _choices(module: str, path: Path, cards: Deck | None) -> list[Choice]:
-    deck = cards or read_deck(path, f".model defaults {module}", titled=False)
-    own = {name: card for name, card in deck.top.cards.items() if usable_name(card.type) == module}
-    renamed = {
-        card.statement: card.statement.with_text(f".model {name} {module} {card.body}")
-        for name, card in own.items()
-        if card.type != module
-    }
-    if renamed:
-        circuit = [renamed.get(statement, statement) for statement in deck.circuit]
-        deck = replace(deck, circuit=circuit, top=build_hierarchy(circuit))
-    return [Choice(deck, deck.top.cards[name].statement, name) for name in own]
-
-
 @dataclass(frozen=True)
 class _Wired:
     """One instance of a card, with its first terminals connected."""
 
+    deck: Deck
+    circuit: Circuit
     findings: list[Finding]
     implementations: Mapping[str, Implementation]
     references: CircuitReferences | None = None
@@ -118,10 +104,11 @@ class _Wired:
         circuit, loaded = load_device(loader, deck)
         findings = about_device(loaded.findings)
         if part := next(iter(circuit.unmodelled.values()), None):
-            return cls(findings, loaded.implementations, obstacle=part.description)
+            return cls(deck, circuit, findings, loaded.implementations, obstacle=part.description)
         references = circuit_references(loader.ngspice, deck, circuit, loaded.implementations)
         findings += [each for each in references.findings if each.code is not Code.WHAT_RAN]
-        return cls(findings, loaded.implementations, references, references.groups()[0])
+        group = references.groups()[0]
+        return cls(deck, circuit, findings, loaded.implementations, references, group)
 
 
 def _better_count(group: DeviceGroup, ports: int) -> int:
@@ -139,14 +126,6 @@ def _better_count(group: DeviceGroup, ports: int) -> int:
         if abs(thermal.sum()) < _NO_PATH * abs(thermal).max():
             return ports
     return count
-
-
-def _coverage(group: DeviceGroup, grid: Grid) -> str:
-    device = group.instances[0].sized.device
-    assert isinstance(device, ModuleDevice)
-    model, values = device.equations_for(device.parameters, coverage=True)
-    kernel = surrounded(model, values, grid.temp, group.around)
-    return coverage_note(device.module, kernel, list(grid.unknowns.T))
 
 
 class _GridCheck:
@@ -175,77 +154,31 @@ class _GridCheck:
             self._skip(wired.obstacle)
             return
         self._outcome.implementations |= references.origins
-        benched = group
-        if group.model.module.ideal_source:
-            around = [references[each].behind_resistors.around for each in group.instances]
-            benched = DeviceGroup(group.instances, around, references.circuit.temp)
-        grid = grid_for(benched, group.model.terminals, settings.vdd)
-        result.add(*grid.findings(module.name))
-        if not len(grid.temp):
+        check = CardCheck(references, loader.ngspice, self._tolerance)
+        first = standard_biases(group.terminal_count, settings.vdd)
+        ran = check.run(first, result)
+        if not ran:
             return
-        result.devices = 1
         for short in group.layout.dropped_shorts:
             other = "ground" if short.plus == GROUND else short.plus
             self._skip(f"the short from {short.minus} to {other}, which ngspice cannot make")
-        self._compare(references, group, grid)
-        causes = likely_causes(references, wired.implementations, result.mismatches, loader.ngspice)
-        result.add(*causes)
         if has_twin:
             message = f"{module.name} was compared with the Python model of that name"
             result.add(Finding(Code.WHAT_RAN, message))
-        else:
-            result.add(Finding(Code.SOURCE_COVERAGE, f"{module.name}: {_coverage(benched, grid)}"))
+        if result.verdict is not Verdict.FAIL:
+            search = CardSearch(
+                module, wired.circuit, partial(self._check_of, wired), settings.parameters
+            )
+            if failed := search.run(first, ran, settings.vdd, settings.budget, result):
+                references, result = failed
+                self._outcome.results.append(result)
+        causes = likely_causes(references, wired.implementations, result.mismatches, loader.ngspice)
+        result.add(*causes)
+
+    def _check_of(self, wired: _Wired, circuit: Circuit) -> CardCheck:
+        ngspice = self._loader.ngspice
+        references = circuit_references(ngspice, wired.deck, circuit, wired.implementations)
+        return CardCheck(references, ngspice, self._tolerance)
 
     def _skip(self, message: str) -> None:
         self._result.add(Finding(Code.DEVICE_SKIPPED, message))
-
-    def _compare(self, references: CircuitReferences, group: DeviceGroup, grid: Grid) -> None:
-        """The biases at which ngspice finds no solution do not cost the others."""
-        failures: dict[int, SimulationError] = {}
-
-        def compare(rows: Indices, with_noise: bool) -> None:
-            bench = Bench(self._loader.ngspice)
-            check = DeviceCheck(bench, self._result, self._tolerance, {})
-            done: set[object] = {references[each].template.preamble for each in group.instances}
-            unknowns, temp = grid.unknowns[rows, None], grid.temp[rows]
-            try:
-                check.run(references, group, unknowns, temp, None if with_noise else done)
-            except UnsettledError as error:
-                if len(rows) == len(grid.temp):
-                    failures.update(self._unsettled(references, group, grid))
-                    rows = np.setdiff1d(rows, list(failures))
-                if len(rows) == 1:
-                    failures[int(rows[0])] = error
-                elif len(rows):
-                    for part in np.array_split(rows, 2):
-                        compare(part, with_noise)
-
-        for with_noise in (True, False):
-            if len(rows := np.flatnonzero(grid.has_noise == with_noise)):
-                compare(rows, with_noise)
-        if len(failures) == len(grid.temp):
-            raise failures[0]
-        if failures:
-            first = min(failures)
-            self._skip(
-                f"{len(failures)} of the grid's {len(grid.temp)} biases, such as "
-                f"{bias_text(group.model.terminals, grid.volts[first], grid.temp[first])}, where "
-                "ngspice finds no solution"
-            )
-
-    def _unsettled(
-        self, references: CircuitReferences, group: DeviceGroup, grid: Grid
-    ) -> Iterator[tuple[int, SimulationError]]:
-        """Tries each bias by itself, which is much cheaper than comparing it."""
-        points = distinct_points(references, group, grid.volts[:, None], grid.temp)
-        failed = 0
-        for tried, n in enumerate(np.random.default_rng(0).permutation(len(points)), 1):
-            volts, temp, bench = points.volts[n], points.temp[n], Bench(self._loader.ngspice)
-            try:
-                on_bench(bench, points.references[:1], temp, 1e-14).currents(volts[None])
-            except UnsettledError as error:
-                failed += 1
-                if failed == tried == _HOPELESS:
-                    raise
-                same = (grid.volts == volts).all(axis=1) & (grid.temp == temp)
-                yield from ((int(row), error) for row in np.flatnonzero(same))

@@ -1,0 +1,97 @@
+"""Compares one card of a module with its source, at the biases that the module survives."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pinchoff.arrays import Indices
+from pinchoff.circuits.solver.group import DeviceGroup
+from pinchoff.codes import Code
+from pinchoff.errors import SimulationError
+from pinchoff.findings import Finding
+from pinchoff.results.verdicts import Result
+from pinchoff.simulator.bench.bench import Bench
+from pinchoff.simulator.bench.deck import UnsettledError
+from pinchoff.simulator.dut.references import CircuitReferences, on_bench
+from pinchoff.simulator.toolchain.ngspice import Ngspice
+from pinchoff.tools.checking.device_level import DeviceCheck
+from pinchoff.tools.checking.grid import Grid, grid_for
+from pinchoff.tools.checking.points import distinct_points
+from pinchoff.tools.search.biases import Biases, bias_text
+
+#: If ngspice fails at this many biases before it solves one, the others are not tried.
+_HOPELESS = 10
+
+
+class CardCheck:
+    """`references` is for a circuit of one instance."""
+
+    def __init__(self, references: CircuitReferences, ngspice: Ngspice, tolerance: float) -> None:
+        self.references, self._ngspice, self._tolerance = references, ngspice, tolerance
+        [self._group] = references.groups()
+
+    def run(self, biases: Biases, result: Result) -> Grid | None:
+        """Adds to `result`, and returns the points that were compared."""
+        references, group = self.references, self._group
+        benched = group
+        if group.model.module.ideal_source:
+            around = [references[each].behind_resistors.around for each in group.instances]
+            benched = DeviceGroup(group.instances, around, references.circuit.temp)
+        grid = grid_for(benched, group.model.terminals, biases)
+        result.add(*grid.findings(group.instances[0].sized.device.name))
+        if not len(grid.temp):
+            return None
+        result.devices = 1
+        failures = self._compare(grid, result)
+        if len(failures) == len(grid.temp):
+            raise failures[0]
+        if failures:
+            first = min(failures)
+            message = (
+                f"{len(failures)} of the grid's {len(grid.temp)} biases, such as "
+                f"{bias_text(group.model.terminals, grid.volts[first], grid.temp[first])}, where "
+                "ngspice finds no solution"
+            )
+            result.add(Finding(Code.DEVICE_SKIPPED, message))
+        return grid.without(list(failures))
+
+    def _compare(self, grid: Grid, result: Result) -> dict[int, SimulationError]:
+        """Returns the biases at which ngspice finds no solution. They do not cost the others."""
+        references, group = self.references, self._group
+        failures: dict[int, SimulationError] = {}
+
+        def compare(rows: Indices, with_noise: bool) -> None:
+            check = DeviceCheck(Bench(self._ngspice), result, self._tolerance, {}, to_poles=True)
+            done: set[object] = {references[each].template.preamble for each in group.instances}
+            unknowns, temp = grid.unknowns[rows, None], grid.temp[rows]
+            try:
+                check.run(references, group, unknowns, temp, None if with_noise else done)
+            except UnsettledError as error:
+                if len(rows) == len(grid.temp):
+                    failures.update(self._unsettled(grid))
+                    rows = np.setdiff1d(rows, list(failures))
+                if len(rows) == 1:
+                    failures[int(rows[0])] = error
+                elif len(rows):
+                    for part in np.array_split(rows, 2):
+                        compare(part, with_noise)
+
+        for with_noise in (True, False):
+            if len(rows := np.flatnonzero(grid.has_noise == with_noise)):
+                compare(rows, with_noise)
+        return failures
+
+    def _unsettled(self, grid: Grid) -> Iterator[tuple[int, SimulationError]]:
+        """Tries each bias by itself, which is much cheaper than comparing it."""
+        points = distinct_points(self.references, self._group, grid.volts[:, None], grid.temp)
+        failed = 0
+        for tried, n in enumerate(np.random.default_rng(0).permutation(len(points)), 1):
+            volts, temp, bench = points.volts[n], points.temp[n], Bench(self._ngspice)
+            try:
+                on_bench(bench, points.references[:1], temp, 1e-14).currents(volts[None])
+            except UnsettledError as error:
+                failed += 1
+                if failed == tried == _HOPELESS:
+                    raise
+                same = (grid.volts == volts).all(axis=1) & (grid.temp == temp)
+                yield from ((int(row), error) for row in np.flatnonzero(same))

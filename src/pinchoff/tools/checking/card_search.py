@@ -1,0 +1,120 @@
+"""Checks a module on the other cards that the search chooses, and says what was reached."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pinchoff.circuits.parts.circuit import Circuit
+from pinchoff.codes import Code
+from pinchoff.errors import InputError, ParameterError, PinchoffError
+from pinchoff.findings import Finding, listed
+from pinchoff.models.reference.device import model_of
+from pinchoff.models.verilog_a.coverage import Coverage, coverage_findings
+from pinchoff.models.verilog_a.device import ModuleDevice
+from pinchoff.results.verdicts import Result, Verdict
+from pinchoff.simulator.dut.references import CircuitReferences
+from pinchoff.tools.checking.card_check import CardCheck
+from pinchoff.tools.checking.grid import Grid
+from pinchoff.tools.search.biases import Biases
+from pinchoff.tools.search.fewest import fewest
+from pinchoff.tools.search.guided import Guide, guided_cases
+from pinchoff.tools.search.knobs import Case, Changes, changes_text, knobs_of
+
+_LISTED = 12
+
+
+class CardSearch:
+    """`circuit` is one instance of the module, and `check_of` makes the check for such a one."""
+
+    def __init__(
+        self,
+        module: type[ModuleDevice],
+        circuit: Circuit,
+        check_of: Callable[[Circuit], CardCheck],
+        fixed: Collection[str],
+    ) -> None:
+        self._module, self._circuit, self._check_of, self._fixed = module, circuit, check_of, fixed
+        self._sized = circuit.instances[0].sized
+
+    def run(
+        self, biases: Biases, grid: Grid, vdd: float, budget: int, result: Result
+    ) -> tuple[CircuitReferences, Result] | None:
+        """`result` is that of the first card on the `grid`, and gets the others that pass.
+
+        The first card that fails ends the search. It is returned with a result of its own.
+        """
+        try:
+            guide = self._guide()
+        except (InputError, ParameterError, RecursionError) as error:
+            result.add(Finding(Code.DEVICE_SKIPPED, f"other values of the parameters: {error}"))
+            return None
+        reached, compared, tried, cards = _reached(guide, {}, grid), 0, 0, 0
+        for case in guided_cases(guide, biases, vdd, budget):
+            found, ran = self._checked(case)
+            if found.verdict is Verdict.FAIL:
+                return self._failure(case, found, result.analysis)
+            tried += len(case.biases.temp)
+            if ran and found.comparisons:
+                reached |= _reached(guide, case.changes, ran)
+                compared, cards = compared + len(ran.temp), cards + bool(case.changes)
+                result.comparisons += found.comparisons
+                result.not_compared += found.not_compared
+                result.worst["device"] = max(result.worst["device"], found.worst["device"])
+        if tried:
+            message = f"beside the grid, {compared} conditions on {cards} other cards were compared"
+            if tried > compared:
+                message += f"; {tried - compared} more were rejected or had no solution"
+            result.add(Finding(Code.CONDITIONS, message).about(self._module.name))
+        coverage = coverage_findings(Coverage.of(guide.reach, reached))
+        result.add(*(each.about(self._module.name) for each in coverage))
+        return None
+
+    def _guide(self) -> Guide:
+        """The reference may be a Python model, and then only the parameters of both can move."""
+        device = self._sized.device
+        known, spellings = model_of(type(device)).parameters, model_of(self._module).spellings
+        if not isinstance(device, ModuleDevice):
+            values = {name: x for name, x in device.parameters.items() if name in spellings}
+            device = self._module.with_terminals(len(device.terminals))(**values)
+        return Guide(device, [x for x in knobs_of(device, self._fixed) if x.name in known])
+
+    def _check(self, changes: Changes) -> CardCheck:
+        device, values = (
+            self._sized.device.replace(**changes),
+            {**self._sized.line_values, **changes},
+        )
+        sized = replace(self._sized, device=device, line_values=values)
+        instance = replace(self._circuit.instances[0], sized=sized)
+        return self._check_of(replace(self._circuit, instances=[instance]))
+
+    def _checked(self, case: Case) -> tuple[Result, Grid | None]:
+        """A card that the model rejects, or that has no solution, compares nothing."""
+        found = Result("")
+        try:
+            return found, self._check(case.changes).run(case.biases, found)
+        except PinchoffError:
+            return found, None
+
+    def _failure(self, case: Case, found: Result, label: str) -> tuple[CircuitReferences, Result]:
+        """With the fewest parameters moved that show it."""
+
+        def fails(cards: Sequence[Changes]) -> list[bool]:
+            results = (self._checked(Case(card, case.biases))[0] for card in cards)
+            return [each.verdict is Verdict.FAIL for each in results]
+
+        changes = fewest(case.changes, fails)
+        found = self._checked(Case(changes, case.biases))[0]
+        card = listed(changes_text(changes), _LISTED) or "other biases"
+        found.analysis = f"{label}, {card}"
+        return self._check(changes).references, found
+
+
+def _reached(guide: Guide, changes: Changes, grid: Grid) -> int:
+    """With the internal voltages that the reference has there."""
+    known = grid.potentials()
+    # A terminal may lie behind a resistor of the bench.
+    volts = [
+        known.get(*each) for each in zip(guide.reach.device.terminals, grid.volts.T, strict=False)
+    ]
+    return guide.reached_by(Case(changes, Biases(np.transpose(volts), grid.temp)), known)

@@ -1,0 +1,223 @@
+"""One side, made ready for the bench with any values of its parameters."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from pinchoff.circuits.syntax.cards import Card
+from pinchoff.circuits.syntax.elements import Kind
+from pinchoff.circuits.syntax.numbers import parse_number
+from pinchoff.constants import DEFAULT_GMIN
+from pinchoff.errors import InputError, ParameterError, SimulationError
+from pinchoff.findings import Finding, listed
+from pinchoff.models.verilog_a.device import ModuleDevice
+from pinchoff.simulator.bench.deck import InstanceTemplate
+from pinchoff.simulator.dut.library import Choice, about_device, default_card
+from pinchoff.simulator.dut.prepared import prepare_device
+from pinchoff.simulator.dut.templates import from_card, pin_nodes
+from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig
+from pinchoff.simulator.loader.implementations import ModuleLoader
+from pinchoff.simulator.running.loading import load_device
+from pinchoff.simulator.toolchain.ngspice import THERMAL_NAMES, DeviceType, Ngspice
+from pinchoff.simulator.toolchain.openvaf import Binary
+from pinchoff.tools.diffing.interface import Interface, with_source
+from pinchoff.tools.diffing.sides import CardSide, ModuleSide
+from pinchoff.tools.search.knobs import Changes
+
+#: ngspice gives these to every module.
+_SIMULATORS_OWN = ("dt", "temp", "_mfactor", "$mfactor")
+#: What a corrected build adds starts with this.
+_OURS = "pinchoff_"
+
+
+class Wiring(NamedTuple):
+    """One way to put a device on the bench."""
+
+    #: The most terminals that get a bias. The others are left open, unless they are `grounded`.
+    most: int = 99
+    grounded: bool = False
+    series_ohms: float = 0.0
+
+
+class Benched(NamedTuple):
+    """All that ngspice needs to run one card."""
+
+    template: InstanceTemplate
+    modules: tuple[Binary, ...]
+    #: How many of its terminals the bench connects. Those that get no bias are at 0 V.
+    pins: int
+
+
+@dataclass(frozen=True)
+class _Version:
+    label: str
+    interface: Interface
+    #: Those that can get a bias.
+    terminals: tuple[str, ...]
+    findings: tuple[Finding, ...]
+    #: What --param gives.
+    fixed: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class ModuleVersion(_Version):
+    side: ModuleSide
+    module: str
+    card: Mapping[str, float | str]
+    options: Mapping[str, float]
+    #: Of its parameters and outputs.
+    types: Mapping[str, str]
+
+    def benched(self, changes: Changes, wiring: Wiring) -> Benched:
+        values = {**self.card, **self.fixed, **changes}
+        on_line = {
+            k: v for k, v in {**self.fixed, **changes}.items() if k in self.interface.on_line
+        }
+        on_card = {k: v for k, v in values.items() if k not in on_line}
+        template = from_card(Kind.MODULE, self.module, on_card, on_line, self.options)
+        pins = min(len(self.terminals), wiring.most)
+        if wiring.grounded:
+            pins = len(self.interface.terminals)
+        return Benched(_wired(template, wiring), (self.side.binary,), pins)
+
+    @property
+    def source(self) -> type[ModuleDevice] | None:
+        return self.side.source.modules.get(self.module) if self.side.source else None
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """The values that it has before a search moves any."""
+        values = {**self.card, **self.fixed}
+        return {name: x for name, x in values.items() if isinstance(x, int | float)}
+
+
+@dataclass(frozen=True)
+class CardVersion(_Version):
+    side: CardSide
+
+    def benched(self, changes: Changes, wiring: Wiring, simulator: Simulator) -> Benched | None:
+        """A job. None if the library has no such device, as for a size outside its bins."""
+        loader, values = _loader(self.side.config, simulator), {**self.fixed, **changes}
+        try:
+            device = prepare_device(loader, self.side.choice, values, DEFAULT_GMIN, wiring.grounded)
+        except (InputError, ParameterError, SimulationError):
+            return None
+        return Benched(_wired(device.template, wiring), device.modules, len(device.terminals))
+
+
+Version: TypeAlias = ModuleVersion | CardVersion
+
+
+def _wired(template: InstanceTemplate, wiring: Wiring) -> InstanceTemplate:
+    """Each point has a deck of its own, so that one which fails costs no other."""
+    return replace(template, copies=1, series_ohms=wiring.series_ohms)
+
+
+def _loader(config: SimulatorConfig, simulator: Simulator) -> ModuleLoader:
+    """The two sides may have modules of one name, so each has its own loader."""
+    return Simulator(config, simulator.loader.ngspice).loader
+
+
+def card_version(side: CardSide, fixed: Mapping[str, float], simulator: Simulator) -> CardVersion:
+    loader, choice = _loader(side.config, simulator), side.choice
+    device = prepare_device(loader, choice, fixed, DEFAULT_GMIN)
+    values: dict[str, float | str] = {}
+    if choice.is_subcircuit:
+        values |= _numbers(choice.deck.top.subcircuits[choice.name].defaults)
+    cards = [Card(x) for block in device.template.preamble for x in block if x.startswith(".model")]
+    for card in cards:
+        # A card inside a subcircuit has the call's name before its own.
+        prefix = f"{card.name.rpartition(':')[2]}." if len(cards) > 1 else ""
+        own = {"type of card": card.type} | _numbers(card.parameters)
+        values |= {prefix + name: value for name, value in own.items()}
+    interface = Interface((*device.terminals, *device.open), values, is_card=True)
+    if device.template.kind is Kind.MODULE or choice.card_type in loader.modules_for(choice.deck):
+        on_line = loader.ngspice.device_type(choice.card_type).line_parameters
+        interface = replace(interface, on_line=on_line)
+    return CardVersion(side.label, interface, device.terminals, device.findings, fixed, side)
+
+
+def module_of(side: ModuleSide, name: str | None, simulator: Simulator) -> str:
+    """The name of the module that is meant."""
+    modules = list(simulator.loader.ngspice.modules_in(side.binary))
+    return default_card(Path(side.label), modules, name).card_type
+
+
+def module_version(
+    side: ModuleSide,
+    module: str,
+    choice: Choice | None,
+    fixed: Mapping[str, float],
+    simulator: Simulator,
+) -> ModuleVersion:
+    """`choice` is a card for the module, if one was given."""
+    config = SimulatorConfig(supplied=(side.binary,), timeout=simulator.config.timeout)
+    loader = _loader(config, simulator)
+    ngspice = loader.ngspice
+    nodes, declared = ngspice.modules_in(side.binary)[module], ngspice.device_type(module)
+    thermal = nodes.thermal | THERMAL_NAMES.intersection(nodes.terminals[2:])
+    terminals = tuple(takewhile(lambda name: name not in thermal, nodes.terminals))
+    terminals = terminals or nodes.terminals
+    interface = _interface(ngspice, module, nodes.terminals, declared)
+    if side.source and module in side.source.modules:
+        interface = with_source(interface, side.source.modules[module])
+    known = declared.card_parameters | declared.line_parameters
+    if unknown := [name for name in fixed if name not in known]:
+        raise ParameterError(
+            f"{side.label} has no parameter {listed(unknown, 3)}", "correct --param"
+        )
+    card, options, findings = {}, {"gmin": DEFAULT_GMIN}, list(side.binary.findings)
+    if choice:
+        deck = choice.instantiated(Kind.MODULE, pin_nodes(len(terminals)), {})
+        circuit, loaded = load_device(loader, deck)
+        findings += about_device(loaded.findings)
+        card = _numbers(circuit.flat.cards[choice.name].parameters)
+        options |= {k: v for k, v in circuit.flat.options.items() if k in ("gmin", "tnom")}
+    card = {interface.aliases.get(name, name): x for name, x in card.items() if name in known}
+    fixed = {interface.aliases.get(name, name): x for name, x in fixed.items()}
+    return ModuleVersion(
+        side.label,
+        interface,
+        terminals,
+        (*findings,),
+        fixed,
+        side,
+        module,
+        card,
+        options,
+        declared.types,
+    )
+
+
+def _interface(
+    ngspice: Ngspice, module: str, terminals: tuple[str, ...], declared: DeviceType
+) -> Interface:
+    """As the compiled module gives it. A default that ngspice does not tell is NaN."""
+    every = [name for name in declared.types if name not in declared.outputs]
+    names = [
+        x
+        for x in every
+        if not (x in declared.aliases or x in _SIMULATORS_OWN or x.startswith(_OURS))
+    ]
+    vectors = {x: f"@{'ndut' if x in declared.line_parameters else 'dut'}[{x}]" for x in names}
+    said: dict[str, float] = {}
+    with suppress(SimulationError):  # a default may be out of its range
+        nodes = " ".join("0" for _ in terminals)
+        ngspice.load([f".model dut {module}", f"ndut {nodes} dut", "r1 1 0 1"])
+        ngspice.execute("op")
+        said = ngspice.ask([vectors[x] for x in names if declared.types[x] != "string"])
+    values = {name: said.get(vector, math.nan) for name, vector in vectors.items()}
+    aliases = {
+        k: v for k, v in declared.aliases.items() if v in values and k not in _SIMULATORS_OWN
+    }
+    outputs = tuple(name for name in declared.types if name in declared.outputs)
+    return Interface(terminals, values, False, aliases, outputs, declared.line_parameters)
+
+
+def _numbers(texts: Mapping[str, str]) -> dict[str, float | str]:
+    numbers = {name: parse_number(text) for name, text in texts.items()}
+    return {name: texts[name] if x is None else x for name, x in numbers.items()}
