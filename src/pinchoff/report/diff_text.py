@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import accumulate, groupby
 from pathlib import Path
 
 from pinchoff.circuits.syntax.numbers import with_prefix
@@ -12,22 +12,25 @@ from pinchoff.models.verilog_a.coverage import lines_text
 from pinchoff.report.findings_text import finding_line
 from pinchoff.report.terminal import closing_lines, counted, printable, remark_lines, table
 from pinchoff.results.verdicts import Report, Verdict
-from pinchoff.tools.diffing.outcome import Change, DeviceDiff, Tally
+from pinchoff.tools.diffing.outcome import Change, DeviceDiff, Line, Tally
 from pinchoff.tools.search.knobs import changes_text
+
+_WIDTH = 118
 
 
 def diff_text(report: Report, verbose: bool = False) -> str:
     lines: list[str] = []
-    most = 10**6 if verbose else 5
     found = [each for each in report.decks if isinstance(each, DeviceDiff)]
     for each in found:
-        heading = f"{each.path}, card {each.title}" if each.title else each.path
+        heading = [f"old: {each.old}", f"new: {each.new}"]
+        if each.title:
+            heading.append(f"device: {each.title}")
         remarks = [finding_line(x) for x in each.all_findings() if x.level is Level.SKIPPED]
         remarks += [*remark_lines(replace(each, results=[]), verbose), _tally(each.conditions)]
         parts = [
-            [heading, *_declarations(each, most)],
+            [*heading, *_declarations(each, verbose)],
             _table(each.changes, verbose),
-            [*_parameters(each.changes), *_lines(each, 2 * most)],
+            [*_parameters(each.changes), *_lines(each, len(each.lines) if verbose else 6)],
             remarks,
         ]
         lines += [printable(line) for part in parts if part for line in (*part, "")]
@@ -35,14 +38,16 @@ def diff_text(report: Report, verbose: bool = False) -> str:
     return "\n".join([*lines[:-1], *closing_lines(own, _summary(found), verbose)])
 
 
-def _declarations(found: DeviceDiff, most: int) -> Iterator[str]:
+def _declarations(found: DeviceDiff, verbose: bool) -> Iterator[str]:
     in_order = sorted(
         found.declarations, key=lambda each: (not each.breaks, each.kind, each.change)
     )
     for (breaks, kind, change), group in groupby(in_order, lambda x: (x.breaks, x.kind, x.change)):
         names = list(map(str, group))
         lead = f"{counted(len(names), kind)} {change}{', which may break a deck' if breaks else ''}"
-        yield f"  {lead}: {listed(names, most - 2 if change == 'changed' else 2 * most)}"
+        lengths = accumulate(len(name) + 2 for name in names)
+        fitting = sum(length < _WIDTH - len(lead) - len(" and 999 more") for length in lengths)
+        yield f"{lead}: {listed(names, len(names) if verbose else max(1, fitting))}"
 
 
 def _table(changes: Sequence[Change], verbose: bool) -> list[str]:
@@ -87,15 +92,18 @@ def _parameters(changes: Sequence[Change]) -> Iterator[str]:
 
 
 def _lines(found: DeviceDiff, most: int) -> Iterator[str]:
-    feeding = [Place(Path(each.file), each.line) for each in found.lines if each.feeds]
-    others = [Place(Path(x.file), x.line) for x in found.lines if x.reached and not x.feeds]
-    if feeding:
-        yield f"changed lines that feed this: {lines_text(feeding, most)}"
-    if others:
-        lead = (
-            "other changed lines" if found.changes else "changed lines that ran, and moved nothing"
-        )
-        yield f"{lead}: {lines_text(others, most)}"
+    for side, word in ("new", "changed"), ("old", "deleted"):
+        own = [each for each in found.lines if each.side == side]
+        if feeding := [each for each in own if each.feeds]:
+            yield f"{word} lines that feed this: {_places(feeding, most)}"
+        if found.changes and (others := [each for each in own if not each.feeds]):
+            yield f"other {word} lines: {_places(others, most)}"
+        if not found.changes and (idle := [each for each in own if each.reached]):
+            yield f"{word} lines that ran, and moved nothing: {_places(idle, most)}"
+
+
+def _places(lines: Sequence[Line], most: int) -> str:
+    return lines_text((Place(Path(each.file), each.line) for each in lines), most)
 
 
 def _tally(tally: Tally) -> str:

@@ -1,5 +1,6 @@
 """How much of a module's source some conditions have reached."""
 
+import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from pinchoff.models.verilog_a.marking import GoalKind
 from pinchoff.models.verilog_a.reach import Reach
 
 _COUNTED = GoalKind.STATEMENT, GoalKind.BRANCH, GoalKind.TERM
-_LISTED = 6
+_LISTED = 5
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,10 @@ def in_order(places: Iterable[Place]) -> list[Place]:
 
 
 def lines_text(places: Iterable[Place], most: int) -> str:
-    """Such as "a.va:3, 7-9, b.inc:2 and 4 more", with at most `most` runs of lines."""
+    """Such as "a.va:3, 7-9, b.inc:2 and 4 more", with at most `most` runs of lines.
+
+    The folder that all the files are in is left out.
+    """
     runs: list[tuple[Path, int, int]] = []
     for place in in_order(places):
         line = place.line or 0
@@ -53,10 +57,12 @@ def lines_text(places: Iterable[Place], most: int) -> str:
             runs[-1] = place.file, runs[-1][1], line
         else:
             runs.append((place.file, line, line))
-    texts = []
+    texts, files = [], {file.absolute() for file, _, _ in runs}
+    folder = os.path.commonpath([file.parent for file in files]) if files else ""
     for n, (file, first, last) in enumerate(runs):
         lines = str(first) if first == last else f"{first}-{last}"
-        texts.append(lines if n and runs[n - 1][0] == file else f"{file}:{lines}")
+        name = file.absolute().relative_to(folder)
+        texts.append(lines if n and runs[n - 1][0] == file else f"{name}:{lines}")
     return listed(texts, most)
 
 

@@ -212,9 +212,10 @@ class Ngspice:
 
         types, aliases, first = {}, {}, dict[tuple[bool, str], str]()
         for part in (card, line):
-            for number, each, kind in re.findall(r"(?m)^(\d+), (\S+), \w+, (\w*)", part):
+            for number, each, way, kind in re.findall(r"(?m)^(\d+), (\S+), (\w+), (\w*)", part):
                 types[each] = kind
-                if first.setdefault((part is card, number), each) != each:
+                # ngspice's own dt is for input only, and may stand for one of the module's.
+                if way != "in" and first.setdefault((part is card, number), each) != each:
                     aliases[each] = first[part is card, number]
         on_card, on_line = named(card, "in|inout"), named(line, "in|inout")
         return DeviceType(on_card, on_line, named(line, "out"), types, aliases)

@@ -65,7 +65,9 @@ class Comparison:
         if not spots:
             spots = self._with_other_cases(shown, plan.bins)
         self._progress(3, 4, "the report")
-        found = DeviceDiff(f"{pair.old.label} -> {pair.new.label}", title)
+        found = DeviceDiff(
+            f"{pair.old.label} -> {pair.new.label}", title, old=pair.old.label, new=pair.new.label
+        )
         found.add(*pair.old.findings, *pair.new.findings, *([] if spots else plan.left_out))
         order = [(m, x) for m in MEASURES for x in (*regions_of(pair.columns.terminals), "any")]
         spots = {key: spots[key] for key in order if key in spots}
@@ -165,19 +167,13 @@ class Comparison:
                 found.not_reached = list(map(str, missed))
                 found.add(*coverage_findings(replace(coverage, missed=missed)))
             lines = changed_lines(source, reached, spots)
-            if unreached := [
-                Place(Path(x.file), x.line) for x in lines if not (x.reached or x.feeds)
-            ]:
-                what = "changed lines that no condition reached in full"
+            unreached = [Place(Path(each.file), each.line) for each in lines if not each.reached]
+            if unreached and not spots:
+                what = f"{'changed' if source.is_new else 'deleted'} lines that never ran in full"
                 if source.is_written:
                     what += f": {lines_text(unreached, _LISTED)}"
-                found.add(
-                    Finding(
-                        Code.CHANGE_NOT_REACHED,
-                        what,
-                        "raise --budget, or give a --card that reaches them",
-                    )
-                )
+                fix = "raise --budget, or give a --card that reaches them"
+                found.add(Finding(Code.CHANGE_NOT_REACHED, what, fix))
             if source.is_written:
                 found.lines += lines
 

@@ -179,17 +179,17 @@ class DiffRun:
         self, modules: Mapping[ModuleSide, str]
     ) -> Iterator[tuple[str, dict[ModuleSide, Choice]]]:
         if not self.cards:
-            yield "", {}
+            names = (side.choice.name for side in self.sides if isinstance(side, CardSide))
+            yield " and ".join(dict.fromkeys(names)), {}
             return
         found = {x: cards_for(self.cards, name, [*modules.values()]) for x, name in modules.items()}
-        names = list(next(iter(found.values())))
-        names = [name for name in names if any(side.name == name for side in modules)] or names
-        if not names:
+        every = list(next(iter(found.values())))
+        if not every:
             wanted = " or ".join(dict.fromkeys(modules.values()))
             raise InputError(
                 f"has no card for {wanted}", "a library may need --section", self.cards.path
             )
-        for name in names:
+        for name in [x for x in every if any(side.name == x for side in modules)] or every:
             yield name, {side: cards[name] for side, cards in found.items()}
 
     def _write_decks(self, folder: Path, change: Change, pair: Pair) -> None:

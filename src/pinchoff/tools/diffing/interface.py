@@ -65,6 +65,8 @@ class Interface:
     #: These two are known only from a source.
     ranges: Mapping[str, Range] = field(default_factory=dict)
     formulas: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: For a parameter of one bin, a name that it shares with those of the other bins.
+    in_any_bin: Mapping[str, str] = field(default_factory=dict)
 
 
 def with_source(interface: Interface, device: type[ModuleDevice]) -> Interface:
@@ -100,10 +102,13 @@ def with_other_defaults(old: Interface, new: Interface) -> set[str]:
 
 
 def declarations(old: Interface, new: Interface) -> list[Declaration]:
-    """Those that were added, removed or changed."""
+    """Those that were added, removed or changed. Of many bins, the first stands for all."""
     found = [*_terminals(old.terminals, new.terminals)]
     if old.is_card == new.is_card:
-        found += _parameters(old, new)
+        shared, once = {**old.in_any_bin, **new.in_any_bin}, dict[object, Declaration]()
+        for each in _parameters(old, new):
+            once.setdefault((each.kind, each.change, shared.get(each.name, each.name)), each)
+        found += once.values()
     if not (old.is_card or new.is_card):
         found += [
             Declaration("output", x, "removed", breaks=True)

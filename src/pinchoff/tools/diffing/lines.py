@@ -44,6 +44,8 @@ def changed_lines(
             for place in edit.lines:
                 feeds.setdefault(place, {}).update(dict.fromkeys(fed))
             missed.update(edit.lines if is_missed else ())
+    side = "new" if source.is_new else "old"
     return [
-        Line(str(x.file), x.line or 0, list(feeds[x]), x not in missed) for x in in_order(feeds)
+        Line(side, str(x.file), x.line or 0, list(feeds[x]), x not in missed)
+        for x in in_order(feeds)
     ]

@@ -89,6 +89,8 @@ class Change:
 class Line:
     """A line of Verilog-A that was changed."""
 
+    #: "new"; or "old" for one that was deleted.
+    side: str
     file: str
     line: int
     #: The kinds of quantity whose reported change it feeds.
@@ -120,6 +122,9 @@ class DiffResult(Result):
 class DeviceDiff(DeckResult):
     """It has a result for the declarations, and one for each kind of quantity."""
 
+    #: The two sides, as they were given.
+    old: str = ""
+    new: str = ""
     declarations: list[Declaration] = field(default_factory=list)
     changes: list[Change] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)

@@ -93,12 +93,14 @@ def _guide(side: ModuleVersion, other: ModuleVersion, terminals: int) -> Guide |
 def _shared(knobs: Sequence[Knob], side: ModuleVersion, other: ModuleVersion) -> list[Knob]:
     """Each with the range that both sides take. One that may not move has no range."""
     held, found = with_other_defaults(side.interface, other.interface), []
+    names = {knob.name for knob in knobs}  # two of which may be one parameter on the other side
     for knob in knobs:
         low, high = knob.low, knob.high
         if theirs := other.interface.ranges.get(knob.name):
             low = max(low, min(each.low for each in theirs.allowed))
             high = min(high, max(each.high for each in theirs.allowed))
-        if knob.name not in other.types or (knob.name in held and knob.name not in side.card):
+        is_shared = knob.name in other.types and other.interface.aliases.get(knob.name) not in names
+        if not is_shared or (knob.name in held and knob.name not in side.card):
             low = high = knob.value
         found.append(replace(knob, low=low, high=high))
     return found

@@ -18,7 +18,7 @@ from pinchoff.simulator.dut.kind import (
 
 _FET = "off", "weak inversion", "triode", "saturation", "junction on"
 _BIPOLAR = "cutoff", "forward", "saturation", "reverse"
-_OFF_AMPERES, _OFF_SIEMENS = 1e-9, 1e-8
+_OFF_AMPERES, _OFF_SIEMENS = 1e-9, 1e-6
 #: Above this share of the most that gm/Id can be, inversion is weak.
 _WEAK = 0.4
 _JUNCTION_ON = 0.4  # V

@@ -86,8 +86,9 @@ def read_side(given: Given, name: str | None, section: str | None, settings: Set
     if not path.exists() and str(path) in catalog():
         return _python_side(catalog()[str(path)], str(path), (), name)
     choice = choose(path, name, section, settings)
-    label = " ".join(filter(None, [str(path), section, choice.name if name else None]))
-    return CardSide(label, choice, SimulatorConfig.read(settings))
+    return CardSide(
+        f"{path} {section}" if section else str(path), choice, SimulatorConfig.read(settings)
+    )
 
 
 def _python_side(

@@ -1,23 +1,24 @@
 """One side, made ready for the bench with any values of its parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from pinchoff.circuits.syntax.cards import Card
+from pinchoff.circuits.syntax.cards import Card, bin_stem
 from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.numbers import parse_number
+from pinchoff.codes import Code
 from pinchoff.constants import DEFAULT_GMIN
 from pinchoff.errors import InputError, ParameterError, SimulationError
 from pinchoff.findings import Finding, listed
 from pinchoff.models.verilog_a.device import ModuleDevice
 from pinchoff.simulator.bench.deck import InstanceTemplate
 from pinchoff.simulator.dut.library import Choice, about_device, default_card
-from pinchoff.simulator.dut.prepared import prepare_device
+from pinchoff.simulator.dut.prepared import PreparedDevice, prepare_device
 from pinchoff.simulator.dut.templates import from_card, pin_nodes
 from pinchoff.simulator.jobs.simulator import Simulator, SimulatorConfig
 from pinchoff.simulator.loader.implementations import ModuleLoader
@@ -98,14 +99,18 @@ class ModuleVersion(_Version):
 @dataclass(frozen=True)
 class CardVersion(_Version):
     side: CardSide
+    #: With no parameter moved. A library takes seconds to load.
+    device: PreparedDevice
 
     def benched(self, changes: Changes, wiring: Wiring, simulator: Simulator) -> Benched | None:
         """A job. None if the library has no such device, as for a size outside its bins."""
-        loader, values = _loader(self.side.config, simulator), {**self.fixed, **changes}
-        try:
-            device = prepare_device(loader, self.side.choice, values, DEFAULT_GMIN, wiring.grounded)
-        except (InputError, ParameterError, SimulationError):
-            return None
+        device, choice, values = self.device, self.side.choice, {**self.fixed, **changes}
+        if changes or wiring.grounded:
+            loader = _loader(self.side.config, simulator)
+            try:
+                device = prepare_device(loader, choice, values, DEFAULT_GMIN, wiring.grounded)
+            except (InputError, ParameterError, SimulationError):
+                return None
         return Benched(_wired(device.template, wiring), device.modules, len(device.terminals))
 
 
@@ -129,16 +134,21 @@ def card_version(side: CardSide, fixed: Mapping[str, float], simulator: Simulato
     if choice.is_subcircuit:
         values |= _numbers(choice.deck.top.subcircuits[choice.name].defaults)
     cards = [Card(x) for block in device.template.preamble for x in block if x.startswith(".model")]
+    stems, in_any_bin = {bin_stem(card.name) for card in cards}, {}
     for card in cards:
         # A card inside a subcircuit has the call's name before its own.
-        prefix = f"{card.name.rpartition(':')[2]}." if len(cards) > 1 else ""
-        own = {"type of card": card.type} | _numbers(card.parameters)
-        values |= {prefix + name: value for name, value in own.items()}
-    interface = Interface((*device.terminals, *device.open), values, is_card=True)
+        stem, number = bin_stem(card.name), card.name.removeprefix(bin_stem(card.name))[1:]
+        owner = f" of {stem.rpartition(':')[2]}" if len(stems) > 1 else ""
+        for name, value in ({"the card's type": card.type} | _numbers(card.parameters)).items():
+            key = f"{name}{owner} in bin {number}" if number else f"{name}{owner}"
+            values[key], in_any_bin[key] = value, f"{name}{owner}"
+    terminals = (*device.terminals, *device.open)
+    interface = Interface(terminals, values, is_card=True, in_any_bin=in_any_bin)
     if device.template.kind is Kind.MODULE or choice.card_type in loader.modules_for(choice.deck):
         on_line = loader.ngspice.device_type(choice.card_type).line_parameters
         interface = replace(interface, on_line=on_line)
-    return CardVersion(side.label, interface, device.terminals, device.findings, fixed, side)
+    findings = tuple(_as_routine(device.findings))
+    return CardVersion(side.label, interface, device.terminals, findings, fixed, side, device)
 
 
 def module_of(side: ModuleSide, name: str | None, simulator: Simulator) -> str:
@@ -170,7 +180,7 @@ def module_version(
         raise ParameterError(
             f"{side.label} has no parameter {listed(unknown, 3)}", "correct --param"
         )
-    card, options, findings = {}, {"gmin": DEFAULT_GMIN}, list(side.binary.findings)
+    card, options, findings = {}, {"gmin": DEFAULT_GMIN}, _as_routine(side.binary.findings)
     if choice:
         deck = choice.instantiated(Kind.MODULE, pin_nodes(len(terminals)), {})
         circuit, loaded = load_device(loader, deck)
@@ -191,6 +201,13 @@ def module_version(
         options,
         declared.types,
     )
+
+
+def _as_routine(findings: Iterable[Finding]) -> list[Finding]:
+    """A corrected build is the rule here, since both sides get one."""
+    return [
+        replace(x, code=Code.WHAT_RAN) if x.code is Code.CORRECTED_BUILD else x for x in findings
+    ]
 
 
 def _interface(

@@ -243,19 +243,18 @@ class _Search:
         """A value on the other side of some condition, with luck."""
         size = abs(value or self._any(self._values.get(knob.name, [1.0])))
         far = size * 10 ** self._rng.normal(0, 1.5)
-        choices = [knob.value, 0.0, far, -far, -value, knob.low, knob.high]
-        for number in numbers:
-            choices += [number, rounded(number + far * self._any([-1, 1]))]
+        choices = [0.0, far, -far, -value]
+        for edge in (knob.low, knob.high, *numbers):
+            # ngspice may read 0.95 as the next float, so only a whole number is met exactly.
+            choices += [edge] if float(edge).is_integer() else [0.98 * edge, 1.02 * edge]
+        choices += [number + far * self._any([-1, 1]) for number in numbers]
+        choices = [knob.value, *(rounded(each) for each in choices if abs(each) < 1e30)]
         if knob.is_integer:
-            choices = [
-                *self._values.get(knob.name, []),
-                *(round(x) for x in choices if abs(x) < 99),
-            ]
-        allowed = [
-            x for x in choices if knob.low <= x <= knob.high and abs(x) < 1e30 and x != value
-        ]
-        choice = self._any(allowed or [value])
-        return float(choice) if choice in (knob.value, *numbers) else rounded(choice)
+            whole = (float(round(each)) for each in choices if abs(each) < 100)
+            choices = [*self._values.get(knob.name, []), *whole]
+        return self._any(
+            [x for x in choices if knob.low <= x <= knob.high and x != value] or [value]
+        )
 
     def _crossed(self, best: Sequence[_Candidate]) -> _Card:
         """The best, with what is new in a few others."""
