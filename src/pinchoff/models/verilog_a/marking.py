@@ -1,10 +1,10 @@
 """Lowers a module with its parameters as symbols, and marks what coverage counts.
 
-A goal is a statement, one way through an `if`, a `case`, a `?:`, a `min`, a `max` or an `abs`, or a
-product. Each time that the interpreter meets one, it leaves a mark: a node of the graph that stands
-for the value there, and a condition. The goal is reached at a point where the condition holds and
-that node feeds a result. The graph serves only to find that out, so a charge or a noise source is
-simply scaled to the size of a current.
+A goal is a statement, a product, or a branch: one way through an `if`, a `case`, a `?:`, a `min`, a
+`max` or an `abs`, or one value of an operand of `&&` or `||`. Each time that the interpreter meets
+a goal, it leaves a mark: a node of the graph that stands for the value there, and a condition. The
+goal is reached at a point where the condition holds and that node feeds a result. The graph serves
+only to find that out, so a charge or a noise source is simply scaled to the size of a current.
 """
 
 from collections import defaultdict
@@ -23,6 +23,7 @@ from pinchoff.models.verilog_a.state import Cell
 from pinchoff.models.verilog_a.tokens import Token
 
 _PER_SECOND, _ROOT_HERTZ = 1e9, 1e3
+_LOGICAL = ("&&", "||")
 
 
 class GoalKind(Enum):
@@ -37,7 +38,7 @@ class GoalKind(Enum):
 class Goal(NamedTuple):
     kind: GoalKind
     node: syntax.Node
-    #: Which of the two ways through a `?:`, a `min`, a `max` or an `abs`.
+    #: Which of the two ways through an expression.
     side: int = 0
 
 
@@ -60,6 +61,13 @@ class Marking(Lowering):
         self._statement: Goal | None = None
         #: A value inside such a loop cannot be seen from outside, so a variable keeps the score.
         self._met_in_loop: dict[Goal, Cell] = {}
+        logical = (
+            x for x in module.walk() if x.token.text in _LOGICAL and isinstance(x, syntax.Binary)
+        )
+        #: The operands of && and ||. Each has to decide the outcome by itself, both ways.
+        self._clauses = {
+            x for node in logical for x in node.children() if x.token.text not in _LOGICAL
+        }
         super().__init__(module, given, connected)
         for goal, cell in self._met_in_loop.items():
             self.marks[goal] = [Mark(x.value, symbol(cell.value)) for x in self.marks[goal]]
@@ -131,15 +139,22 @@ class Marking(Lowering):
 
     def value(self, node: syntax.Expression) -> Value:
         value = super().value(node)
-        if isinstance(test := self._deciding(node), Expr):
+        if node in self._clauses and not isinstance(node, syntax.Binary):
+            value = self._two_sided(node, value, truth(value))
+        else:
+            value = self._two_sided(node, value, self._deciding(node))
+        if node in self._owners:
+            value = self._marked(self._owners[node], value)
+        self._values[node] = value
+        return value
+
+    def _two_sided(self, node: syntax.Node, value: Value, test: bool | Expr) -> Value:
+        if isinstance(test, Expr):
             value = _fresh(value)
             sides = [Goal(GoalKind.BRANCH, node, side) for side in (0, 1)]
             for side, holds in zip(sides, (test, ~test), strict=True):
                 self._mark(side, value, holds)
                 self.neighbours[side] = sides
-        if node in self._owners:
-            value = self._marked(self._owners[node], value)
-        self._values[node] = value
         return value
 
     def _deciding(self, node: syntax.Expression) -> bool | Expr:
@@ -154,6 +169,8 @@ class Marking(Lowering):
 
     def operation(self, node: syntax.Binary, left: Value, right: Value) -> Value:
         value = super().operation(node, left, right)
+        if node in self._clauses:
+            return self._two_sided(node, value, truth(value))
         if node.token.text != "*" or is_known(left) or is_known(right):
             return value
         goal = Goal(GoalKind.TERM, node)

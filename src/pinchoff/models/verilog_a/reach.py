@@ -114,7 +114,9 @@ class Reach:
             match node.op:
                 case "where":
                     tests[1:] = (args[0], True), (args[0], False)
-                case "*":
+                case "||":
+                    tests = [(args[1], False), (args[0], False)]
+                case "*" | "&&":
                     tests = [(args[1], True), (args[0], True)]
                 case "/":
                     tests[1] = args[0], True
