@@ -126,3 +126,16 @@ def assert_passed(outcome, verdict="pass"):
 def close(actual, expected, rtol, atol=0.0):
     """Unlike NumPy's own, this never accepts NaN."""
     np.testing.assert_allclose(actual, expected, rtol=rtol, atol=atol, equal_nan=False)
+
+
+def verilog_module(body, declared="", ports="p, n", name="m"):
+    """The declarations are on line 3, and the body starts on line 5."""
+    header = f"module {name}({ports}); inout {ports}; electrical {ports};"
+    return (
+        f'`include "disciplines.vams"\n{header}\n{declared}\nanalog begin\n{body}\nend\nendmodule\n'
+    )
+
+
+def said(report, code):
+    """The text of all its findings that have this code."""
+    return "\n".join(str(x) for each in report.decks for x in each.all_findings() if x.code == code)

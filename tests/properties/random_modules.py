@@ -208,5 +208,9 @@ class _Writer:
             lambda: f"{feed} V({net}, {q}) <+ 20*I({net}, {q}) + 1k*{self.noise()};",
             lambda: f"I({net}) <+ V({net}) + {lag} - {self.real(1)}; I({p}, {q}) <+ 10u*V({net});",
             lambda: f"I({net}) <+ V({net}) + {self.noise()}; I({p}, {q}) <+ V({net}) + {lag};",
+            lambda: (
+                f"if (k) begin I({net}) <+ 3*V({net}); I({p}, {q}) <+ V({net}); end "
+                f"I({net}) <+ {self.noise()}; I({net}) <+ V({net});"
+            ),
             lambda: f"{tied} I({net}) <+ {self.noise()} + {lag}; I({p}, {q}) <+ x*V({net});",
         )

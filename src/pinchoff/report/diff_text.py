@@ -16,6 +16,7 @@ from pinchoff.tools.diffing.outcome import Change, DeviceDiff, Line, Tally
 from pinchoff.tools.search.knobs import changes_text
 
 _WIDTH = 118
+_NOISE_UNIT = " A²/Hz"
 
 
 def diff_text(report: Report, verbose: bool = False) -> str:
@@ -57,13 +58,14 @@ def _table(changes: Sequence[Change], verbose: bool) -> list[str]:
     rows = [("", "region", "largest", "old", "new", "change", f"at V({terminals})", "°C", "")]
     shown = [each for each in changes if verbose or not _follows(each, changes)]
     for n, each in enumerate(shown):
+        label = f"noise, {each.unit}" if each.measure == "noise" else each.measure
         rows.append(
             (
-                "" if n and shown[n - 1].measure == each.measure else each.measure,
+                "" if n and shown[n - 1].measure == each.measure else label,
                 each.region,
                 each.quantity,
-                each.value_text(each.old),
-                each.value_text(each.new),
+                each.value_text(each.old).removesuffix(_NOISE_UNIT),
+                each.value_text(each.new).removesuffix(_NOISE_UNIT),
                 each.size,
                 ", ".join(f"{volts + 0:g}" for volts in each.volts.values()),
                 f"{each.temp:g}",

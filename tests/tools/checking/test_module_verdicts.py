@@ -1,18 +1,11 @@
 """Small modules that once got a pass which they had not earned, or a false alarm."""
 
 import pytest
-from support import assert_passed, skip_where
+from support import assert_passed, said, skip_where
+from support import verilog_module as module
 
 import pinchoff
 from pinchoff.differences import Difference
-
-
-def module(body, declared="", ports="p, n", name="m"):
-    """The declarations are on line 3, and the body starts on line 5."""
-    header = f"module {name}({ports}); inout {ports}; electrical {ports};"
-    return (
-        f'`include "disciplines.vams"\n{header}\n{declared}\nanalog begin\n{body}\nend\nendmodule\n'
-    )
 
 
 @pytest.fixture
@@ -26,10 +19,6 @@ def in_deck(write):
         return pinchoff.check(write(f"t\n.model card m\n{deck}"), va=write(text, "m.va"))
 
     return check
-
-
-def said(report, code):
-    return "\n".join(str(x) for each in report.decks for x in each.all_findings() if x.code == code)
 
 
 LATCH = """@(initial_step) on = 0;

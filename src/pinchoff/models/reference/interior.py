@@ -18,7 +18,7 @@ from pinchoff.errors import ConvergenceError
 from pinchoff.models.reference.kernel import Kernel
 
 _MAX_ITERATIONS, _MAX_HALVINGS, _MAX_STAGES = 120, 24, 40
-_FEW_ITERATIONS = 30
+_FEW_ITERATIONS, _SOME_ITERATIONS, _FEW_HALVINGS = 30, 40, 8
 #: Convergence is quadratic, so one more step from here reaches rounding.
 _TOLERANCE = 4096 * EPSILON
 #: A model's own rounding, or the tolerance of a loop in it, can keep steps from shrinking further.
@@ -126,11 +126,16 @@ def solve_interior(
 
 
 def try_interior(
-    kernel: Kernel, terminals: Sequence[Values], start: Array | None = None, ramps: bool = True
+    kernel: Kernel,
+    terminals: Sequence[Values],
+    start: Array | None = None,
+    ramps: bool = True,
+    gives_up: bool = False,
 ) -> tuple[Interior, Mask]:
     """Like `solve_interior`, but returns which points converged and does not raise.
 
-    Without `ramps` there is no source stepping, which is slow to give up.
+    Without `ramps` there is no source stepping, which is slow to give up. With `gives_up`, there
+    are also fewer steps.
     """
     layout, count = kernel.layout, len(terminals)
     own = [terminals[owner] if owner >= 0 else 0.0 for owner in layout.owners[count:]]
@@ -143,6 +148,10 @@ def try_interior(
             start = state.table
             floats = kernel.is_electrical & (np.array(layout.owners) < 0)
             start[..., floats] = start[..., :count].mean(axis=-1, keepdims=True)
+        if gives_up:
+            return _newton(
+                kernel, terminals, start, iterations=_SOME_ITERATIONS, halvings=_FEW_HALVINGS
+            )
         solved, converged = _newton(kernel, terminals, start)
         if not converged.all():  # past a kink, the residual has to grow before it can shrink
             again = np.where(converged[..., None], solved.table, start)
@@ -165,6 +174,7 @@ def _newton(
     start: Array,
     halving: bool = True,
     iterations: int = _MAX_ITERATIONS,
+    halvings: int = _MAX_HALVINGS,
 ) -> tuple[Interior, Mask]:
     """With `halving`, a step is halved until the residual shrinks. Without, it is clipped."""
     count = len(terminals)
@@ -187,7 +197,7 @@ def _newton(
         length = np.ones_like(size)
         if not halving:
             step = bounded(step, kernel)
-        for _ in range(_MAX_HALVINGS):
+        for _ in range(halvings):
             trial = own + length[..., None] * step
             state = at(trial)
             remaining = abs(_times(solver, state.static[0][..., count:]) / unit).max(axis=-1)

@@ -93,6 +93,11 @@ class Reach:
         #: The contributions whose size means something, although the nodes were not solved for.
         self._is_wired = [{x.branch.plus, x.branch.minus} <= wired for x in marking.sites]
 
+    @property
+    def has_unknowns(self) -> bool:
+        """Whether the module has internal nodes or flows, which only a solver can give."""
+        return bool(self._layout.model.internal or self._layout.model.module.flows)
+
     def _can_matter(self, goal: Goal) -> bool:
         marks = self._marking.marks[goal]
         return not marks or any(x.value is None or x.value in self._number for x in marks)

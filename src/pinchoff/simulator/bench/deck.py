@@ -44,6 +44,11 @@ _STRATEGIES = tuple(
 )
 
 
+#: The few that are tried where a point may be left out, since each failure is slow.
+_FEW = [n for n, x in enumerate(_STRATEGIES) if not x.source_stepping and x.reltol in (1e-12, 1e-9)]
+_FEW.remove(_STRATEGIES.index(_Strategy(True, *_EASING[0], False)))
+
+
 def eased_reltol(easing: int) -> float:
     return _STRATEGIES[easing].reltol
 
@@ -109,7 +114,7 @@ class BenchDeck:
         self._floating = wiring.floating
         self._volts = volts.copy()
         self._temp, self._abstol, self.easing = 27.0, 0.0, 0
-        self.pivoting = self.accepts_leak = self.has_leaked = False
+        self.pivoting = self.accepts_leak = self.has_leaked = self.gives_up = False
         self._terminals = range(volts.shape[1])
         #: The vectors that give each copy's terminal currents, or a floating terminal's voltage.
         self.meters = [
@@ -193,9 +198,14 @@ class BenchDeck:
             except RefusedError as refusal:
                 if not refusal.messages.are_about_convergence:
                     raise DeviceRefusedError(f"ngspice fails on the bench: {refusal}") from None
-                if self.easing + 1 == len(_STRATEGIES):
+                later = [
+                    n
+                    for n in (_FEW if self.gives_up else range(len(_STRATEGIES)))
+                    if n > self.easing
+                ]
+                if not later:
                     raise UnsettledError(f"ngspice fails on the bench: {refusal}") from None
-                self.easing += 1
+                self.easing = later[0]
                 self.load()
             else:
                 self._pending, self._driven = [], requests[-1].driven

@@ -302,6 +302,19 @@ FAULTS = (
         noise.lagging_noise,
     ),
     Fault(
+        "split-load",
+        "two conductances at a node that only noise drives",
+        "one that is under an `if` is dropped",
+        "the same with a current of 0 that the optimiser cannot see through",
+        _noise(
+            "if (on) begin I(a) <+ 3*V(a); I(p, n) <+ V(a); end "
+            "I(a) <+ white_noise(1); I(a) <+ V(a);",
+            1 / 16,
+            "electrical a; parameter integer on = 1;",
+        ),
+        noise.split_loads,
+    ),
+    Fault(
         "nested-call",
         "`f(a, f(b, c))` for an analog function f",
         "the inner call overwrites `a`",

@@ -1,7 +1,7 @@
 """The noise that OpenVAF gets wrong: where a module has it, and its rewrites."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from functools import partial
 
 from pinchoff.constants import GROUND
@@ -80,27 +80,47 @@ def _give_own_node(call: syntax.Call, statement: syntax.Statement, editor: Edito
 
 
 def lagging_noise(flow: DataFlow) -> Iterator[Site]:
-    """Nodes and flows that only noise drives, and whose `ddt` is taken.
-
-    OpenVAF sets such quantities apart when it can prove that they rest at 0. Adding a zero that it
-    cannot see through keeps them with the others.
-    """
-
-    def rewrite(use: Use, editor: Editor) -> None:
-        assert isinstance(use.statement, syntax.Contribution)
-        editor.wrap(use.statement.value, "(", f") + {editor.opaque(ZERO)}")
-
+    """Nodes and flows that only noise drives, and whose `ddt` is taken."""
     drives = _resting_quantities(flow)
-    contained: dict[Term, frozenset[Hashable]] = {}
-    for term in flow.all_terms if drives else ():
-        own = [_quantity(term.payload)] if isinstance(term.payload, Access) else []
-        contained[term] = frozenset(drives.keys() & own).union(
-            *map(contained.__getitem__, term.args)
-        )
+    contained = _contained(flow, drives)
     lagged = {each for term, inner in contained.items() if term.op == "ddt" for each in inner}
     for quantity, uses in drives.items():
         if quantity in lagged:
-            yield Site(uses[0].call.token, partial(rewrite, uses[0]))
+            yield _kept_with_the_others(uses[0])
+
+
+def split_loads(flow: DataFlow) -> Iterator[Site]:
+    """Nodes and flows that only noise drives, and that several contributions load."""
+    drives = _resting_quantities(flow)
+    contained = _contained(flow, drives)
+    for quantity, uses in drives.items():
+        loads = [use for use in uses if use.value and quantity in contained[use.value]]
+        if len(loads) > 1:
+            yield from map(_kept_with_the_others, loads)
+
+
+def _kept_with_the_others(use: Use) -> Site:
+    """OpenVAF sets a quantity apart when it can prove that it rests at 0.
+
+    Adding a zero that it cannot see through keeps it with the others.
+    """
+
+    def rewrite(editor: Editor) -> None:
+        assert isinstance(use.statement, syntax.Contribution)
+        editor.wrap(use.statement.value, "(", f") + {editor.opaque(ZERO)}")
+
+    return Site(use.call.token, rewrite)
+
+
+def _contained(flow: DataFlow, quantities: Collection[Hashable]) -> dict[Term, frozenset[Hashable]]:
+    """For each term, those of the quantities that it depends on."""
+    found: dict[Term, frozenset[Hashable]] = {}
+    for term in flow.all_terms if quantities else ():
+        own = [_quantity(term.payload)] if isinstance(term.payload, Access) else []
+        found[term] = frozenset(x for x in own if x in quantities).union(
+            *map(found.__getitem__, term.args)
+        )
+    return found
 
 
 def _quantity(probe: Access) -> Hashable:

@@ -1,6 +1,7 @@
 """Compares one card of a module with its source, at the biases that the module survives."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -24,11 +25,26 @@ _HOPELESS = 10
 
 
 class CardCheck:
-    """`references` is for a circuit of one instance."""
+    """`references` is for a circuit of one instance.
 
-    def __init__(self, references: CircuitReferences, ngspice: Ngspice, tolerance: float) -> None:
-        self.references, self._ngspice, self._tolerance = references, ngspice, tolerance
+    A check that `gives_up` spends little on the biases that have no solution.
+    """
+
+    def __init__(
+        self,
+        references: CircuitReferences,
+        ngspice: Ngspice,
+        tolerance: float,
+        gives_up: bool = False,
+    ) -> None:
+        self.references, self._tolerance, self._gives_up = references, tolerance, gives_up
+        self._bench = partial(Bench, ngspice, gives_up=gives_up)
         [self._group] = references.groups()
+
+    @property
+    def shorts_terminals(self) -> bool:
+        """ngspice has no way to do that."""
+        return bool(self._group.layout.dropped_shorts)
 
     def run(self, biases: Biases, result: Result) -> Grid | None:
         """Adds to `result`, and returns the points that were compared."""
@@ -37,7 +53,7 @@ class CardCheck:
         if group.model.module.ideal_source:
             around = [references[each].behind_resistors.around for each in group.instances]
             benched = DeviceGroup(group.instances, around, references.circuit.temp)
-        grid = grid_for(benched, group.model.terminals, biases)
+        grid = grid_for(benched, group.model.terminals, biases, self._gives_up)
         result.add(*grid.findings(group.instances[0].sized.device.name))
         if not len(grid.temp):
             return None
@@ -61,17 +77,18 @@ class CardCheck:
         failures: dict[int, SimulationError] = {}
 
         def compare(rows: Indices, with_noise: bool) -> None:
-            check = DeviceCheck(Bench(self._ngspice), result, self._tolerance, {}, to_poles=True)
+            check = DeviceCheck(self._bench(), result, self._tolerance, {}, to_poles=True)
             done: set[object] = {references[each].template.preamble for each in group.instances}
             unknowns, temp = grid.unknowns[rows, None], grid.temp[rows]
             try:
                 check.run(references, group, unknowns, temp, None if with_noise else done)
             except UnsettledError as error:
-                if len(rows) == len(grid.temp):
+                is_first_try = len(rows) == len(grid.temp)
+                if is_first_try:
                     failures.update(self._unsettled(grid))
                     rows = np.setdiff1d(rows, list(failures))
-                if len(rows) == 1:
-                    failures[int(rows[0])] = error
+                if len(rows) == 1 or (self._gives_up and not is_first_try):
+                    failures.update(dict.fromkeys(rows.tolist(), error))
                 elif len(rows):
                     for part in np.array_split(rows, 2):
                         compare(part, with_noise)
@@ -86,12 +103,12 @@ class CardCheck:
         points = distinct_points(self.references, self._group, grid.volts[:, None], grid.temp)
         failed = 0
         for tried, n in enumerate(np.random.default_rng(0).permutation(len(points)), 1):
-            volts, temp, bench = points.volts[n], points.temp[n], Bench(self._ngspice)
+            volts, temp, bench = points.volts[n], points.temp[n], self._bench()
             try:
                 on_bench(bench, points.references[:1], temp, 1e-14).currents(volts[None])
             except UnsettledError as error:
                 failed += 1
-                if failed == tried == _HOPELESS:
+                if failed == tried == (_HOPELESS // 2 if self._gives_up else _HOPELESS):
                     raise
                 same = (grid.volts == volts).all(axis=1) & (grid.temp == temp)
                 yield from ((int(row), error) for row in np.flatnonzero(same))

@@ -89,10 +89,11 @@ class CardSearch:
         return self._check_of(replace(self._circuit, instances=[instance]))
 
     def _checked(self, case: Case) -> tuple[Result, Grid | None]:
-        """A card that the model rejects, or that has no solution, compares nothing."""
+        """Nothing is compared on a card that the model rejects, or that ngspice cannot solve."""
         found = Result("")
         try:
-            return found, self._check(case.changes).run(case.biases, found)
+            check = self._check(case.changes)
+            return found, None if check.shorts_terminals else check.run(case.biases, found)
         except PinchoffError:
             return found, None
 

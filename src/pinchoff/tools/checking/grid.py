@@ -75,7 +75,9 @@ def _left_out(message: str, remaining_share: float) -> Finding:
     return Finding(Code.UNDEFINED_BIASES, f"left out for {message}")
 
 
-def grid_for(group: DeviceGroup, terminals: tuple[str, ...], biases: Biases) -> Grid:
+def grid_for(
+    group: DeviceGroup, terminals: tuple[str, ...], biases: Biases, gives_up: bool = False
+) -> Grid:
     """Each bias is scaled down until the device survives it, and left out if that does not help."""
     volts, temp = biases.volts.copy(), biases.temp
     layout = group.layout
@@ -89,14 +91,18 @@ def grid_for(group: DeviceGroup, terminals: tuple[str, ...], biases: Biases) -> 
     for round_ in range(1, _SCALINGS + 1):
         kernel = group.kernel(temp[rows, None])
         with np.errstate(all="ignore"):
-            state, settled = try_interior(kernel, list(volts[rows].T[..., None]), ramps=False)
+            state, settled = try_interior(
+                kernel, list(volts[rows].T[..., None]), ramps=False, gives_up=gives_up
+            )
             is_solved = (settled & _is_finite(state))[:, 0]
             is_mild = _is_mild(kernel, state)
             grid.has_noise[rows] = _has_noise(state)[:, 0]
         is_usable[rows] = is_solved & ~_stops(kernel, state, is_solved, grid)
         grid.unknowns[rows] = state.table[:, 0]
         failures[rows] += ~is_solved
-        again = ~(is_usable[rows] & is_mild) & (failures[rows] <= _UNSOLVED_SCALINGS)
+        again = ~(is_usable[rows] & is_mild) & (
+            failures[rows] <= (1 if gives_up else _UNSOLVED_SCALINGS)
+        )
         again &= volts[rows].any(axis=1) & (round_ < _SCALINGS)
         rows, scale = rows[again], np.where(is_solved, _SCALE, _UNSOLVED_SCALE)[again]
         if not len(rows):

@@ -178,7 +178,7 @@ class _GridCheck:
     def _check_of(self, wired: _Wired, circuit: Circuit) -> CardCheck:
         ngspice = self._loader.ngspice
         references = circuit_references(ngspice, wired.deck, circuit, wired.implementations)
-        return CardCheck(references, ngspice, self._tolerance)
+        return CardCheck(references, ngspice, self._tolerance, gives_up=True)
 
     def _skip(self, message: str) -> None:
         self._result.add(Finding(Code.DEVICE_SKIPPED, message))

@@ -18,6 +18,7 @@ from pinchoff.tools.diffing.outcome import Change
 from pinchoff.tools.diffing.pair import Pair, Run
 from pinchoff.tools.diffing.readings import MEASURES, Columns
 from pinchoff.tools.diffing.regions import region
+from pinchoff.tools.diffing.versions import Version
 from pinchoff.tools.search.biases import Biases
 from pinchoff.tools.search.fewest import fewest
 from pinchoff.tools.search.knobs import Case, Changes
@@ -91,9 +92,9 @@ class Judge:
         self._pair, self._columns, self._rtol = pair, pair.columns, rtol
 
     def compared(
-        self, cases: Sequence[Case], scales: bool = True, wants_inner: bool = False
+        self, cases: Sequence[Case], scales: bool = True, inner_of: Sequence[Version] = ()
     ) -> list[Compared]:
-        runs = self._pair.run(cases, scales, wants_inner)
+        runs = self._pair.run(cases, scales, inner_of)
         return [Compared(run, self._columns, self._rtol) for run in runs]
 
     def largest(

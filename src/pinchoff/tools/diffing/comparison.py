@@ -25,6 +25,7 @@ from pinchoff.tools.diffing.pair import Pair
 from pinchoff.tools.diffing.plan import Plan, plan_for
 from pinchoff.tools.diffing.readings import MEASURES
 from pinchoff.tools.diffing.regions import regions_of
+from pinchoff.tools.diffing.versions import Version
 from pinchoff.tools.search.biases import bias_text, standard_biases
 from pinchoff.tools.search.knobs import Case, changes_text
 
@@ -49,13 +50,14 @@ class Comparison:
         self._standard = standard_biases(len(pair.columns.terminals), settings.vdd)
         self._measures = [each for each in MEASURES if len(pair.columns.of(each))]
         self._runs: list[Compared] = []
-        self._wants_inner = False
+        self._inner_of: list[Version] = []
 
     def outcome(self, title: str) -> DeviceDiff:
         pair, settings = self._pair, self._settings
         self._progress(0, 4, "choosing conditions")
         plan = plan_for(pair, self._standard, settings.vdd, settings.budget)
-        self._wants_inner = bool(plan.sources)
+        with_nodes = (each for each in plan.sources if each.guide.reach.has_unknowns)
+        self._inner_of = [pair.new if each.is_new else pair.old for each in with_nodes]
         self._progress(1, 4, "the card as it is")
         shown = self._run([Case({}, self._standard)])
         spots = self._judge.largest(shown, self._measures)
@@ -80,7 +82,7 @@ class Comparison:
         return found
 
     def _run(self, cases: Sequence[Case]) -> list[Compared]:
-        runs = self._judge.compared(cases, wants_inner=self._wants_inner)
+        runs = self._judge.compared(cases, inner_of=self._inner_of)
         self._runs += runs
         return runs
 

@@ -47,17 +47,17 @@ class Pair:
         self.old, self.new, self._dispatcher = old, new, dispatcher
         self._benched: dict[object, Benched | None] = {}
         outputs = tuple(x for x in old.interface.outputs if x in new.interface.outputs)
-        failures = []
-        for self.wiring in _WIRINGS:
+        # To fail is slow, so ngspice tries its best only once no wiring has worked at once.
+        attempts = [*((each, False) for each in _WIRINGS), (_WIRINGS[0], True)]
+        for wiring, is_patient in attempts:
+            self.wiring, self._is_patient = wiring, is_patient
             count = min(len(old.terminals), len(new.terminals), self.wiring.most)
             self.columns = Columns(new.terminals[:count], outputs)
             [run] = self.run([Case({}, probing_biases(count, vdd))], scales=True)
             if (run.old.is_solved & run.new.is_solved).any():
+                self._is_patient = True
                 return
-            failures.append(run)
-        side, readings = (
-            (new, failures[0].new) if failures[0].old.is_solved.any() else (old, failures[0].old)
-        )
+        side, readings = (new, run.new) if run.old.is_solved.any() else (old, run.old)
         cause = readings.failure or SimulationError("ngspice finds no solution").finding
         raise InputError(f"{side.label}: {cause.message}", cause.fix, cause.place, cause.code)
 
@@ -67,12 +67,15 @@ class Pair:
         return 1 if isinstance(self.old, CardVersion) or isinstance(self.new, CardVersion) else 3
 
     def run(
-        self, cases: Sequence[Case], scales: bool = False, wants_inner: bool = False
+        self, cases: Sequence[Case], scales: bool = False, inner_of: Sequence[Version] = ()
     ) -> list[Run]:
-        """With `scales`, a bias that the old side does not survive is scaled down for both."""
-        old = self.read(self.old, cases, scales, wants_inner)
+        """With `scales`, a bias that the old side does not survive is scaled down for both.
+
+        The sides in `inner_of` also give their internal voltages.
+        """
+        old = self.read(self.old, cases, scales, self.old in inner_of)
         again = [Case(case.changes, x.biases) for case, x in zip(cases, old, strict=True)]
-        new = self.read(self.new, again, False, wants_inner)
+        new = self.read(self.new, again, False, self.new in inner_of)
         return [Run(case.changes, *pair) for case, *pair in zip(cases, old, new, strict=True)]
 
     def read(
@@ -83,7 +86,8 @@ class Pair:
         for case, device in zip(cases, devices, strict=True):
             if not batches or sum(len(x.biases.temp) for x in batches[-1]) >= _POINTS_IN_A_JOB:
                 batches.append([])
-            batches[-1].append(Request(device, case.biases))
+            gives_up = bool(case.changes) or not self._is_patient
+            batches[-1].append(Request(device, case.biases, gives_up))
         jobs = (Reader(batch, self.columns, scales, wants_inner) for batch in batches)
         return [each for batch in done(self._dispatcher, jobs) for each in batch]
 

@@ -12,7 +12,7 @@ import numpy as np
 from pinchoff.arrays import Array, Indices, Mask
 from pinchoff.errors import CrashError, SimulationError
 from pinchoff.findings import Finding
-from pinchoff.simulator.bench.bench import Bench
+from pinchoff.simulator.bench.bench import Bench, Measurement
 from pinchoff.simulator.bench.deck import UnsettledError
 from pinchoff.simulator.dut.simulated import SimulatedDevice
 from pinchoff.simulator.jobs.simulator import Simulator
@@ -33,10 +33,12 @@ _CAPACITANCE_HERTZ = 1e6
 _ABSTOL = 1e-15
 #: The points after one that needed a looser tolerance than this start from the tightest again.
 _KEPT_RELTOL = 1e-9
-#: A bias that draws too much is scaled down this often, and one with no solution this often.
-_SCALE, _SCALINGS, _UNSOLVED_SCALE, _UNSOLVED_SCALINGS = 0.7, 12, 0.4, 1
+#: A bias that draws too much is scaled down again and again, and one with no solution once.
+_SCALE, _SCALINGS, _UNSOLVED_SCALE = 0.7, 12, 0.4
 #: After this many failures with no success, the rest of a card's biases are given up.
 _HOPELESS = 4
+#: After this many failures, little is spent on the next.
+_PATIENT_FAILURES = 2
 
 
 class Column(NamedTuple):
@@ -103,6 +105,8 @@ class Request(NamedTuple):
     #: None for a card that the side cannot have.
     device: Benched | None
     biases: Biases
+    #: Whether to spend little on a bias with no solution, as for a card that a search has made up.
+    gives_up: bool
 
 
 @dataclass
@@ -135,7 +139,9 @@ class Reader:
     def __call__(self, simulator: Simulator) -> list[Readings]:
         return [self._read(*each, simulator.loader.ngspice) for each in self.requests]
 
-    def _read(self, device: Benched | None, biases: Biases, ngspice: Ngspice) -> Readings:
+    def _read(
+        self, device: Benched | None, biases: Biases, gives_up: bool, ngspice: Ngspice
+    ) -> Readings:
         count = len(biases.temp)
         table = np.full((count, len(self.columns.all)), np.nan, complex)
         volts, inner = biases.volts.copy(), [dict[str, float]() for _ in range(count)]
@@ -143,26 +149,27 @@ class Reader:
         if device is None:
             return found
         ngspice.use_modules(device.modules)
-        benched = SimulatedDevice((), 0.0, Bench(ngspice), device.template, abstol=_ABSTOL)
+        bench, failures = Bench(ngspice, gives_up=gives_up), 0
+        benched = SimulatedDevice((), 0.0, bench, device.template, abstol=_ABSTOL)
         for n, temp in enumerate(biases.temp.tolist()):
             if n >= _HOPELESS and not found.is_solved.any():
                 break
             if benched.bench.reltol > _KEPT_RELTOL:
-                benched = replace(benched, bench=Bench(ngspice))
+                benched = replace(benched, bench=benched.bench.afresh())
             benched = replace(benched, temp=temp)
             try:
                 self._point(benched, device.pins, found, n)
             except (SimulationError, CrashError) as error:
                 found.failure = found.failure or error.finding
-                benched = replace(benched, bench=Bench(ngspice))
+                failures += 1
+                bench = Bench(ngspice, gives_up=gives_up or failures >= _PATIENT_FAILURES)
+                benched = replace(benched, bench=bench)
         return found
 
     def _point(self, device: SimulatedDevice, pins: int, found: Readings, n: int) -> None:
         count = len(self.columns.terminals)
         volts = np.pad(found.biases.volts[[n]], ((0, 0), (0, pins - count)))
-        if self.scales:
-            device, volts = _survived(device, volts)
-        measured = device.with_outputs(volts, FREQUENCIES, self.columns.outputs)
+        device, volts, measured = self._survived(device, volts)
         noise = device.noise(volts, FREQUENCIES, [[t] for t in range(count)]).density
         parts = measured.current, measured.admittance, noise, measured.outputs
         if not (np.isfinite(measured.current).all() and np.isfinite(measured.admittance).all()):
@@ -172,17 +179,21 @@ class Reader:
         found.table[n] = self.columns.row(*(each[0] for each in parts))
         found.biases.volts[n], found.reltol[n] = volts[0, :count], device.bench.reltol
 
-
-def _survived(device: SimulatedDevice, volts: Array) -> tuple[SimulatedDevice, Array]:
-    failures = 0
-    for _ in range(_SCALINGS):
-        try:
-            if abs(device.currents(volts)).max() <= MOST_AMPERES:
-                break
+    def _survived(
+        self, device: SimulatedDevice, volts: Array
+    ) -> tuple[SimulatedDevice, Array, Measurement]:
+        """The readings at `volts`, or at a bias that was scaled down from there."""
+        may_fail = self.scales
+        for _ in range(_SCALINGS * self.scales):
+            try:
+                measured = device.with_outputs(volts, FREQUENCIES, self.columns.outputs)
+            except UnsettledError:
+                if not may_fail:
+                    raise
+                device, may_fail = replace(device, bench=device.bench.afresh()), False
+                volts = (_UNSOLVED_SCALE * volts).round(3)
+                continue
+            if abs(measured.current).max() <= MOST_AMPERES:
+                return device, volts, measured
             volts = (_SCALE * volts).round(3)
-        except UnsettledError:
-            if (failures := failures + 1) > _UNSOLVED_SCALINGS:
-                raise
-            device = replace(device, bench=device.bench.afresh())
-            volts = (_UNSOLVED_SCALE * volts).round(3)
-    return device, volts
+        return device, volts, device.with_outputs(volts, FREQUENCIES, self.columns.outputs)

@@ -53,7 +53,7 @@ class Benched(NamedTuple):
     pins: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Version:
     label: str
     interface: Interface
@@ -64,7 +64,7 @@ class _Version:
     fixed: Mapping[str, float]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ModuleVersion(_Version):
     side: ModuleSide
     module: str
@@ -96,7 +96,7 @@ class ModuleVersion(_Version):
         return {name: x for name, x in values.items() if isinstance(x, int | float)}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CardVersion(_Version):
     side: CardSide
     #: With no parameter moved. A library takes seconds to load.

@@ -1,5 +1,6 @@
 """The voltages, temperatures and frequencies that a device is tried at."""
 
+import math
 from itertools import product
 from typing import NamedTuple
 
@@ -39,15 +40,15 @@ def bias_text(terminals: tuple[str, ...], volts: Array, temp: float) -> str:
 def standard_biases(terminals: int, vdd: float) -> Biases:
     """Of both polarities: no bias, the usual ones of a transistor, and seeded ones anywhere."""
     usual = _usual(terminals)
-    draws = np.random.default_rng(0).uniform(-0.5, 0.5, (3, _RANDOM_POINTS, terminals)).round(3)
+    draws = np.random.default_rng(0).uniform(-0.5, 0.5, (3, _RANDOM_POINTS, terminals))
     volts = [np.vstack([0 * usual[:1], usual, each]) for each in draws]
-    return Biases((vdd * np.vstack(volts)).round(12), np.repeat(_TEMPERATURES, len(volts[0])))
+    return Biases(_scaled(np.vstack(volts), vdd), np.repeat(_TEMPERATURES, len(volts[0])))
 
 
 def probing_biases(terminals: int, vdd: float) -> Biases:
     """A few at which nearly every parameter has its effect: on and off, in both polarities."""
     pattern = np.resize([0.6, 0.7, 0.05, -0.15], terminals)
-    volts = (vdd * np.array([pattern, -pattern, np.roll(pattern, 1) * 0.8])).round(12)
+    volts = _scaled(np.array([pattern, -pattern, np.roll(pattern, 1) * 0.8]), vdd)
     return Biases(volts, np.full(len(volts), _TEMPERATURES[-1]))
 
 
@@ -59,13 +60,18 @@ def random_biases(terminals: int, vdd: float, count: int, rng: np.random.Generat
     volts[rng.random(volts.shape) < 0.1] = 0
     volts[:2] = 0
     volts[:2, :2] = (rng.uniform(0.55, 1, (2, 2)) * [[1], [-1]])[:count, :terminals]
-    return Biases((vdd * volts).round(3), rng.choice(_TEMPERATURES, count))
+    return Biases(_scaled(volts, vdd), rng.choice(_TEMPERATURES, count))
 
 
 def wide_biases(terminals: int, vdd: float, count: int, rng: np.random.Generator) -> Biases:
     """Beyond the supply, for a branch such as breakdown that nothing else reaches."""
     volts = rng.uniform(-1, 1, (count, terminals)) * _WIDEST ** rng.random((count, 1))
-    return Biases((vdd * volts).round(3), rng.choice(_TEMPERATURES, count))
+    return Biases(_scaled(volts, vdd), rng.choice(_TEMPERATURES, count))
+
+
+def _scaled(shares: Array, vdd: float) -> Array:
+    """To a few digits, so that a report can print them."""
+    return (vdd * shares).round(3 - math.floor(math.log10(vdd)))
 
 
 def _usual(terminals: int) -> Array:
