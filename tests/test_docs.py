@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, plain_ngspice, run_pinchoff
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+BLOCK = re.compile(r"(?:<!-- (?:file: (\S+)|exit: (\d)) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)\n", page.read_text())]
 
 
@@ -24,8 +24,8 @@ def test_the_examples_run(page, tmp_path):
     for folder in ("netlists", "qa", "verilog-a"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     shown = None
-    for name, language, text in BLOCK.findall(page.read_text()):
-        if shown and language == "text" and page.name == "README.md":
+    for name, status, language, text in BLOCK.findall(page.read_text()):
+        if shown and language == "text" and page.name in ("README.md", "diff.md"):
             assert without_rounding(text) == without_rounding(shown)
         shown = None
         if name:
@@ -40,7 +40,7 @@ def test_the_examples_run(page, tmp_path):
                 else:
                     assert program == "pinchoff"
                     result = run_pinchoff(*arguments, cwd=tmp_path)
-                    assert result.returncode == 0, result.stdout + result.stderr
+                    assert result.returncode == int(status or 0), result.stdout + result.stderr
                     shown = result.stdout
 
 

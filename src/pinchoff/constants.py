@@ -15,8 +15,8 @@ GROUND = "0"
 EPSILON = 2.0**-52  # the spacing of floats at 1
 
 #: The supply, in volts, up to which a lone device is swept unless the user gives one.
-#: The most cards that a search for conditions may choose.
-DEFAULT_BUDGET = 24
+#: The most cards that a search may choose. A check has fewer, since each needs a new reference.
+DIFF_BUDGET, CHECK_BUDGET = 24, 12
 DEFAULT_VDD = 1.8
 
 #: In siemens: what ngspice puts across a junction, unless the deck says otherwise.

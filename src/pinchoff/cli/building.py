@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from pinchoff.cli import options
 from pinchoff.cli.console import wants_colour
-from pinchoff.constants import DEFAULT_BUDGET, DEFAULT_VDD
+from pinchoff.constants import CHECK_BUDGET, DEFAULT_VDD
 
 
 def build(
@@ -28,7 +28,7 @@ def build(
     section: options.Section = None,
     param: options.Parameters = None,
     vdd: options.Vdd = DEFAULT_VDD,
-    budget: options.Budget = DEFAULT_BUDGET,
+    budget: options.Budget = CHECK_BUDGET,
     *,
     settings: options.SourceSettings,
     files: options.ReportOptions,

@@ -11,7 +11,7 @@ from typer import Argument, BadParameter, Option
 from pinchoff.cli import options
 from pinchoff.cli.console import print_findings, progress_bar, wants_colour
 from pinchoff.codes import Code
-from pinchoff.constants import DEFAULT_BUDGET, DEFAULT_VDD, ROOM_CELSIUS
+from pinchoff.constants import CHECK_BUDGET, DEFAULT_VDD, ROOM_CELSIUS
 from pinchoff.findings import Finding, listed
 from pinchoff.ignoring import Ignore
 from pinchoff.settings import Backend
@@ -39,7 +39,7 @@ def check(
     section: options.Section = None,
     param: options.Parameters = None,
     vdd: options.Vdd = DEFAULT_VDD,
-    budget: options.Budget = DEFAULT_BUDGET,
+    budget: options.Budget = CHECK_BUDGET,
     record: Annotated[
         Path | None, options.output("DIR", "Store the results as baselines.", "--record")
     ] = None,

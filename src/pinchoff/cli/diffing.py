@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from pinchoff.cli import options
 from pinchoff.cli.console import progress_bar
-from pinchoff.constants import DEFAULT_BUDGET, DEFAULT_VDD
+from pinchoff.constants import DEFAULT_VDD, DIFF_BUDGET
 
 
 def diff(
@@ -30,7 +30,7 @@ def diff(
     rtol: Annotated[
         float | None, options.number("--rtol", "The relative change that is allowed, else 1e-9.")
     ] = None,
-    budget: options.Budget = DEFAULT_BUDGET,
+    budget: options.Budget = DIFF_BUDGET,
     decks: Annotated[
         Path | None, options.output("DIR", "Write decks that show the worst change.", "--decks")
     ] = None,

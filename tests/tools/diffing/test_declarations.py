@@ -73,7 +73,11 @@ def test_the_regions_of_a_fet(sign, vds, amperes, gm, gds, bulk, expected):
     g = np.zeros((4, 4))
     g[0, :3], g[2, 2] = (gds, gm, -gm - gds), gm + gds
     current = sign * np.array([amperes, 0, -amperes - bulk, bulk])
-    assert region(tuple("dgsb"), sign * np.array([vds, 1, 0, 0]), 27, current, g) == expected
+    assert region(tuple("dgsb"), sign * np.array([vds, 1, 0, 0]), 27, current, g, sign) == expected
+    assert (
+        region(tuple("dgsb"), sign * np.array([vds, 1, 0, 0.6]), 27, current, g, sign)
+        == "junction on"
+    )
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -83,7 +87,7 @@ def test_the_regions_of_a_fet(sign, vds, amperes, gm, gds, bulk, expected):
 )
 def test_the_regions_of_a_bipolar(sign, vc, vb, ve, expected):
     volts, current = sign * np.array([vc, vb, ve]), sign * np.array([1e-4, 1e-6, -1e-4])
-    assert region(tuple("cbe"), volts, 27, current, np.zeros((3, 3))) == expected
+    assert region(tuple("cbe"), volts, 27, current, np.zeros((3, 3)), 1) == expected
 
 
 @pytest.mark.parametrize(

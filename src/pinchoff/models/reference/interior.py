@@ -15,7 +15,7 @@ import numpy as np
 from pinchoff.arrays import Array, Mask, Values
 from pinchoff.constants import EPSILON
 from pinchoff.errors import ConvergenceError
-from pinchoff.models.reference.kernel import Kernel
+from pinchoff.models.reference.kernel import Kernel, at_frequency
 
 _MAX_ITERATIONS, _MAX_HALVINGS, _MAX_STAGES = 120, 24, 40
 _FEW_ITERATIONS, _SOME_ITERATIONS, _FEW_HALVINGS = 30, 40, 8
@@ -82,8 +82,15 @@ class Interior:
     def noise(self, frequency: Values) -> Array:
         """The density of each terminal's current noise, with all terminals at AC ground."""
         gains = self.transfer(self.admittance(frequency)) @ self.kernel.noise_incidence
-        densities = self.kernel.noise_densities(self.volts, frequency)
-        return np.asarray(abs(gains) ** 2 @ densities[..., None])[..., 0]
+        return np.asarray(abs(gains) ** 2 @ self.noise_densities(frequency)[..., None])[..., 0]
+
+    def noise_densities(self, frequency: Values) -> Array:
+        """Of each source."""
+        return at_frequency(*self._noise_laws, frequency)
+
+    @cached_property
+    def _noise_laws(self) -> tuple[Array, Array]:
+        return self.kernel.noise_laws(self.volts)
 
 
 def inverse(matrices: Array) -> Array:

@@ -163,6 +163,10 @@ class Kernel:
 
     def noise_densities(self, volts: Sequence[Values], frequency: Values) -> Array:
         """Each noise source's density in A²/Hz."""
+        return at_frequency(*self.noise_laws(volts), frequency)
+
+    def noise_laws(self, volts: Sequence[Values]) -> tuple[Array, Array]:
+        """Each noise source's density at 1 Hz, and the power of the frequency that divides it."""
         layout, noisy = self.layout, self.with_simulator({"in_noise": 1.0})
         both = noisy.values(layout.noise_densities + layout.noise_exponents, volts)
         density, exponent = np.split(both, 2, axis=-1)
@@ -173,7 +177,11 @@ class Kernel:
                 "ngspice would take its absolute value",
                 "write its density with abs()",
             )
-        return np.asarray(density / np.asarray(frequency)[..., None] ** exponent)
+        return density, exponent
+
+
+def at_frequency(density: Array, exponent: Array, frequency: Values) -> Array:
+    return np.asarray(density / np.asarray(frequency)[..., None] ** exponent)
 
 
 def _common_value(condition: Array) -> bool | None:

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from pinchoff.codes import Code
-from pinchoff.constants import DEFAULT_BUDGET, DEFAULT_TIMEOUT, DEFAULT_VDD
+from pinchoff.constants import CHECK_BUDGET, DEFAULT_TIMEOUT, DEFAULT_VDD
 from pinchoff.errors import CrashError, InputError, require_numbers
 from pinchoff.files import (
     DATA_SUFFIXES,
@@ -68,7 +68,7 @@ def build(
     vdd: float = DEFAULT_VDD,
     timeout: float = DEFAULT_TIMEOUT,
     ignore: str | Iterable[str] = (),
-    budget: int = DEFAULT_BUDGET,
+    budget: int = CHECK_BUDGET,
 ) -> Build:
     """Compile a Verilog-A file to `output`, corrected for the faults of the installed OpenVAF.
 

@@ -1,5 +1,6 @@
 """Checks a module on the other cards that the search chooses, and says what was reached."""
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
@@ -22,6 +23,9 @@ from pinchoff.tools.search.guided import Guide, guided_cases
 from pinchoff.tools.search.knobs import Case, Changes, changes_text, knobs_of
 
 _LISTED = 12
+_NEARBY = 1.0, 1.001, 0.998
+#: Each round lowers and compiles the reference again, which takes seconds for a large model.
+_MOST_ROUNDS = 30
 
 
 class CardSearch:
@@ -50,10 +54,10 @@ class CardSearch:
             result.add(Finding(Code.DEVICE_SKIPPED, f"other values of the parameters: {error}"))
             return None
         reached, compared, tried, cards = _reached(guide, {}, grid), 0, 0, 0
-        for case in guided_cases(guide, biases, vdd, budget):
-            found, ran = self._checked(case)
+        for case in guided_cases(guide, biases, vdd, budget, is_mild=True):
+            found, ran = self._confirmed(case)
             if found.verdict is Verdict.FAIL:
-                return self._failure(case, found, result.analysis)
+                return self._failure(case, result.analysis)
             tried += len(case.biases.temp)
             if ran and found.comparisons:
                 reached |= _reached(guide, case.changes, ran)
@@ -88,27 +92,49 @@ class CardSearch:
         instance = replace(self._circuit.instances[0], sized=sized)
         return self._check_of(replace(self._circuit, instances=[instance]))
 
+    def _confirmed(self, case: Case) -> tuple[Result, Grid | None]:
+        """A wrong build is wrong at nearby biases too, unlike rounding that a card amplifies."""
+        for scale in _NEARBY:
+            nearby = Biases((scale * case.biases.volts).round(9), case.biases.temp)
+            found, ran = self._checked(Case(case.changes, nearby))
+            if _has_lost_its_digits(found):
+                return Result(""), None
+            if found.verdict is not Verdict.FAIL:
+                break
+        return found, ran
+
     def _checked(self, case: Case) -> tuple[Result, Grid | None]:
         """Nothing is compared on a card that the model rejects, or that ngspice cannot solve."""
         found = Result("")
         try:
             check = self._check(case.changes)
-            return found, None if check.shorts_terminals else check.run(case.biases, found)
+            with np.errstate(all="ignore"):
+                return found, None if check.shorts_terminals else check.run(case.biases, found)
         except PinchoffError:
             return found, None
 
-    def _failure(self, case: Case, found: Result, label: str) -> tuple[CircuitReferences, Result]:
+    def _failure(self, case: Case, label: str) -> tuple[CircuitReferences, Result]:
         """With the fewest parameters moved that show it."""
 
         def fails(cards: Sequence[Changes]) -> list[bool]:
             results = (self._checked(Case(card, case.biases))[0] for card in cards)
             return [each.verdict is Verdict.FAIL for each in results]
 
-        changes = fewest(case.changes, fails)
+        changes = fewest(
+            case.changes, fails, most_rounds=int(__import__("os").environ.get("R", _MOST_ROUNDS))
+        )
         found = self._checked(Case(changes, case.biases))[0]
         card = listed(changes_text(changes), _LISTED) or "other biases"
         found.analysis = f"{label}, {card}"
+        message = "this card was made up to reach more of the source"
+        found.add(Finding(Code.ASSUMED, message, "--budget 0 checks only the card as it is"))
         return self._check(changes).references, found
+
+
+def _has_lost_its_digits(found: Result) -> bool:
+    """Whether rounding hides many of a card's values, or has no bound for some."""
+    is_unbounded = any(not math.isfinite(each.allowed) for each in found.mismatches)
+    return is_unbounded or any(each.code is Code.SWALLOWED for each in found.findings)
 
 
 def _reached(guide: Guide, changes: Changes, grid: Grid) -> int:

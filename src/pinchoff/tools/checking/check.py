@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pinchoff.circuits.netlist.deck import read_deck
 from pinchoff.codes import Code, Level
-from pinchoff.constants import DEFAULT_BUDGET, DEFAULT_TIMEOUT, DEFAULT_VDD
+from pinchoff.constants import CHECK_BUDGET, DEFAULT_TIMEOUT, DEFAULT_VDD
 from pinchoff.errors import ParameterError, PinchoffError, require_numbers
 from pinchoff.files import Paths
 from pinchoff.findings import Finding, Place
@@ -51,7 +51,7 @@ def check(
     parameters: Mapping[str, float] | None = None,
     vdd: float = DEFAULT_VDD,
     ignore: str | Iterable[str] = (),
-    budget: int = DEFAULT_BUDGET,
+    budget: int = CHECK_BUDGET,
 ) -> Report:
     """Check a deck, a folder of decks, a PySpice `Circuit`, a .va file, or a list of those.
 

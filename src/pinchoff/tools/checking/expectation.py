@@ -232,7 +232,7 @@ class Expectation:
         if not self._scatters:
             return expected
         # A density such as 1/I has a pole where I is 0, and there it may come out as anything.
-        sources = self.kernel.noise_densities(self._state.volts, 1.0)
+        sources = self._state.noise_densities(1.0)
         is_at_pole = (sources[0] > _POLE * sources[1:].min(axis=0)).any(axis=-1)
         scatter = np.where(is_at_pole[:, None, None], _ANYTHING, expected.scatter)
         return expected._replace(scatter=scatter)
@@ -246,7 +246,7 @@ class Expectation:
         flows = self.kernel.layout.is_flow
         gains[..., flows] = np.maximum(gains[..., flows], gains @ self._eliminated(y))
         amplitudes = gains @ abs(self.kernel.nodal @ self.kernel.noise_incidence)
-        densities = self.kernel.noise_densities(state.volts, frequency)[0]
+        densities = state.noise_densities(frequency)[0]
         return np.asarray((amplitudes**2 @ densities[..., None]).sum(axis=-2))
 
     def outputs(self, names: Sequence[str]) -> Expected:

@@ -13,7 +13,7 @@ from pinchoff.circuits.parts.circuit import Circuit
 from pinchoff.circuits.solver.group import DeviceGroup
 from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.codes import Code
-from pinchoff.constants import DEFAULT_BUDGET, DEFAULT_VDD, GROUND, ROOM_CELSIUS
+from pinchoff.constants import CHECK_BUDGET, DEFAULT_VDD, GROUND, ROOM_CELSIUS
 from pinchoff.errors import ParameterError
 from pinchoff.findings import Finding
 from pinchoff.models.verilog_a.device import ModuleDevice
@@ -46,7 +46,7 @@ class GridSettings:
     section: str | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     vdd: float = DEFAULT_VDD
-    budget: int = DEFAULT_BUDGET
+    budget: int = CHECK_BUDGET
 
     def cards(self, settings: Settings) -> Deck | None:
         if not self.vdd > 0:

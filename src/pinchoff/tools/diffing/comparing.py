@@ -17,7 +17,7 @@ from pinchoff.constants import ROOM_CELSIUS
 from pinchoff.tools.diffing.outcome import Change
 from pinchoff.tools.diffing.pair import Pair, Run
 from pinchoff.tools.diffing.readings import MEASURES, Columns
-from pinchoff.tools.diffing.regions import region
+from pinchoff.tools.diffing.regions import polarity, region
 from pinchoff.tools.diffing.versions import Version
 from pinchoff.tools.search.biases import Biases
 from pinchoff.tools.search.fewest import fewest
@@ -68,10 +68,14 @@ class Compared:
             return np.where(self.gap > self.allowed, np.fmin(self.gap / self._peers, 2.0), 0.0)
 
     def region(self, row: int) -> str:
-        count, old = len(self._columns.terminals), self.run.old
-        current, g = (old.table[row, self._columns.of(x)].real for x in ("current", "conductance"))
-        volts, temp = old.biases.volts[row], old.biases.temp[row]
-        return region(self._columns.terminals, volts, temp, current, g.reshape(count, count))
+        """As the old side has it."""
+        terminals, old = self._columns.terminals, self.run.old
+        currents, g = (old.table[:, self._columns.of(x)].real for x in ("current", "conductance"))
+        g = g.reshape(len(g), len(terminals), len(terminals))
+        sign = polarity(currents, g) if len(terminals) > 2 else 1
+        return region(
+            terminals, old.biases.volts[row], old.biases.temp[row], currents[row], g[row], sign
+        )
 
 
 class Spot(NamedTuple):

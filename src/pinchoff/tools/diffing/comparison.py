@@ -20,7 +20,7 @@ from pinchoff.tools.diffing.comparing import Compared, Judge, Spot
 from pinchoff.tools.diffing.curves import panels_through
 from pinchoff.tools.diffing.interface import declarations
 from pinchoff.tools.diffing.lines import all_reached, changed_lines
-from pinchoff.tools.diffing.outcome import DeviceDiff, DiffResult, Tally
+from pinchoff.tools.diffing.outcome import DeviceDiff, DiffResult, Tally, worst_of
 from pinchoff.tools.diffing.pair import Pair
 from pinchoff.tools.diffing.plan import Plan, plan_for
 from pinchoff.tools.diffing.readings import MEASURES
@@ -117,10 +117,9 @@ class Comparison:
         changes = [each for each in found.changes if each.measure == measure]
         result.add(*(Finding(Code.BEHAVIOUR_CHANGED, str(each)) for each in changes))
         if changes:
-            worst = max(changes, key=lambda each: each.share)
-            result.worst["device"] = worst.share
+            result.worst["device"] = max(each.share for each in changes)
             if self._settings.curves:
-                spot = spots[measure, worst.region]
+                spot = spots[measure, worst_of(changes).region]
                 result.panels = panels_through(spot, self._pair, self._settings.vdd)
         elif not result.comparisons:
             result.add(Finding(Code.DEVICE_SKIPPED, f"the {measure}, which is never a number"))

@@ -1,5 +1,7 @@
 """Both sides' curves through a change, and their difference."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from pinchoff.arrays import Array
@@ -29,21 +31,25 @@ def panels_through(spot: Spot, pair: Pair, vdd: float) -> list[Panel]:
         biases.volts[:, swept] = x
         [curve] = pair.run([Case(run.changes, biases)])
         old, new = curve.old.table[:, spot.column], curve.new.table[:, spot.column]
-    is_spectrum = axis[1] == "Hz"
-    sizes = abs(old[np.isfinite(old) & (old != 0)])
-    is_log = bool(len(sizes)) and (is_spectrum or sizes.max() > 1e3 * np.quantile(sizes, 0.25))
-    shown = abs if is_log or is_spectrum else np.real
-    name, unit = (
-        f"|{column.quantity}|" if shown is abs else column.quantity,
-        MEASURES[column.measure][1],
-    )
-    both = [Trace(x, shown(old), "old"), Trace(x, shown(new), "new", dots=True)]
-    difference = [Trace(x, shown(new - old), colour=3)]
-    label = "|new - old|" if shown is abs else "new - old"
+    unit, curves = MEASURES[column.measure][1], {"old": old, "new": new}
     return [
-        Panel(f"{column.quantity}, old and new", axis, (name, unit), both, is_spectrum, is_log),
-        Panel("their difference", axis, (label, unit), difference, is_spectrum, is_log),
+        _panel(f"{column.quantity}, old and new", x, axis, (column.quantity, unit), curves),
+        _panel("their difference", x, axis, ("new - old", unit), {"": new - old}),
     ]
+
+
+def _panel(
+    title: str, x: Array, axis: tuple[str, str], y: tuple[str, str], curves: Mapping[str, Array]
+) -> Panel:
+    """Values that span many decades get a log axis. Those, and complex ones, are magnitudes."""
+    sizes = abs(np.concatenate(list(curves.values())))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    is_log = bool(len(sizes)) and sizes.max() > 1e3 * np.quantile(sizes, 0.25)
+    is_spectrum = axis[1] == "Hz"
+    if is_log or is_spectrum:
+        curves, y = {name: abs(each) for name, each in curves.items()}, (f"|{y[0]}|", y[1])
+    traces = [Trace(x, each.real, name, dots=name == "new") for name, each in curves.items()]
+    return Panel(title, axis, y, traces, is_spectrum, is_log)
 
 
 def _through(volts: float, vdd: float) -> Array:

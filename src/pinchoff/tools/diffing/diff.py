@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.codes import Code
-from pinchoff.constants import DEFAULT_BUDGET, DEFAULT_TIMEOUT, DEFAULT_VDD
+from pinchoff.constants import DEFAULT_TIMEOUT, DEFAULT_VDD, DIFF_BUDGET
 from pinchoff.errors import InputError, ParameterError, require_numbers
 from pinchoff.files import Paths, refuse_overwrite, write_atomically
 from pinchoff.findings import Finding
@@ -23,7 +23,7 @@ from pinchoff.simulator.jobs.dispatch import Dispatcher, Job, Progress
 from pinchoff.simulator.jobs.simulator import Models, SimulatorConfig
 from pinchoff.tools.diffing.comparison import Comparison, DiffSettings
 from pinchoff.tools.diffing.decks import deck_files
-from pinchoff.tools.diffing.outcome import Change, DeviceDiff
+from pinchoff.tools.diffing.outcome import Change, DeviceDiff, worst_of
 from pinchoff.tools.diffing.pair import Pair, done
 from pinchoff.tools.diffing.sides import CardSide, Given, ModuleSide, Side, for_each_side, read_side
 from pinchoff.tools.diffing.versions import Version, card_version, module_of, module_version
@@ -40,7 +40,7 @@ def diff(
     parameters: Mapping[str, float] | None = None,
     vdd: float = DEFAULT_VDD,
     rtol: float | None = None,
-    budget: int = DEFAULT_BUDGET,
+    budget: int = DIFF_BUDGET,
     decks: str | os.PathLike[str] | None = None,
     strict: bool = False,
     va: Paths = (),
@@ -140,17 +140,20 @@ class DiffRun:
     ) -> Report:
         fixed = {name.lower(): value for name, value in parameters.items()}
         outcomes: list[DeviceDiff] = []
-        changes: list[tuple[Change, Pair]] = []
+        pairs: list[Pair] = []
         for title, jobs in self._versions(dispatcher, fixed):
             old, new = done(dispatcher, jobs)
             pair = Pair(old, new, dispatcher, settings.vdd)
             outcomes.append(Comparison(pair, settings, progress).outcome(title))
             outcomes[-1].switch_off([Ignore(code) for code in self.ignore])
-            changes += [(each, pair) for each in outcomes[-1].changes]
-        if decks and changes:
+            pairs.append(pair)
+        changed = [(x.changes, pair) for x, pair in zip(outcomes, pairs, strict=True) if x.changes]
+        if decks and changed:
+            changes, pair = changed[0]
             # Currents are what a circuit feels first, so the kinds keep their order.
-            first = [each for each in changes if each[0].measure == changes[0][0].measure]
-            self._write_decks(decks, *max(first, key=lambda each: each[0].share))
+            self._write_decks(
+                decks, worst_of(x for x in changes if x.measure == changes[0].measure), pair
+            )
         elif decks:
             outcomes[-1].add(Finding(Code.LEFT_OUT, "no deck was written, since nothing moved"))
         return Report([*outcomes], dispatcher.versions, strict, job="diff")

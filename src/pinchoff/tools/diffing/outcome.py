@@ -1,10 +1,13 @@
 """What `diff` found."""
 
+import cmath
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from pinchoff.circuits.syntax.numbers import with_prefix
 from pinchoff.findings import listed
 from pinchoff.results.verdicts import DeckResult, Result, Verdict
+from pinchoff.tools.diffing.regions import IDLE_REGIONS
 from pinchoff.tools.search.knobs import changes_text
 
 _WORDS = {Verdict.PASS: "same", Verdict.FAIL: "differs"}
@@ -55,8 +58,10 @@ class Change:
     @property
     def size(self) -> str:
         """Such as "+2.5 %", or "x 300"."""
-        if not self.old or self.old != self.old or self.new != self.new:
-            return "new" if self.new and self.new == self.new else "lost"
+        if not cmath.isfinite(self.new):
+            return "lost"
+        if not (self.old and cmath.isfinite(self.old)):
+            return "new"
         ratio = self.new / self.old
         if abs(ratio) > 10 or 0 < abs(ratio) < 0.1:
             return f"x {abs(ratio) if isinstance(ratio, complex) else ratio:.3g}"
@@ -83,6 +88,11 @@ class Change:
         if self.parameters:
             text += f", with {listed(changes_text(self.parameters), 12)}"
         return text
+
+
+def worst_of(changes: Iterable[Change]) -> Change:
+    """The largest, and if possible one in a region that a circuit works in."""
+    return max(changes, key=lambda each: (each.region not in IDLE_REGIONS, each.share))
 
 
 @dataclass(frozen=True)

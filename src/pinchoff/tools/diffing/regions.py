@@ -1,4 +1,4 @@
-"""Names the operating region of a bias, from what was read there and for either polarity."""
+"""Names the operating region of a bias, from what was read there."""
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from pinchoff.simulator.dut.kind import (
 
 _FET = "off", "weak inversion", "triode", "saturation", "junction on"
 _BIPOLAR = "cutoff", "forward", "saturation", "reverse"
+IDLE_REGIONS = "off", "junction on", "cutoff"
 _OFF_AMPERES, _OFF_SIEMENS = 1e-9, 1e-6
 #: Above this share of the most that gm/Id can be, inversion is weak.
 _WEAK = 0.4
@@ -32,9 +33,20 @@ def regions_of(terminals: tuple[str, ...]) -> tuple[str, ...]:
     return _FET if kind is DeviceKind.FET else _BIPOLAR
 
 
-def region(terminals: tuple[str, ...], volts: Array, temp: float, current: Array, g: Array) -> str:
+def polarity(currents: Array, g: Array) -> int:
+    """From a FET's readings at many points: 1 if a higher gate voltage lets more current flow."""
+    return 1 if np.nansum(np.sign(currents[:, DRAIN] * g[:, DRAIN, GATE])) >= 0 else -1
+
+
+def region(
+    terminals: tuple[str, ...], volts: Array, temp: float, current: Array, g: Array, sign: int
+) -> str:
+    """`sign` is the polarity, which only a FET needs."""
     kind = named_kind(terminals)
     if kind is DeviceKind.FET:
+        ends = sign * volts[[DRAIN, SOURCE]]
+        if len(volts) > BULK and sign * volts[BULK] - ends.min() > _JUNCTION_ON:
+            return "junction on"  # also in a model that has no diode there
         return _fet_region(volts, temp, current, g)
     if kind is DeviceKind.BIPOLAR:
         return _bipolar_region(volts, current)

@@ -10,14 +10,13 @@ from pinchoff.tools.search.knobs import Changes
 #: For each set of changes, whether it still shows.
 Shows: TypeAlias = Callable[[Sequence[Changes]], Sequence[bool]]
 
-_MOST_NEEDED = 12
 
-
-def fewest(changes: Changes, shows: Shows, at_once: int = 1) -> Changes:
+def fewest(changes: Changes, shows: Shows, at_once: int = 1, most_rounds: int = 100) -> Changes:
     """A part of `changes` that shows it, and from which no parameter can be left out.
 
     The shortest beginning of the list that shows it ends in a parameter that is needed, and the
-    rest is searched again. `shows` is asked about `at_once` lengths at a time.
+    rest is searched again. `shows` is asked about `at_once` lengths at a time. After
+    `most_rounds` of that, what has not been ruled out is kept.
     """
     needed: list[str] = []
     rest = list(changes)
@@ -25,7 +24,7 @@ def fewest(changes: Changes, shows: Shows, at_once: int = 1) -> Changes:
     def card(names: Sequence[str]) -> Changes:
         return {name: value for name, value in changes.items() if name in names}
 
-    while rest and len(needed) < _MOST_NEEDED:
+    while rest and most_rounds > 0:
         too_short, enough = -1, len(rest)
         while enough - too_short > 1:
             spread = np.linspace(too_short, enough, at_once + 2)[1:-1].round().astype(int)
@@ -33,6 +32,7 @@ def fewest(changes: Changes, shows: Shows, at_once: int = 1) -> Changes:
             lengths = sorted({*spread.tolist()} - {too_short, enough}) or [too_short + 1]
             if too_short < 0:
                 lengths = [0, *lengths[1:]]
+            most_rounds -= 1
             results = shows([card([*needed, *rest[:length]]) for length in lengths])
             enough = next((n for n, it in zip(lengths, results, strict=True) if it), enough)
             too_short = max([too_short, *(n for n in lengths if n < enough)])

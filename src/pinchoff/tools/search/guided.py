@@ -101,15 +101,16 @@ class Guide:
 
 
 def guided_cases(
-    guide: Guide, first: Biases, vdd: float, budget: int, wanted: int = 0, seed: int = 0
+    guide: Guide, first: Biases, vdd: float, budget: int, wanted: int = 0, is_mild: bool = False
 ) -> list[Case]:
     """Up to `budget` cases, beside the card as it is at the biases `first`.
 
-    `wanted` has the bits of the goals that matter most.
+    `wanted` has the bits of the goals that matter most. Extreme values may pile up from case to
+    case, until the equations lose all their digits. If `is_mild`, a case has only one or two.
     """
     if not budget:
         return []
-    search = _Search(guide, first, vdd, wanted, seed)
+    search = _Search(guide, first, vdd, wanted, is_mild)
     cases, idle = list(search.further_biases()), 0
     while len(cases) < budget and idle < _PATIENCE and search.has_work():
         case = search.next_case()
@@ -126,9 +127,10 @@ def _weight(goal: Goal) -> int:
 
 
 class _Search:
-    def __init__(self, guide: Guide, first: Biases, vdd: float, wanted: int, seed: int) -> None:
+    def __init__(self, guide: Guide, first: Biases, vdd: float, wanted: int, is_mild: bool) -> None:
         self._guide, self._reach, self._vdd = guide, guide.reach, vdd
-        self._rng, self._terminals = np.random.default_rng(seed), first.volts.shape[1]
+        self._rng, self._terminals = np.random.default_rng(0), first.volts.shape[1]
+        self._is_mild = is_mild
         self._knobs = {knob.name: knob for knob in guide.knobs}
         bits = dict(zip(self._knobs, self._reach.parameter_bits(), strict=True))
         #: One that the source never uses is moved anywhere, since another build may use it.
@@ -227,17 +229,22 @@ class _Search:
 
     def _aimed(self, parent: _Candidate, near: Sequence[Goal]) -> _Card:
         """With the parameters that have got a size since, and with a try at some near misses."""
-        changes, aimed = dict(parent.changes), {}
+        changes, aimed = self._inherited(parent.changes), {}
         if parent is self._chosen[-1] or self._rng.random() < 0.5:
             unset = (x for x in self._values if x not in changes and not self._knobs[x].is_integer)
             changes |= {name: self._any(self._values[name]) for name in unset}
-        for _ in range(self._any([1, 3, 10, 30]) if near else 0):
+        for _ in range(self._any([1] if self._is_mild else [1, 3, 10, 30]) if near else 0):
             positions, numbers = self._levers(self._any(near))
             for _ in range(self._any([1, 1, 2])):
                 rank = min(self._rng.geometric(0.4), len(positions)) - 1
                 knob = self._guide.knobs[positions[rank]]
                 aimed[knob.name] = self._bold(knob, changes.get(knob.name, knob.value), numbers)
         return _Card(changes | aimed, aimed)
+
+    def _inherited(self, changes: Changes) -> dict[str, float]:
+        if not self._is_mild:
+            return dict(changes)
+        return {name: x for name, x in changes.items() if x in self._values.get(name, ())}
 
     def _bold(self, knob: Knob, value: float, numbers: Collection[float]) -> float:
         """A value on the other side of some condition, with luck."""
@@ -260,7 +267,7 @@ class _Search:
         """The best, with what is new in a few others."""
         changes = dict(best[0].changes)
         for _ in range(self._any([1, 2, 4, 8])):
-            changes |= self._any(best).novelty
+            changes |= self._inherited(self._any(best).novelty)
         return _Card(changes, {})
 
     def _best_of(

@@ -19,6 +19,8 @@ from pinchoff.tools.search.biases import Biases
 Changes: TypeAlias = Mapping[str, float]
 
 
+#: ngspice acts on these itself, also where a module has a parameter of that name.
+_NGSPICES_OWN = ("temp", "dt")
 _NO_MODEL = Model("", "", (), {})
 
 
@@ -52,11 +54,13 @@ def knobs_of(device: ModuleDevice, fixed: Collection[str] = ()) -> list[Knob]:
     model = model_of(type(device))
     given = {device.declared[name]: float(value) for name, value in device.parameters.items()}
     card = Card(device.module, given)
-    held = {model.spellings.get(name, name) for name in fixed}
+    held = {model.spellings.get(name, name) for name in (*fixed, *_NGSPICES_OWN)}
     knobs = []
     for name, parameter in model.parameters.items():
         declared = device.declared[name]
-        if name in held or declared == OFFSET or name != declared.lower() != MULTIPLIER:
+        # A module's own M is lost to the m that ngspice adds.
+        is_unreachable = declared == "M" or (declared != MULTIPLIER and name != declared.lower())
+        if name in held or declared == OFFSET or is_unreachable:
             continue
         if not isinstance(parameter, ModuleParameter):
             knobs.append(Knob(name, given.get(MULTIPLIER, 1.0), 0.0, is_instance=True))
