@@ -116,10 +116,10 @@ def bounded(step: Array, kernel: Kernel) -> Array:
 
 
 def solve_interior(
-    kernel: Kernel, terminals: Sequence[Values], start: Array | None = None
+    kernel: Kernel, terminals: Sequence[Values], start: Array | None = None, gives_up: bool = False
 ) -> Interior:
     """At all points at once. `start` holds a guess at all unknowns, along its last axis."""
-    solved, converged = try_interior(kernel, terminals, start)
+    solved, converged = try_interior(kernel, terminals, start, gives_up=gives_up)
     if not converged.all():
         kernel.require_finished(solved.volts)
         at = solved.table[~converged][0]

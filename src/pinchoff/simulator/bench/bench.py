@@ -63,7 +63,7 @@ class Bench:
         A bench that `gives_up` tries only a few ways to reach a solution.
         """
         self._ngspice, self._accepts_leak = ngspice, accepts_leak
-        self._gives_up, self.has_leaked = gives_up, False
+        self.gives_up, self.has_leaked = gives_up, False
         self._deck: BenchDeck | None = None
         self._easings: dict[InstanceTemplate, int] = {}
         #: The card parameters that ngspice has said it ignores.
@@ -80,7 +80,7 @@ class Bench:
         return eased_reltol(max(self._easings.values(), default=0))
 
     def afresh(self) -> "Bench":
-        return Bench(self._ngspice, self._accepts_leak, self._gives_up)
+        return Bench(self._ngspice, self._accepts_leak, self.gives_up)
 
     def measure(
         self,
@@ -209,7 +209,7 @@ class Bench:
                     self._deck = deck
                 self._deck.easing = self._easings.get(templates[0], 0)
                 self._deck.pivoting = pivoting
-                self._deck.accepts_leak, self._deck.gives_up = self._accepts_leak, self._gives_up
+                self._deck.accepts_leak, self._deck.gives_up = self._accepts_leak, self.gives_up
                 self._deck.bias(biases.volts[points], temp, float(abstol[points].sum()))
                 yield points, self._deck
                 self.has_leaked |= self._deck.has_leaked

@@ -31,6 +31,7 @@ def _function(kind: str, name: str, inputs: str, *lines: str) -> tuple[str, str]
 
 _FUNCTIONS = dict(
     [
+        _function("real", "settled", "x, limited", "result = limited == x ? x : limited;"),
         _function("real", "hypot", "a, b", f"result = sqrt((a*a + b*b)*{ONE});"),
         _function(
             "real",
@@ -134,6 +135,21 @@ def limits_at_start(flow: DataFlow) -> Iterator[Site]:
     if has_charge and "ic" not in asked:  # or else the source sees to it by itself
         for call in _found(flow, syntax.Call, ["limit"], lambda term: term.args):
             yield Site(call.token, partial(rewrite, call))
+
+
+def reversed_limits(flow: DataFlow) -> Iterator[Site]:
+    """Of a voltage that is also read the other way round, in a module that takes a `ddx`."""
+
+    def rewrite(call: syntax.Call, editor: Editor) -> None:
+        voltage = editor.source_of(call.arguments[0])
+        editor.wrap(call, f"{_declared(editor, 'settled')}({voltage}, ", ")")
+
+    ends = {use.call: (use.access.plus, use.access.minus) for use in flow.uses}
+    if any(node.token.text == "ddx" for node in flow.module.walk()):
+        for call in _found(flow, syntax.Call, ["limit"], lambda term: term.args):
+            probe = call.arguments[0]
+            if isinstance(probe, syntax.Call) and ends.get(probe, ())[::-1] in ends.values():
+                yield Site(call.token, partial(rewrite, call))
 
 
 def roots_of_squares(flow: DataFlow) -> Iterator[Site]:

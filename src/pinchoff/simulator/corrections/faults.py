@@ -226,6 +226,18 @@ FAULTS = (
         expressions.limits_at_start,
     ),
     Fault(
+        "reversed-limit",
+        "`ddx` through `$limit(V(b, a))`, where `V(a, b)` is used too",
+        "the slope by one of the nodes has the wrong sign",
+        "the voltage itself, wherever it was not limited",
+        Probe(
+            'x = $limit(V(n, p), "pnjlim", 0.026, 9.0); I(p, n) <+ x*x + ddx(x, V(p));',
+            X * X - 1,
+            None,
+        ),
+        expressions.reversed_limits,
+    ),
+    Fault(
         "localparam",
         "`localparam`",
         "a card can set it",

@@ -42,9 +42,9 @@ class CardCheck:
         [self._group] = references.groups()
 
     @property
-    def shorts_terminals(self) -> bool:
-        """ngspice has no way to do that."""
-        return bool(self._group.layout.dropped_shorts)
+    def can_be_benched(self) -> bool:
+        """ngspice cannot short two terminals. The bench can, unless it needs series resistors."""
+        return not (self._group.layout.dropped_shorts and self._group.model.module.ideal_source)
 
     def run(self, biases: Biases, result: Result) -> Grid | None:
         """Adds to `result`, and returns the points that were compared."""

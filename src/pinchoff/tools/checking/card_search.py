@@ -109,7 +109,7 @@ class CardSearch:
         try:
             check = self._check(case.changes)
             with np.errstate(all="ignore"):
-                return found, None if check.shorts_terminals else check.run(case.biases, found)
+                return found, check.run(case.biases, found) if check.can_be_benched else None
         except PinchoffError:
             return found, None
 

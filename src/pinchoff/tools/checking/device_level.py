@@ -77,6 +77,7 @@ class DeviceCheck:
         """
         self._terminals = group.model.terminals
         points = distinct_points(references, group, volts, temp)
+        points = replace(points, gives_up=self._bench.gives_up)
         for start in range(0, len(points.temp), _BATCH):
             batch = points[np.arange(start, min(start + _BATCH, len(points.temp)))]
             self._check(batch, noise_checked)

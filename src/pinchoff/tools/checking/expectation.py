@@ -45,8 +45,9 @@ def expect(points: Points) -> "Expectation":
     unit = np.eye(count)
     offsets = np.vstack([0 * unit[:1], unit, -unit])[:, None, :]
     nudged = volts + _NUDGE * reach[:, None] * offsets
-    start = solve_interior(kernel, list(volts.T), points.near).table
-    state, converged = try_interior(kernel, list(np.moveaxis(nudged, -1, 0)), start, ramps=False)
+    start = solve_interior(kernel, list(volts.T), points.near, points.gives_up).table
+    terminals = list(np.moveaxis(nudged, -1, 0))
+    state, converged = try_interior(kernel, terminals, start, ramps=False, gives_up=points.gives_up)
     if not converged.all():  # the nudge has left the model's domain
         table = np.where(converged[..., None], state.table, start)
         state = Interior(kernel, list(np.moveaxis(table, -1, 0)))
@@ -202,16 +203,20 @@ class Expectation:
         )
 
     def admittance(self, frequency: float) -> Expected:
+        """An internal branch that carries nothing may lie on a kink, which only a pole shows."""
         state = self._state
         y = self._nodal(state.admittance(frequency))
         moves = abs(state.response(y)).sum(axis=-1)
-        size = self._seen(state.transfer(y), self._as_conductances(y), moves)
-        return self._estimate(
-            lambda each: each.at_terminals(each.admittance(frequency)),
-            size[..., None],
-            "matrix",
-            _ATTO * frequency / 1e9,
-        )
+        summed = self._seen(state.transfer(y), self._as_conductances(y), moves)[..., None]
+
+        def at_terminals(each: Interior) -> Array:
+            return each.at_terminals(each.admittance(frequency))
+
+        def size(values: Array) -> Array:
+            moved = np.nansum(abs(at_terminals(self._inner_nudges) - values), axis=0)
+            return np.asarray(summed + moved / ROUNDING)
+
+        return self._estimate(at_terminals, size, "matrix", _ATTO * frequency / 1e9)
 
     def noise(self, frequency: Array) -> Expected:
         """(points, frequencies, terminals)."""

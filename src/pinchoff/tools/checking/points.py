@@ -24,6 +24,8 @@ class Points:
     varying: Collection[str]
     #: A guess at all unknowns, which saves time, and chooses among several solutions.
     near: Array | None = None
+    #: Whether to spend little on a bias at which the reference has no solution.
+    gives_up: bool = False
 
     def __len__(self) -> int:
         return len(self.temp)

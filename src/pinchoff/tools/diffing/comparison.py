@@ -47,7 +47,8 @@ class Comparison:
     def __init__(self, pair: Pair, settings: DiffSettings, progress: Progress | None) -> None:
         self._pair, self._settings, self._judge = pair, settings, Judge(pair, settings.rtol)
         self._progress = progress or (lambda *_: None)
-        self._standard = standard_biases(len(pair.columns.terminals), settings.vdd)
+        standard = standard_biases(len(pair.columns.terminals), settings.vdd)
+        self._standard = standard.rounded(settings.vdd)
         self._measures = [each for each in MEASURES if len(pair.columns.of(each))]
         self._runs: list[Compared] = []
         self._inner_of: list[Version] = []

@@ -28,6 +28,9 @@ class Biases(NamedTuple):
     def rows(self, chosen: Indices | list[int]) -> "Biases":
         return Biases(self.volts[chosen], self.temp[chosen])
 
+    def rounded(self, vdd: float) -> "Biases":
+        return Biases(_scaled(self.volts / vdd, vdd), self.temp)
+
     def followed_by(self, other: "Biases") -> "Biases":
         return Biases(np.vstack([self.volts, other.volts]), np.append(self.temp, other.temp))
 
@@ -40,9 +43,9 @@ def bias_text(terminals: tuple[str, ...], volts: Array, temp: float) -> str:
 def standard_biases(terminals: int, vdd: float) -> Biases:
     """Of both polarities: no bias, the usual ones of a transistor, and seeded ones anywhere."""
     usual = _usual(terminals)
-    draws = np.random.default_rng(0).uniform(-0.5, 0.5, (3, _RANDOM_POINTS, terminals))
+    draws = np.random.default_rng(0).uniform(-0.5, 0.5, (3, _RANDOM_POINTS, terminals)).round(3)
     volts = [np.vstack([0 * usual[:1], usual, each]) for each in draws]
-    return Biases(_scaled(np.vstack(volts), vdd), np.repeat(_TEMPERATURES, len(volts[0])))
+    return Biases(vdd * np.vstack(volts), np.repeat(_TEMPERATURES, len(volts[0])))
 
 
 def probing_biases(terminals: int, vdd: float) -> Biases:
