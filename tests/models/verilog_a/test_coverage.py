@@ -90,7 +90,7 @@ def edited(write):
     def lines(old, new):
         texts = (f"`define G {g}\n{verilog_module(body, DECLARED)}" for g, body in (old, new))
         modules = (pinchoff.read_verilog_a(write(text, "m.va")).module for text in texts)
-        return [[place.line for x in side for place in x.lines] for side in edits(*modules)]
+        return [[place.line for x in side for place in x.lines] for side in edits(*modules)[:2]]
 
     return lines
 

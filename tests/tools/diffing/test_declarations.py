@@ -103,3 +103,14 @@ def test_the_regions_of_a_bipolar(sign, vc, vb, ve, expected):
 )
 def test_the_size_of_a_change(old, new, size):
     assert Change("current", "any", "i[a]", ("a",), "A", old, new, 1, {}, 27, 0, {}).size == size
+
+
+def test_an_alias_or_a_type_that_changes_breaks_a_deck():
+    values = {"a": 1.0, "b": 1.0}
+    old = Interface(("p",), values, aliases={"x": "a"}, types={"a": "real", "b": "integer"})
+    new = Interface(("p",), values, aliases={"x": "b"}, types={"a": "integer", "b": "real"})
+    assert differences(old, new) == [
+        ("alias", "changed", "x a -> b", True),
+        ("type", "changed", "a real -> integer", True),
+        ("type", "changed", "b integer -> real", False),
+    ]

@@ -211,3 +211,66 @@ def test_a_mistake_gets_one_message(write, tmp_path, arguments, message):
     result = run_pinchoff("diff", *arguments, cwd=tmp_path)
     assert result.returncode == 2 and message in result.stderr
     assert len(result.stderr.splitlines()) == 1 and path.read_text() == LIBRARY
+
+
+@pytest.mark.parametrize(
+    ("body", "declared", "ports", "edit"),
+    [
+        ("I(p, n) <+ 1m*V(p, n) + (V(p, n) > 1.0 ? 1m : 0);", "", "p, n", ("1.0", "1.0001")),
+        (
+            "I(p, n) <+ V(p, n)*($param_given(a) ? 1m : 2m);",
+            "parameter real a = 1, b = 1;",
+            "p, n",
+            ("given(a)", "given(b)"),
+        ),
+        (
+            "I(p, n) <+ 1m*V(p, n); I(t) <+ V(t) - 2*V(p, n)*V(p, n);",
+            "",
+            "p, n, t",
+            ("2*V", "3*V"),
+        ),
+        (
+            "I(q) <+ V(q); I(p, n) <+ V(p, n)*($port_connected(q) ? 1m : 2m);",
+            "",
+            "p, n, q",
+            ("2m", "3m"),
+        ),
+        ("I(b) <+ 1m*V(p, n);", "branch (p, n) b;", "p, n", ("branch (p, n)", "branch (n, p)")),
+    ],
+)
+def test_a_change_that_the_usual_conditions_miss(diff, body, declared, ports, edit):
+    [found] = diff(*edit, old=verilog_module(body, declared, ports), budget=3).decks
+    assert found.changes and any(each.feeds for each in found.lines)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "c = 2m; I(p, n) <+ V(p, n)*($temperature > 500 ? c : 1m);",
+        "I(p, n) <+ 1m*V(p, n) + 2m*$abstime;",
+    ],
+)
+def test_a_change_that_had_no_chance_is_named(diff, body):
+    report = diff("2m", "3m", old=verilog_module(body, "real c;"), budget=0)
+    assert report.decks[0].verdict == "partial" and "new.va:5" in said(report, "change-not-reached")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "verdict"),
+    [
+        ("{1k*l/w}", "{1k*(l/w)**2}", "fail"),
+        ("{1k*(1+k)}", "{1k*(1+2*k)}", "fail"),
+        ("1k", "1000", "partial"),
+    ],
+)
+def test_subcircuits_that_are_written_differently_never_just_pass(write, old, new, verdict):
+    text = ".subckt film a b w=1u l=1u k=0\nr1 a b {}\n.ends\n"
+    paths = write(text.format(old), "old.lib"), write(text.format(new), "new.lib")
+    assert pinchoff.diff(*paths).decks[0].verdict == verdict
+
+
+def test_the_decks_replace_no_file_of_the_user_s(write, tmp_path):
+    library, own = write(LIBRARY, "a.lib"), write("mine\n", "new.cir")
+    with pytest.raises(pinchoff.PinchoffError, match="is not from `diff`"):
+        pinchoff.diff(library, section=("tt", "ss"), decks=tmp_path)
+    assert own.read_text() == "mine\n"

@@ -33,6 +33,8 @@ class Edits(NamedTuple):
     written: list[Edit]
     #: In the old version, where the new one lacks something. Only a whole statement has `lines`.
     deleted: list[Edit]
+    #: The variables and parameters that a changed statement of either version reads.
+    names: set[str]
 
 
 class _Unit(NamedTuple):
@@ -43,9 +45,11 @@ class _Unit(NamedTuple):
 
 
 def edits(old: syntax.Module, new: syntax.Module) -> Edits:
-    before, after = list(_units_of(old)), list(_units_of(new))
-    found = Edits([], [])
+    before, after = (list(_with_declarations(each)) for each in (old, new))
+    found = Edits([], [], set())
     for gone, come in _differing([x.words for x in before], [x.words for x in after]):
+        parts = (node for unit in (*before[gone], *after[come]) for node in unit.needs)
+        found.names.update(node.token.text for node in parts if isinstance(node, syntax.Name))
         found.written.extend(_edits_in(after[come], before[gone]))
         if len(before[gone]) > len(after[come]):
             found.deleted.extend(_edits_in(before[gone], after[come]))
@@ -93,6 +97,27 @@ def _edits_in(units: Sequence[_Unit], others: Sequence[_Unit]) -> Iterator[Edit]
         start += len(unit.tokens)
 
 
+def _with_declarations(module: syntax.Module) -> Iterator[_Unit]:
+    """A statement has changed too if a name in it is declared differently."""
+    meanings = {
+        name: str([end.token.text for end in ends]) for name, ends in module.branches.items()
+    }
+    meanings |= {name: discipline.name for name, discipline in module.nets.items()}
+    meanings |= dict.fromkeys(module.grounds, "ground")
+    for each in module.walk():
+        if isinstance(each, syntax.Variable):
+            initial = map(_word, each.initial.walk()) if each.initial else ()
+            meanings[each.token.text] = " ".join([each.type, *initial])
+        elif isinstance(each, syntax.Function):
+            meanings[each.token.text] = f"{each.type} {list(each.arguments.items())}"
+    for unit in _units_of(module):
+        words = (
+            x + meanings.get(token.text, "")
+            for x, token in zip(unit.words, unit.tokens, strict=True)
+        )
+        yield unit._replace(words=tuple(words))
+
+
 def _units_of(module: syntax.Module) -> Iterator[_Unit]:
     for each in module.declarations:
         if isinstance(each, syntax.Parameter):
@@ -126,7 +151,7 @@ def _unit(
     head: Token | None = None,
 ) -> _Unit:
     parts = [part for expression in expressions for part in expression.walk()]
-    words = (node.token.text, *map(_word, parts))
+    words = (getattr(node, "type", "") + node.token.text, *map(_word, parts))
     return _Unit(
         node, (node, *parts, *arms), words, (head or node.token, *(x.token for x in parts))
     )

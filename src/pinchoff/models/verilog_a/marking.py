@@ -50,7 +50,15 @@ class Mark(NamedTuple):
 
 
 class Marking(Lowering):
-    def __init__(self, module: syntax.Module, given: Given, connected: int) -> None:
+    """With `follows_constants`, a constant that is given a name becomes a symbol, unless it is 0.
+
+    It is then known whether it feeds a result, but a loop that it ends is no longer unrolled.
+    """
+
+    def __init__(
+        self, module: syntax.Module, given: Given, connected: int, follows_constants: bool
+    ) -> None:
+        self._follows_constants = follows_constants
         self.marks: dict[Goal, list[Mark]] = defaultdict(list)
         #: For a goal, those that show that the code came close to it.
         self.neighbours: dict[Goal, list[Goal]] = {}
@@ -103,7 +111,15 @@ class Marking(Lowering):
         return allowed & ~excluded
 
     def parameter(self, node: syntax.Parameter) -> Value:
-        return self._marked(Goal(GoalKind.OTHER, node), super().parameter(node))
+        value = super().parameter(node)
+        return self._marked(
+            Goal(GoalKind.OTHER, node), self._followed(value) if node.local else value
+        )
+
+    def _followed(self, value: Value) -> Value:
+        if self._follows_constants and isinstance(value, float) and value:
+            return symbol(value)
+        return value
 
     def other_call(self, call: syntax.Call) -> Value:
         value = super().other_call(call)
@@ -143,8 +159,13 @@ class Marking(Lowering):
             value = self._two_sided(node, value, truth(value))
         else:
             value = self._two_sided(node, value, self._deciding(node))
-        if node in self._owners:
-            value = self._marked(self._owners[node], value)
+        if goal := self._owners.get(node):
+            if (
+                isinstance(goal.node, syntax.Assignment)
+                and self.cell(goal.node.token).type == "real"
+            ):
+                value = self._followed(arithmetic.as_real(value))
+            value = self._marked(goal, value)
         self._values[node] = value
         return value
 
@@ -171,7 +192,7 @@ class Marking(Lowering):
         value = super().operation(node, left, right)
         if node in self._clauses:
             return self._two_sided(node, value, truth(value))
-        if node.token.text != "*" or is_known(left) or is_known(right):
+        if node.token.text != "*" or is_known(value):
             return value
         goal = Goal(GoalKind.TERM, node)
         self._mark(goal, value, symbol(value))

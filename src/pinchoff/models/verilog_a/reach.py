@@ -68,7 +68,9 @@ class _Edge(NamedTuple):
 class Reach:
     """Raises `InputError` if the module cannot be lowered with these parameters as symbols."""
 
-    def __init__(self, device: ModuleDevice, names: Sequence[str]) -> None:
+    def __init__(
+        self, device: ModuleDevice, names: Sequence[str], follows_constants: bool = True
+    ) -> None:
         self.device, self.names = device, list(names)
         given: dict[str, float | None] = {
             device.declared[name]: float(value) for name, value in device.parameters.items()
@@ -76,7 +78,9 @@ class Reach:
         given |= {device.declared[name]: None for name in names}
         for name in (MULTIPLIER, OFFSET):
             given.pop(name, None)
-        self._marking = marking = Marking(device.module, given, len(device.terminals))
+        self._marking = marking = Marking(
+            device.module, given, len(device.terminals), follows_constants
+        )
         self._results = marking.results()
         self._nodes = walk(self._results)
         self._number = _numbered(self._nodes, marking.loop_bodies)

@@ -78,8 +78,12 @@ def prepare_device(
     parameters: Mapping[str, float],
     gmin: float = 0.0,
     grounded: bool = False,
+    driven: int | None = None,
 ) -> PreparedDevice:
-    """Thermal pins and a module's pins past the fourth are left open, unless `grounded`."""
+    """Thermal pins and a module's pins past the fourth are left open, unless `grounded`.
+
+    `driven` is the number of pins that are driven, if it is to be another.
+    """
     modules = loader.modules_for(choice.deck)
     kind, pins = _kind_and_pins(loader, choice, modules)
     own = [
@@ -87,7 +91,7 @@ def prepare_device(
     ]
     thermal = THERMAL_NAMES.intersection(pins[2:]).union(*(each.thermal for each in own))
     count = next((n for n in range(2, len(pins)) if pins[n] in thermal), len(pins))
-    terminals = pins[: count if choice.is_subcircuit else min(count, 4)]
+    terminals = pins[: driven or (count if choice.is_subcircuit else min(count, 4))]
     left = pins[len(terminals) :]
     nodes = pin_nodes(len(terminals))
     if grounded:

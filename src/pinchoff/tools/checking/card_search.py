@@ -23,6 +23,7 @@ from pinchoff.tools.search.guided import Guide, guided_cases
 from pinchoff.tools.search.knobs import Case, Changes, changes_text, knobs_of
 
 _LISTED = 12
+_LEAST_SOLVED = 1 / 3
 _NEARBY = 1.0, 1.001, 0.998
 #: Each round lowers and compiles the reference again, which takes seconds for a large model.
 _MOST_ROUNDS = 30
@@ -57,7 +58,7 @@ class CardSearch:
         for case in guided_cases(guide, biases, vdd, budget, is_mild=True):
             found, ran = self._confirmed(case)
             if found.verdict is Verdict.FAIL:
-                return self._failure(case, result.analysis)
+                return self._failure(case, found, result.analysis)
             tried += len(case.biases.temp)
             if ran and found.comparisons:
                 reached |= _reached(guide, case.changes, ran)
@@ -97,33 +98,41 @@ class CardSearch:
         for scale in _NEARBY:
             nearby = Biases((scale * case.biases.volts).round(9), case.biases.temp)
             found, ran = self._checked(Case(case.changes, nearby))
-            if _has_lost_its_digits(found):
-                return Result(""), None
             if found.verdict is not Verdict.FAIL:
                 break
         return found, ran
 
     def _checked(self, case: Case) -> tuple[Result, Grid | None]:
-        """Nothing is compared on a card that the model rejects, or that ngspice cannot solve."""
+        """Nothing counts on a card that the model rejects, or on which it hardly works."""
         found = Result("")
         try:
             check = self._check(case.changes)
             with np.errstate(all="ignore"):
-                return found, check.run(case.biases, found) if check.can_be_benched else None
+                ran = check.run(case.biases, found) if check.can_be_benched else None
         except PinchoffError:
-            return found, None
+            ran = None
+        is_working = ran and len(ran.temp) > _LEAST_SOLVED * len(case.biases.temp)
+        if not is_working or _has_lost_its_digits(found):
+            return Result(""), None
+        return found, ran
 
-    def _failure(self, case: Case, label: str) -> tuple[CircuitReferences, Result]:
+    def _failure(self, case: Case, found: Result, label: str) -> tuple[CircuitReferences, Result]:
         """With the fewest parameters moved that show it."""
 
         def fails(cards: Sequence[Changes]) -> list[bool]:
             results = (self._checked(Case(card, case.biases))[0] for card in cards)
             return [each.verdict is Verdict.FAIL for each in results]
 
-        changes = fewest(
-            case.changes, fails, most_rounds=int(__import__("os").environ.get("R", _MOST_ROUNDS))
+        # A switch is most often what it takes, and the search is quickest for the first names.
+        ordered = dict(
+            sorted(case.changes.items(), key=lambda each: not float(each[1]).is_integer())
         )
-        found = self._checked(Case(changes, case.biases))[0]
+        changes = fewest(ordered, fails, most_rounds=_MOST_ROUNDS)
+        simple = self._confirmed(Case(changes, case.biases))[0]
+        if simple.verdict is Verdict.FAIL:
+            found = simple
+        else:
+            changes = case.changes
         card = listed(changes_text(changes), _LISTED) or "other biases"
         found.analysis = f"{label}, {card}"
         message = "this card was made up to reach more of the source"

@@ -26,7 +26,7 @@ from pinchoff.tools.search.knobs import Case, Changes
 #: A value counts as at least this share of the largest of its kind at that bias.
 _LEAST_SHARE = 1e-3
 #: Below these, nothing is a change.
-_NEGLIGIBLE = {"current": 1e-21, "conductance": 1e-21, "capacitance": 1e-30, "admittance": 1e-21}
+_NEGLIGIBLE = {"current": 1e-21, "conductance": 1e-21, "capacitance": 1e-27, "admittance": 1e-21}
 _NEGLIGIBLE |= {"noise": 1e-45, "output": 1e-45}
 #: Newton's method may leave this many times the tolerance that it stops at.
 _NEWTON_MARGIN = 10

@@ -13,19 +13,22 @@ from pathlib import Path
 import numpy as np
 
 from pinchoff.codes import Code
+from pinchoff.errors import InputError
 from pinchoff.findings import Finding, Place, listed
 from pinchoff.models.verilog_a.coverage import Coverage, coverage_findings, lines_text
-from pinchoff.simulator.jobs.dispatch import Progress
+from pinchoff.results.comparison import Tolerances
+from pinchoff.simulator.dut.references import SERIES_OHMS
+from pinchoff.simulator.jobs.dispatch import Dispatcher, Progress
 from pinchoff.tools.diffing.comparing import Compared, Judge, Spot
 from pinchoff.tools.diffing.curves import panels_through
 from pinchoff.tools.diffing.interface import declarations
 from pinchoff.tools.diffing.lines import all_reached, changed_lines
 from pinchoff.tools.diffing.outcome import DeviceDiff, DiffResult, Tally, worst_of
-from pinchoff.tools.diffing.pair import Pair
+from pinchoff.tools.diffing.pair import Pair, terminal_counts, usual_wirings
 from pinchoff.tools.diffing.plan import Plan, plan_for
 from pinchoff.tools.diffing.readings import MEASURES
 from pinchoff.tools.diffing.regions import regions_of
-from pinchoff.tools.diffing.versions import Version
+from pinchoff.tools.diffing.versions import Version, Wiring
 from pinchoff.tools.search.biases import bias_text, standard_biases
 from pinchoff.tools.search.knobs import Case, changes_text
 
@@ -53,7 +56,7 @@ class Comparison:
         self._runs: list[Compared] = []
         self._inner_of: list[Version] = []
 
-    def outcome(self, title: str) -> DeviceDiff:
+    def outcome(self) -> DeviceDiff:
         pair, settings = self._pair, self._settings
         self._progress(0, 4, "choosing conditions")
         plan = plan_for(pair, self._standard, settings.vdd, settings.budget)
@@ -66,12 +69,14 @@ class Comparison:
         if plan.sources or {measure for measure, _ in spots} != set(self._measures):
             spots = self._with_other_cases(shown, plan.cases)
         if not spots:
-            spots = self._with_other_cases(shown, plan.bins)
+            spots = self._with_other_cases(shown, plan.slow_cases)
         self._progress(3, 4, "the report")
         found = DeviceDiff(
-            f"{pair.old.label} -> {pair.new.label}", title, old=pair.old.label, new=pair.new.label
+            f"{pair.old.label} -> {pair.new.label}", old=pair.old.label, new=pair.new.label
         )
         found.add(*pair.old.findings, *pair.new.findings, *([] if spots else plan.left_out))
+        if plan.unexplained and not spots and settings.rtol <= Tolerances.device:
+            found.add(plan.unexplained)
         order = [(m, x) for m in MEASURES for x in (*regions_of(pair.columns.terminals), "any")]
         spots = {key: spots[key] for key in order if key in spots}
         found.changes = [self._judge.change(spot, where) for (_, where), spot in spots.items()]
@@ -178,6 +183,32 @@ class Comparison:
                 found.add(Finding(Code.CHANGE_NOT_REACHED, what, fix))
             if source.is_written:
                 found.lines += lines
+
+
+def compare_versions(
+    old: Version,
+    new: Version,
+    dispatcher: Dispatcher,
+    settings: DiffSettings,
+    progress: Progress | None,
+) -> tuple[DeviceDiff, Pair]:
+    """If nothing moves as a deck would usually connect them, the other ways are tried too."""
+    counts = terminal_counts(old, new)
+    pair = Pair(old, new, usual_wirings(counts[0]), dispatcher, settings.vdd)
+    found = Comparison(pair, settings, progress).outcome()
+    for count in (each for each in counts if each != pair.wiring.driven and not found.changes):
+        wirings = [Wiring(count), Wiring(count, series_ohms=SERIES_OHMS)]
+        connected = f"with {', '.join(new.interface.terminals[:count])} connected"
+        try:
+            other = Pair(old, new, wirings, dispatcher, settings.vdd)
+        except InputError as error:
+            found.add(Finding(Code.DEVICE_SKIPPED, f"the two {connected}: {error.finding.message}"))
+            continue
+        again = Comparison(other, settings, progress).outcome()
+        if again.changes:
+            again.add(Finding(Code.ASSUMED, f"the change shows only {connected}"))
+            return again, other
+    return found, pair
 
 
 def _declared(found: DeviceDiff) -> DiffResult:

@@ -1,14 +1,34 @@
 """Decks that show a change in plain ngspice: one for each side, since their names may clash."""
 
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.numbers import format_number
+from pinchoff.errors import InputError
+from pinchoff.files import read_bytes, read_text, refuse_overwrite
 from pinchoff.simulator.dut.templates import pin_nodes
 from pinchoff.simulator.toolchain.backport import loadable
 from pinchoff.simulator.toolchain.locations import ngspice_library
 from pinchoff.tools.diffing.outcome import Change
 from pinchoff.tools.diffing.versions import Benched
+
+_TITLE = "pinchoff diff,"
+_FILES = "old.cir", "new.cir", "old.osdi", "new.osdi"
+
+
+def protect_folder(
+    folder: Path, files: Mapping[Path, str | bytes], inputs: Collection[Path]
+) -> None:
+    """Raise unless all that would be replaced there is from an earlier run."""
+    for path in (folder / name for name in (*map(Path, _FILES), *files)):
+        refuse_overwrite(path, inputs)
+        deck = folder / f"{path.name[:3]}.cir"
+        is_ours = deck.is_file() and read_bytes(deck).startswith(_TITLE.encode())
+        if path.name == ".spiceinit" and path.is_file():
+            is_ours = read_text(path) == files[Path(path.name)]
+        if path.exists() and not is_ours:
+            raise InputError("exists, and is not from `diff`", "give --decks an empty folder", path)
 
 
 def deck_files(side: str, device: Benched, change: Change) -> dict[Path, str | bytes]:
@@ -21,7 +41,7 @@ def deck_files(side: str, device: Benched, change: Change) -> dict[Path, str | b
     loads = [f"pre_osdi {name}" for name in files]
     positions = [list(change.volts).index(x) for x in change.names if change.measure != "output"]
     value = getattr(change, side)
-    lines = [f"The {side} device, where pinchoff diff found value = {value:.7g}"]
+    lines = [f"{_TITLE} the {side} device: value = {value:.7g}"]
     lines += [line for block in template.preamble for line in block]
     lines.append(f".options temp={format_number(change.temp)} reltol=1e-7 vntol=1e-9 abstol=1e-15")
     pins = nodes

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -11,8 +11,8 @@ from pinchoff.circuits.netlist.deck import Deck
 from pinchoff.codes import Code
 from pinchoff.constants import DEFAULT_TIMEOUT, DEFAULT_VDD, DIFF_BUDGET
 from pinchoff.errors import InputError, ParameterError, require_numbers
-from pinchoff.files import Paths, refuse_overwrite, write_atomically
-from pinchoff.findings import Finding
+from pinchoff.files import Paths, write_atomically
+from pinchoff.findings import Finding, listed
 from pinchoff.ignoring import Ignore
 from pinchoff.models.verilog_a.device import Defines
 from pinchoff.results.comparison import Tolerances
@@ -21,8 +21,8 @@ from pinchoff.settings import Settings
 from pinchoff.simulator.dut.library import Choice, cards_for, definitions
 from pinchoff.simulator.jobs.dispatch import Dispatcher, Job, Progress
 from pinchoff.simulator.jobs.simulator import Models, SimulatorConfig
-from pinchoff.tools.diffing.comparison import Comparison, DiffSettings
-from pinchoff.tools.diffing.decks import deck_files
+from pinchoff.tools.diffing.comparison import DiffSettings, compare_versions
+from pinchoff.tools.diffing.decks import deck_files, protect_folder
 from pinchoff.tools.diffing.outcome import Change, DeviceDiff, worst_of
 from pinchoff.tools.diffing.pair import Pair, done
 from pinchoff.tools.diffing.sides import CardSide, Given, ModuleSide, Side, for_each_side, read_side
@@ -139,13 +139,15 @@ class DiffRun:
         progress: Progress | None = None,
     ) -> Report:
         fixed = {name.lower(): value for name, value in parameters.items()}
+        if decks:
+            protect_folder(decks, {}, self.inputs)
         outcomes: list[DeviceDiff] = []
         pairs: list[Pair] = []
         for title, jobs in self._versions(dispatcher, fixed):
             old, new = done(dispatcher, jobs)
-            pair = Pair(old, new, dispatcher, settings.vdd)
-            outcomes.append(Comparison(pair, settings, progress).outcome(title))
-            outcomes[-1].switch_off([Ignore(code) for code in self.ignore])
+            found, pair = compare_versions(old, new, dispatcher, settings, progress)
+            found.switch_off([Ignore(code) for code in self.ignore])
+            outcomes.append(replace(found, title=title))
             pairs.append(pair)
         changed = [(x.changes, pair) for x, pair in zip(outcomes, pairs, strict=True) if x.changes]
         if decks and changed:
@@ -165,6 +167,10 @@ class DiffRun:
         given = [side for side in self.sides if isinstance(side, ModuleSide)]
         card_names = self.cards.top.cards if self.cards else {}
         asked = {side: None if side.name in card_names else side.name for side in given}
+        for side, name in asked.items():
+            if self.cards and name and side.source and name not in side.source.modules:
+                fix = f"give --device a module, or one of: {listed(card_names, 12)}"
+                raise InputError(f"has no card called {name}", fix, self.cards.path)
         names = done(dispatcher, (partial(module_of, x, name) for x, name in asked.items()))
         modules = dict(zip(asked, names, strict=True))
         for title, choices in self._cards(modules):
@@ -201,7 +207,6 @@ class DiffRun:
             [device] = pair.benched(side, [change.parameters])
             assert device
             files |= deck_files(name, device, change)
-        for path in files:
-            refuse_overwrite(folder / path, self.inputs)
+        protect_folder(folder, files, self.inputs)
         for path, content in files.items():
             write_atomically(folder / path, content)

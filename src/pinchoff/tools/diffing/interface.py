@@ -62,6 +62,8 @@ class Interface:
     outputs: tuple[str, ...] = ()
     #: Those that an instance's line may set.
     on_line: frozenset[str] = frozenset()
+    #: "real", "integer" or "string", for each parameter and output of a module.
+    types: Mapping[str, str] = field(default_factory=dict)
     #: These two are known only from a source.
     ranges: Mapping[str, Range] = field(default_factory=dict)
     formulas: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -71,7 +73,9 @@ class Interface:
 
 def with_source(interface: Interface, device: type[ModuleDevice]) -> Interface:
     """With the defaults as the source has them, and with its ranges."""
-    card, values, ranges, formulas = Card(device.module, {}), dict(interface.values), {}, {}
+    card, ranges, formulas = Card(device.module, {}), {}, {}
+    # A corrected build has a parameter for each localparam.
+    values = {k: v for k, v in interface.values.items() if k in model_of(device).spellings}
     for name, parameter in model_of(device).parameters.items():
         if isinstance(parameter, ModuleParameter) and name in values:
             value = card.globals[parameter.node.token.text].value
@@ -133,10 +137,15 @@ def _terminals(old: Sequence[str], new: Sequence[str]) -> Iterator[Declaration]:
 def _parameters(old: Interface, new: Interface) -> Iterator[Declaration]:
     for name in (*old.values, *old.aliases):
         if name not in new.values and name not in new.aliases:
-            yield Declaration("parameter", name, "removed", breaks=not old.is_card)
+            yield Declaration(
+                "parameter", name, "removed", breaks=not old.is_card or name in old.on_line
+            )
     for name in (*new.values, *new.aliases):
         if name not in old.values and name not in old.aliases:
             yield Declaration("parameter", name, "added")
+    for name, target in old.aliases.items():
+        if new.aliases.get(name, target) not in (target, new.aliases.get(target)):
+            yield Declaration("alias", name, "changed", target, new.aliases[name], breaks=True)
     for name, before in old.values.items():
         if name not in new.values:
             continue
@@ -146,6 +155,11 @@ def _parameters(old: Interface, new: Interface) -> Iterator[Declaration]:
         if name in old.ranges and old.ranges[name] != new.ranges.get(name, old.ranges[name]):
             was, now = old.ranges[name], new.ranges[name]
             yield Declaration("range", name, "changed", str(was), str(now), not now.covers(was))
+        if name in old.types and (now_type := new.types.get(name)) not in (None, old.types[name]):
+            is_wider = (old.types[name], now_type) == ("integer", "real")
+            yield Declaration(
+                "type", name, "changed", old.types[name], now_type or "", not is_wider
+            )
         if (name in old.on_line) != (name in new.on_line):
             first, second = ("instance" if name in x.on_line else "model" for x in (old, new))
             yield Declaration("kind", name, "changed", first, second, name in old.on_line)

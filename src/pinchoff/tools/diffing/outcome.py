@@ -17,7 +17,8 @@ _WORDS = {Verdict.PASS: "same", Verdict.FAIL: "differs"}
 class Declaration:
     """One that differs between the two sides."""
 
-    #: "terminal", "output" or "parameter"; or a parameter's "default", "value", "range" or "kind".
+    #: "terminal", "output", "parameter" or "alias"; or a parameter's "default", "value", "range",
+    #: "type", or its "kind", which is instance or model.
     kind: str
     name: str
     #: "added", "removed" or "changed".

@@ -9,15 +9,12 @@ from pinchoff.errors import CrashError, InputError, SimulationError
 from pinchoff.simulator.dut.references import SERIES_OHMS
 from pinchoff.simulator.jobs.dispatch import Dispatcher, Job, Lost
 from pinchoff.tools.diffing.readings import Columns, Reader, Readings, Request
-from pinchoff.tools.diffing.versions import Benched, CardVersion, Version, Wiring
+from pinchoff.tools.diffing.versions import Benched, CardVersion, ModuleVersion, Version, Wiring
 from pinchoff.tools.search.biases import probing_biases
 from pinchoff.tools.search.knobs import Case, Changes
 
 _T = TypeVar("_T")
 
-#: In the order that they are tried. A thermal pin may be the heat sink, and an ideal source cannot
-#: be held at fixed voltages.
-_WIRINGS = Wiring(), Wiring(most=4), Wiring(grounded=True), Wiring(series_ohms=SERIES_OHMS)
 _POINTS_IN_A_JOB = 48
 
 
@@ -40,20 +37,42 @@ class Run:
     new: Readings
 
 
-class Pair:
-    """Raises `InputError` if there is no way to put the sides on the bench."""
+def terminal_counts(old: Version, new: Version) -> list[int]:
+    """Those that a deck may connect: the usual one, all terminals, and only those that it must."""
+    sides = old, new
+    counts = [min(len(x.terminals) for x in sides), min(len(x.interface.terminals) for x in sides)]
+    sources = (x.source for x in sides if isinstance(x, ModuleVersion) and x.source)
+    counts += [each.optional_from for each in sources if each.optional_from < counts[0]]
+    return list(dict.fromkeys(counts))
 
-    def __init__(self, old: Version, new: Version, dispatcher: Dispatcher, vdd: float) -> None:
+
+def usual_wirings(count: int) -> list[Wiring]:
+    """A module may short its fifth terminal, a thermal pin may be the heat sink, and an ideal
+    source cannot be held at fixed voltages.
+    """
+    fewer, resistors = Wiring(min(count, 4)), Wiring(count, series_ohms=SERIES_OHMS)
+    return list(dict.fromkeys([Wiring(count), fewer, Wiring(count, grounded=True), resistors]))
+
+
+class Pair:
+    """It takes the first of the `wirings` that works, and raises `InputError` if none does."""
+
+    def __init__(
+        self,
+        old: Version,
+        new: Version,
+        wirings: Sequence[Wiring],
+        dispatcher: Dispatcher,
+        vdd: float,
+    ) -> None:
         self.old, self.new, self._dispatcher = old, new, dispatcher
         self._benched: dict[object, Benched | None] = {}
         outputs = tuple(x for x in old.interface.outputs if x in new.interface.outputs)
         # To fail is slow, so ngspice tries its best only once no wiring has worked at once.
-        attempts = [*((each, False) for each in _WIRINGS), (_WIRINGS[0], True)]
-        for wiring, is_patient in attempts:
+        for wiring, is_patient in [*((each, False) for each in wirings), (wirings[0], True)]:
             self.wiring, self._is_patient = wiring, is_patient
-            count = min(len(old.terminals), len(new.terminals), self.wiring.most)
-            self.columns = Columns(new.terminals[:count], outputs)
-            [run] = self.run([Case({}, probing_biases(count, vdd))], scales=True)
+            self.columns = Columns(new.interface.terminals[: wiring.driven], outputs)
+            [run] = self.run([Case({}, probing_biases(wiring.driven, vdd))], scales=True)
             if (run.old.is_solved & run.new.is_solved).any():
                 self._is_patient = True
                 return

@@ -1,6 +1,6 @@
 """Chooses the cases that two sides are compared in, beside the card as it is."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -10,16 +10,18 @@ from pinchoff.arrays import Array
 from pinchoff.codes import Code
 from pinchoff.errors import InputError, ParameterError
 from pinchoff.findings import Finding, listed
-from pinchoff.models.verilog_a.edits import Edit, edits
+from pinchoff.models.verilog_a.coverage import lines_text
+from pinchoff.models.verilog_a.edits import Edit, Edits, edits
 from pinchoff.tools.diffing.comparing import peer_sizes
 from pinchoff.tools.diffing.interface import with_other_defaults
 from pinchoff.tools.diffing.pair import Pair
-from pinchoff.tools.diffing.sizes import bin_sizes, size_values
+from pinchoff.tools.diffing.sizes import bin_sizes, definition, other_values, size_values
 from pinchoff.tools.diffing.versions import ModuleVersion
 from pinchoff.tools.search.biases import Biases, probing_biases, random_biases
 from pinchoff.tools.search.blind import BIASES_PER_CASE, blind_cases
 from pinchoff.tools.search.guided import Guide, guided_cases
 from pinchoff.tools.search.knobs import Case, Changes, Knob, knobs_of
+from pinchoff.tools.search.thresholds import at_thresholds
 from pinchoff.tools.search.values import values_to_try
 
 #: With no source, ngspice itself has to try each parameter. This many are, for each card of budget.
@@ -49,41 +51,63 @@ class Source:
 class Plan:
     cases: list[Case] = field(default_factory=list)
     #: These are slow, so they run only if nothing else shows a change.
-    bins: list[Case] = field(default_factory=list)
+    slow_cases: list[Case] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)
     #: What there is to say if nothing shows a change.
     left_out: list[Finding] = field(default_factory=list)
+    #: The same, for sides that are written differently, where no source says what that reached.
+    unexplained: Finding | None = None
 
 
 def plan_for(pair: Pair, first: Biases, vdd: float, budget: int) -> Plan:
     old, new = pair.old, pair.new
     if not (isinstance(old, ModuleVersion) and isinstance(new, ModuleVersion)):
         return _with_sizes(pair, vdd, budget)
-    plan = Plan(sources=_sources(old, new, len(pair.columns.terminals)))
-    for source in plan.sources:
-        share = budget // 4 if source is not plan.sources[0] else budget
-        plan.cases += guided_cases(source.guide, first, vdd, share, source.wanted)
-    return plan if plan.sources else _without_source(pair, old, new, vdd, budget)
-
-
-def _sources(old: ModuleVersion, new: ModuleVersion, terminals: int) -> list[Source]:
-    """The new one. The old one serves if there is no other, or for what has been deleted."""
-    written: Sequence[Edit] = ()
-    deleted: Sequence[Edit] = ()
+    changed = Edits([], [], set())
     if old.source and new.source:
-        written, deleted = edits(old.source.module, new.source.module)
-    is_written = old.side.is_written and new.side.is_written
+        changed = edits(old.source.module, new.source.module)
+    plan = Plan(sources=_sources(old, new, changed, len(pair.columns.terminals)))
+    for source in plan.sources:
+        share = budget if source is plan.sources[0] else budget // 4
+        cases = guided_cases(source.guide, first, vdd, share, source.wanted)
+        if share:
+            cases += at_thresholds(source.guide, [Case({}, first), *cases], source.wanted)
+        plan.cases += cases
+    if plan.sources:
+        plan.slow_cases = _one_at_a_time(plan.cases, changed.names)[:budget]
+        return plan
+    plan = _without_source(pair, old, new, vdd, budget)
+    if old.side.source and new.side.source and old.side.binary.text != new.side.binary.text:
+        message = "what the changed lines reach, since pinchoff cannot follow this source"
+        if lines := [place for each in changed.written for place in each.lines]:
+            message += f": {lines_text(lines, 8)}"
+        plan.left_out.append(Finding(Code.CHANGE_NOT_REACHED, message))
+    return plan
+
+
+def _one_at_a_time(cases: Sequence[Case], names: Collection[str]) -> list[Case]:
+    """For the parameters in changed statements, of which one may have taken another's place."""
+    wanted, found = {name.lower() for name in names}, dict[str, Case]()
+    for case in cases:
+        for name in sorted(wanted & case.changes.keys()):
+            found.setdefault(name, Case({name: case.changes[name]}, case.biases))
+    return list(found.values())
+
+
+def _sources(
+    old: ModuleVersion, new: ModuleVersion, changed: Edits, terminals: int
+) -> list[Source]:
+    """The new one. The old one serves if there is no other, or for what has been deleted."""
     found: list[Source] = []
-    for side, other, own in (new, old, written), (old, new, deleted):
+    for side, other, own in (new, old, changed.written), (old, new, changed.deleted):
         if (own or not found) and (guide := _guide(side, other, terminals)):
-            found.append(
-                Source(guide, own, side is new, is_written if own else side.side.is_written)
-            )
+            is_written = side.side.is_written and (other.side.is_written or not own)
+            found.append(Source(guide, own, side is new, is_written))
     return found
 
 
 def _guide(side: ModuleVersion, other: ModuleVersion, terminals: int) -> Guide | None:
-    if side.source:
+    if side.source and len(side.numbers) == len({**side.card, **side.fixed}):  # with no string
         with suppress(InputError, ParameterError, RecursionError):  # the reader cannot follow it
             device = side.source.with_terminals(terminals)(**side.numbers)
             return Guide(device, _shared(knobs_of(device, side.fixed), side, other))
@@ -99,7 +123,10 @@ def _shared(knobs: Sequence[Knob], side: ModuleVersion, other: ModuleVersion) ->
         if theirs := other.interface.ranges.get(knob.name):
             low = max(low, min(each.low for each in theirs.allowed))
             high = min(high, max(each.high for each in theirs.allowed))
-        is_shared = knob.name in other.types and other.interface.aliases.get(knob.name) not in names
+        is_shared = (
+            knob.name in other.interface.types
+            and other.interface.aliases.get(knob.name) not in names
+        )
         if not is_shared or (knob.name in held and knob.name not in side.card):
             low = high = knob.value
         found.append(replace(knob, low=low, high=high))
@@ -115,11 +142,11 @@ def _without_source(
         Knob(
             name,
             x,
-            is_integer=new.types[name] == "integer",
+            is_integer=new.interface.types[name] == "integer",
             is_instance=name in new.interface.on_line,
         )
         for name, x in values.items()
-        if name in new.types and name not in new.fixed and isinstance(x, int | float)
+        if name in new.interface.types and name not in new.fixed and isinstance(x, int | float)
     ]
     knobs = [x for x in _shared(every, new, old) if x.low < x.high]
     known = sorted((x for x in knobs if np.isfinite(x.value)), key=lambda x: not x.is_instance)
@@ -139,8 +166,10 @@ def _without_source(
     plan = Plan(blind_cases(knobs, found, terminals, vdd, budget))
     # One that shows no effect by itself may still have one behind a switch.
     if unmoved := [knob.name for knob in knobs if knob.name not in found]:
-        message = f"other values of {listed(unmoved, 5)}, since no source says what to try"
-        fix = "raise --budget" if len(tried) < len(known) else "give a side as Verilog-A"
+        message = (
+            f"other values of {listed(unmoved, 5)}, for which no value with an effect was found"
+        )
+        fix = "raise --budget" if len(tried) < len(known) else ""
         plan.left_out.append(Finding(Code.CHANGE_NOT_REACHED, message, fix))
     return plan
 
@@ -149,9 +178,14 @@ def _with_sizes(pair: Pair, vdd: float, budget: int) -> Plan:
     values, terminals = size_values(pair.old, pair.new), len(pair.columns.terminals)
     knobs = [Knob(name, 0.0) for name in values]
     plan = Plan(blind_cases(knobs, values, terminals, vdd, min(budget, 2)))
+    if definition(pair.old) == definition(pair.new):
+        return plan
+    message = "the two are written differently, so other conditions may show a change"
+    plan.unexplained = Finding(Code.CHANGE_NOT_REACHED, message, "try another --vdd or --param")
     sizes, rng = bin_sizes(pair.old, pair.new), np.random.default_rng(0)
     room = budget - len(plan.cases)
-    plan.bins = [Case(x, random_biases(terminals, vdd, BIASES_PER_CASE, rng)) for x in sizes[:room]]
+    cards = [*sizes, *other_values(pair.old, pair.new)][:room]
+    plan.slow_cases = [Case(x, random_biases(terminals, vdd, BIASES_PER_CASE, rng)) for x in cards]
     if len(sizes) > room:
         message = f"{len(sizes) - room} of the device's {len(sizes)} bins"
         fix = f"give --budget {len(sizes) + 2}, or one size with --w and --l"

@@ -5,7 +5,6 @@ from math import sqrt
 
 from pinchoff.circuits.syntax.cards import SourceCard, bin_stem
 from pinchoff.circuits.syntax.numbers import parse_number
-from pinchoff.circuits.syntax.statement import assignments
 from pinchoff.simulator.dut.library import Choice
 from pinchoff.tools.diffing.versions import CardVersion, ModuleVersion, Version
 from pinchoff.tools.search.knobs import Changes
@@ -18,7 +17,7 @@ _BUILTINS = {"nmos": _MOSFET, "pmos": _MOSFET, "d": {"area": [2.5], "pj": [1.5]}
 _BUILTINS |= {kind: {"area": [2.5]} for kind in ("npn", "pnp", "njf", "pjf", "nmf", "pmf")}
 _COUNTS = {"m": [3.0], "nf": [2.0], "ng": [2.0]}
 #: A PDK's default size is most often its smallest.
-_LARGER = 2.3, 7.0
+_LARGER = {"w": (2.3, 7.0), "l": (3.7, 1.6)}
 _LONGEST = 1e-4  # m; the last bin of a library may go on for ever
 
 
@@ -37,15 +36,47 @@ def _offered(version: Version) -> dict[str, list[float]]:
     if not choice.is_subcircuit:
         own = {name: usual[name] for name in usual if name in version.interface.on_line}
         return (own or _BUILTINS.get(choice.card_type, {})) | {"m": _COUNTS["m"]}
-    scope, found = choice.deck.top.subcircuits[choice.name], {"m": _COUNTS["m"]}
-    lines = [each for each in (scope.header, *scope.directives) if each]
-    for name, text in (pair for line in lines for pair in assignments(line.text)):
-        default = parse_number(text)
-        if name in ("w", "l") and default:
-            found[name] = [rounded(default * factor) for factor in _LARGER]
-        elif name in _JUNCTIONS | _COUNTS and default is not None:
+    found = {"m": _COUNTS["m"]}
+    for name, default in _plain_defaults(version).items():
+        if name in _LARGER and default:
+            found[name] = [rounded(default * factor) for factor in _LARGER[name]]
+        elif name in _JUNCTIONS | _COUNTS:
             found[name] = usual[name]
     return found
+
+
+def _plain_defaults(version: Version) -> dict[str, float]:
+    """Of a subcircuit's parameters, as far as they are numbers."""
+    if not (isinstance(version, CardVersion) and version.side.choice.is_subcircuit):
+        return {}
+    values = ((name, version.interface.values[name]) for name in sorted(version.interface.on_line))
+    return {name: value for name, value in values if isinstance(value, float)}
+
+
+def other_values(old: Version, new: Version) -> list[Changes]:
+    """One of a subcircuit's other parameters at a time, since nothing says what they are for."""
+    known = {*size_values(old, new), *new.fixed}
+    return [
+        {name: rounded(1.3 * default) or 1.0}
+        for name, default in _plain_defaults(new).items()
+        if name in old.interface.on_line and name not in known
+    ]
+
+
+def definition(version: Version) -> object:
+    """Equal for two sides that are the same text, with the same values and the same modules."""
+    if isinstance(version, ModuleVersion):
+        return {version.side.binary.content}, version.card
+    choice, modules = version.side.choice, {each.content for each in version.device.modules}
+    if not choice.is_subcircuit:
+        return modules, version.interface.values
+    scopes = choice.deck.top.subcircuits[choice.name].used()
+    lines = [
+        x.text.lower().split()
+        for scope in scopes
+        for x in (*scope.element_lines, *scope.directives)
+    ]
+    return modules, version.interface.values, lines
 
 
 def bin_sizes(old: Version, new: Version) -> list[Changes]:

@@ -1,7 +1,8 @@
 """One side, made ready for the bench with any values of its parameters."""
 
 import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import takewhile
@@ -11,6 +12,7 @@ from typing import NamedTuple, TypeAlias
 from pinchoff.circuits.syntax.cards import Card, bin_stem
 from pinchoff.circuits.syntax.elements import Kind
 from pinchoff.circuits.syntax.numbers import parse_number
+from pinchoff.circuits.syntax.statement import assignments
 from pinchoff.codes import Code
 from pinchoff.constants import DEFAULT_GMIN
 from pinchoff.errors import InputError, ParameterError, SimulationError
@@ -33,13 +35,14 @@ from pinchoff.tools.search.knobs import Changes
 _SIMULATORS_OWN = ("dt", "temp", "_mfactor", "$mfactor")
 #: What a corrected build adds starts with this.
 _OURS = "pinchoff_"
+_STRING = re.compile(r'(\w+)\s*=\s*("[^"]*")')
 
 
 class Wiring(NamedTuple):
     """One way to put a device on the bench."""
 
-    #: The most terminals that get a bias. The others are left open, unless they are `grounded`.
-    most: int = 99
+    #: How many terminals get a bias. The others are left open, unless they are `grounded`.
+    driven: int
     grounded: bool = False
     series_ohms: float = 0.0
 
@@ -57,7 +60,7 @@ class Benched(NamedTuple):
 class _Version:
     label: str
     interface: Interface
-    #: Those that can get a bias.
+    #: Those that a deck would usually connect.
     terminals: tuple[str, ...]
     findings: tuple[Finding, ...]
     #: What --param gives.
@@ -70,8 +73,6 @@ class ModuleVersion(_Version):
     module: str
     card: Mapping[str, float | str]
     options: Mapping[str, float]
-    #: Of its parameters and outputs.
-    types: Mapping[str, str]
 
     def benched(self, changes: Changes, wiring: Wiring) -> Benched:
         values = {**self.card, **self.fixed, **changes}
@@ -80,9 +81,7 @@ class ModuleVersion(_Version):
         }
         on_card = {k: v for k, v in values.items() if k not in on_line}
         template = from_card(Kind.MODULE, self.module, on_card, on_line, self.options)
-        pins = min(len(self.terminals), wiring.most)
-        if wiring.grounded:
-            pins = len(self.interface.terminals)
+        pins = len(self.interface.terminals) if wiring.grounded else wiring.driven
         return Benched(_wired(template, wiring), (self.side.binary,), pins)
 
     @property
@@ -105,10 +104,12 @@ class CardVersion(_Version):
     def benched(self, changes: Changes, wiring: Wiring, simulator: Simulator) -> Benched | None:
         """A job. None if the library has no such device, as for a size outside its bins."""
         device, choice, values = self.device, self.side.choice, {**self.fixed, **changes}
-        if changes or wiring.grounded:
+        if changes or wiring.grounded or wiring.driven != len(self.terminals):
             loader = _loader(self.side.config, simulator)
             try:
-                device = prepare_device(loader, choice, values, DEFAULT_GMIN, wiring.grounded)
+                device = prepare_device(
+                    loader, choice, values, DEFAULT_GMIN, wiring.grounded, wiring.driven
+                )
             except (InputError, ParameterError, SimulationError):
                 return None
         return Benched(_wired(device.template, wiring), device.modules, len(device.terminals))
@@ -127,12 +128,31 @@ def _loader(config: SimulatorConfig, simulator: Simulator) -> ModuleLoader:
     return Simulator(config, simulator.loader.ngspice).loader
 
 
+def subcircuit_defaults(choice: Choice) -> dict[str, str]:
+    """Of the parameters that a call can set."""
+    scope = choice.deck.top.subcircuits[choice.name]
+    lines = (
+        x for x in (scope.header, *scope.directives) if x and x.keyword in (".subckt", ".param")
+    )
+    return {name: text for line in lines for name, text in assignments(line.text)}
+
+
+def _require_known(label: str, given: Iterable[str], known: Collection[str]) -> None:
+    if unknown := [name for name in given if name not in known]:
+        raise ParameterError(f"{label} has no parameter {listed(unknown, 3)}", "correct --param")
+
+
 def card_version(side: CardSide, fixed: Mapping[str, float], simulator: Simulator) -> CardVersion:
     loader, choice = _loader(side.config, simulator), side.choice
     device = prepare_device(loader, choice, fixed, DEFAULT_GMIN)
     values: dict[str, float | str] = {}
+    on_line: frozenset[str] = frozenset()
     if choice.is_subcircuit:
-        values |= _numbers(choice.deck.top.subcircuits[choice.name].defaults)
+        values |= _numbers(subcircuit_defaults(choice))
+        on_line = frozenset(values)
+        _require_known(side.label, fixed, {*on_line, "m"})
+    elif choice.card_type in loader.models.keys() | loader.modules_for(choice.deck).keys():
+        on_line = loader.ngspice.device_type(choice.card_type).line_parameters
     cards = [Card(x) for block in device.template.preamble for x in block if x.startswith(".model")]
     stems, in_any_bin = {bin_stem(card.name) for card in cards}, {}
     for card in cards:
@@ -143,10 +163,7 @@ def card_version(side: CardSide, fixed: Mapping[str, float], simulator: Simulato
             key = f"{name}{owner} in bin {number}" if number else f"{name}{owner}"
             values[key], in_any_bin[key] = value, f"{name}{owner}"
     terminals = (*device.terminals, *device.open)
-    interface = Interface(terminals, values, is_card=True, in_any_bin=in_any_bin)
-    if device.template.kind is Kind.MODULE or choice.card_type in loader.modules_for(choice.deck):
-        on_line = loader.ngspice.device_type(choice.card_type).line_parameters
-        interface = replace(interface, on_line=on_line)
+    interface = Interface(terminals, values, is_card=True, on_line=on_line, in_any_bin=in_any_bin)
     findings = tuple(_as_routine(device.findings))
     return CardVersion(side.label, interface, device.terminals, findings, fixed, side, device)
 
@@ -176,16 +193,15 @@ def module_version(
     if side.source and module in side.source.modules:
         interface = with_source(interface, side.source.modules[module])
     known = declared.card_parameters | declared.line_parameters
-    if unknown := [name for name in fixed if name not in known]:
-        raise ParameterError(
-            f"{side.label} has no parameter {listed(unknown, 3)}", "correct --param"
-        )
+    _require_known(side.label, fixed, known)
     card, options, findings = {}, {"gmin": DEFAULT_GMIN}, _as_routine(side.binary.findings)
     if choice:
         deck = choice.instantiated(Kind.MODULE, pin_nodes(len(terminals)), {})
         circuit, loaded = load_device(loader, deck)
         findings += about_device(loaded.findings)
         card = _numbers(circuit.flat.cards[choice.name].parameters)
+        # ngspice's listing has lost the quotes of a string.
+        card |= {k.lower(): v for k, v in _STRING.findall(choice.statement.text)}
         options |= {k: v for k, v in circuit.flat.options.items() if k in ("gmin", "tnom")}
     card = {interface.aliases.get(name, name): x for name, x in card.items() if name in known}
     fixed = {interface.aliases.get(name, name): x for name, x in fixed.items()}
@@ -199,7 +215,6 @@ def module_version(
         module,
         card,
         options,
-        declared.types,
     )
 
 
@@ -232,7 +247,9 @@ def _interface(
         k: v for k, v in declared.aliases.items() if v in values and k not in _SIMULATORS_OWN
     }
     outputs = tuple(name for name in declared.types if name in declared.outputs)
-    return Interface(terminals, values, False, aliases, outputs, declared.line_parameters)
+    return Interface(
+        terminals, values, False, aliases, outputs, declared.line_parameters, declared.types
+    )
 
 
 def _numbers(texts: Mapping[str, str]) -> dict[str, float | str]:

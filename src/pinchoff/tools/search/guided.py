@@ -67,12 +67,15 @@ class Guide:
 
     def __init__(self, device: ModuleDevice, knobs: Sequence[Knob]) -> None:
         """Raises `InputError` if the reader cannot follow the source even with no knob."""
+        names = [knob.name for knob in knobs]
         try:
-            self.reach = Reach(device, [knob.name for knob in knobs])
-        except (InputError, RecursionError):  # such as a contribution in a loop that a knob ends
-            self.reach = Reach(
-                device, [x.name for x in knobs if x.is_instance and not x.is_integer]
-            )
+            self.reach = Reach(device, names)
+        except (InputError, RecursionError):  # such as a contribution in a loop that a symbol ends
+            sizes = [x.name for x in knobs if x.is_instance and not x.is_integer]
+            try:
+                self.reach = Reach(device, names, follows_constants=False)
+            except (InputError, RecursionError):
+                self.reach = Reach(device, sizes, follows_constants=False)
         self.knobs = [knob for knob in knobs if knob.name in self.reach.names]
         self._given = [device.parameters.get(name, np.nan) for name in self.reach.names]
         self._column = {name: n for n, name in enumerate(self.reach.names)}

@@ -19,8 +19,8 @@ from pinchoff.tools.search.biases import Biases
 Changes: TypeAlias = Mapping[str, float]
 
 
-#: ngspice acts on these itself, also where a module has a parameter of that name.
-_NGSPICES_OWN = ("temp", "dt")
+#: ngspice takes this for the device's temperature, even where the module has such a parameter.
+_NGSPICES_OWN = "temp"
 _NO_MODEL = Model("", "", (), {})
 
 
@@ -54,7 +54,7 @@ def knobs_of(device: ModuleDevice, fixed: Collection[str] = ()) -> list[Knob]:
     model = model_of(type(device))
     given = {device.declared[name]: float(value) for name, value in device.parameters.items()}
     card = Card(device.module, given)
-    held = {model.spellings.get(name, name) for name in (*fixed, *_NGSPICES_OWN)}
+    held = {model.spellings.get(name, name) for name in (*fixed, _NGSPICES_OWN)}
     knobs = []
     for name, parameter in model.parameters.items():
         declared = device.declared[name]
