@@ -13,7 +13,7 @@ run: .venv/installed  ## Check the example netlists, through subcircuits if no V
 test: .venv/installed
 	$(MAKE) --no-print-directory setup || { $(BIN)/pytest -m quick; \
 		echo "Only the tests that need no tools ran. See above for what is missing."; exit 1; }
-	$(BIN)/pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 quick: .venv/installed  ## Run the tests that need no ngspice
 	$(BIN)/pytest -m quick

@@ -1,5 +1,6 @@
 import pytest
 from hypothesis import settings
+from spare_workers import spare_or_new_worker
 from support import checking
 
 from pinchoff.simulator.jobs.inputs import DeckInput
@@ -15,6 +16,15 @@ def no_tools_in_quick_tests(request, monkeypatch):
     if request.node.get_closest_marker("quick"):
         for variable in ("PINCHOFF_NGSPICE", "PINCHOFF_OPENVAF"):
             monkeypatch.setenv(variable, "not-for-quick-tests")
+
+
+@pytest.fixture(autouse=True)
+def spare_workers(request, monkeypatch):
+    """Except in the tests of the processes themselves."""
+    if request.path.parent.name not in ("toolchain", "jobs"):
+        monkeypatch.setattr(
+            "pinchoff.simulator.toolchain.ngspice.WorkerProcess", spare_or_new_worker
+        )
 
 
 @pytest.fixture(scope="session")

@@ -62,8 +62,10 @@ def test_initial_code_that_reads_the_bias_fails(grid):
 @pytest.mark.parametrize(("gain", "code"), [(0, "dormant-state"), (1e-3, "hidden-state")])
 def test_state_that_the_card_cuts_off_is_only_a_warning(grid, gain, code):
     body = "if (V(p, n) > 1) on = 1; I(x) <+ V(x) - on; I(p, n) <+ V(p, n)/1k + g*V(x);"
-    report = grid(body, f"real on; electrical x; parameter real g = {gain};")
+    declared = f"real on; electrical x; parameter real g = {gain};"
+    report = grid(body, declared, budget=0)
     assert report.passed == (gain == 0) and said(report, code)
+    assert said(grid(body, declared), "hidden-state")  # which another card wakes
 
 
 def test_limexp_of_a_wide_gap_diode_fails_and_is_named(in_deck):

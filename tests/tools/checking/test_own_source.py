@@ -154,7 +154,7 @@ def test_an_integer_output_is_named_and_stops_nothing(write):
 def test_a_file_alone_is_checked_on_a_grid(write, module):
     [plain] = pinchoff.check(module).decks
     assert_passed(plain)
-    assert "reached 1 of the source's 2 branches (50 %)" in notes(plain)
+    assert "6 of 6 branches (100 %)" in notes(plain)
     [carded] = pinchoff.check(module, card=write(CARD, "cards.lib"), parameters={"w": 3}).decks
     assert_passed(carded)
     assert pinchoff.check(write(MISCOMPILED, "wrong.va")).exit_code == 1
