@@ -9,10 +9,11 @@ import numpy as np
 from pinchoff.circuits.parts.circuit import Circuit
 from pinchoff.codes import Code
 from pinchoff.errors import InputError, ParameterError, PinchoffError
-from pinchoff.findings import Finding, listed
+from pinchoff.findings import Finding
 from pinchoff.models.reference.device import model_of
 from pinchoff.models.verilog_a.coverage import Coverage, coverage_findings
 from pinchoff.models.verilog_a.device import ModuleDevice
+from pinchoff.results.quantity import Measure
 from pinchoff.results.verdicts import Result, Verdict
 from pinchoff.simulator.dut.references import CircuitReferences
 from pinchoff.tools.checking.card_check import CardCheck
@@ -22,11 +23,12 @@ from pinchoff.tools.search.fewest import fewest
 from pinchoff.tools.search.guided import Guide, guided_cases
 from pinchoff.tools.search.knobs import Case, Changes, changes_text, knobs_of
 
-_LISTED = 12
 _LEAST_SOLVED = 1 / 3
 _NEARBY = 1.0, 1.001, 0.998
-#: Each round lowers and compiles the reference again, which takes seconds for a large model.
-_MOST_ROUNDS = 30
+#: A wrong build shows with a few parameters. Numerical trouble takes many odd values together.
+_MOST_NEEDED = 4
+#: In amperes, siemens, farads or an output's unit.
+_NEGLIGIBLE = 1e-22
 
 
 class CardSearch:
@@ -58,7 +60,10 @@ class CardSearch:
         for case in guided_cases(guide, biases, vdd, budget, is_mild=True):
             found, ran = self._confirmed(case)
             if found.verdict is Verdict.FAIL:
-                return self._failure(case, found, result.analysis)
+                if traced := self._traced(case):
+                    return self._failure(*traced, result.analysis)
+                result.add(_untraced(case, found))
+                ran = None
             tried += len(case.biases.temp)
             if ran and found.comparisons:
                 reached |= _reached(guide, case.changes, ran)
@@ -116,34 +121,48 @@ class CardSearch:
             return Result(""), None
         return found, ran
 
-    def _failure(self, case: Case, found: Result, label: str) -> tuple[CircuitReferences, Result]:
-        """With the fewest parameters moved that show it."""
+    def _traced(self, case: Case) -> tuple[Changes, Result] | None:
+        """The few parameters that a failure takes, and its result. None if it takes many."""
 
         def fails(cards: Sequence[Changes]) -> list[bool]:
             results = (self._checked(Case(card, case.biases))[0] for card in cards)
             return [each.verdict is Verdict.FAIL for each in results]
 
         # A switch is most often what it takes, and the search is quickest for the first names.
-        ordered = dict(
-            sorted(case.changes.items(), key=lambda each: not float(each[1]).is_integer())
-        )
-        changes = fewest(ordered, fails, most_rounds=_MOST_ROUNDS)
-        simple = self._confirmed(Case(changes, case.biases))[0]
-        if simple.verdict is Verdict.FAIL:
-            found = simple
-        else:
-            changes = case.changes
-        card = listed(changes_text(changes), _LISTED) or "other biases"
-        found.analysis = f"{label}, {card}"
+        in_order = sorted(case.changes.items(), key=lambda each: not float(each[1]).is_integer())
+        changes = fewest(dict(in_order), fails, most=_MOST_NEEDED)
+        if len(changes) > _MOST_NEEDED:
+            return None
+        found = self._confirmed(Case(changes, case.biases))[0]
+        return (changes, found) if found.verdict is Verdict.FAIL else None
+
+    def _failure(
+        self, changes: Changes, found: Result, label: str
+    ) -> tuple[CircuitReferences, Result]:
+        found.analysis = f"{label}, {', '.join(changes_text(changes)) or 'other biases'}"
         message = "this card was made up to reach more of the source"
         found.add(Finding(Code.ASSUMED, message, "--budget 0 checks only the card as it is"))
         return self._check(changes).references, found
 
 
+def _untraced(case: Case, found: Result) -> Finding:
+    message = (
+        f"a made-up card was left out, since its mismatch takes more than {_MOST_NEEDED} of its "
+        f"{len(case.changes)} changed parameters and is probably numerical: {found.problems()[0]}"
+    )
+    return Finding(Code.DOUBTFUL_RESULT, message)
+
+
 def _has_lost_its_digits(found: Result) -> bool:
-    """Whether rounding hides many of a card's values, or has no bound for some."""
-    is_unbounded = any(not math.isfinite(each.allowed) for each in found.mismatches)
-    return is_unbounded or any(each.code is Code.SWALLOWED for each in found.findings)
+    """Whether rounding hides many of a card's values, has no bound, or is all that disagrees."""
+    if any(each.code is Code.SWALLOWED for each in found.findings):
+        return True
+    if any(not math.isfinite(each.allowed) for each in found.mismatches):
+        return True
+    tiny = (
+        x.what.measure is not Measure.NOISE and x.difference < _NEGLIGIBLE for x in found.mismatches
+    )
+    return bool(found.mismatches) and all(tiny)
 
 
 def _reached(guide: Guide, changes: Changes, grid: Grid) -> int:

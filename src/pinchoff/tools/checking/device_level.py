@@ -121,7 +121,9 @@ class DeviceCheck:
 
         estimates = expected.conductance(), expected.capacitance(frequency)
         device = self._device(points, expected)
-        for row in self._to_repeat(np.any(list(map(self._disagreeing, parts(), estimates)), 0)):
+        for row in self._to_repeat(
+            np.any(list(map(self._disagreeing, parts(), estimates)), 0), device
+        ):
             alone = replace(device, bench=self._bench.afresh()).at(row)
             admittance[row] = alone.with_outputs(points.volts[[row]], _AC, ()).admittance[0]
         siemens, farads = parts()
@@ -135,16 +137,16 @@ class DeviceCheck:
         admittance = device.admittance(points.volts, _HIGH).admittance
         estimates = zip(*(expected.admittance(f) for f in hertz), strict=True)
         estimate = Expected(*(np.stack(each, axis=1) for each in estimates))
-        for row in self._to_repeat(self._disagreeing(admittance, estimate)):
+        for row in self._to_repeat(self._disagreeing(admittance, estimate), device):
             alone = replace(device, bench=self._bench.afresh()).at(row)
             admittance[row] = alone.admittance(points.volts[[row]], _HIGH).admittance[0]
         matrix = self._matrix(Measure.CAPACITANCE, "admittance y", "S")
         names = [replace(x, label=f"{x.label} at {f:g} Hz") for f in hertz for x in matrix]
         self._compare_small_signal(points, names, admittance, estimate, expected)
 
-    def _to_repeat(self, disagrees: Mask) -> list[int]:
-        """Tolerances are eased for the hardest point, which may cost the others digits."""
-        if not self._bench.was_eased:
+    def _to_repeat(self, disagrees: Mask, device: SimulatedDevice) -> list[int]:
+        """One point's tolerances, or the order of pivots that suits it, may cost others digits."""
+        if not (self._bench.was_eased or device.pivoting):
             return []
         return [int(row) for row in np.flatnonzero(disagrees)[:_MOST_REPEATS]]
 
@@ -253,7 +255,7 @@ class DeviceCheck:
                 raise
             self._skip(f"the noise of {points.names[0]}: {error}")
             return
-        for row in self._to_repeat(self._disagreeing(densities, estimate)):
+        for row in self._to_repeat(self._disagreeing(densities, estimate), device):
             alone = replace(device, bench=self._bench.afresh()).at(row)
             densities[row] = alone.noise(points.volts[[row]], _NOISE, outputs).density[0]
         if self._disagreeing(densities, estimate).any():

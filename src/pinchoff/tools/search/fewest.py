@@ -11,12 +11,12 @@ from pinchoff.tools.search.knobs import Changes
 Shows: TypeAlias = Callable[[Sequence[Changes]], Sequence[bool]]
 
 
-def fewest(changes: Changes, shows: Shows, at_once: int = 1, most_rounds: int = 100) -> Changes:
+def fewest(changes: Changes, shows: Shows, at_once: int = 1, most: int = 12) -> Changes:
     """A part of `changes` that shows it, and from which no parameter can be left out.
 
     The shortest beginning of the list that shows it ends in a parameter that is needed, and the
-    rest is searched again. `shows` is asked about `at_once` lengths at a time. After
-    `most_rounds` of that, what has not been ruled out is kept.
+    rest is searched again. `shows` is asked about `at_once` lengths at a time. If it
+    takes more than `most` parameters, all that have not been ruled out by then are kept.
     """
     needed: list[str] = []
     rest = list(changes)
@@ -24,7 +24,7 @@ def fewest(changes: Changes, shows: Shows, at_once: int = 1, most_rounds: int = 
     def card(names: Sequence[str]) -> Changes:
         return {name: value for name, value in changes.items() if name in names}
 
-    while rest and most_rounds > 0:
+    while rest and len(needed) <= most:
         too_short, enough = -1, len(rest)
         while enough - too_short > 1:
             spread = np.linspace(too_short, enough, at_once + 2)[1:-1].round().astype(int)
@@ -32,7 +32,6 @@ def fewest(changes: Changes, shows: Shows, at_once: int = 1, most_rounds: int = 
             lengths = sorted({*spread.tolist()} - {too_short, enough}) or [too_short + 1]
             if too_short < 0:
                 lengths = [0, *lengths[1:]]
-            most_rounds -= 1
             results = shows([card([*needed, *rest[:length]]) for length in lengths])
             enough = next((n for n, it in zip(lengths, results, strict=True) if it), enough)
             too_short = max([too_short, *(n for n in lengths if n < enough)])
