@@ -156,3 +156,20 @@ def a_module_passes_after_build_or_is_refused_by_name(seed, folder):
     else:
         assert built and built.path.is_file(), details
         assert all(each.code != "undefined-biases" for each in outcome.all_findings()), details
+
+
+def diff_finds_a_change_in_a_module_and_none_in_a_rewrite(seed, folder):
+    module = random_module(seed)
+    old, new, card = folder / "old.va", folder / "new.va", folder / "card.lib"
+    old.write_text(module.text)
+    card.write_text(module.card)
+    term, start = "1m*V(b, c) + 10u*", "x = V(a, c); y = V(b, c);"
+    rewritten = module.text.replace(term, "(3*V(b, c))/3k + 10u*", 1)
+    new.write_text(rewritten.replace(start, "y = V(b, c); x = -V(c, a);", 1))
+    [same] = pinchoff.diff(old, new, card=card, parameters=module.parameters, budget=4).decks
+    assert rewritten != module.text and not same.changes, f"{same.changes[:1]}\n{module.text}"
+    new.write_text(module.text.replace(term, f"1.001*{term}", 1))
+    [other] = pinchoff.diff(old, new, card=card, parameters=module.parameters, budget=0).decks
+    line = module.text[: module.text.index(term)].count("\n") + 1
+    assert other.changes, module.text
+    assert module.refused or [each.line for each in other.lines if each.feeds] == [line]

@@ -35,3 +35,8 @@ def test_these_cases_have_every_stage():
     seeds = [(offset + seed, kind) for seed, kind in CASES for offset in (0, 100)]
     used = {stage for case in seeds for stage in sound_circuit(*case).stages}
     assert used == {stage.__name__ for stage in STAGES}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_diff_finds_a_change_in_a_module_and_none_in_a_rewrite(seed, tmp_path):
+    properties.diff_finds_a_change_in_a_module_and_none_in_a_rewrite(seed, tmp_path)

@@ -14,7 +14,8 @@ from pinchoff.models.verilog_a.coverage import Coverage
 from pinchoff.tools.search.biases import standard_biases
 from pinchoff.tools.search.blind import blind_cases
 from pinchoff.tools.search.fewest import fewest
-from pinchoff.tools.search.guided import Guide, guided_cases
+from pinchoff.tools.search.guide import Guide
+from pinchoff.tools.search.guided import guided_cases
 from pinchoff.tools.search.knobs import Case, Knob, knobs_of
 from pinchoff.tools.search.values import values_to_try
 

@@ -20,7 +20,8 @@ from pinchoff.tools.checking.card_check import CardCheck
 from pinchoff.tools.checking.grid import Grid
 from pinchoff.tools.search.biases import Biases
 from pinchoff.tools.search.fewest import fewest
-from pinchoff.tools.search.guided import Guide, guided_cases
+from pinchoff.tools.search.guide import Guide
+from pinchoff.tools.search.guided import guided_cases
 from pinchoff.tools.search.knobs import Case, Changes, changes_text, knobs_of
 
 _LEAST_SOLVED = 1 / 3
@@ -54,7 +55,8 @@ class CardSearch:
         try:
             guide = self._guide()
         except (InputError, ParameterError, RecursionError) as error:
-            result.add(Finding(Code.DEVICE_SKIPPED, f"other values of the parameters: {error}"))
+            if budget:
+                result.add(Finding(Code.DEVICE_SKIPPED, f"other parameter values: {error}"))
             return None
         reached, compared, tried, cards = _reached(guide, {}, grid), 0, 0, 0
         for case in guided_cases(guide, biases, vdd, budget, is_mild=True):
@@ -70,11 +72,13 @@ class CardSearch:
                 compared, cards = compared + len(ran.temp), cards + bool(case.changes)
                 result.comparisons += found.comparisons
                 result.not_compared += found.not_compared
-                result.worst["device"] = max(result.worst["device"], found.worst["device"])
+                result.worst["device"] = max(result.worst.get("device", 0.0), found.worst["device"])
         if tried:
             message = f"beside the grid, {compared} conditions on {cards} other cards were compared"
             if tried > compared:
-                message += f"; {tried - compared} more were rejected or had no solution"
+                message += (
+                    f"; {tried - compared} more were rejected, had no solution or lost their digits"
+                )
             result.add(Finding(Code.CONDITIONS, message).about(self._module.name))
         coverage = coverage_findings(Coverage.of(guide.reach, reached))
         result.add(*(each.about(self._module.name) for each in coverage))
@@ -90,10 +94,8 @@ class CardSearch:
         return Guide(device, [x for x in knobs_of(device, self._fixed) if x.name in known])
 
     def _check(self, changes: Changes) -> CardCheck:
-        device, values = (
-            self._sized.device.replace(**changes),
-            {**self._sized.line_values, **changes},
-        )
+        device = self._sized.device.replace(**changes)
+        values = {**self._sized.line_values, **changes}
         sized = replace(self._sized, device=device, line_values=values)
         instance = replace(self._circuit.instances[0], sized=sized)
         return self._check_of(replace(self._circuit, instances=[instance]))

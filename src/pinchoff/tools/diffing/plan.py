@@ -19,7 +19,8 @@ from pinchoff.tools.diffing.sizes import bin_sizes, definition, other_values, si
 from pinchoff.tools.diffing.versions import ModuleVersion
 from pinchoff.tools.search.biases import Biases, probing_biases, random_biases
 from pinchoff.tools.search.blind import BIASES_PER_CASE, blind_cases
-from pinchoff.tools.search.guided import Guide, guided_cases
+from pinchoff.tools.search.guide import Guide
+from pinchoff.tools.search.guided import guided_cases
 from pinchoff.tools.search.knobs import Case, Changes, Knob, knobs_of
 from pinchoff.tools.search.thresholds import at_thresholds
 from pinchoff.tools.search.values import values_to_try

@@ -6,7 +6,7 @@ import numpy as np
 
 from pinchoff.models.verilog_a.marking import GoalKind
 from pinchoff.tools.search.biases import Biases
-from pinchoff.tools.search.guided import Guide
+from pinchoff.tools.search.guide import Guide
 from pinchoff.tools.search.knobs import Case
 
 _MOST_BRANCHES = 4
