@@ -37,9 +37,15 @@ def candidates(path):
     found = {}
     for statement in (goal.node for goal in reach.goals if goal.kind is GoalKind.STATEMENT):
         nodes = list(values_in(statement.value, module.module))
+        # A variable's first value of 0 is most often overwritten.
+        is_zero = isinstance(statement.value, syntax.Literal) and not statement.value.value
         names = sorted({x.token.text for x in nodes if isinstance(x, syntax.Name)})
         for node in nodes:
-            if node.token.file.path.exists() and "constants" not in node.token.file.path.name:
+            if (
+                not is_zero
+                and node.token.file.path.exists()
+                and "constants" not in node.token.file.path.name
+            ):
                 found.setdefault((node.token.file.path, node.token.offset), (node, names))
     return list(found.values())
 

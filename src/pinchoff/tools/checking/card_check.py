@@ -19,6 +19,7 @@ from pinchoff.tools.checking.device_level import DeviceCheck
 from pinchoff.tools.checking.grid import Grid, grid_for
 from pinchoff.tools.checking.points import distinct_points
 from pinchoff.tools.search.biases import Biases, bias_text
+from pinchoff.tools.search.knobs import CASE_SECONDS
 
 #: If ngspice fails at this many biases before it solves one, the others are not tried.
 _HOPELESS = 10
@@ -38,6 +39,7 @@ class CardCheck:
         gives_up: bool = False,
     ) -> None:
         self.references, self._tolerance, self._gives_up = references, tolerance, gives_up
+        self._ngspice = ngspice
         self._bench = partial(Bench, ngspice, gives_up=gives_up)
         [self._group] = references.groups()
 
@@ -58,7 +60,8 @@ class CardCheck:
         if not len(grid.temp):
             return None
         result.devices = 1
-        failures = self._compare(grid, result)
+        with self._ngspice.within(CASE_SECONDS if self._gives_up else self._ngspice.timeout):
+            failures = self._compare(grid, result)
         if len(failures) == len(grid.temp):
             raise failures[0]
         if failures:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchoff.arrays import Array, Indices, Mask
-from pinchoff.errors import CrashError, SimulationError
+from pinchoff.codes import Code
+from pinchoff.errors import CrashError, SimulationError, ToolError
 from pinchoff.findings import Finding
 from pinchoff.simulator.bench.bench import Bench, Measurement
 from pinchoff.simulator.bench.deck import UnsettledError
@@ -19,6 +20,7 @@ from pinchoff.simulator.jobs.simulator import Simulator
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.tools.diffing.versions import Benched
 from pinchoff.tools.search.biases import FREQUENCIES, MOST_AMPERES, Biases
+from pinchoff.tools.search.knobs import CASE_SECONDS
 
 #: Each kind of quantity, its letter and its unit.
 MEASURES = {
@@ -137,7 +139,11 @@ class Reader:
     wants_inner: bool = False
 
     def __call__(self, simulator: Simulator) -> list[Readings]:
-        return [self._read(*each, simulator.loader.ngspice) for each in self.requests]
+        ngspice, found = simulator.loader.ngspice, []
+        for request in self.requests:
+            with ngspice.within(CASE_SECONDS if request.gives_up else ngspice.timeout):
+                found.append(self._read(*request, ngspice))
+        return found
 
     def _read(
         self, device: Benched | None, biases: Biases, gives_up: bool, ngspice: Ngspice
@@ -164,6 +170,11 @@ class Reader:
                 failures += 1
                 bench = Bench(ngspice, gives_up=gives_up or failures >= _PATIENT_FAILURES)
                 benched = replace(benched, bench=bench)
+            except ToolError as error:
+                if not (gives_up and error.finding.code is Code.TIMEOUT):
+                    raise
+                found.failure = error.finding
+                break
         return found
 
     def _point(self, device: SimulatedDevice, pins: int, found: Readings, n: int) -> None:

@@ -21,6 +21,8 @@ Changes: TypeAlias = Mapping[str, float]
 
 #: ngspice takes this for the device's temperature, even where the module has such a parameter.
 _NGSPICES_OWN = "temp"
+#: The most that one run of ngspice gets on a made-up card, which may send a model into a long loop.
+CASE_SECONDS = 10.0
 _NO_MODEL = Model("", "", (), {})
 
 
