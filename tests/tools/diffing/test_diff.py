@@ -278,7 +278,7 @@ def test_the_decks_replace_no_file_of_the_user_s(write, tmp_path):
 
 def test_a_made_up_card_that_keeps_ngspice_busy_is_left_out(diff, monkeypatch):
     monkeypatch.setattr("pinchoff.tools.diffing.readings.CASE_SECONDS", 1.0)
-    body = "x = V(p, n); while (mode && x < 1e9) x = 1.0*x + 0.0; I(p, n) <+ 1m*x;"
+    body = "x = V(p, n); while (mode && x < 5) x = x + 1e-30; I(p, n) <+ 1m*x;"
     old = verilog_module(body, "parameter integer mode = 0 from [0:1]; real x;")
-    [found] = diff("+ 0.0", "+ 1e9", old=old, budget=1).decks
+    [found] = diff("+ 1e-30", "+ 1.0", old=old, budget=2).decks
     assert found.verdict == "partial" and found.conditions.old_failed and not found.changes
