@@ -1,11 +1,12 @@
 """Checks published compact models against their own source, and prints a table.
 
-    python benchmarks/published_models.py [--plain] FOLDER [NAME ...]
+    python benchmarks/published_models.py [--plain] [--search] FOLDER [NAME ...]
 
 FOLDER is a checkout of dwarning/VA-Models, or any folder of Verilog-A files. Each module runs as a
 resistor-loaded stage in DC, AC, noise and transient, with the first n-type card for it that is
 found under FOLDER and that ngspice takes, or else with its defaults. What runs is the
-module that `pinchoff build` makes, or with --plain the one that OpenVAF makes by itself.
+module that `pinchoff build` makes, or with --plain the one that OpenVAF makes by itself. With --search,
+`build` also tries other cards, as it does by default.
 """
 
 import re
@@ -17,12 +18,14 @@ from pathlib import Path
 
 import pinchoff
 from pinchoff.circuits.syntax.source import read_source
+from pinchoff.constants import CHECK_BUDGET
 from pinchoff.models.verilog_a.device import macro_values
 from pinchoff.models.verilog_a.preprocessor import Sources
 from pinchoff.simulator.loader.user_modules import UserFile
 
 DEFINES = ["__NGSPICE__"]
 PLAIN = "--plain" in sys.argv
+BUDGET = CHECK_BUDGET if "--search" in sys.argv else 0
 STAGE = """stage
 {card}
 Vdd vdd 0 1.2
@@ -95,7 +98,7 @@ def row(path, module, choices, folder):
     osdi.write_bytes(corrected(path))
     source, parameters, outcome = staged(path, module, choices, osdi)
     card.write_text(f".model dut {module.name} {parameters}\n")
-    built = pinchoff.build(path, osdi, card=card, vdd=1.2, defines=DEFINES)
+    built = pinchoff.build(path, osdi, card=card, vdd=1.2, defines=DEFINES, budget=BUDGET)
     [grid] = built.report.decks
     rewrites = ", ".join(each.fault for each in built.rewrites) or "none"
     return [source, rewrites, grid.verdict, *verdicts_of(outcome)], [grid, outcome]
@@ -130,4 +133,4 @@ def main(folder, *names):
 
 
 if __name__ == "__main__":
-    main(*(each for each in sys.argv[1:] if each != "--plain"))
+    main(*(each for each in sys.argv[1:] if each not in ("--plain", "--search")))

@@ -98,7 +98,8 @@ def _lines(found: DeviceDiff, most: int) -> Iterator[str]:
         own = [each for each in found.lines if each.side == side]
         if feeding := [each for each in own if each.feeds]:
             yield f"{word} lines that feed this: {_places(feeding, most)}"
-        if found.changes and (others := [each for each in own if not each.feeds]):
+        others = [each for each in own if not each.feeds]
+        if found.changes and 0 < len(others) <= 4 * most:  # between releases, there are hundreds
             yield f"other {word} lines: {_places(others, most)}"
         if not found.changes and (idle := [each for each in own if each.reached]):
             yield f"{word} lines that ran, and moved nothing: {_places(idle, most)}"

@@ -1,6 +1,7 @@
 """Checks a module on the other cards that the search chooses, and says what was reached."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
@@ -59,8 +60,13 @@ class CardSearch:
                 result.add(Finding(Code.DEVICE_SKIPPED, f"other parameter values: {error}"))
             return None
         reached, compared, tried, cards = _reached(guide, {}, grid), 0, 0, 0
-        for case in guided_cases(guide, biases, vdd, budget, is_mild=True):
-            found, ran = self._confirmed(case)
+        pending = deque(guided_cases(guide, biases, vdd, budget, is_mild=True))
+        retries = budget
+        while pending:
+            found, ran = self._confirmed(case := pending.popleft())
+            if not ran and retries > 0:
+                pending += case.halves()
+                retries -= 2
             if found.verdict is Verdict.FAIL:
                 if traced := self._traced(case):
                     return self._failure(*traced, result.analysis)
@@ -131,8 +137,8 @@ class CardSearch:
             return [each.verdict is Verdict.FAIL for each in results]
 
         # A switch is most often what it takes, and the search is quickest for the first names.
-        in_order = sorted(case.changes.items(), key=lambda each: not float(each[1]).is_integer())
-        changes = fewest(dict(in_order), fails, most=_MOST_NEEDED)
+        in_order = {k: v for half in (*case.halves(), case) for k, v in half.changes.items()}
+        changes = fewest(in_order, fails, most=_MOST_NEEDED)
         if len(changes) > _MOST_NEEDED:
             return None
         found = self._confirmed(Case(changes, case.biases))[0]

@@ -24,7 +24,7 @@ from pinchoff.tools.diffing.curves import panels_through
 from pinchoff.tools.diffing.interface import declarations
 from pinchoff.tools.diffing.lines import all_reached, changed_lines
 from pinchoff.tools.diffing.outcome import DeviceDiff, DiffResult, Tally, worst_of
-from pinchoff.tools.diffing.pair import Pair, terminal_counts, usual_wirings
+from pinchoff.tools.diffing.pair import Pair, Run, terminal_counts, usual_wirings
 from pinchoff.tools.diffing.plan import Plan, plan_for
 from pinchoff.tools.diffing.readings import MEASURES
 from pinchoff.tools.diffing.regions import regions_of
@@ -97,6 +97,8 @@ class Comparison:
     ) -> dict[tuple[str, str], Spot]:
         """Adds to `shown` a simple card for each kind of quantity that differs only in `cases`."""
         others, spots = self._run(cases), self._judge.largest(shown, self._measures)
+        failed = (case for case, x in zip(cases, others, strict=True) if not x.is_solved.any())
+        others = others + self._run([half for case in failed for half in case.halves()])
         for measure in self._measures:
             if any(measure == each for each, _ in spots):
                 continue
@@ -149,20 +151,28 @@ class Comparison:
             lone = [
                 (each.run, row)
                 for each in self._runs
-                for row in np.flatnonzero(getattr(each.run, other).is_solved & ~each.is_solved)
+                for row in np.flatnonzero(
+                    getattr(each.run, other).is_solved & ~each.is_solved
+                ).tolist()
             ]
-            if lone:
+            if self._fails_alone_again(lone[:_LISTED], name):
                 run, row = lone[0]
                 where = bias_text(terminals, run.old.biases.volts[row], run.old.biases.temp[row])
                 if run.changes:
                     where += f" with {listed(changes_text(run.changes), 3)}"
-                message = (
-                    f"{len(lone)} conditions at which only the {other} side runs, such as {where}"
-                )
+                message = f"where only the {other} side runs ({len(lone)} in all), such as {where}"
                 cause = getattr(run, name).failure
                 yield Finding(
                     Code.ONE_SIDE_FAILS, f"{message} ({cause.message})" if cause else message
                 )
+
+    def _fails_alone_again(self, points: Sequence[tuple[Run, int]], side: str) -> bool:
+        """Whether ngspice converges may depend on the points before, so each is run by itself."""
+        again = self._judge.compared(
+            [Case(run.changes, run.old.biases.rows([n])) for run, n in points], scales=False
+        )
+        other = "new" if side == "old" else "old"
+        return any(getattr(x.run, other).is_solved[0] and not x.is_solved[0] for x in again)
 
     def _add_lines(self, found: DeviceDiff, plan: Plan, spots: dict[tuple[str, str], Spot]) -> None:
         for source in plan.sources:

@@ -45,6 +45,12 @@ class Case:
     changes: Changes
     biases: Biases
 
+    def halves(self) -> list["Case"]:
+        """To try if it does not run: its switches alone, and its other values alone."""
+        switches = {k: v for k, v in self.changes.items() if float(v).is_integer() and abs(v) < 10}
+        others = {k: v for k, v in self.changes.items() if k not in switches}
+        return [Case(each, self.biases) for each in (switches, others) if switches and others]
+
 
 def require_budget(budget: int) -> None:
     if not isinstance(budget, int) or not 0 <= budget <= 100_000:
