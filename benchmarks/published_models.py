@@ -5,8 +5,8 @@
 FOLDER is a checkout of dwarning/VA-Models, or any folder of Verilog-A files. Each module runs as a
 resistor-loaded stage in DC, AC, noise and transient, with the first n-type card for it that is
 found under FOLDER and that ngspice takes, or else with its defaults. What runs is the
-module that `pinchoff build` makes, or with --plain the one that OpenVAF makes by itself. With --search,
-`build` also tries other cards, as it does by default.
+module that `pinchoff build` makes, or with --plain the one that OpenVAF makes by itself.
+With --search, `build` also tries other cards, as it does by default.
 """
 
 import re

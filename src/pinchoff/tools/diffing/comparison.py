@@ -85,6 +85,11 @@ class Comparison:
         found.conditions = self._tally()
         found.add(*self._failures())
         self._add_lines(found, plan, spots)
+        for result in found.results:
+            if fed := [
+                Place(Path(x.file), x.line) for x in found.lines if result.analysis in x.feeds
+            ]:
+                result.add(Finding(Code.LIKELY_CAUSE, f"it is fed by {lines_text(fed, _LISTED)}"))
         return found
 
     def _run(self, cases: Sequence[Case]) -> list[Compared]:
@@ -222,7 +227,8 @@ def compare_versions(
 
 
 def _declared(found: DeviceDiff) -> DiffResult:
-    result = DiffResult("declarations", devices=1, comparisons=1)
+    """Only those that may break a deck count as a difference."""
+    result = DiffResult("what a deck may use", devices=1, comparisons=1)
     for each in found.declarations:
         code = Code.INTERFACE_CHANGED if each.breaks else Code.DECLARATION
         result.add(Finding(code, f"{each.kind} {each.change}: {each}"))

@@ -131,7 +131,7 @@ class DiffResult(Result):
 
 @dataclass
 class DeviceDiff(DeckResult):
-    """It has a result for the declarations, and one for each kind of quantity."""
+    """It has a result for what a deck may use, and one for each kind of quantity."""
 
     #: The two sides, as they were given.
     old: str = ""
