@@ -45,8 +45,10 @@ _STRATEGIES = tuple(
 
 
 #: The few that are tried where a point may be left out, since each failure is slow.
-_FEW = [n for n, x in enumerate(_STRATEGIES) if not x.source_stepping and x.reltol in (1e-12, 1e-9)]
-_FEW.remove(_STRATEGIES.index(_Strategy(True, *_EASING[0], False)))
+_FEW = [
+    _STRATEGIES.index(_Strategy(pivoting, *_EASING[level], source_stepping=False))
+    for pivoting, level in ((False, 0), (False, 2), (True, 2))
+]
 
 
 def eased_reltol(easing: int) -> float:
@@ -198,11 +200,8 @@ class BenchDeck:
             except RefusedError as refusal:
                 if not refusal.messages.are_about_convergence:
                     raise DeviceRefusedError(f"ngspice fails on the bench: {refusal}") from None
-                later = [
-                    n
-                    for n in (_FEW if self.gives_up else range(len(_STRATEGIES)))
-                    if n > self.easing
-                ]
+                numbers = _FEW if self.gives_up else range(len(_STRATEGIES))
+                later = [number for number in numbers if number > self.easing]
                 if not later:
                     raise UnsettledError(f"ngspice fails on the bench: {refusal}") from None
                 self.easing = later[0]
