@@ -5,9 +5,10 @@ import re
 from xml.etree import ElementTree
 
 import pytest
-from support import built, plain_ngspice, run_pinchoff, said, verilog_module
+from support import built, plain_ngspice, run_pinchoff, said, skip_where, verilog_module
 
 import pinchoff
+from pinchoff.differences import Difference
 from pinchoff.modeling import Device, Parameter
 from pinchoff.simulator.toolchain.openvaf import compile_text
 
@@ -119,6 +120,7 @@ def test_a_removed_parameter_fails_and_an_added_one_does_not(diff):
 
 
 def test_two_builds_need_no_source(write):
+    skip_where(Difference.UNREADABLE_CARDS)
     texts = {
         "old": OLD,
         "new": OLD.replace("(kf, 1)", "(kf, 2)").replace("kf = 0,", "kf = 0, b = 1,"),
