@@ -279,7 +279,7 @@ def test_the_decks_replace_no_file_of_the_user_s(write, tmp_path):
 
 
 def test_a_made_up_card_that_keeps_ngspice_busy_is_left_out(diff, monkeypatch):
-    monkeypatch.setattr("pinchoff.tools.diffing.readings.CASE_SECONDS", 1.0)
+    monkeypatch.setattr("pinchoff.tools.diffing.readings.CASE_SECONDS", 0.5)
     body = "x = V(p, n); while (mode && x < 5) x = x + 1e-30; I(p, n) <+ 1m*x;"
     old = verilog_module(body, "parameter integer mode = 0 from [0:1]; real x;")
     [found] = diff("+ 1e-30", "+ 1.0", old=old, budget=2).decks

@@ -138,17 +138,21 @@ def limits_at_start(flow: DataFlow) -> Iterator[Site]:
 
 
 def reversed_limits(flow: DataFlow) -> Iterator[Site]:
-    """Of a voltage that is also read the other way round, in a module that takes a `ddx`."""
+    """Of a voltage that was first read the other way round, in a module that takes a `ddx`."""
 
     def rewrite(call: syntax.Call, editor: Editor) -> None:
         voltage = editor.source_of(call.arguments[0])
         editor.wrap(call, f"{_declared(editor, 'settled')}({voltage}, ", ")")
 
-    ends = {use.call: (use.access.plus, use.access.minus) for use in flow.uses}
+    first: dict[frozenset[str], str] = {}
+    reversed_probes = set()
+    for use in (each for each in flow.uses if each.access.is_potential and not each.value):
+        plus, minus = use.access.plus, use.access.minus
+        if first.setdefault(frozenset((plus, minus)), plus) != plus:
+            reversed_probes.add(use.call)
     if any(node.token.text == "ddx" for node in flow.module.walk()):
         for call in _found(flow, syntax.Call, ["limit"], lambda term: term.args):
-            probe = call.arguments[0]
-            if isinstance(probe, syntax.Call) and ends.get(probe, ())[::-1] in ends.values():
+            if call.arguments[0] in reversed_probes:
                 yield Site(call.token, partial(rewrite, call))
 
 

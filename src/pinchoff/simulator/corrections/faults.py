@@ -227,7 +227,7 @@ FAULTS = (
     ),
     Fault(
         "reversed-limit",
-        "`ddx` through `$limit(V(b, a))`, where `V(a, b)` is used too",
+        "`ddx` through `$limit(V(b, a))`, after a use of `V(a, b)`",
         "the slope by one of the nodes has the wrong sign",
         "the voltage itself, wherever it was not limited",
         Probe(
