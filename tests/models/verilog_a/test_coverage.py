@@ -69,12 +69,6 @@ def test_what_is_multiplied_by_zero_is_not_reached(reach):
     assert covered(scaled, at(1, k=1)).missed == []
 
 
-def test_a_condition_feeds_nothing_where_both_sides_are_equal(reach):
-    choice = reach("x = 2*v;\nI(p, n) <+ x > 1 ? v : v + k;")
-    assert [place.line for place in covered(choice, at(1), at(-1)).missed] == [6]
-    assert covered(choice, at(1, k=1), at(-1, k=1)).missed == []
-
-
 def test_a_statement_that_can_feed_nothing_is_not_counted(reach):
     assert covered(reach("x = exp(v); I(p, n) <+ v;"), at(1)).counts["statements"] == (2, 2)
 

@@ -1,10 +1,9 @@
 """Finds which goals of a module are reached, at thousands of cards and biases at once.
 
 The marked graph is evaluated once for its conditions and for which factors are 0. Then a backward
-pass finds the nodes that feed a result: not the side of a `where` that was not taken, not its
-condition if both sides are equal, not the loser of a `min` or a `max`, and not what was multiplied
-by 0. This is dynamic slicing. A set of points is held as the bits of one integer, so the pass takes
-the same time for all points as for one.
+pass finds the nodes that feed a result: not the side of a `where` that was not taken, not the loser
+of a `min` or a `max`, and not what was multiplied by 0. This is dynamic slicing. A set of points is
+held as the bits of one integer, so the pass takes the same time for all points as for one.
 """
 
 from bisect import bisect_right
@@ -123,7 +122,7 @@ class Reach:
         if user < len(self._nodes):  # in a loop, everything counts as needed
             match node.op:
                 case "where":
-                    tests = [(args[1] != args[2], True), (args[0], True), (args[0], False)]
+                    tests[1:] = (args[0], True), (args[0], False)
                 case "||":
                     tests = [(args[1], False), (args[0], False)]
                 case "*" | "&&":
