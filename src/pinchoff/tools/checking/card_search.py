@@ -167,10 +167,16 @@ def _has_lost_its_digits(found: Result) -> bool:
         return True
     if any(not math.isfinite(each.allowed) for each in found.mismatches):
         return True
-    tiny = (
-        x.what.measure is not Measure.NOISE and x.difference < _NEGLIGIBLE for x in found.mismatches
-    )
-    return bool(found.mismatches) and all(tiny)
+    others = [
+        each
+        for each in found.mismatches
+        if each.what.measure is Measure.NOISE or each.difference >= _NEGLIGIBLE
+    ]
+    if len(others) == len(found.mismatches):
+        return False
+    # An output may be the ratio of such values, and then it is off at their bias alone.
+    is_one_bias = found.failures == len(found.mismatches)
+    return not others or (is_one_bias and all(x.what.measure is Measure.OUTPUT for x in others))
 
 
 def _reached(guide: Guide, changes: Changes, grid: Grid) -> int:
