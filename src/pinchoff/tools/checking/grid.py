@@ -13,13 +13,19 @@ from pinchoff.models.definition.layout import Layout
 from pinchoff.models.definition.model import Stop
 from pinchoff.models.reference.interior import Interior, try_interior
 from pinchoff.models.reference.kernel import Kernel
-from pinchoff.tools.search.biases import MOST_AMPERES, Biases, bias_text
+from pinchoff.tools.search.biases import (
+    MOST_AMPERES,
+    SCALE,
+    SCALINGS,
+    UNSOLVED_SCALE,
+    Biases,
+    bias_text,
+)
 
 #: A bias that heats the device by more is scaled down.
 _MOST_KELVIN = 200.0
-_SCALE, _SCALINGS = 0.7, 12
-#: The same for a bias with no solution, where each attempt is slow.
-_UNSOLVED_SCALE, _UNSOLVED_SCALINGS = 0.4, 2
+#: How often one with no solution is, since each attempt is slow.
+_UNSOLVED_SCALINGS = 2
 #: A model may be written for one polarity only. With fewer biases than this left, it is in doubt.
 _LEAST_SHARE = 0.2
 
@@ -88,7 +94,7 @@ def grid_for(
         volts[:, layout.unknowns.index(short.minus)] = kept[0] if kept else 0
     first, is_usable, failures = volts.copy(), np.zeros(len(temp), bool), np.zeros(len(temp))
     rows = np.arange(len(temp))
-    for round_ in range(1, _SCALINGS + 1):
+    for round_ in range(1, SCALINGS + 1):
         kernel = group.kernel(temp[rows, None])
         with np.errstate(all="ignore"):
             state, settled = try_interior(
@@ -103,8 +109,8 @@ def grid_for(
         again = ~(is_usable[rows] & is_mild) & (
             failures[rows] <= (1 if gives_up else _UNSOLVED_SCALINGS)
         )
-        again &= volts[rows].any(axis=1) & (round_ < _SCALINGS)
-        rows, scale = rows[again], np.where(is_solved, _SCALE, _UNSOLVED_SCALE)[again]
+        again &= volts[rows].any(axis=1) & (round_ < SCALINGS)
+        rows, scale = rows[again], np.where(is_solved, SCALE, UNSOLVED_SCALE)[again]
         if not len(rows):
             break
         volts[rows] = (scale[:, None] * volts[rows]).round(4)

@@ -19,7 +19,14 @@ from pinchoff.simulator.dut.simulated import SimulatedDevice
 from pinchoff.simulator.jobs.simulator import Simulator
 from pinchoff.simulator.toolchain.ngspice import Ngspice
 from pinchoff.tools.diffing.versions import Benched
-from pinchoff.tools.search.biases import FREQUENCIES, MOST_AMPERES, Biases
+from pinchoff.tools.search.biases import (
+    FREQUENCIES,
+    MOST_AMPERES,
+    SCALE,
+    SCALINGS,
+    UNSOLVED_SCALE,
+    Biases,
+)
 from pinchoff.tools.search.knobs import CASE_SECONDS
 
 #: Each kind of quantity, its letter and its unit.
@@ -35,8 +42,6 @@ _CAPACITANCE_HERTZ = 1e6
 _ABSTOL = 1e-15
 #: The points after one that needed a looser tolerance than this start from the tightest again.
 _KEPT_RELTOL = 1e-9
-#: A bias that draws too much is scaled down again and again, and one with no solution once.
-_SCALE, _SCALINGS, _UNSOLVED_SCALE = 0.7, 12, 0.4
 #: After this many failures with no success, the rest of a card's biases are given up.
 _HOPELESS = 4
 #: After this many failures, little is spent on the next.
@@ -195,16 +200,16 @@ class Reader:
     ) -> tuple[SimulatedDevice, Array, Measurement]:
         """The readings at `volts`, or at a bias that was scaled down from there."""
         may_fail = self.scales
-        for _ in range(_SCALINGS * self.scales):
+        for _ in range(SCALINGS * self.scales):
             try:
                 measured = device.with_outputs(volts, FREQUENCIES, self.columns.outputs)
             except UnsettledError:
                 if not may_fail:
                     raise
                 device, may_fail = replace(device, bench=device.bench.afresh()), False
-                volts = (_UNSOLVED_SCALE * volts).round(3)
+                volts = (UNSOLVED_SCALE * volts).round(3)
                 continue
             if abs(measured.current).max() <= MOST_AMPERES:
                 return device, volts, measured
-            volts = (_SCALE * volts).round(3)
+            volts = (SCALE * volts).round(3)
         return device, volts, device.with_outputs(volts, FREQUENCIES, self.columns.outputs)

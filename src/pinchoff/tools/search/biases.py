@@ -13,6 +13,8 @@ from pinchoff.circuits.analyses.small_signal import Frequencies
 FREQUENCIES = Frequencies("dec", 1, 1, 1e12)
 #: A bias that draws more is scaled down.
 MOST_AMPERES = 1.0
+#: By this factor, up to this many times; and one with no solution by the last.
+SCALE, SCALINGS, UNSOLVED_SCALE = 0.7, 12, 0.4
 _TEMPERATURES = (-40.0, 27.0, 125.0)
 _RANDOM_POINTS = 30  # at each temperature
 #: How many times the supply a wide bias may be.
