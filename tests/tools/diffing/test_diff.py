@@ -284,3 +284,11 @@ def test_a_made_up_card_that_keeps_ngspice_busy_is_left_out(diff, monkeypatch):
     old = verilog_module(body, "parameter integer mode = 0 from [0:1]; real x;")
     [found] = diff("+ 1e-30", "+ 1.0", old=old, budget=2).decks
     assert found.verdict == "partial" and found.conditions.old_failed and not found.changes
+
+
+def test_rounding_far_above_the_tolerance_is_measured_and_allowed_for(diff):
+    # It is 0, except for rounding of about 1e-7 that no compiler can fold away.
+    zero = "1e9*(sin(V(p, n))*sin(V(p, n)) + cos(V(p, n))*cos(V(p, n)) - 1)"
+    old = verilog_module("I(p, n) <+ 1m*(V(p, n) + 0);")
+    [found] = diff("+ 0)", f"+ {zero})", old=old, budget=0).decks
+    assert found.changes == [] and found.conditions.compared > 100
